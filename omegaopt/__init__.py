@@ -1,0 +1,1 @@
+"""Downside-aware portfolio optimisation."""
