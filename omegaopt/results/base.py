@@ -1,0 +1,79 @@
+"""What every result can do."""
+
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from omegaopt.results.export import FORMAT_VERSION, json_ready
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_ROWS = 40
+TEXT_WIDTH = 80
+
+
+@dataclass(frozen=True)
+class View:
+    """A result as a person reads it: a title, tables of ready-made text, and sentences."""
+
+    title: str
+    tables: Sequence[pd.DataFrame]
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        """Lay the view out as plain text."""
+        tables = [table.to_string(max_rows=MAX_ROWS) for table in self.tables]
+        title, *notes = (textwrap.fill(line, TEXT_WIDTH) for line in (self.title, *self.notes))
+        return "\n\n".join([title, *tables, *notes])
+
+    def html(self) -> str:
+        """Lay the view out for a notebook, with every label escaped."""
+        tables = "".join(table.to_html(max_rows=MAX_ROWS, border=0) for table in self.tables)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        # These classes stop notebooks from typesetting the text between two dollar signs.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{escape(self.title)}</strong></p>{tables}{notes}</div>"
+        )
+
+
+class Result(ABC):
+    """Base of all results. Subclasses are dataclasses with ``frozen=True, repr=False``."""
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """Return the main figures as a table of numbers, one row per portfolio."""
+
+    @abstractmethod
+    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
+        """Draw the result, on `ax` if given."""
+
+    @abstractmethod
+    def _view(self) -> View:
+        """Say what a person should see."""
+
+    @abstractmethod
+    def _contents(self) -> Mapping[str, object]:
+        """Say what a program should get."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strict JSON data.
+
+        Infinities become ``"inf"`` and ``"-inf"``, and an undefined value becomes ``None``.
+        ``format_version`` rises only when an existing key changes its meaning.
+        """
+        header = {"format_version": FORMAT_VERSION, "type": type(self).__name__}
+        return json_ready({**header, **self._contents()})
+
+    def __repr__(self) -> str:
+        return self._view().text()
+
+    def _repr_html_(self) -> str:
+        return self._view().html()

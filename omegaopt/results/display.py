@@ -1,0 +1,102 @@
+"""Numbers and tables as text, shared by the reprs, the notebook views, the plots and the CLI."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from omegaopt.arrays import Floats
+
+MAX_ASSETS = 20
+_RATES = frozenset({"threshold", "mean", "volatility", "gain", "loss"})
+_MAX_DECIMALS = 8
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Write a value to so many significant digits.
+
+    >>> number(2.5), number(float("inf")), number(float("nan"))
+    ('2.500', 'inf', 'n/a')
+    """
+    return "n/a" if math.isnan(value) else f"{value + 0.0:#.{digits}g}".removesuffix(".")
+
+
+def percent(value: float, digits: int = 3) -> str:
+    """Write a rate in percent, to so many significant digits.
+
+    >>> percent(0.01234), percent(0.00001234), percent(0.0)
+    ('1.23%', '0.00123%', '0%')
+    """
+    if not math.isfinite(value):
+        return number(value)
+    if round(100 * value, _MAX_DECIMALS) == 0:
+        return "0%"
+    decimals = digits - 1 - math.floor(math.log10(abs(100 * value)))
+    return f"{value:.{min(max(decimals, 0), _MAX_DECIMALS)}%}"
+
+
+def describe_threshold(threshold: float | pd.Series) -> str:
+    """Name a per-period threshold within a sentence."""
+    if isinstance(threshold, pd.Series):
+        name = "a series" if threshold.name is None else threshold.name
+        return f"threshold set by {name}"
+    return f"threshold {100 * threshold:.4g}% a period"
+
+
+def round_to_total(weights: ArrayLike, decimals: int) -> Floats:
+    """Round weights so that they sum to their rounded total (largest remainder method).
+
+    >>> round_to_total([0.50006, 0.29997, 0.19997], 4).tolist()
+    [0.5, 0.3, 0.2]
+    """
+    units = np.asarray(weights, dtype=float) * 10**decimals
+    rounded = np.floor(units)
+    missing = round(units.sum() - rounded.sum())
+    rounded[np.argsort(rounded - units, kind="stable")[:missing]] += 1
+    return rounded / 10**decimals + 0.0
+
+
+def largest_holdings(weights: pd.DataFrame, limit: int) -> pd.Index:
+    """Pick, in their own order, at most `limit` assets (rows) by their largest position."""
+    size = weights.abs().max(axis=1).to_numpy()
+    top = np.argsort(-size, kind="stable")[:limit]
+    return weights.index[np.sort(top[size[top] > 0])]
+
+
+def fold_others(weights: pd.DataFrame, keep: pd.Index) -> pd.DataFrame:
+    """Sum the assets (rows) outside `keep` into one last row, and label all rows with text."""
+    kept = weights.index.isin(keep)
+    named = weights.set_axis([str(asset) for asset in weights.index])
+    if (~kept).sum() < 2:
+        return named
+    others = named[~kept].sum().to_frame(f"{(~kept).sum()} others").T
+    return pd.concat([named[kept], others])
+
+
+def weights_text(weights: pd.DataFrame, keep: pd.Index | None = None) -> pd.DataFrame:
+    """Write weights (assets by portfolios) in percent; each column still sums to its total.
+
+    Assets outside `keep`, by default all but the largest of a long list, share one row.
+    """
+    if keep is None:
+        keep = (
+            weights.index if len(weights) <= MAX_ASSETS else largest_holdings(weights, MAX_ASSETS)
+        )
+    folded = fold_others(weights, keep)
+    return (
+        folded.apply(lambda column: round_to_total(column, 3))
+        .map("{:.1%}".format)
+        .mask(folded == 0, "-")
+    )
+
+
+def measures_text(measures: pd.DataFrame) -> pd.DataFrame:
+    """Write a table with one measure per column: rates in percent, ratios as plain numbers."""
+
+    def write(column: pd.Series) -> pd.Series:
+        if not pd.api.types.is_float_dtype(column):
+            return column.astype(str)
+        return column.map(percent if column.name in _RATES else number)
+
+    return measures.apply(write)

@@ -1,0 +1,110 @@
+"""One optimised portfolio."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.results.base import Result, View
+from omegaopt.results.display import describe_threshold, measures_text, number, weights_text
+from omegaopt.results.export import by_period
+from omegaopt.results.scores import score
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from omegaopt.objectives import Objective
+
+REGIME_NOTES = {
+    "no_downside": "Some portfolio never fell below the threshold in this sample, which is "
+    "usually overfitting.",
+    "below_threshold": "No allowed portfolio has a mean above the threshold, and there a ratio "
+    "rewards risk.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Portfolio(Result):
+    """Weights, with what they achieve and how sure that is.
+
+    Attributes
+    ----------
+    weights : Series
+        By asset.
+    returns : Series
+        The portfolio's return in each period, net of cost.
+    value : float
+        The objective's measure, recomputed from the weights.
+    bound : float
+        A proved limit on the best value: upper when maximising, lower when minimising.
+    status : str
+        ``"optimal"``, or ``"feasible"`` when the weights are not proved best.
+    regime : str or None
+        For a ratio, ``"normal"``, ``"no_downside"`` or ``"below_threshold"``.
+    engine : str
+        The engine that found the weights.
+    objective : Objective
+        What was optimised.
+    threshold : float or Series
+        The per-period threshold that the measures use.
+    probabilities : Series or None
+        Scenario probabilities, unless all are equal.
+    """
+
+    weights: pd.Series
+    returns: pd.Series
+    value: float
+    bound: float
+    status: str
+    regime: str | None
+    engine: str
+    objective: "Objective"
+    threshold: float | pd.Series
+    probabilities: pd.Series | None
+
+    def summary(self) -> pd.DataFrame:
+        """Score the portfolio by every standard measure, per period, in one row."""
+        periods = len(self.returns)
+        chances = (
+            np.full(periods, 1 / periods) if self.probabilities is None else self.probabilities
+        )
+        table = score(
+            self.returns.to_numpy()[:, None], np.asarray(self.threshold), np.asarray(chances)
+        )
+        return table.set_axis([type(self.objective).__name__])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the weights as bars, and return the axes."""
+        from omegaopt import plots
+
+        ax = plots.weights(self.weights, ax=ax)
+        ax.set_title(f"{type(self.objective).__name__} portfolio", loc="left")
+        return ax
+
+    def _view(self) -> View:
+        title = (
+            f"{type(self.objective).__name__} portfolio, {describe_threshold(self.threshold)}: "
+            f"value {number(self.value)} ({self.status})"
+        )
+        notes = [note for regime, note in REGIME_NOTES.items() if regime == self.regime]
+        if self.status != "optimal":
+            notes.append(f"Not proved best: the bound on the best value is {number(self.bound)}.")
+        tables = [weights_text(self.weights.to_frame("weight")), measures_text(self.summary())]
+        return View(title, tables, notes)
+
+    def _contents(self) -> Mapping[str, object]:
+        return {
+            "objective": self.objective,
+            "threshold": by_period(self.threshold),
+            "weights": self.weights,
+            "value": self.value,
+            "bound": self.bound,
+            "status": self.status,
+            "regime": self.regime,
+            "engine": self.engine,
+            "measures": self.summary().iloc[0],
+            "returns": by_period(self.returns),
+            "probabilities": by_period(self.probabilities),
+        }
