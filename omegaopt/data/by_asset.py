@@ -1,0 +1,36 @@
+"""Numbers that the user gives by asset name: limits, exposures, holdings and costs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats
+from omegaopt.data.checks import check_number
+from omegaopt.data.labels import check_labels
+from omegaopt.errors import InputError
+
+
+def as_mapping(values: object, what: str, *, allow_none: bool = False) -> dict[Any, Any]:
+    """Copy a mapping or Series of finite numbers into a dict."""
+    if not isinstance(values, Mapping | pd.Series):
+        raise InputError(
+            f"{what} must be keyed by asset name, but got a {type(values).__name__}; "
+            "pass a dict or a Series."
+        )
+    numbers: dict[Any, Any] = {}
+    for asset, value in values.items():
+        if asset in numbers:
+            raise InputError(f"{asset!r} appears twice in {what}; keep one entry.")
+        absent = allow_none and value is None
+        numbers[asset] = None if absent else check_number(value, f"{what} for {asset!r}")
+    return numbers
+
+
+def spread(
+    numbers: Mapping[Any, float], assets: pd.Index, known: pd.Index, what: str, default: float = 0.0
+) -> Floats:
+    """Lay numbers out in the order of `assets`, checking their labels against all `known` ones."""
+    check_labels(list(numbers), known, what)
+    return np.array([numbers.get(asset, default) for asset in assets.tolist()], dtype=float)

@@ -1,0 +1,46 @@
+"""Checks on single numbers."""
+
+import math
+from numbers import Integral, Real
+
+from omegaopt.errors import InputError
+
+
+def check_number(
+    value: object,
+    name: str,
+    *,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    above: float | None = None,
+) -> float:
+    """Return `value` as a float, if it is a finite real number within the limits given."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if (
+            math.isfinite(number)
+            and (minimum is None or number >= minimum)
+            and (maximum is None or number <= maximum)
+            and (above is None or number > above)
+        ):
+            return number
+    limits = {"above": above, "at least": minimum, "at most": maximum}
+    valid = " and ".join(f"{word} {at:g}" for word, at in limits.items() if at is not None)
+    wanted = f"a finite number that is {valid}" if valid else "a finite number"
+    raise InputError(f"{name} must be {wanted}, not {describe(value)}")
+
+
+def check_count(value: object, name: str, *, minimum: int = 1) -> int:
+    """Return `value` as an int, if it is an integer no smaller than `minimum`."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= minimum:
+        return int(value)
+    raise InputError(f"{name} must be an integer that is at least {minimum}, not {describe(value)}")
+
+
+def describe(value: object) -> str:
+    """Show a rejected argument briefly: a scalar by its value, anything else by its type."""
+    if isinstance(value, str):
+        return repr(str(value))
+    if value is None or isinstance(value, Real):
+        return str(value)
+    return f"a value of type {type(value).__name__}"

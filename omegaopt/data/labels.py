@@ -1,0 +1,43 @@
+"""Matching labels, and naming them in messages."""
+
+from collections.abc import Hashable, Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+import pandas as pd
+
+from omegaopt.errors import InputError
+
+_LISTED = 6
+
+
+def check_labels(labels: Iterable[Hashable], known: pd.Index, what: str) -> None:
+    """Raise an `InputError` that suggests the nearest name if a label is not in `known`.
+
+    `what` names the argument that holds the labels, such as ``"Bounds"``.
+    """
+    # A set, because ``in`` on a date or multi-level index also accepts partial keys.
+    names = set(known)
+    unknown = [label for label in labels if label not in names]
+    if not unknown:
+        return
+    spellings = {str(name).casefold(): name for name in known}
+    nearest = get_close_matches(str(unknown[0]).casefold(), spellings, n=1)
+    if nearest:
+        remedy = f"did you mean {show_label(spellings[nearest[0]])}?"
+    else:
+        remedy = f"choose from {list_labels(known)}"
+    raise InputError(f"{what} names {list_labels(unknown)}, which the returns lack; {remedy}")
+
+
+def show_label(label: object) -> str:
+    """Write a row or column label as the user would."""
+    if isinstance(label, pd.Timestamp):
+        return str(label).removesuffix(" 00:00:00")
+    return repr(str(label)) if isinstance(label, str) else str(label)
+
+
+def list_labels(labels: pd.Index | list[Hashable]) -> str:
+    """List the first few labels and count the rest."""
+    shown = ", ".join(map(show_label, islice(labels, _LISTED)))
+    return f"{shown} and {len(labels) - _LISTED} more" if len(labels) > _LISTED else shown

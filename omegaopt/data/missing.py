@@ -1,0 +1,67 @@
+"""The policies for missing returns."""
+
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats, Mask
+from omegaopt.data.checks import describe
+from omegaopt.data.labels import list_labels
+from omegaopt.data.table import Table
+from omegaopt.data.threshold import describe_gaps
+from omegaopt.errors import DataWarning, InputError, warn
+
+Missing: TypeAlias = Literal["overlap", "drop_assets", "raise"]
+
+FEWEST_ROWS = 2
+_POLICIES = get_args(Missing)
+
+
+def check_policy(missing: object) -> None:
+    """Raise an `InputError` unless `missing` names a policy."""
+    if not isinstance(missing, str) or missing not in _POLICIES:
+        raise InputError(
+            f"missing must be one of {list_labels(list(_POLICIES))}, not {describe(missing)}"
+        )
+
+
+def complete_part(table: Table, threshold: float | Floats, missing: str) -> tuple[Mask, Mask]:
+    """Choose the rows and columns to keep, and warn of whatever goes."""
+    rows = _rows_with_threshold(threshold, table.rows, missing)
+    gaps = np.isnan(table.values) & rows[:, None]
+    gappy = gaps.any(axis=0)
+    columns = np.ones_like(gappy)
+    if not gappy.any():
+        return rows, columns
+    worst_first = np.argsort(-gaps.sum(axis=0), kind="stable")[: gappy.sum()]
+    lost = gaps.any(axis=1)
+    cause = (
+        f"returns are missing for {list_labels(table.columns[worst_first])} in {lost.sum()} of "
+        f"{rows.sum()} rows ({list_labels(table.rows[lost])})"
+    )
+    if missing == "raise":
+        raise InputError(f"{cause}; fill them, or pass missing='overlap' or 'drop_assets'")
+    if missing == "drop_assets":
+        if gappy.all():
+            raise InputError(f"{cause}, so no asset is complete; pass missing='overlap'")
+        warn(f"{cause}; dropped {gappy.sum()} of {len(gappy)} assets", DataWarning)
+        return rows, ~gappy
+    rows &= ~lost
+    if rows.sum() < FEWEST_ROWS:
+        raise InputError(
+            f"{cause}, which leaves {rows.sum()} where at least {FEWEST_ROWS} are needed; "
+            "remove the shortest histories, or pass missing='drop_assets'"
+        )
+    warn(f"{cause}; dropped those rows (missing='drop_assets' drops the assets)", DataWarning)
+    return rows, columns
+
+
+def _rows_with_threshold(threshold: float | Floats, rows: pd.Index, missing: str) -> Mask:
+    lacking = np.broadcast_to(np.isnan(threshold), len(rows))
+    if lacking.any():
+        cause = describe_gaps(lacking, rows)
+        if missing == "raise" or len(rows) - lacking.sum() < FEWEST_ROWS:
+            raise InputError(f"{cause}; extend it to cover the returns")
+        warn(f"{cause}; dropped those rows", DataWarning)
+    return ~lacking

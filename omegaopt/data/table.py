@@ -1,0 +1,115 @@
+"""Whatever the caller passed, as a labelled table of floats."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats
+from omegaopt.data.checks import describe
+from omegaopt.data.labels import list_labels, show_label
+from omegaopt.errors import InputError
+
+
+class Table(NamedTuple):
+    """Read-only floats, rows by columns, in which NaN marks a missing value."""
+
+    values: Floats
+    rows: pd.Index
+    columns: pd.Index
+    is_vector: bool
+
+
+def as_table(data: Any, what: str) -> Table:
+    """Read a frame, Series, mapping, array or list, without a copy if it holds float64."""
+    data = _as_pandas(data, what)
+    is_vector = isinstance(data, pd.Series)
+    frame = data.to_frame() if is_vector else data
+    if 0 in frame.shape:
+        raise InputError(f"there are no {'columns' if len(frame) else 'rows'} in {what}")
+    if not frame.columns.is_unique:
+        repeated = frame.columns[frame.columns.duplicated()].unique()
+        raise InputError(
+            f"duplicate column names in {what}: {list_labels(repeated)}; give each its own name"
+        )
+    values = frame.to_numpy()
+    if values.dtype.kind in "fiu":
+        values = values.astype(np.float64, copy=False).view()
+    else:
+        values = np.array([_to_floats(column, what) for _, column in frame.items()]).T
+    values.flags.writeable = False
+    return Table(values, frame.index, frame.columns, is_vector)
+
+
+def reject_infinities(table: Table, what: str) -> None:
+    """Raise an `InputError` that locates the first infinite value, if there is one."""
+    infinite = np.isinf(table.values)
+    if infinite.any():
+        row, column = np.argwhere(infinite)[0]
+        place = "" if table.is_vector else f", column {show_label(table.columns[column])}"
+        raise InputError(
+            f"infinite value in {what} at row {show_label(table.rows[row])}{place}; "
+            "correct it (a price of zero is the usual cause) or replace it with NaN"
+        )
+
+
+def as_vector(data: Any, what: str) -> Floats:
+    """Read one sequence of numbers, each finite or missing."""
+    table = as_table(data, what)
+    if not table.is_vector:
+        raise InputError(f"{what} must be one sequence of numbers, not a table")
+    reject_infinities(table, what)
+    return table.values[:, 0]
+
+
+def align(series: pd.Series, rows: pd.Index, what: str) -> Floats:
+    """Look up each row's value in `series` by label; NaN where it has none."""
+    values = as_vector(series, what)
+    if series.index.equals(rows):
+        return values
+    if not series.index.is_unique:
+        repeated = series.index[series.index.duplicated()].unique()
+        raise InputError(f"{what} repeats the labels {list_labels(repeated)}; keep one of each")
+    positions = series.index.get_indexer(rows)
+    if (positions < 0).all():
+        raise InputError(
+            f"no label of {what} (the first is {show_label(series.index[0])}) is a row of the "
+            f"returns (the first is {show_label(rows[0])}); index both in the same way"
+        )
+    return np.where(positions < 0, np.nan, values[positions])
+
+
+def _as_pandas(data: Any, what: str) -> pd.Series | pd.DataFrame:
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data
+    wanted = f"{what} must be a list, array, Series, DataFrame or dict of numbers"
+    try:
+        if isinstance(data, Mapping):
+            return pd.DataFrame(dict(data))
+        dimensions = np.ndim(data)
+        if dimensions in (1, 2):
+            return (pd.Series if dimensions == 1 else pd.DataFrame)(data, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{wanted}, with columns of equal length") from error
+    if dimensions:
+        raise InputError(f"{what} must have 1 or 2 dimensions, not {dimensions}")
+    raise InputError(f"{wanted}, not {describe(data)}")
+
+
+def _to_floats(column: pd.Series, what: str) -> Floats:
+    if column.dtype.kind in "fiu":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    present = column.notna().to_numpy()
+    for row, cell in column[present].items():
+        if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
+            raise InputError(
+                f"{what} must be numeric, but column {show_label(column.name)} holds "
+                f"{show_label(cell)} in row {show_label(row)}; convert text to numbers, "
+                "and move dates or names to the index"
+            )
+    values = np.full(len(column), np.nan)
+    values[present] = [float(cell) for cell in column[present]]
+    return values

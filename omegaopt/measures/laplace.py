@@ -1,0 +1,102 @@
+"""The peak of ``H(rate) = -ln E[exp(-rate X)]`` for many samples at once.
+
+Arrays here hold one series per row. Each series is first scaled to a largest size of 1 and
+flipped to a positive mean, so no tolerance depends on the units of the data.
+"""
+
+from math import factorial
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from omegaopt.arrays import Floats
+
+_BLOCK = 2**15  # values solved together, few enough to stay in cache
+_SMALL_RATE = 1e-3  # below this, _SERIES_TERMS of the exponential's series are exact in floats
+_SERIES_TERMS = 6
+_LARGEST_EXPONENT = 700.0
+_RATE_TOLERANCE = 1e-9  # on the last Newton step, which leaves an error of about its square
+_NEWTON_STEPS = 40
+_BISECTIONS = 120
+
+
+def laplace_peak(values: Floats, probabilities: Floats, mean: Floats, size: Floats) -> Floats:
+    """Return the height (first row) and rate (second row) of each series' peak."""
+    peak = np.zeros((2, len(values)))
+    tilted = np.flatnonzero(mean)
+    per_block = max(1, _BLOCK // values.shape[1])
+    for start in range(0, len(tilted), per_block):
+        block = tilted[start : start + per_block]
+        unit = np.copysign(size[block], mean[block])
+        scaled = values[block] / unit[:, None]
+        peak[:, block] = _scaled_peak(scaled, probabilities[block], mean[block] / unit)
+        peak[1, block] /= unit
+    return peak
+
+
+def _scaled_peak(x: Floats, p: Floats, mean: Floats) -> Floats:
+    peak = np.empty((2, len(x)))
+    lossless = x.min(axis=1) >= 0
+    near_zero = ~lossless & (mean < _SMALL_RATE * np.vecdot(p * x, x))
+    ordinary = ~(lossless | near_zero)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        if lossless.any():
+            peak[0, lossless] = -np.log(np.vecdot(p[lossless], x[lossless] == 0))
+            peak[1, lossless] = np.inf
+        if near_zero.any():
+            peak[:, near_zero] = _peak_by_series(x[near_zero], p[near_zero], mean[near_zero])
+        if ordinary.any():
+            x, p = x[ordinary], p[ordinary]
+            rate = _balancing_rate(x, p)
+            peak[:, ordinary] = _height(x, p, rate), rate
+    return peak
+
+
+def _peak_by_series(x: Floats, p: Floats, mean: Floats) -> tuple[Floats, Floats]:
+    """Expand ``E[exp(-rate X)] - 1`` in moments: a sum of exponentials would lose a tiny mean."""
+    higher = [np.vecdot(p, (-x) ** k) / factorial(k) for k in range(2, _SERIES_TERMS + 1)]
+    series = np.array([np.zeros_like(mean), -mean, *higher])
+    slope, curvature = polynomial.polyder(series), polynomial.polyder(series, 2)
+
+    def at_rate(coefficients: Floats) -> Floats:
+        return np.asarray(polynomial.polyval(rate, coefficients, tensor=False))
+
+    rate = np.zeros_like(mean)
+    for _ in range(4):  # the first step is within _SMALL_RATE, and each squares the error
+        rate -= at_rate(slope) / at_rate(curvature)
+    return -np.log1p(at_rate(series)), rate
+
+
+def _balancing_rate(x: Floats, p: Floats) -> Floats:
+    """Find the rate at which gains and losses, weighted by ``exp(-rate X)``, are equal.
+
+    The log of their ratio is close to linear in the rate, so Newton's method needs few steps.
+    Bisection takes over for a step that leaves the bracket, and for good if Newton is slow.
+    """
+    gains, losses = p * np.maximum(x, 0), p * np.maximum(-x, 0)
+    terms = np.stack([gains, losses, gains * x, -losses * x], axis=1)
+    worst = np.arange(len(x)), x.argmin(axis=1)
+    # At the peak the transform is below 1, and so is the worst loss's own part of it.
+    high = np.minimum(-np.log(p[worst]), _LARGEST_EXPONENT) / -x[worst]
+    low, rate = np.zeros_like(high), np.zeros_like(high)
+    settled = np.zeros(len(x), dtype=bool)
+    for count in range(_NEWTON_STEPS + _BISECTIONS):
+        tilt = np.exp(-rate[:, None] * x)
+        gain, loss, gain_slope, loss_slope = np.vecdot(terms, tilt[:, None]).T
+        step = np.log(gain / loss) / (gain_slope / gain + loss_slope / loss)
+        low, high = np.where(gain > loss, rate, low), np.where(gain > loss, high, rate)
+        last = np.abs(step) <= _RATE_TOLERANCE * rate
+        inside = (rate + step > low) & (rate + step < high) & (count < _NEWTON_STEPS)
+        rate = np.where(settled, rate, np.where(last | inside, rate + step, (low + high) / 2))
+        settled |= last
+        if settled.all():
+            break
+    return rate
+
+
+def _height(x: Floats, p: Floats, rate: Floats) -> Floats:
+    exponents = -rate[:, None] * x
+    height = -np.log1p(np.vecdot(p, np.expm1(exponents)))
+    tall = ~(height < 1)  # the transform is far from 1, where expm1 loses digits
+    height[tall] = -np.log(np.vecdot(p[tall], np.exp(exponents[tall])))
+    return height
