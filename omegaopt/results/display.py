@@ -9,6 +9,15 @@ from numpy.typing import ArrayLike
 from omegaopt.arrays import Floats
 
 MAX_ASSETS = 20
+PORTFOLIO_LABELS = {
+    "omega": "Omega",
+    "sortino": "Sortino",
+    "stutzer": "Stutzer",
+    "sharpe": "Sharpe",
+    "min_variance": "Least variance",
+    "markowitz_same_mean": "Markowitz same mean",
+    "equal_weight": "Equal weight",
+}
 _RATES = frozenset({"threshold", "mean", "volatility", "gain", "loss"})
 _MAX_DECIMALS = 8
 
