@@ -35,13 +35,19 @@ def infer_periods_per_year(index: pd.Index) -> float:
     return float(periods)
 
 
+def parse_local_times(text: pd.Index, layout: str = "ISO8601") -> pd.DatetimeIndex:
+    """Read dates, with NaT for other text. UTC offsets change with the season, so they go."""
+    local = text.str.replace(r"(:\d\d)(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
+    return pd.to_datetime(local, format=layout, errors="coerce")
+
+
 def _calendar_days(index: pd.Index) -> pd.DatetimeIndex:
     """Return the local day of each distinct date, sorted; empty if the labels are not dates."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type in ("date", "datetime", "string"):
         text = index.astype(str)
-        index = pd.to_datetime(text[text.str.contains("-")], format="ISO8601", errors="coerce")
+        index = parse_local_times(text[text.str.contains("-")])
     if not isinstance(index, pd.DatetimeIndex):
         return pd.DatetimeIndex([])
     return index.dropna().unique().tz_localize(None).normalize().sort_values()
@@ -56,7 +62,7 @@ def _match_spacing(days: pd.DatetimeIndex) -> int | None:
         return bool(inside.mean() > 0.6 and gaps[inside].sum() > 0.5 * gaps.sum())
 
     if np.median(gaps) == 1 and mostly_between(*_DAILY_GAPS):
-        counts = np.bincount(days.dayofweek, minlength=7)
+        counts = np.bincount(days.day_of_week, minlength=7)
         usual = counts >= counts.max() / 3
         if usual[5:].all():
             return 365

@@ -30,7 +30,7 @@ def complete_part(table: Table, threshold: float | Floats, missing: str) -> tupl
     """Choose the rows and columns to keep, and warn of whatever goes."""
     rows = _rows_with_threshold(threshold, table.rows, missing)
     gaps = np.isnan(table.values) & rows[:, None]
-    gappy = gaps.any(axis=0)
+    gappy = np.asarray(gaps.any(axis=0))
     columns = np.ones_like(gappy)
     if not gappy.any():
         return rows, columns

@@ -1,5 +1,6 @@
 """Returns from a plain CSV file."""
 
+import re
 from os import PathLike
 from pathlib import Path
 from typing import IO, Literal, TypeAlias, get_args
@@ -9,6 +10,7 @@ import pandas as pd
 
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import describe
+from omegaopt.data.frequency import parse_local_times
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.table import as_table, reject_infinities
 from omegaopt.data.units import moves_like_prices
@@ -21,6 +23,8 @@ _DATE_HEADINGS = {"", "date", "day", "month", "year", "period", "time"}
 _DATE_FORMATS = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d"}  # for dates written as digits alone
 # Typical sizes: decimal returns stay under the first, and percentages exceed the second.
 _DECIMAL_SIZE, _PERCENT_SIZE = 0.15, 0.3
+_STEADY_LEVELS = [(2, "prices"), (_DECIMAL_SIZE, "low price"), (0.02, "rate or price"), (0, "rate")]
+_QUOTE_FIELDS = {"open", "high", "low"}
 _READ_AS = {
     "prices": "Read the values as prices and converted them to simple returns.",
     "returns": "Read the values as decimal returns.",
@@ -95,7 +99,12 @@ def _read_cells(source: Source) -> pd.DataFrame:
     names = cells.iloc[0].tolist()
     if any(mark in names[0] for mark in ";\t"):
         raise InputError(f"{name} is not separated by commas; save it as a comma-separated file")
-    if all(_is_measurement(heading) for heading in names[1:] or names):
+    if {heading.casefold() for heading in names} >= _QUOTE_FIELDS:
+        raise InputError(
+            f"{name} holds the open, high and low of one asset; "
+            "keep one column of closing prices for each asset"
+        )
+    if re.match(r"\d{4}-\d\d", names[0]) or all(map(_is_measurement, names[1:] or names)):
         raise InputError(f"{name} starts with numbers; add a first row that names the assets")
     return cells.iloc[1:].set_axis(names, axis=1).reset_index(drop=True)
 
@@ -108,13 +117,13 @@ def _is_measurement(text: str) -> bool:
 def _label_rows(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Make the first column the index, unless it holds an asset's numbers."""
     heading, labels = cells.columns[0], cells.iloc[:, 0]
-    is_numeric = pd.to_numeric(labels, errors="coerce").notna().any()
+    numbers = pd.to_numeric(labels, errors="coerce")
+    is_counter = numbers.iloc[0] in (0, 1) and (numbers.diff().iloc[1:] == 1).all()
     is_dated = labels.str.fullmatch(r"(19|20)\d\d[01]\d([0-3]\d)?").all()
-    if is_numeric and not is_dated and heading.casefold() not in _DATE_HEADINGS:
+    is_asset = numbers.notna().any() and not is_dated and heading.casefold() not in _DATE_HEADINGS
+    if is_counter or is_asset:
         notes.append("The file has no dates, so its rows were taken as oldest first.")
-        return cells
-    if is_numeric and labels.tolist() in ([str(s + i) for i in range(len(labels))] for s in (0, 1)):
-        return cells.iloc[:, 1:]
+        return cells.iloc[:, 1:] if is_counter else cells
     dates = _parse_dates(labels).rename(heading or None)
     if not dates.is_unique:
         repeated = list_labels(dates[dates.duplicated()].unique())
@@ -127,9 +136,7 @@ def _label_rows(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 def _parse_dates(labels: pd.Series) -> pd.DatetimeIndex:
     first = labels.iloc[0]
     layout = _DATE_FORMATS.get(len(first), "ISO8601") if first.isdigit() else "ISO8601"
-    # Keep local times: an offset that changes with the season is not part of a row's date.
-    local = labels.str.replace(r"(:\d\d)(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
-    dates = pd.DatetimeIndex(pd.to_datetime(local, format=layout, errors="coerce"))
+    dates = parse_local_times(pd.Index(labels), layout)
     if dates.hasnans:
         raise InputError(
             f"cannot read {show_label(labels[dates.isna()].iloc[0])} in the first column as a "
@@ -156,21 +163,19 @@ def _to_numbers(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _judge_kind(frame: pd.DataFrame) -> Kind:
+    """Choose the kind that some column points to and no column contradicts."""
     filled = frame.dropna(axis=1, how="all")
-    votes = pd.Series([_judge_column(column) for column in filled.to_numpy().T], filled.columns)
+    votes = [_judge_column(column) for column in filled.to_numpy().T]
     found = set(votes)
-    # Beside returns, a series that stays positive and small is an interest rate, and a
-    # quiet series is a quiet asset in the same units.
-    if found <= {"prices", "steady"} and "prices" in found:
+    if "prices" in found and found <= {"prices", "low price", "rate or price"}:
         return "prices"
-    if "returns" in found and found <= {"returns", "quiet", "steady", "unclear"}:
-        rates = filled.loc[:, votes == "steady"]
-        if (votes == "unclear").mean() < 0.25 and not (rates > _DECIMAL_SIZE).any(axis=None):
-            return "returns"
     if "percent" in found and not found & {"prices", "returns"}:
         return "percent"
-    if found <= {"quiet", "steady"} and not (filled.abs() > _DECIMAL_SIZE).any(axis=None):
-        return "returns"
+    if not found & {"prices", "low price", "percent"}:
+        if "returns" in found and votes.count("unclear") < len(votes) / 4:
+            return "returns"
+        if "quiet" in found and not (filled.abs() > _DECIMAL_SIZE).any(axis=None):
+            return "returns"
     sizes = filled.abs().median()
     raise InputError(
         "cannot tell whether the file holds prices, decimal returns or percent returns: typical "
@@ -181,8 +186,10 @@ def _judge_kind(frame: pd.DataFrame) -> Kind:
 
 
 def _judge_column(column: Floats) -> str:
+    """Say what one column looks like; a steady positive one may be a price or an interest rate."""
     if moves_like_prices(column):
-        return "prices" if np.nanmax(column) > 2 else "steady"
+        highest = np.nanmax(column)
+        return next(vote for level, vote in _STEADY_LEVELS if highest > level)
     moves = column[np.abs(column) > 0]
     if not len(moves):
         return "quiet"

@@ -92,8 +92,10 @@ class SampleExcess:
 
     def deviation(self) -> Score:
         """Return the standard deviation, with divisor T - 1 or ``1 - sum(p^2)``."""
-        variance = self._expect((self._values - self._mean) ** 2)
-        variance = variance * (variance > (NEGLIGIBLE * self._size) ** 2)
+        centred = self._values - self._mean
+        # The second term removes the mean's rounding error, which grows with the sample.
+        variance = self._expect(centred**2) - self._expect(centred) ** 2
+        variance = np.where(variance > (NEGLIGIBLE * self._size) ** 2, variance, 0.0)
         p = self._probabilities
         collision = 1 / len(self._values) if p is None else (p * p).sum(axis=0)
         with np.errstate(invalid="ignore"):

@@ -8,6 +8,7 @@ from math import factorial
 
 import numpy as np
 from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
 
 from omegaopt.arrays import Floats
 
@@ -58,8 +59,8 @@ def _peak_by_series(x: Floats, p: Floats, mean: Floats) -> tuple[Floats, Floats]
     series = np.array([np.zeros_like(mean), -mean, *higher])
     slope, curvature = polynomial.polyder(series), polynomial.polyder(series, 2)
 
-    def at_rate(coefficients: Floats) -> Floats:
-        return np.asarray(polynomial.polyval(rate, coefficients, tensor=False))
+    def at_rate(coefficients: ArrayLike) -> Floats:
+        return np.asarray(polynomial.polyval(rate, np.asarray(coefficients), tensor=False))
 
     rate = np.zeros_like(mean)
     for _ in range(4):  # the first step is within _SMALL_RATE, and each squares the error

@@ -1,0 +1,112 @@
+from io import StringIO
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from omegaopt.data.panel import prepare_panel
+from omegaopt.data.reader import read_returns
+from omegaopt.errors import InputError
+from tests.support import factor_returns, shared_path
+
+RETURNS = factor_returns(40, 3).set_axis(pd.date_range("2020-01-31", periods=40, freq="ME"))
+WRITTEN = {"returns": RETURNS[1:], "percent": 100 * RETURNS[1:], "prices": (1 + RETURNS).cumprod()}
+WRITTEN["prices"] *= [1, 50, 3000]
+
+
+def read(rows, **options):
+    return read_returns(StringIO(rows.replace(" / ", "\n")), **options)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("kind", WRITTEN)
+def test_each_kind_in_either_date_order(kind, step, tmp_path):
+    WRITTEN[kind][::step].to_csv(tmp_path / "data.csv")
+    returns = read_returns(tmp_path / "data.csv")
+    assert_allclose(returns, RETURNS[1:], atol=1e-14)
+    assert list(returns.index) == list(RETURNS.index[1:])
+    assert returns.attrs["kind"] == kind
+    assert any("Sorted" in note for note in returns.attrs["notes"]) == (step == -1)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A / 80 / 90 / 99",
+        "t,A / 1,80 / 2,90 / 3,99",
+        "when,A / 202402,90 / 202401,80 / 202403,99",
+        "Year,A / 2020,80 / 2021,90 / 2022,99",
+        "\ufeffd, A, / 2024-03-08 00:00-05:00, 80, / 2024-03-11 00:00-04:00,90, / 2024-03-12,99,",
+    ],
+)
+def test_first_column_forms(rows):
+    assert read(rows).to_dict("list") == {"A": pytest.approx([0.125, 0.1])}
+
+
+def test_a_blank_price_keeps_the_move_and_invents_no_history():
+    returns = read("A,B,C / 100,,50 / ,,55 / NA,NA,NA / 110,20,66 / 121,22,")
+    assert_allclose(returns, [[0, np.nan, 0.1], [0.1, np.nan, 0.2], [0.1, 0.1, np.nan]])
+    assert "blanks in 'A'," in returns.attrs["notes"][-1]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A / 0.4 / -0.5 / 0.3",
+        "A / 1.01 / 0.98 / 1.02",
+        "A / 0.051 / 0.052 / 0.05",
+        "A,B / 100,0.01 / 101,-0.02 / 99,0.01",
+        "A,B / 100,0.003 / 101,0.003 / 99,0.0031",
+        "A,B / 2.5,0.01 / -3.1,-0.02 / 1.2,0.01",
+    ],
+)
+def test_unclear_units_need_a_kind(rows):
+    with pytest.raises(InputError, match="cannot tell"):
+        read(rows)
+    assert read(rows, kind="returns").iloc[0, 0] == float(rows.split()[2].split(",")[0])
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("", "cannot read"),
+        ("date,A", "no rows"),
+        ("A,A / 10,20 / 11,21", "duplicate column names.*'A'"),
+        ("A,B / 10,20 / 11,oops", "'B' holds the text 'oops'"),
+        ("A,B / 10,20 / 11,inf", "infinite"),
+        ("A,B / 10,20", "only one row"),
+        ("A,B / 10,20 / 11,0", "'B' must have positive prices"),
+        ("A;B / 10;20 / 11;21", "not separated by commas"),
+        ("10.5,20.5 / 11.5,21.5 / 12.5,22.5", "names the assets"),
+        ("2024-01,10 / 2024-02,11 / 2024-03,12", "names the assets"),
+        ("date,A / 01/02/2024,10 / 01/03/2024,11", "year first"),
+        ("date,A / 2024-01-31,10 / 2024-01-31,11", "repeats the dates 2024-01-31"),
+        ("Open,High,Low,Close / 10,11,9,10 / 10,12,9,11", "one asset"),
+    ],
+)
+def test_bad_file(rows, message):
+    with pytest.raises(InputError, match=message):
+        read(rows, kind="prices")
+
+
+def test_bad_arguments(tmp_path):
+    with pytest.raises(InputError, match=r"cannot open .*absent\.csv"):
+        read_returns(tmp_path / "absent.csv")
+    with pytest.raises(InputError, match="kind must be one of"):
+        read("A / 10 / 11", kind="price")
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("managers.csv", "returns"),
+        ("french30_monthly.csv", "returns"),
+        ("riskfolio_stock_prices.csv", "prices"),
+        ("orlib_indtrack1.csv.gz", "prices"),
+    ],
+)
+def test_real_files_raise_no_false_alarm(name, kind):
+    returns = read_returns(shared_path(f"data/{name}")).dropna()
+    assert returns.attrs["kind"] == kind
+    assert prepare_panel(returns).values.shape == returns.shape
