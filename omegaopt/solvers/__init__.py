@@ -1,0 +1,1 @@
+"""Pose each objective as a problem on clean arrays, and solve it."""

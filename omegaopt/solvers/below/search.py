@@ -1,0 +1,143 @@
+"""Find the best ratio when every feasible mean is at or below the threshold.
+
+A mean that is not positive, over a convex risk, is quasi-convex, so its maximum lies at a
+vertex. Costs do not change that, because the polytope has a corner wherever they bend.
+"""
+
+import time
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.solvers.below.ceiling import ceiling
+from omegaopt.solvers.below.vertices import Vertices
+from omegaopt.solvers.engine import Engine
+from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.polytope import Polytope
+from omegaopt.solvers.problem import OPTIMALITY, Problem, Solution
+
+_STARTS = 12
+#: Rough seconds per partial assignment, per complete one, and per scenario of a vertex scored.
+#: They only decide whether enumeration is worth starting; the clock decides when it stops.
+_SECONDS = (1e-7, 5e-7, 4e-9)
+
+
+class Leader:
+    """The best portfolio seen so far. Among equals the lowest mean wins, and 0/0 never does."""
+
+    def __init__(self, problem: Problem, goal: Goal, weights: Floats) -> None:
+        self._problem, self._goal = problem, goal
+        self.weights, self.rank = weights, float(self.ranks(weights[np.newaxis])[0])
+
+    def ranks(self, candidates: Floats) -> Floats:
+        """Rank each row of weights."""
+        sample = self._problem.sample(candidates)
+        # A riskless loss has a Sharpe ratio of minus infinity, which still beats 0/0.
+        ranks = np.maximum(self._goal.rank(sample), -1e300)
+        at_threshold = sample.lower(1) <= self._problem.noise(candidates[0])
+        return np.where(at_threshold, -np.inf, ranks)
+
+    def consider(self, candidates: Floats) -> None:
+        """Keep the best of these rows of weights if it beats the leader."""
+        step = max(2**18 // len(self._problem.returns), 1)
+        for first in range(0, len(candidates), step):
+            batch = candidates[first : first + step]
+            ranks = np.append(self.ranks(batch), self.rank)
+            tied = np.flatnonzero(ranks >= ranks.max() - 1e-12)
+            batch = np.vstack([batch, self.weights])[tied]
+            lowest = np.argmin(batch @ self._problem.means - self._problem.trading.cost(batch))
+            self.weights, self.rank = batch[lowest], float(ranks[tied[lowest]])
+
+
+def least_bad(engine: Engine, goal: Goal, top: Floats, time_limit: float) -> Solution:
+    """Return the best vertex, proved so if they can all be listed within the time limit."""
+    deadline = time.monotonic() + time_limit
+    problem = engine.problem
+    leader = Leader(problem, goal, top)
+    proved, bound = False, np.inf
+
+    def search(radius: float) -> Floats:
+        nonlocal proved, bound
+        polytope = _closed(engine.polytope.within(radius))
+        proved = _enumerate(polytope, leader, deadline)
+        if not proved:
+            _climb_from_many(engine, goal, leader, radius, deadline)
+            bound = ceiling(polytope, goal)
+        return leader.weights
+
+    weights = engine.settle(search, lambda weights: float(leader.ranks(weights[np.newaxis])[0]))
+    value = float(goal.value(problem.sample(weights)))
+    if goal.gauge != "free" and bound - value <= OPTIMALITY * abs(value):
+        proved = True
+    return Solution(weights, value if proved else bound, "below_threshold", proved)
+
+
+def _closed(polytope: Polytope) -> Polytope:
+    """Replace infinite bounds by the finite ones that a budget implies."""
+    if np.isfinite(polytope.upper - polytope.lower).all():
+        return polytope
+    budgets = (polytope.rows == 1).all(axis=1)
+    if np.isinf(polytope.upper).any():
+        spare = polytope.row_upper[budgets].min() - polytope.lower.sum()
+        return polytope.boxed(polytope.lower, np.minimum(polytope.upper, polytope.lower + spare))
+    spare = polytope.upper.sum() - polytope.row_lower[budgets].max()
+    return polytope.boxed(np.maximum(polytope.lower, polytope.upper - spare), polytope.upper)
+
+
+def _enumerate(polytope: Polytope, leader: Leader, deadline: float) -> bool:
+    """Show the leader every vertex; return False if that cannot be done in time."""
+    if (corners := _simplex_corners(polytope)) is not None:
+        leader.consider(polytope.weights(corners))
+        return True
+    vertices = Vertices(polytope)
+    seconds = deadline - time.monotonic()
+    partial, complete = vertices.estimate(seconds / _SECONDS[0])
+    work = (partial, complete * len(polytope.rows), complete * len(polytope.problem.returns))
+    if np.dot(work, _SECONDS) > seconds:
+        return False
+    for points in vertices:
+        if time.monotonic() > deadline:
+            return False
+        leader.consider(polytope.weights(points))
+    return True
+
+
+def _simplex_corners(polytope: Polytope) -> Floats | None:
+    """With a fixed budget and no cap that binds, each vertex puts all that is spare in one asset."""
+    if len(polytope.rows) != 1 or (polytope.rows != 1).any():
+        return None
+    spare = polytope.row_upper[0] - polytope.lower.sum()
+    if (
+        polytope.row_lower[0] != polytope.row_upper[0]
+        or (polytope.upper - polytope.lower < spare).any()
+    ):
+        return None
+    return polytope.lower + spare * np.eye(len(polytope.lower))
+
+
+def _climb_from_many(
+    engine: Engine, goal: Goal, leader: Leader, radius: float, deadline: float
+) -> None:
+    """Climb from the highest mean, and towards each of the assets that do best alone."""
+    problem = engine.problem
+    alone = leader.ranks(np.eye(len(problem.means)))
+    for weights in [leader.weights, *np.eye(len(alone))[np.argsort(-alone)[:_STARTS]]]:
+        rank = -np.inf
+        while True:
+            weights = engine.highest(_ascent(problem, goal, weights), radius)
+            leader.consider(weights[np.newaxis])
+            previous, rank = rank, float(leader.ranks(weights[np.newaxis])[0])
+            if time.monotonic() > deadline:
+                return
+            if not rank > previous + 1e-12:
+                break
+
+
+def _ascent(problem: Problem, goal: Goal, weights: Floats) -> Floats:
+    """Return scenario weights along which the ratio rises; quasi-convexity makes any gain real."""
+    excess = problem.excess(weights)
+    if goal.risk.measure(problem.sample(weights)) <= problem.noise(weights):
+        # A riskless portfolio has no slope; any fixed direction leads away from it.
+        return np.random.default_rng(0).random(len(excess))
+    loss = goal.loss(excess, problem.probabilities)
+    return goal.tangent(excess, loss, loss.derivatives(excess)[0])[0]

@@ -1,0 +1,111 @@
+"""What an engine must be able to solve, and the steps that both engines share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.errors import UnboundedError
+from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.polytope import Polytope
+from omegaopt.solvers.problem import RUNAWAY, NoPortfolioError, Problem, Solution
+
+#: Where the rules leave weights open-ended, they are boxed at each of these sizes in turn.
+_RADII = (2.0, 2e2, 2e4, 2e6)
+
+
+def runaway_error() -> UnboundedError:
+    """Describe an optimum that needs positions of unlimited size."""
+    return UnboundedError(
+        "The best portfolio needs positions of unlimited size; "
+        "limit them with Leverage(...) or finite Bounds."
+    )
+
+
+@dataclass(frozen=True)
+class Floor:
+    """A level, from `lower` to `upper`, that the excess keeps to in every scenario."""
+
+    lower: float
+    upper: float
+    #: Whether the excess must equal the level, not merely reach it.
+    exact: bool = False
+
+    def polish(self, polytope: Polytope, point: Floats, tolerance: float) -> Floats:
+        """Put the scenarios that a solver left near the level exactly on it."""
+        excess = polytope.excess(point)
+        if self.lower < self.upper and not self.exact:
+            return polytope.polish(point, tolerance)
+        unit = polytope.problem.magnitude or 1.0
+        near = np.flatnonzero(self.exact | (excess <= self.lower + tolerance * unit))
+        rows = polytope.block(near, np.arange(len(point)))
+        misses = self.lower - excess[near]
+        if self.exact:
+            rows, misses = rows - rows.mean(axis=0), excess.mean() - excess
+        return polytope.polish(point, tolerance, (rows / unit, (rows @ point + misses) / unit))
+
+
+class Engine(ABC):
+    """Solves the convex problems that one set of rules gives rise to."""
+
+    name: ClassVar[str]
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.polytope = Polytope.of(problem)
+
+    @abstractmethod
+    def highest(self, by_scenario: Floats | None, radius: float) -> Floats:
+        """Maximise by_scenario @ excess; None stands for the mean."""
+
+    @abstractmethod
+    def highest_above(self, by_scenario: Floats | None, floor: Floor, radius: float) -> Floats:
+        """Maximise by_scenario @ excess, or with None the floor's level, keeping to the floor."""
+
+    @abstractmethod
+    def optimum(self, goal: Goal, top: Floats, start: Floats | None) -> Solution:
+        """Solve a goal, given feasible weights `top` that beat the threshold if it is a ratio."""
+
+    def check_size(self, weights: Floats) -> None:
+        """Refuse an optimum that has run away through an open side of the rules."""
+        if np.abs(weights).max() > RUNAWAY and not self.polytope.is_bounded:
+            raise runaway_error()
+
+    def widening(self, solve: Callable[[float], Floats]) -> Iterator[Floats]:
+        """Solve within ever larger boxes, or just once if the rules limit the weights."""
+        radii = _RADII[-1:] if self.polytope.is_bounded else _RADII
+        for radius in radii:
+            try:
+                yield solve(radius)
+            except NoPortfolioError:
+                if radius == radii[-1]:
+                    raise
+
+    def settle(self, solve: Callable[[float], Floats], score: Callable[[Floats], float]) -> Floats:
+        """Widen the box until the score stops rising."""
+        answers = self.widening(solve)
+        best = next(answers)
+        if self.polytope.is_bounded:
+            return best
+        for wider in answers:
+            if score(wider) <= score(best) + 1e-9 * abs(score(best)) + self.problem.noise(wider):
+                return best
+            best = wider
+        raise runaway_error()
+
+    def highest_mean(self) -> Floats:
+        """Return the weights with the highest mean."""
+        return self.settle(lambda radius: self.highest(None, radius), self.problem.net_mean)
+
+    def promising_start(self) -> Floats:
+        """Return weights whose mean beats the threshold if any does, or else the highest mean."""
+        tried = []
+        for weights in self.widening(lambda radius: self.highest(None, radius)):
+            if self.problem.beats_threshold(weights):
+                return weights
+            tried.append(weights)
+        means = np.array([self.problem.net_mean(weights) for weights in tried])
+        return tried[int(np.argmax(means >= means[-1] - self.problem.noise(tried[-1])))]

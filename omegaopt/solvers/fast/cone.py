@@ -1,0 +1,135 @@
+"""The problem near a point, restricted to a working set of variables.
+
+This is the Charnes-Cooper change of variables, centred on the point x. A vector z = (d, k)
+stands for the point x + d / k at size k, so x itself is z = (0, ..., 0, 1). Excess returns and
+all rules are linear in z, and the last column of each matrix holds their values at x. Variables
+outside the working set keep their value, and cost nothing to carry.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.solvers.engine import runaway_error
+from omegaopt.solvers.goals.base import Gauge
+from omegaopt.solvers.polytope import Polytope
+from omegaopt.solvers.problem import RUNAWAY
+
+#: Scenarios are read in blocks of about this many numbers, which keeps them in cache.
+_BLOCK_SIZE = 1 << 19
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Lagrange multipliers of a cone's inequalities and equations."""
+
+    inequalities: Floats
+    equations: Floats
+
+
+class Cone:
+    """The vectors z with inequalities @ z >= 0 and equations @ z = targets."""
+
+    def __init__(
+        self, polytope: Polytope, gauge: Gauge, point: Floats, excess: Floats, working: Indices
+    ) -> None:
+        self.polytope, self.point, self.excess, self.working = polytope, point, excess, working
+        self.width = len(working) + 1
+        self.origin = np.zeros(self.width)
+        self.origin[-1] = 1
+        self.mean = np.append(polytope.gains[working], polytope.problem.probabilities @ excess)
+
+        rows, limits, fixed = polytope.one_sided
+        self._rows = rows
+        self._fixed = fixed
+        restricted = np.column_stack([rows[:, working], rows @ point - limits])
+        above, below = (point - polytope.lower)[working], (polytope.upper - point)[working]
+        self._floored, self._capped = np.flatnonzero(above < np.inf), np.flatnonzero(below < np.inf)
+        #: The first inequalities are bounds: sign x d[variable] + slack x k >= 0.
+        self.bounded = np.concatenate([self._floored, self._capped])
+        bounds = np.zeros((len(self.bounded), self.width))
+        signs = np.repeat([1.0, -1.0], [len(self._floored), len(self._capped)])
+        bounds[np.arange(len(bounds)), self.bounded] = signs
+        bounds[:, -1] = np.concatenate([above[self._floored], below[self._capped]])
+        self.inequalities = np.vstack([bounds, restricted[~fixed], self.origin])
+
+        self._gauge = gauge
+        pinned = {"mean": [self.mean], "size": [self.origin], "free": []}[gauge]
+        self.equations = np.vstack([restricted[fixed], *pinned])
+        self.targets = np.zeros(len(self.equations))
+        if pinned:
+            self.targets[-1] = self.equations[-1, -1]
+
+    def scenarios(self, chosen: Indices | slice) -> Floats:
+        """Return a new array of the rows that give the excess at z in the chosen scenarios."""
+        return np.column_stack([self.polytope.block(chosen, self.working), self.excess[chosen]])
+
+    def excess_at(self, vector: Floats) -> Floats:
+        """Return the excess at z in every scenario."""
+        move = np.zeros(len(self.point))
+        move[self.working] = vector[:-1]
+        return self.polytope.shift(move) + vector[-1] * self.excess
+
+    def pull(self, by_scenario: Floats, pulled: Floats | None = None) -> Floats:
+        """Return the gradient of by_scenario @ excess in z, given `polytope.pull` of it if known."""
+        pulled = self.polytope.pull(by_scenario) if pulled is None else pulled
+        return np.append(pulled[self.working], by_scenario @ self.excess)
+
+    def gram(self, weights: Floats, *, centred: bool = False) -> Floats:
+        """Return the weighted sum of each scenario row's outer product with itself."""
+        gram = np.zeros((self.width, self.width))
+        for chosen in self._blocks(weights):
+            rows = self.scenarios(chosen)
+            if centred:
+                rows -= self.mean
+            rows *= np.sqrt(weights[chosen])[:, np.newaxis]
+            gram += rows.T @ rows
+        return gram
+
+    def point_at(self, vector: Floats, tight: Mask | None = None) -> Floats:
+        """Return the point that z stands for, exactly on the bounds that `tight` marks."""
+        polytope, point = self.polytope, self.point.copy()
+        if vector[-1] * RUNAWAY**2 <= np.abs(vector).max():
+            raise runaway_error()
+        point[self.working] += vector[:-1] / vector[-1]
+        if tight is not None:
+            floored = self.working[self._floored[tight[: len(self._floored)]]]
+            capped = self.working[self._capped[tight[len(self._floored) : len(self.bounded)]]]
+            point[floored], point[capped] = polytope.lower[floored], polytope.upper[capped]
+        return np.clip(point, polytope.lower, polytope.upper)
+
+    def offsets(self, prices: Prices) -> Floats:
+        """Return the part of every variable's gradient that the rows account for."""
+        by_row = np.empty(len(self._rows))
+        by_row[~self._fixed] = prices.inequalities[len(self.bounded) : -1]
+        by_row[self._fixed] = prices.equations[: np.count_nonzero(self._fixed)]
+        offsets = by_row @ self._rows
+        if self._gauge == "mean":
+            offsets += prices.equations[-1] * self.polytope.gains
+        return offsets
+
+    def _blocks(self, weights: Floats) -> Iterator[Indices | slice]:
+        step = max(_BLOCK_SIZE // self.width, 4 * self.width)
+        if 6 * np.count_nonzero(weights) > len(weights):
+            yield from (slice(first, first + step) for first in range(0, len(weights), step))
+        else:
+            chosen = np.flatnonzero(weights)
+            yield from (chosen[first : first + step] for first in range(0, len(chosen), step))
+
+
+def interior(polytope: Polytope, point: Floats) -> Mask:
+    """Mark the variables that are at neither bound."""
+    return (point > polytope.lower) & (point < polytope.upper)
+
+
+def entering(
+    polytope: Polytope, point: Floats, reduced: Floats, outside: Mask, most: int, tolerance: float
+) -> Indices:
+    """Pick the variables `outside` whose move off their bound would cut the loss fastest."""
+    pressure = np.where(point > polytope.lower, reduced, -reduced)
+    eager = np.flatnonzero(outside & (pressure > tolerance) & (polytope.lower < polytope.upper))
+    if len(eager) > most:
+        eager = eager[np.argpartition(-pressure[eager], most)[:most]]
+    return eager

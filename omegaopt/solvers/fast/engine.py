@@ -1,0 +1,148 @@
+"""Run the fast methods, and prove their answer optimal on the full problem."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from omegaopt.arrays import Floats, Mask
+from omegaopt.errors import SolverError
+from omegaopt.measures.excess import SampleExcess
+from omegaopt.solvers.engine import Engine, Floor
+from omegaopt.solvers.fast.cone import Cone, interior
+from omegaopt.solvers.fast.hinge import least_shortfall
+from omegaopt.solvers.fast.newton import descend
+from omegaopt.solvers.fast.scenarios import highest_above
+from omegaopt.solvers.fast.ties import highest_mean_among_ties
+from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.losses import Loss
+from omegaopt.solvers.problem import OPTIMALITY, NoPortfolioError, Solution
+from omegaopt.solvers.riskless import best_riskless
+
+_DUST = 1e-12
+
+
+class FastEngine(Engine):
+    """Solves problems whose rules are all linear."""
+
+    name: ClassVar[str] = "fast"
+
+    def highest(self, by_scenario: Floats | None, radius: float) -> Floats:
+        """Maximise by_scenario @ excess; None stands for the mean."""
+        polytope = self.polytope.within(radius)
+        gains = polytope.gains if by_scenario is None else polytope.pull(by_scenario)
+        return polytope.weights(polytope.polish(polytope.maximize(gains).point, _DUST))
+
+    def highest_above(self, by_scenario: Floats | None, floor: Floor, radius: float) -> Floats:
+        """Maximise by_scenario @ excess, or with None the floor's level, keeping to the floor."""
+        polytope = self.polytope.within(radius)
+        return polytope.weights(highest_above(polytope, by_scenario, floor))
+
+    def optimum(self, goal: Goal, top: Floats, start: Floats | None) -> Solution:
+        """Solve a goal, or raise `SolverError` if the answer cannot be proved optimal."""
+        try:
+            point, duals = self._minimise(goal, self._first_point(goal, top, start))
+            excess = self.polytope.excess(point)
+            loss = goal.loss(excess, self.problem.probabilities)
+            if not self._may_be_riskless(goal, excess, loss):
+                return self._conclude(goal, point, excess, loss, duals)
+        except (SolverError, np.linalg.LinAlgError) as error:
+            # Chasing a risk of zero is the usual way for these methods to break down.
+            if riskless := best_riskless(self, goal):
+                return riskless
+            raise SolverError(f"The fast engine failed: {error} Use engine='auto'.") from error
+        return best_riskless(self, goal) or self._conclude(goal, point, excess, loss, duals)
+
+    def _first_point(self, goal: Goal, top: Floats, start: Floats | None) -> Floats:
+        """Move from `start` towards `top` just far enough to be feasible."""
+        polytope = self.polytope
+        corner = polytope.lift(top)
+        if start is None:
+            return corner
+        point = polytope.lift(start)
+        rows, limits, fixed = polytope.one_sided
+        here, there = rows @ point - limits, np.maximum(rows @ corner - limits, 0)
+        if np.abs(here[fixed]).max(initial=0) > _DUST:
+            return corner
+        if goal.is_ratio:
+            best = self.problem.probabilities @ self.problem.excess(top)
+            here = np.append(here, polytope.gains @ (point - corner) + 0.9 * best)
+            there = np.append(there, 0.9 * best)
+        short = here < -_DUST
+        share = (here[short] / (here[short] - there[short])).max(initial=0)
+        return point + share * (corner - point)
+
+    def _minimise(self, goal: Goal, point: Floats) -> tuple[Floats, Floats | None]:
+        polytope, duals = self.polytope, None
+        if goal.is_piecewise_linear:
+            point, duals = least_shortfall(polytope, goal.gauge, point)
+        else:
+            loss = goal.loss(polytope.excess(point), self.problem.probabilities)
+            point = descend(polytope, goal.gauge, loss, point).point
+        return polytope.polish(polytope.lift(polytope.weights(point)), _DUST), duals
+
+    def _may_be_riskless(self, goal: Goal, excess: Floats, loss: Loss) -> bool:
+        if not goal.prefers_riskless:
+            return False
+        tiny = max(1e-4 * np.abs(excess).max(), 1e-7 * self.problem.magnitude)
+        if goal.risk.centred:
+            return bool(np.ptp(excess) <= tiny)
+        # Stutzer can approach a no-loss portfolio while it keeps small losses: the sign of that
+        # is a risk aversion so high that some gains carry no weight.
+        return bool(
+            -excess.min() <= tiny or (goal.gauge == "free" and loss.scale * excess.max() > 12)
+        )
+
+    def _conclude(
+        self, goal: Goal, point: Floats, excess: Floats, loss: Loss, duals: Floats | None
+    ) -> Solution:
+        """Prove the point optimal, then break any tie."""
+        problem, polytope = self.problem, self.polytope
+        self.check_size(point)
+        if goal.is_ratio and not problem.probabilities @ excess > 0:
+            raise SolverError("Its answer fell below the threshold.")
+        slope = loss.derivatives(excess)[0] if duals is None else -loss.scale * duals
+        direction, offset = goal.tangent(excess, loss, slope)
+        gap, movable = self._gap(point, excess, direction, offset)
+        value = float(goal.value(SampleExcess(excess, problem.probabilities)))
+        weights = polytope.weights(point)
+        allowed = OPTIMALITY * abs(value) + np.abs(direction).sum() * problem.noise(weights)
+        if not gap <= allowed:
+            raise SolverError(f"Its answer, {value:.9g}, could be {gap:.1e} short of the best.")
+        bound = value + goal.sense * max(gap, 0.0)
+        if goal.prefers_riskless:
+            cone = Cone(polytope, goal.gauge, point, excess, np.flatnonzero(movable))
+            tied = highest_mean_among_ties(cone, goal, self._sides(goal, excess, duals), slope)
+            if tied is not None:
+                self.check_size(tied)
+                weights = polytope.weights(polytope.polish(tied, _DUST))
+                if not abs(goal.value(problem.sample(weights)) - bound) <= allowed:
+                    raise SolverError("Breaking a tie between optimal portfolios lost value.")
+        return Solution(weights, bound)
+
+    def _gap(
+        self, point: Floats, excess: Floats, direction: Floats, offset: float
+    ) -> tuple[float, Mask]:
+        """Bound what any portfolio can gain, by maximising the tangent over all the rules.
+
+        Also marks the variables that can move without lowering the tangent.
+        """
+        # An optimum within any neighbourhood of the point is an optimum everywhere.
+        polytope = self.polytope.within(2 * np.abs(point).max() + 1)
+        gains = polytope.pull(direction)
+        try:
+            best = polytope.maximize(gains)
+        except NoPortfolioError as error:
+            raise SolverError("The rules leave too little room to check its answer.") from error
+        reduced = np.abs(gains - best.prices @ polytope.rows)
+        level = 1e-6 * np.abs(direction) @ np.abs(excess)
+        movable = interior(polytope, point) | (reduced <= level)
+        return gains @ (best.point - point) + direction @ excess - offset, movable
+
+    def _sides(self, goal: Goal, excess: Floats, duals: Floats | None) -> Floats:
+        """Say what keeps each scenario's loss on its tangent: a sign, or 0 for no move at all."""
+        if duals is not None:
+            shares = duals / self.problem.probabilities
+            return (shares <= 1e-9) * 1.0 - (shares >= 1 - 1e-9)
+        if goal.risk.centred or goal.gauge == "free":
+            return np.zeros(len(excess))
+        return (excess >= -_DUST * np.abs(excess).max()) * 1.0

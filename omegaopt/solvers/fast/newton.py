@@ -1,0 +1,104 @@
+"""Newton's method for smooth losses, on a working set that follows the support."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.solvers.fast.cone import Cone, entering, interior
+from omegaopt.solvers.fast.quadratic import newton_step
+from omegaopt.solvers.goals.base import Gauge
+from omegaopt.solvers.losses import Loss
+from omegaopt.solvers.polytope import Polytope
+
+_MOST_STEPS = 100
+#: With no more variables than this, choosing among them costs more than it saves.
+FEW_VARIABLES = 24
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A point, its excess, and each variable's gradient net of what the rows account for."""
+
+    point: Floats
+    excess: Floats
+    reduced: Floats
+
+
+def descend(
+    polytope: Polytope, gauge: Gauge, loss: Loss, point: Floats, tolerance: float = 1e-13
+) -> Iterate:
+    """Minimise the loss from a feasible point, until a step gains less than `tolerance` of it.
+
+    The result need not be optimal: the caller checks that.
+    """
+    excess = polytope.excess(point)
+    working = np.full(len(point), len(point) <= FEW_VARIABLES)
+    offsets, reduced, gained = None, np.zeros(len(point)), np.inf
+    first_reference = 0.0
+    for _ in range(_MOST_STEPS):
+        slope, curvature = loss.derivatives(excess)
+        gradient = polytope.pull(slope)
+        if not slope.any() or (gauge == "free" and excess.min() >= 0):
+            break
+        if offsets is None:
+            offsets = _first_offsets(polytope, gauge, point, gradient, slope, excess)
+        reduced = gradient - offsets
+        inside = interior(polytope, point)
+        most = max(FEW_VARIABLES - 4, np.count_nonzero(inside))
+        eager = entering(polytope, point, reduced, ~inside, most, 1e-10 * abs(slope @ excess))
+        if gained <= tolerance and working[eager].all():
+            break
+        # Dropping variables while stalled at a degenerate corner could cycle.
+        if gained > 1e-6 and len(point) > FEW_VARIABLES:
+            working = np.zeros(len(point), dtype=bool)
+        working |= inside
+        working[eager] = True
+
+        cone = Cone(polytope, gauge, point, excess, np.flatnonzero(working))
+        hessian = cone.gram(curvature, centred=loss.centred)
+        restricted = cone.pull(slope, gradient)
+        reference = hessian[-1, -1] + abs(restricted[-1]) or np.abs(restricted).max()
+        first_reference = first_reference or reference
+        if reference <= 1e-20 * first_reference:
+            break
+        step, prices = newton_step(cone, hessian, restricted, reference)
+        offsets = cone.offsets(prices)
+        gained = -(restricted @ step) / reference
+        point, excess, loss = _line_search(cone, loss, step, prices.inequalities, gained, reference)
+    return Iterate(point, excess, reduced)
+
+
+def _first_offsets(
+    polytope: Polytope, gauge: Gauge, point: Floats, gradient: Floats, slope: Floats, excess: Floats
+) -> Floats:
+    """Guess the multipliers of the mean and the budget before any step has given them."""
+    offsets = np.zeros(len(point))
+    if gauge == "mean":
+        offsets = polytope.gains * (slope @ excess) / (polytope.problem.probabilities @ excess)
+    held = np.abs(point)
+    return offsets + (gradient - offsets) @ held / (held.sum() or 1.0)
+
+
+def _line_search(
+    cone: Cone, loss: Loss, step: Floats, multipliers: Floats, gained: float, reference: float
+) -> tuple[Floats, Floats, Loss]:
+    """Shorten the step until the loss falls enough; the size k moves into the loss's scale."""
+    size = 1 + step[-1]
+    point = cone.point_at(cone.origin + step, multipliers > 0)
+    excess = cone.polytope.excess(point)
+    # A gain this small is lost in the rounding of the loss, and the full step is safe.
+    if gained > 1e-11:
+        before, change, share = loss.total(cone.excess), size * excess - cone.excess, 1.0
+        while share > 1e-8:
+            rise = loss.total(cone.excess + share * change) - before
+            if rise <= -1e-3 * share * gained * reference:
+                break
+            # Go to the lowest point of the parabola through what is known, within limits.
+            fall = share * gained * reference
+            share *= min(max(fall / (2 * (rise + fall)), 0.1), 0.5)
+        if share < 1:
+            size = 1 + share * step[-1]
+            point = cone.point_at(cone.origin + share * step)
+            excess = (cone.excess + share * change) / size
+    return point, excess, replace(loss, scale=loss.scale * size)

@@ -1,0 +1,68 @@
+"""Among optimal portfolios, find the one with the highest mean.
+
+Another optimum can differ only along directions that leave the loss exactly as it is. Usually
+there are none; where there are (cash at the threshold, more assets than scenarios), a small
+linear program picks the best of them.
+"""
+
+import numpy as np
+
+from omegaopt.arrays import Floats, Indices
+from omegaopt.errors import SolverError
+from omegaopt.solvers.fast.cone import Cone
+from omegaopt.solvers.fast.quadratic import Equations, unit_scales
+from omegaopt.solvers.fast.scenarios import maximize_lazily
+from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.highs import LinearProgram
+from omegaopt.solvers.problem import RUNAWAY, NoPortfolioError
+
+
+def highest_mean_among_ties(cone: Cone, goal: Goal, sides: Floats, slope: Floats) -> Floats | None:
+    """Return an equally good point with a higher mean, or None if there is none.
+
+    `sides` is 0 for scenarios whose excess must not move, and otherwise the sign it must keep.
+    """
+    directions = _flat_directions(cone, goal, sides, slope)
+    # A ratio's mean in z is fixed, so its mean per unit of weight rises as the size k falls.
+    wanted = -cone.origin if goal.is_ratio else cone.mean / (np.abs(cone.mean).max() or 1.0)
+    gains = wanted @ directions
+    if np.abs(gains).max(initial=0) < 1e-9:
+        return None
+
+    reach = np.full(len(gains), 10 * RUNAWAY)
+    program = LinearProgram(-reach, reach)
+    unit = np.abs(cone.excess).max() or 1.0
+
+    def require(rows: Floats) -> None:
+        moves = rows @ directions
+        moves[np.abs(moves) < 1e-10] = 0
+        program.add_rows(moves, -np.maximum(rows[:, -1], 0), np.full(len(rows), np.inf))
+
+    def breaches_at(amounts: Floats) -> Floats:
+        return -sides * cone.excess_at(cone.origin + directions @ amounts) - 1e-13 * unit
+
+    def add(chosen: Indices) -> None:
+        require(cone.scenarios(chosen) * sides[chosen, np.newaxis] / unit)
+
+    require(cone.inequalities)
+    try:
+        amounts = maximize_lazily(program, gains, breaches_at, add)
+    except NoPortfolioError as error:  # Zero is feasible, so this is rounding.
+        raise SolverError("HiGHS lost its accuracy among tied portfolios.") from error
+    return cone.point_at(cone.origin + directions @ amounts) if gains @ amounts > 1e-9 else None
+
+
+def _flat_directions(cone: Cone, goal: Goal, sides: Floats, slope: Floats) -> Floats:
+    """Return, as columns, the directions in z that change no pinned scenario and no equation."""
+    pinned = (sides == 0) / max(np.count_nonzero(sides == 0), 1)
+    gram = cone.gram(pinned, centred=goal.risk.centred)
+    reference = cone.excess @ cone.excess / len(sides) or 1.0
+    scales = unit_scales(gram, reference)
+    equations = cone.equations
+    if goal.is_piecewise_linear:
+        # Scenarios that stay losses may move, so long as their total does not.
+        equations = np.vstack([equations, cone.pull(slope)])
+    basis = Equations(equations * scales, tolerance=1e-9).null_space * scales[:, np.newaxis]
+    values, vectors = np.linalg.eigh(basis.T @ gram @ basis)
+    directions = basis @ vectors[:, values < 1e-14]
+    return directions / np.abs(directions).max(axis=0)

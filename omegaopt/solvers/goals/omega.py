@@ -1,0 +1,26 @@
+"""Omega: since Omega - 1 = mean / E[shortfall], it is a linear-fractional program."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from omegaopt.arrays import Floats
+from omegaopt.measures import formulas
+from omegaopt.measures.excess import SampleExcess
+from omegaopt.objectives import Omega
+from omegaopt.solvers.goals.base import Goal, Ratio, goal_for
+from omegaopt.solvers.goals.risks import Shortfall
+
+
+@dataclass(frozen=True)
+class OmegaGoal(Ratio):
+    """The ratio of mean to expected shortfall, plus one."""
+
+    par: ClassVar[float] = 1.0
+
+    def value(self, sample: SampleExcess) -> Floats:
+        return formulas.omega(sample)
+
+
+@goal_for.register
+def _(objective: Omega) -> Goal:
+    return OmegaGoal(Shortfall(1))

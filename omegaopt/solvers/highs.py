@@ -1,0 +1,59 @@
+"""Small dense linear programs on HiGHS."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.errors import SolverError
+from omegaopt.solvers.problem import NoPortfolioError
+
+_OPTIONS = {
+    "output_flag": False,
+    # Presolve finds nothing in dense rows, and costs more than the solve.
+    "presolve": "off",
+    # These three are the least that HiGHS accepts.
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+}
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A maximiser, and each row's price: the gain from moving its binding limit up by one."""
+
+    point: Floats
+    prices: Floats
+
+
+class LinearProgram:
+    """Maximise over a box and rows. Each solve starts from the basis of the one before."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self._highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.addVars(len(lower), lower, upper)
+        self._columns = np.arange(len(lower), dtype=np.int32)
+
+    def add_rows(self, rows: Floats, lower: Floats, upper: Floats) -> None:
+        """Require lower <= rows @ x <= upper."""
+        count, width = rows.shape
+        starts = np.arange(count, dtype=np.int32) * width
+        columns = np.tile(self._columns, count)
+        self._highs.addRows(count, lower, upper, rows.size, starts, columns, rows.ravel())
+
+    def maximize(self, gains: Floats) -> Optimum:
+        """Find the vertex with the highest gains @ x."""
+        size = np.abs(gains).max() or 1.0
+        self._highs.changeColsCost(len(gains), self._columns, -gains / size)
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            raise NoPortfolioError
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise SolverError(f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'.")
+        solution = self._highs.getSolution()
+        return Optimum(np.array(solution.col_value), -size * np.array(solution.row_dual))

@@ -1,0 +1,228 @@
+"""A problem's linear rules as a polytope on which the excess return is affine.
+
+Leverage, turnover and costs bend where a weight crosses zero or its holding. Cutting each
+weight's range at those points gives one variable per piece, in which all three are linear:
+w = anchor + the sum of the asset's pieces. A point that uses pieces out of order overstates
+its leverage, turnover and cost, so it is never better than the honest point with its weights.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.solvers.highs import LinearProgram, Optimum
+from omegaopt.solvers.problem import FEASIBILITY, NoPortfolioError, Problem
+
+
+@dataclass(frozen=True)
+class Polytope:
+    """The points x with lower <= x <= upper and row_lower <= rows @ x <= row_upper."""
+
+    problem: Problem
+    anchor: Floats
+    #: For each piece: its asset, the weight at which it starts, and its cost per unit.
+    asset: Indices
+    origin: Floats
+    charge: Floats
+    lower: Floats
+    upper: Floats
+    rows: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        """Build the polytope of a problem's linear rules."""
+        rules, trading = problem.rules, problem.trading
+        if (rules.lower > rules.upper).any():
+            raise NoPortfolioError
+        anchor, asset, origin, lower, upper = _cut(problem)
+
+        def side_of(centre: Floats) -> Floats:
+            return np.where(origin + lower >= centre[asset] - 1e-15, 1.0, -1.0)
+
+        charge = trading.rates[asset] * side_of(trading.holdings)
+        levels = rules.rows @ anchor
+        rows = list(rules.rows[:, asset])
+        limits = list(zip(rules.row_lower - levels, rules.row_upper - levels, strict=True))
+        for rule in rules.distances:
+            rows.append(side_of(rule.centre))
+            limits.append((-np.inf, rule.limit - np.abs(anchor - rule.centre).sum()))
+        if rules.min_mean > -np.inf:
+            rows.append(problem.means[asset] - charge)
+            limits.append((rules.min_mean - problem.net_mean(anchor), np.inf))
+        matrix = np.reshape(rows, (-1, len(asset)))
+        size = np.abs(matrix).max(axis=1, keepdims=True)
+        size[size == 0] = 1
+        floors, caps = (np.reshape(limits, (-1, 2)) / size).T
+        return cls(
+            problem, anchor, asset, origin, charge, lower, upper, matrix / size, floors, caps
+        )
+
+    @cached_property
+    def gains(self) -> Floats:
+        """The net mean return of each piece."""
+        return self.problem.means[self.asset] - self.charge
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        """Whether the box, or the box with a budget, plainly limits every variable."""
+        budgets = (self.rows == 1).all(axis=1)
+        floored, capped = np.isfinite(self.lower).all(), np.isfinite(self.upper).all()
+        return bool(
+            (floored and (capped or np.isfinite(self.row_upper[budgets]).any()))
+            or (capped and np.isfinite(self.row_lower[budgets]).any())
+        )
+
+    def within(self, radius: float) -> Self:
+        """Close any open sides at plus or minus `radius`."""
+        if self.is_bounded:
+            return self
+        lower = np.where(np.isinf(self.lower), np.minimum(-radius, self.upper), self.lower)
+        upper = np.where(np.isinf(self.upper), np.maximum(radius, self.lower), self.upper)
+        return self.boxed(lower, upper)
+
+    def boxed(self, lower: Floats, upper: Floats) -> Self:
+        """Return the polytope with other bounds."""
+        return replace(self, lower=lower, upper=upper)
+
+    @cached_property
+    def one_sided(self) -> tuple[Floats, Floats, Mask]:
+        """The rows as rows @ x >= limits, and a mask of those that are equations."""
+        fixed = self.row_lower == self.row_upper
+        floored, capped = np.isfinite(self.row_lower), np.isfinite(self.row_upper) & ~fixed
+        return (
+            np.vstack([self.rows[floored], -self.rows[capped]]),
+            np.append(self.row_lower[floored], -self.row_upper[capped]),
+            np.append(fixed[floored], fixed[capped]),
+        )
+
+    def weights(self, point: Floats) -> Floats:
+        """Return the weights at a point, or at each row of several."""
+        if len(self.asset) == len(self.anchor):
+            return self.anchor + point
+        return self.anchor + np.add.reduceat(point, self._first_pieces, axis=-1)
+
+    def lift(self, weights: Floats) -> Floats:
+        """Return the honest point with these weights, clipped to the box."""
+        return np.clip(weights[self.asset] - self.origin, self.lower, self.upper)
+
+    def excess(self, point: Floats) -> Floats:
+        """Return the excess in each scenario, with the cost that the point states."""
+        problem = self.problem
+        charge = self._anchor_cost + self.charge @ point + problem.threshold
+        return problem.returns @ self.weights(point) - charge
+
+    def shift(self, move: Floats) -> Floats:
+        """Return the change in each scenario's excess when the point moves by `move`."""
+        return self.problem.returns @ (self.weights(move) - self.anchor) - self.charge @ move
+
+    def pull(self, by_scenario: Floats) -> Floats:
+        """Return the gradient of by_scenario @ excess with respect to the point."""
+        return (by_scenario @ self.problem.returns)[self.asset] - self.charge * by_scenario.sum()
+
+    def block(self, scenarios: Indices | slice, pieces: Indices) -> Floats:
+        """Return a new array of the excess that these pieces add in these scenarios."""
+        returns, assets = self.problem.returns, self.asset[pieces]
+        if isinstance(scenarios, slice):
+            block = returns[scenarios, assets]
+        else:
+            block = returns[scenarios[:, np.newaxis], assets]
+        if self.charge.any():
+            block -= self.charge[pieces]
+        return block
+
+    def program(self) -> LinearProgram:
+        """Return a new linear program over the polytope."""
+        program = LinearProgram(self.lower, self.upper)
+        program.add_rows(self.rows, self.row_lower, self.row_upper)
+        return program
+
+    def maximize(self, gains: Floats) -> Optimum:
+        """Find the vertex of a bounded polytope with the highest gains @ x."""
+        if self._is_knapsack:
+            return self._fill_greedily(gains)
+        return self._program.maximize(gains)
+
+    def polish(
+        self, point: Floats, tolerance: float, tight: tuple[Floats, Floats] | None = None
+    ) -> Floats:
+        """Put a point exactly on the bounds and rows that it is within `tolerance` of.
+
+        `tight` gives further equations, as rows and their targets.
+        """
+        point = np.where(point - self.lower <= tolerance, self.lower, point)
+        point = np.where(self.upper - point <= tolerance, self.upper, point)
+        free = (point > self.lower) & (point < self.upper)
+        levels = self.rows @ point
+        at_floor = levels - self.row_lower <= tolerance
+        active = at_floor | (self.row_upper - levels <= tolerance)
+        rows, targets = (
+            self.rows[active],
+            np.where(at_floor, self.row_lower, self.row_upper)[active],
+        )
+        if tight is not None:
+            rows, targets = np.vstack([rows, tight[0]]), np.append(targets, tight[1])
+        misses = targets - rows @ point
+        if free.any() and np.abs(misses).max(initial=0) > 1e-16:
+            point[free] += np.linalg.lstsq(rows[:, free], misses, rcond=1e-10)[0]
+        return np.clip(point, self.lower, self.upper)
+
+    @cached_property
+    def _first_pieces(self) -> Indices:
+        return np.searchsorted(self.asset, np.arange(len(self.anchor)))
+
+    @cached_property
+    def _anchor_cost(self) -> float:
+        return float(self.problem.trading.cost(self.anchor))
+
+    @cached_property
+    def _program(self) -> LinearProgram:
+        return self.program()
+
+    @cached_property
+    def _is_knapsack(self) -> bool:
+        return bool(len(self.rows) == 1 and (self.rows == 1).all() and self.lower.min() > -1e3)
+
+    def _fill_greedily(self, gains: Floats) -> Optimum:
+        """With only a budget, a sort solves the linear program."""
+        order = np.argsort(-gains, kind="stable")
+        room = (self.upper - self.lower)[order]
+        filled = np.cumsum(room)
+        least, most = self.row_lower[0] - self.lower.sum(), self.row_upper[0] - self.lower.sum()
+        if most < -FEASIBILITY / 2 or least > filled[-1] + FEASIBILITY / 2:
+            raise NoPortfolioError
+        wanted = room[: np.count_nonzero(gains > 0)].sum()
+        total = min(max(wanted, least), most)
+        last = min(int(np.searchsorted(filled, total - 1e-14)), len(order) - 1)
+        point = self.lower.copy()
+        point[order[:last]] = self.upper[order[:last]]
+        point[order[last]] += min(max(total - room[:last].sum(), 0), room[last])
+        return Optimum(point, np.array([0.0 if total == wanted else gains[order[last]]]))
+
+
+def _cut(problem: Problem) -> tuple[Floats, Indices, Floats, Floats, Floats]:
+    """Cut each weight's range into pieces; return the anchor and each piece's geometry."""
+    rules, trading = problem.rules, problem.trading
+    lower, upper = rules.lower, rules.upper
+    centres = [rule.centre for rule in rules.distances]
+    if trading.rates.any():
+        centres.append(trading.holdings)
+    if not centres:
+        return np.zeros(len(lower)), np.arange(len(lower)), np.zeros(len(lower)), lower, upper
+    for rule in rules.distances:
+        # A limit on distance closes open bounds; the slack of 1 keeps these from ever binding.
+        lower = np.where(np.isinf(lower), np.minimum(rule.centre - rule.limit - 1, upper), lower)
+        upper = np.where(np.isinf(upper), np.maximum(rule.centre + rule.limit + 1, lower), upper)
+    anchor = np.clip(centres[-1], lower, upper)
+    cuts = np.sort(np.column_stack([lower, *np.clip(centres, lower, upper), upper]), axis=1)
+    starts, ends = cuts[:, :-1], cuts[:, 1:]
+    kept = ends > starts
+    kept[:, 0] |= ~kept.any(axis=1)
+    asset = np.nonzero(kept)[0]
+    starts, ends = starts[kept], ends[kept]
+    origin = np.where(starts >= anchor[asset], starts, ends)
+    return anchor, asset, origin, starts - origin, ends - origin
