@@ -18,7 +18,7 @@ PORTFOLIO_LABELS = {
     "markowitz_same_mean": "Markowitz same mean",
     "equal_weight": "Equal weight",
 }
-_RATES = frozenset({"threshold", "mean", "volatility", "gain", "loss"})
+_RATES = frozenset({"threshold", "mean", "volatility", "risk", "gain", "loss"})
 _MAX_DECIMALS = 8
 
 
@@ -41,7 +41,8 @@ def percent(value: float, digits: int = 3) -> str:
         return number(value)
     if round(100 * value, _MAX_DECIMALS) == 0:
         return "0%"
-    decimals = digits - 1 - math.floor(math.log10(abs(100 * value)))
+    # The exponent after rounding, so that 0.9999% is 1.00% and not 1.000%.
+    decimals = digits - 1 - int(f"{100 * value:.{digits - 1}e}".partition("e")[2])
     return f"{value:.{min(max(decimals, 0), _MAX_DECIMALS)}%}"
 
 

@@ -37,6 +37,7 @@ def test_a_long_list_is_folded_and_still_sums_to_its_total():
         (percent, -0.012345, "-1.23%"),
         (percent, 1.2e-6, "0.000120%"),
         (percent, -1e-19, "0%"),
+        (percent, 0.009999, "1.00%"),
         (percent, 25.0, "2500%"),
         (percent, np.nan, "n/a"),
         (number, -0.0, "0.000"),

@@ -1,0 +1,21 @@
+"""Steps that the analyses share."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from omegaopt.arrays import Floats
+from omegaopt.optimization import Task, warn_of_regime
+from omegaopt.results import Portfolio
+from omegaopt.results.scores import score
+
+
+def score_weights(task: Task, weights: Floats) -> pd.DataFrame:
+    """Score each row of `weights` on the task's data, net of cost."""
+    return score(task.net_returns(weights), task.panel.threshold, task.panel.probabilities)
+
+
+def warn_of_regimes(portfolios: Iterable[Portfolio]) -> None:
+    """Warn once for each unusual regime, however many portfolios fall in it."""
+    for regime in dict.fromkeys(portfolio.regime for portfolio in portfolios):
+        warn_of_regime(regime)

@@ -1,0 +1,179 @@
+"""The downside-aware portfolios beside Markowitz's."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.analysis.common import score_weights, warn_of_regimes
+from omegaopt.analysis.frontier import Frontier, trace_frontier
+from omegaopt.analysis.verdict import omega_against_markowitz
+from omegaopt.constraints import Constraint
+from omegaopt.data.threshold import Threshold
+from omegaopt.objectives import MinVariance, Objective, Omega, Sharpe, Sortino, Stutzer
+from omegaopt.optimization import Options, Task
+from omegaopt.results import Portfolio
+from omegaopt.results.base import Result, View
+from omegaopt.results.display import describe_threshold, measures_text, number, weights_text
+from omegaopt.results.export import by_period
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FRONTIER_POINTS = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """Seven portfolios built on the same data and scored alike.
+
+    They are ``omega``, ``sortino``, ``stutzer``, ``sharpe``, ``min_variance``,
+    ``markowitz_same_mean`` (the least variance at the Omega portfolio's mean) and
+    ``equal_weight``.
+
+    Attributes
+    ----------
+    weights : DataFrame
+        Assets by portfolios.
+    measures : DataFrame
+        One row per portfolio, per period: ``mean``, ``volatility``, ``gain`` and ``loss`` (the
+        first partial moments about the threshold), ``omega``, ``sortino``, ``stutzer`` (the
+        index) and ``sharpe``.
+    distance : DataFrame
+        Half the summed absolute weight difference of each pair: the share of one portfolio that
+        must be traded to reach the other.
+    returns : DataFrame
+        Periods by portfolios, net of cost.
+    portfolios : dict of str to Portfolio
+        The first five in full, with their status, bound and regime.
+    equal_weight_allowed : bool
+        Whether ``equal_weight``, which is 1/N whatever the constraints, satisfies them.
+    """
+
+    weights: pd.DataFrame
+    measures: pd.DataFrame
+    distance: pd.DataFrame
+    returns: pd.DataFrame
+    portfolios: Mapping[str, Portfolio]
+    equal_weight_allowed: bool
+    _task: Task
+
+    @cached_property
+    def frontiers(self) -> Mapping[str, Frontier]:
+        """The ``omega`` and ``markowitz`` frontiers, traced on first use."""
+        ends = {"omega": self.portfolios["omega"], "markowitz": self.portfolios["min_variance"]}
+        return {
+            name: trace_frontier(self._task, best, _FRONTIER_POINTS) for name, best in ends.items()
+        }
+
+    def summary(self) -> pd.DataFrame:
+        """Return a copy of `measures`."""
+        return self.measures.copy()
+
+    def verdict(self) -> str:
+        """Say where Omega's weights differ from Markowitz's, and what that buys and costs."""
+        return omega_against_markowitz(self.weights, self.measures, self.portfolios["omega"].regime)
+
+    def caveats(self) -> list[str]:
+        """List the portfolios that are not proved best, or that break the constraints."""
+        caveats = [
+            f"The {name} portfolio is the best found, not proved best: its value is "
+            f"{number(portfolio.value)} and the bound is {number(portfolio.bound)}."
+            for name, portfolio in self.portfolios.items()
+            if portfolio.status != "optimal"
+        ]
+        if not self.equal_weight_allowed:
+            caveats.append("Equal weight breaks the constraints, and is shown only for reference.")
+        return caveats
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
+        """Return a figure of the frontiers, weights and Omega curves.
+
+        Given `ax`, draw only the frontiers of mean against loss on it, and return it.
+        """
+        from omegaopt import plots
+
+        return plots.overview(self) if ax is None else plots.frontiers(self, ax=ax)
+
+    def _view(self) -> View:
+        title = (
+            f"Omega against Markowitz: {len(self.weights)} assets, {len(self.returns)} periods, "
+            f"{describe_threshold(self.portfolios['omega'].threshold)}"
+        )
+        tables = [weights_text(self.weights), measures_text(self.measures).T]
+        return View(title, tables, [self.verdict(), *self.caveats()])
+
+    def _contents(self) -> Mapping[str, object]:
+        return {
+            "threshold": by_period(self.portfolios["omega"].threshold),
+            "periods": len(self.returns),
+            "weights": self.weights,
+            "measures": self.measures.T,
+            "distance": self.distance,
+            "portfolios": {
+                name: {"value": p.value, "bound": p.bound, "status": p.status, "regime": p.regime}
+                for name, p in self.portfolios.items()
+            },
+            "equal_weight_allowed": self.equal_weight_allowed,
+            "verdict": self.verdict(),
+        }
+
+
+def compare(
+    returns: pd.DataFrame,
+    threshold: Threshold = 0.0,
+    constraints: Iterable[Constraint] = (),
+    **options: Unpack[Options],
+) -> Comparison:
+    """Optimise Omega, Sortino, Stutzer and the Markowitz objectives on the same data.
+
+    Parameters
+    ----------
+    returns, constraints, **options
+        As for `optimize`; `time_limit` applies to each portfolio.
+    threshold : float, Series or annual
+        The return that divides gains from losses, for every ratio.
+
+    Examples
+    --------
+    >>> import omegaopt as oo
+    >>> result = oo.compare(oo.datasets.stocks(), 0.005, [oo.Bounds(0, 0.3)])
+    >>> result.measures["omega"].idxmax(), result.measures["volatility"].idxmin()
+    ('omega', 'min_variance')
+    """
+    # The frontiers are traced later, by when the caller may have changed the data.
+    task = Task.prepare(_snapshot(returns), _snapshot(threshold), constraints, **options)
+    objectives: dict[str, Objective] = {
+        "omega": Omega(threshold),
+        "sortino": Sortino(threshold),
+        "stutzer": Stutzer(threshold),
+        "sharpe": Sharpe(threshold),
+        "min_variance": MinVariance(),
+    }
+    portfolios = {name: task.best(objective, quiet=True) for name, objective in objectives.items()}
+    warn_of_regimes(portfolios.values())
+
+    panel = task.panel
+    chosen = {name: portfolio.weights.to_numpy() for name, portfolio in portfolios.items()}
+    omega_mean = float(panel.probabilities @ portfolios["omega"].returns.to_numpy())
+    chosen["markowitz_same_mean"] = task.least_variance_at(omega_mean)
+    chosen["equal_weight"] = np.full(len(panel.assets), 1 / len(panel.assets))
+    names, rows = list(chosen), np.array(list(chosen.values()))
+    distance = np.abs(rows[:, None] - rows[None, :]).sum(axis=2) / 2
+    return Comparison(
+        weights=pd.DataFrame(rows.T, index=panel.assets, columns=names),
+        measures=score_weights(task, rows).set_axis(names),
+        distance=pd.DataFrame(distance, index=names, columns=names),
+        returns=pd.DataFrame(task.net_returns(rows), index=panel.index, columns=names),
+        portfolios=portfolios,
+        equal_weight_allowed=task.allows(chosen["equal_weight"]),
+        _task=task,
+    )
+
+
+def _snapshot(data: Any) -> Any:
+    return data.copy() if isinstance(data, np.ndarray | pd.Series | pd.DataFrame) else data

@@ -1,0 +1,205 @@
+"""How the best portfolio changes with the mean asked of it, or with the threshold."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, Unpack
+
+import pandas as pd
+
+from omegaopt.analysis.common import score_weights, warn_of_regimes
+from omegaopt.arrays import Floats
+from omegaopt.constraints import Constraint
+from omegaopt.data.checks import check_count
+from omegaopt.data.threshold import Threshold
+from omegaopt.errors import InputError, UnboundedError
+from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
+from omegaopt.optimization import Options, Task
+from omegaopt.results import Portfolio
+from omegaopt.results.base import Result, View
+from omegaopt.results.display import describe_threshold, measures_text, number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_OMEGA = Omega()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(Result):
+    """A family of portfolios, each scored by every measure.
+
+    Attributes
+    ----------
+    weights : DataFrame
+        Points by assets.
+    table : DataFrame
+        One row per point, per period: ``mean``, ``volatility``, ``risk`` (in the objective's own
+        sense), ``gain`` and ``loss`` (the first partial moments about the threshold), ``omega``,
+        ``sortino``, ``stutzer`` (the index) and ``sharpe``. A threshold frontier adds
+        ``threshold``, ``value``, ``regime`` and ``status``.
+    best : Portfolio
+        The objective's true optimum, which need not be one of the points; for a grid, its best
+        point.
+    kind : str
+        What varies from point to point: ``"mean"``, ``"threshold"`` or ``"weights"``.
+    """
+
+    weights: pd.DataFrame
+    table: pd.DataFrame
+    best: Portfolio
+    kind: Literal["mean", "threshold", "weights"]
+
+    def summary(self) -> pd.DataFrame:
+        """Return a copy of `table`."""
+        return self.table.copy()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw mean against risk, weights against threshold, or the scan of mixes, by `kind`."""
+        from omegaopt import plots
+
+        draw = {"mean": plots.frontier, "threshold": plots.composition, "weights": plots.mixes}
+        return draw[self.kind](self, ax=ax)
+
+    def _view(self) -> View:
+        name = type(self.best.objective).__name__
+        table = measures_text(self.table)
+        if self.kind == "threshold":
+            table = table[["threshold", "value", "regime", "status", "mean", "volatility"]]
+        elif self.kind == "weights":
+            mix = self.weights.map(lambda weight: f"{100 * weight:.4g}%")
+            table = pd.concat([mix, table.drop(columns=["risk", "sortino", "stutzer"])], axis=1)
+        best = (
+            f"Best {name}, {describe_threshold(self.best.threshold)}: "
+            f"{number(self.best.value)} ({self.best.status})."
+        )
+        return View(f"{name} by {self.kind}, {len(table)} points", [table], [best])
+
+    def _contents(self) -> Mapping[str, object]:
+        return {
+            "kind": self.kind,
+            "weights": [row for _, row in self.weights.iterrows()],
+            "table": self.table.to_dict("records"),
+            "best": self.best.to_dict(),
+        }
+
+
+def frontier(
+    returns: pd.DataFrame,
+    objective: Objective = _OMEGA,
+    constraints: Iterable[Constraint] = (),
+    *,
+    points: int = 25,
+    **options: Unpack[Options],
+) -> Frontier:
+    """Find the least risky portfolio for each of a range of mean returns.
+
+    Each point solves ``min risk(w)`` subject to ``mean(w) >= target``, with risk in the
+    objective's own sense; for `Stutzer` it maximises the index. The targets run from the mean of
+    the least risky portfolio (for `Stutzer`, of its optimum) to the highest feasible mean.
+
+    Parameters
+    ----------
+    returns, objective, constraints, **options
+        As for `optimize`. An objective without a threshold is scored at zero.
+    points : int
+        How many portfolios, at least 2.
+
+    Examples
+    --------
+    >>> import omegaopt as oo
+    >>> line = oo.frontier(oo.datasets.stocks(), oo.Omega(0.005), points=5)
+    >>> line.weights.shape
+    (5, 7)
+    >>> bool(line.best.value >= line.table["omega"].max())
+    True
+    """
+    points = check_count(points, "points", minimum=2)
+    task = Task.prepare(returns, threshold_of(objective), constraints, **options)
+    return trace_frontier(task, task.best(objective), points)
+
+
+def threshold_frontier(
+    returns: pd.DataFrame,
+    objective: Objective,
+    thresholds: Iterable[Threshold],
+    constraints: Iterable[Constraint] = (),
+    **options: Unpack[Options],
+) -> Frontier:
+    """Optimise at each of several thresholds, to see how the weights move as it rises.
+
+    Parameters
+    ----------
+    returns, constraints, **options
+        As for `optimize`; `time_limit` applies to each point.
+    objective : Objective
+        One that has a threshold. Values at different thresholds do not compete, so the result's
+        `best` is the optimum at this objective's own threshold.
+    thresholds : iterable
+        One per point, kept in the order given. The table shows each per period, and a Series by
+        its mean.
+
+    Examples
+    --------
+    >>> import omegaopt as oo
+    >>> line = oo.threshold_frontier(oo.datasets.stocks(), oo.Omega(), [0.0, 0.01, 0.02])
+    >>> line.table["value"].is_monotonic_decreasing
+    True
+    """
+    task = Task.prepare(returns, threshold_of(objective), constraints, **options)
+    best = task.best(objective, quiet=True)
+    objectives = _at_thresholds(objective, thresholds)
+    portfolios, rows = [], []
+    start = None
+    for moved in objectives:
+        step = task.with_threshold(threshold_of(moved))
+        portfolio = step.best(moved, start=start, quiet=True)
+        start = portfolio.weights.to_numpy()
+        level = step.panel.threshold
+        outcome = {
+            "threshold": level if isinstance(level, float) else step.panel.probabilities @ level,
+            "value": portfolio.value,
+            "regime": portfolio.regime,
+            "status": portfolio.status,
+        }
+        rows.append(outcome | tabulate(step, moved, start[None, :]).iloc[0].to_dict())
+        portfolios.append(portfolio)
+    warn_of_regimes([*portfolios, best])
+    weights = pd.DataFrame([p.weights.to_numpy() for p in portfolios], columns=task.panel.assets)
+    return Frontier(weights, pd.DataFrame(rows), best, "threshold")
+
+
+def trace_frontier(task: Task, best: Portfolio, points: int) -> Frontier:
+    """Build the frontier by mean of the objective that `best` optimises."""
+    try:
+        weights = task.trace(best.objective, points)
+    except UnboundedError:
+        raise UnboundedError(
+            "The frontier has no end, because larger positions keep raising the mean; limit them "
+            "with Leverage(...) or finite Bounds."
+        ) from None
+    table = tabulate(task, best.objective, weights)
+    return Frontier(pd.DataFrame(weights, columns=task.panel.assets), table, best, "mean")
+
+
+def tabulate(task: Task, objective: Objective, weights: Floats) -> pd.DataFrame:
+    """Score each row of `weights` by the standard measures and the objective's own risk."""
+    table = score_weights(task, weights)
+    table.insert(2, "risk", task.risk(objective, weights))
+    return table
+
+
+def _at_thresholds(objective: Objective, thresholds: Iterable[Threshold]) -> list[Objective]:
+    if not isinstance(objective, ThresholdObjective):
+        raise InputError(
+            f"{type(objective).__name__} has no threshold to vary; use an objective that has "
+            "one, such as Omega(), or call frontier()."
+        )
+    if isinstance(thresholds, str) or not isinstance(thresholds, Iterable):
+        raise InputError(f"thresholds is {thresholds!r}; give a list, such as [0.0, 0.005, 0.01].")
+    objectives: list[Objective] = [
+        dataclasses.replace(objective, threshold=level) for level in thresholds
+    ]
+    if not objectives:
+        raise InputError("thresholds is empty; give at least one, such as [0.0, 0.005, 0.01].")
+    return objectives
