@@ -1,0 +1,9 @@
+"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns it."""
+
+from omegaopt.plots.curves import omega_curves
+from omegaopt.plots.efficient import frontier, frontiers
+from omegaopt.plots.holdings import composition, weights
+from omegaopt.plots.panels import overview
+from omegaopt.plots.scan import mixes
+
+__all__ = ["composition", "frontier", "frontiers", "mixes", "omega_curves", "overview", "weights"]

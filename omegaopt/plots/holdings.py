@@ -1,0 +1,114 @@
+"""Weights: of a few portfolios side by side, or along a frontier."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+
+from omegaopt.analysis import Frontier
+from omegaopt.errors import InputError
+from omegaopt.plots import style
+from omegaopt.results.display import PORTFOLIO_LABELS, fold_others, largest_holdings, weights_text
+
+_MAX_ROWS = 15
+_SHORT_TO_LONG = LinearSegmentedColormap.from_list("weights", [style.ORANGE, "white", style.SKY])
+
+
+def weights(held: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw one portfolio as bars, or several (assets by portfolios) as a shaded table.
+
+    Beyond 15 assets, the smaller holdings share one row.
+    """
+    if not isinstance(held, pd.Series | pd.DataFrame):
+        raise InputError(
+            f"Cannot draw the weights of a {type(held).__name__}; pass a Series or a DataFrame, "
+            "such as a result's .weights."
+        )
+    frame = pd.DataFrame(held)
+    keep = frame.index if len(frame) <= _MAX_ROWS else largest_holdings(frame, _MAX_ROWS)
+    folded, text = fold_others(frame, keep), weights_text(frame, keep)
+    ax = style.canvas(ax, "Weights", (7.5, 1.8 + 0.28 * len(folded)))
+    if isinstance(held, pd.Series):
+        _bars(ax, folded.iloc[:, 0], text.iloc[:, 0])
+    else:
+        _shaded_table(ax, folded, text, frame.abs().to_numpy().max() or 1.0)
+    ax.set_yticks(range(len(folded)), [style.plain(asset) for asset in folded.index])
+    return ax
+
+
+def composition(result: Frontier, *, ax: Axes | None = None) -> Axes:
+    """Stack the weights along a frontier, by mean or by threshold; shorts hang below zero.
+
+    The eight largest holdings have a colour each, and the rest are grey.
+    """
+    if result.kind == "weights":
+        raise InputError("A weight grid has no single path to follow; draw it with plots.mixes().")
+    along = result.table[result.kind].sort_values(kind="stable")
+    held = result.weights.loc[along.index].T
+    held = held[held.any(axis=1)]
+    keep = largest_holdings(held, len(style.PALETTE))
+    longs, shorts = (fold_others(part, keep) for part in (held.clip(lower=0), held.clip(upper=0)))
+    colours = [*style.PALETTE, style.GREY][: len(longs)]
+
+    name = type(result.best.objective).__name__
+    ax = style.canvas(ax, f"{name} weights as the {result.kind} rises")
+    x = along.to_numpy()
+    if np.ptp(x) < 1e-12:
+        # A frontier of one portfolio would be a stack of no width.
+        x, longs, shorts = (
+            x[0] + np.array([-1e-4, 1e-4]),
+            longs.iloc[:, [0, 0]],
+            shorts.iloc[:, [0, 0]],
+        )
+        ax.set_title(f"{name} weights at a single {result.kind}", loc="left")
+    labels = [style.plain(asset) for asset in longs.index]
+    look: dict[str, Any] = {"colors": colours, "edgecolor": "white", "linewidth": 0.4}
+    handles = [*ax.stackplot(x, longs.to_numpy(), labels=labels, **look)]
+    ax.stackplot(x, shorts.to_numpy(), **look)
+    if result.kind == "threshold":
+        _mark_regimes(ax, result.table)
+    ax.set(xlabel=f"{result.kind.title()} return per period", ylabel="Weight")
+    ax.margins(0)
+    style.in_percent(ax.xaxis, ax.yaxis)
+    style.legend(ax, [*reversed(handles), *ax.lines], beside=True)
+    return ax
+
+
+def _mark_regimes(ax: Axes, table: pd.DataFrame) -> None:
+    """Mark the last point with no downside, and the first where no mean beats the threshold."""
+    edges = {
+        ("No downside\nup to here", ":"): table["threshold"][
+            table["regime"] == "no_downside"
+        ].max(),
+        ("Every mean is below\nthe threshold from here", "--"): table["threshold"][
+            table["regime"] == "below_threshold"
+        ].min(),
+    }
+    for (label, dashes), threshold in edges.items():
+        if not np.isnan(threshold):
+            ax.axvline(threshold, color="black", linestyle=dashes, label=label)
+
+
+def _bars(ax: Axes, held: pd.Series, text: pd.Series) -> None:
+    colours = [style.BLUE if weight >= 0 else style.VERMILION for weight in held]
+    bars = ax.barh(range(len(held)), held, color=colours)
+    ax.bar_label(bars, list(text), padding=3, fontsize="small")
+    ax.set(xlabel="Weight", ylim=(len(held) - 0.4, -0.6))
+    ax.margins(x=0.12)
+    ax.grid(visible=False, axis="y")
+    style.in_percent(ax.xaxis)
+
+
+def _shaded_table(ax: Axes, held: pd.DataFrame, text: pd.DataFrame, largest: float) -> None:
+    ax.imshow(held, cmap=_SHORT_TO_LONG, vmin=-largest, vmax=largest, aspect="auto")
+    for (row, column), cell in np.ndenumerate(text.to_numpy()):
+        ax.text(column, row, cell, ha="center", va="center", fontsize="small")
+    names = [style.plain(PORTFOLIO_LABELS.get(name, name)) for name in held.columns]
+    labels = [textwrap.fill(name, 10, break_long_words=False) for name in names]
+    ax.set_xticks(range(len(names)), labels, fontsize="small")
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    ax.grid(visible=False)

@@ -1,0 +1,59 @@
+"""A whole comparison on one figure."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from omegaopt.analysis import Comparison
+from omegaopt.plots import style
+from omegaopt.plots.curves import omega_curves
+from omegaopt.plots.efficient import frontiers
+from omegaopt.plots.holdings import weights
+from omegaopt.results.display import PORTFOLIO_LABELS, describe_threshold
+
+_SIZE = (13.0, 9.5)
+_CURVES = ["omega", "markowitz_same_mean", "min_variance", "equal_weight"]
+
+
+def overview(comparison: Comparison, *, figure: Figure | None = None) -> Figure:
+    """Draw the frontiers in both planes, the weights and the Omega curves.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `compare`.
+    figure : Figure, optional
+        An empty figure to resize and draw on; a bare ``Figure()`` avoids pyplot.
+    """
+    if figure is None:
+        figure = style.new_figure(*_SIZE)
+    figure.set_size_inches(_SIZE)
+    figure.set_layout_engine("constrained")
+    rows = figure.add_gridspec(2, 1)
+    upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    by_volatility, by_loss = upper.subplots(1, 2)
+    table, curves = lower.subplots(1, 2)
+    frontiers(comparison, "volatility", ax=by_volatility)
+    frontiers(comparison, "loss", ax=by_loss)
+    weights(comparison.weights, ax=table)
+    _curves(comparison, curves)
+    threshold = describe_threshold(comparison.portfolios["omega"].threshold)
+    figure.suptitle(f"Omega against Markowitz, {threshold}", fontsize="x-large", parse_math=False)
+    return figure
+
+
+def _curves(comparison: Comparison, ax: Axes) -> None:
+    omega = comparison.portfolios["omega"]
+    returns = comparison.returns[_CURVES].rename(columns=PORTFOLIO_LABELS)
+    relative = isinstance(omega.threshold, pd.Series)
+    if relative:
+        returns = returns.sub(np.asarray(omega.threshold), axis=0)
+    level = 0.0 if relative else omega.threshold
+    # The far tails rest on a handful of periods, and would flatten the part that matters.
+    low, high = np.quantile(returns, [0.1, 0.9])
+    thresholds = np.linspace(min(low, level - 1e-6), max(high, level + 1e-6), 101)
+    ax.axvline(level, color=style.GREY, label="Threshold optimised for")
+    omega_curves(returns, thresholds, probabilities=omega.probabilities, ax=ax)
+    if relative:
+        ax.set_xlabel("Margin over the threshold series per period")
