@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypedDict, get_args
+from typing import Any, Self, TypeAlias, TypedDict, get_args
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from omegaopt.solvers.rules import (
 )
 from omegaopt.solvers.solve import EngineName, Solver
 
-ByAsset = Mapping[Any, float] | pd.Series
+ByAsset: TypeAlias = Mapping[Any, float] | pd.Series
 
 
 class Options(TypedDict, total=False):

@@ -20,7 +20,7 @@ _RADII = (2.0, 2e2, 2e4, 2e6)
 def runaway_error() -> UnboundedError:
     """Describe an optimum that needs positions of unlimited size."""
     return UnboundedError(
-        "The best portfolio needs positions of unlimited size; "
+        "The objective keeps improving as positions grow to thousands of times the capital; "
         "limit them with Leverage(...) or finite Bounds."
     )
 

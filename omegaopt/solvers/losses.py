@@ -37,7 +37,9 @@ class PowerLoss(Loss):
     order: float
 
     def total(self, excess: Floats) -> float:
-        return self.probabilities @ np.maximum(-self.scale * excess, 0) ** self.order / self.order
+        return float(
+            self.probabilities @ np.maximum(-self.scale * excess, 0) ** self.order / self.order
+        )
 
     def derivatives(self, excess: Floats) -> tuple[Floats, Floats]:
         losing = self.probabilities * (excess < 0)
@@ -57,7 +59,7 @@ class SmoothedHinge(Loss):
     def total(self, excess: Floats) -> float:
         depth = 1 - self.scale * excess
         rounded = np.clip(depth, 0, 2)
-        return self.probabilities @ (rounded * (depth - rounded / 2)) / 2
+        return float(self.probabilities @ (rounded * (depth - rounded / 2)) / 2)
 
     def derivatives(self, excess: Floats) -> tuple[Floats, Floats]:
         depth = 1 - self.scale * excess
@@ -75,7 +77,9 @@ class VarianceLoss(Loss):
 
     def total(self, excess: Floats) -> float:
         mean = self.probabilities @ excess
-        return self.probabilities @ (self.scale * (excess - mean)) ** 2 / 2 - self.reward * mean
+        return float(
+            self.probabilities @ (self.scale * (excess - mean)) ** 2 / 2 - self.reward * mean
+        )
 
     def derivatives(self, excess: Floats) -> tuple[Floats, Floats]:
         curvature = self.probabilities * self.scale**2
@@ -88,7 +92,7 @@ class ExponentialLoss(Loss):
     """E[exp(-scale x excess)] - 1, where `scale` is the risk aversion."""
 
     def total(self, excess: Floats) -> float:
-        return self.probabilities @ np.expm1(self._exponent(excess))
+        return float(self.probabilities @ np.expm1(self._exponent(excess)))
 
     def derivatives(self, excess: Floats) -> tuple[Floats, Floats]:
         tilted = self.probabilities * np.exp(self._exponent(excess))

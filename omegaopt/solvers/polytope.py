@@ -68,6 +68,11 @@ class Polytope:
         return self.problem.means[self.asset] - self.charge
 
     @cached_property
+    def anchor_cost(self) -> float:
+        """The cost of trading to the anchor."""
+        return float(self.problem.trading.cost(self.anchor))
+
+    @cached_property
     def is_bounded(self) -> bool:
         """Whether the box, or the box with a budget, plainly limits every variable."""
         budgets = (self.rows == 1).all(axis=1)
@@ -113,7 +118,7 @@ class Polytope:
     def excess(self, point: Floats) -> Floats:
         """Return the excess in each scenario, with the cost that the point states."""
         problem = self.problem
-        charge = self._anchor_cost + self.charge @ point + problem.threshold
+        charge = self.anchor_cost + self.charge @ point + problem.threshold
         return problem.returns @ self.weights(point) - charge
 
     def shift(self, move: Floats) -> Floats:
@@ -174,10 +179,6 @@ class Polytope:
     @cached_property
     def _first_pieces(self) -> Indices:
         return np.searchsorted(self.asset, np.arange(len(self.anchor)))
-
-    @cached_property
-    def _anchor_cost(self) -> float:
-        return float(self.problem.trading.cost(self.anchor))
 
     @cached_property
     def _program(self) -> LinearProgram:

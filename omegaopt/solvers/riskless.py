@@ -1,5 +1,7 @@
 """The no-downside regime: choose among the portfolios that have no risk at all."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from omegaopt.arrays import Floats
@@ -41,7 +43,7 @@ def _is_riskless(engine: Engine, goal: Goal, weights: Floats) -> bool:
 def _highest(engine: Engine, by_scenario: Floats, floor: Floor) -> Floats:
     return engine.settle(
         lambda radius: engine.highest_above(by_scenario, floor, radius),
-        lambda weights: by_scenario @ engine.problem.excess(weights),
+        lambda weights: float(by_scenario @ engine.problem.excess(weights)),
     )
 
 
@@ -60,10 +62,9 @@ def _clear_of_threshold(engine: Engine, touching: Floats) -> Solution:
         bound = -np.log(problem.probabilities.min())
         return Solution(_touch_least(engine, touching), bound, "no_downside", proved=False)
     level = worst(safest) * (1 - 1e-12)
-    try:
+    # If the safest portfolio is unique, rounding can put it just outside its own floor.
+    with suppress(NoPortfolioError):
         safest = _highest(engine, problem.probabilities, Floor(level, level))
-    except NoPortfolioError:
-        pass  # The safest portfolio is unique, and rounding put it just outside its own floor.
     return Solution(safest, np.inf, "no_downside")
 
 

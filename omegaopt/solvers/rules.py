@@ -54,7 +54,9 @@ def compile_rules(constraints: Sequence[Constraint], panel: Panel, trading: Trad
     rules = Rules(-unlimited, unlimited, np.empty((0, count)), nothing, nothing)
     for constraint in constraints:
         rules = _add(rules, constraint, panel, trading)
-    return rules
+    # Limits that cross only by rounding, such as 0.4 - 0.1 and 0.3, are meant to be equal.
+    crossed = (rules.lower > rules.upper) & (rules.lower < rules.upper + 1e-12)
+    return replace(rules, lower=np.where(crossed, rules.upper, rules.lower))
 
 
 def warn_of_idle_leverage(rules: Rules, constraints: Sequence[Constraint]) -> None:

@@ -23,7 +23,7 @@ def ceiling(polytope: Polytope, goal: Goal) -> float:
     base_mean = polytope.problem.probabilities @ polytope.excess(np.zeros(len(slopes)))
     ratio, point = -np.inf, polytope.maximize(polytope.gains).point
     while (risk := base + slopes @ point) > 0:
-        better = (base_mean + polytope.gains @ point) / risk
+        better = float((base_mean + polytope.gains @ point) / risk)
         if better <= ratio + 1e-13:
             return goal.par + min(max(better, ratio), 0.0)
         ratio, point = better, polytope.maximize(polytope.gains - better * slopes).point
@@ -50,7 +50,7 @@ def _risk_limit(polytope: Polytope, goal: Goal) -> tuple[Floats, float]:
 
     slopes, offset = _chords(by_asset, polytope)
     if not goal.risk.centred:
-        slopes, offset = slopes + polytope.charge, offset + problem.trading.cost(polytope.anchor)
+        slopes, offset = slopes + polytope.charge, offset + polytope.anchor_cost
     return slopes, base + offset
 
 

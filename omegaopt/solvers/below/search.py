@@ -103,7 +103,7 @@ def _enumerate(polytope: Polytope, leader: Leader, deadline: float) -> bool:
 
 
 def _simplex_corners(polytope: Polytope) -> Floats | None:
-    """With a fixed budget and no cap that binds, each vertex puts all that is spare in one asset."""
+    """With a fixed budget and no cap that binds, each vertex puts the spare in one asset."""
     if len(polytope.rows) != 1 or (polytope.rows != 1).any():
         return None
     spare = polytope.row_upper[0] - polytope.lower.sum()

@@ -44,7 +44,10 @@ class Cone:
         rows, limits, fixed = polytope.one_sided
         self._rows = rows
         self._fixed = fixed
-        restricted = np.column_stack([rows[:, working], rows @ point - limits])
+        levels = rows @ point - limits
+        restricted = np.column_stack(
+            [rows[:, working], np.where(fixed | (levels < 1e-14), 0, levels)]
+        )
         above, below = (point - polytope.lower)[working], (polytope.upper - point)[working]
         self._floored, self._capped = np.flatnonzero(above < np.inf), np.flatnonzero(below < np.inf)
         #: The first inequalities are bounds: sign x d[variable] + slack x k >= 0.
@@ -58,9 +61,9 @@ class Cone:
         self._gauge = gauge
         pinned = {"mean": [self.mean], "size": [self.origin], "free": []}[gauge]
         self.equations = np.vstack([restricted[fixed], *pinned])
-        self.targets = np.zeros(len(self.equations))
-        if pinned:
-            self.targets[-1] = self.equations[-1, -1]
+        self.targets = self.equations[:, -1]
+        #: What rounding has added to each equation at x, for a step to take back.
+        self.drift = np.append(levels[fixed], np.zeros(len(pinned)))
 
     def scenarios(self, chosen: Indices | slice) -> Floats:
         """Return a new array of the rows that give the excess at z in the chosen scenarios."""
@@ -73,7 +76,7 @@ class Cone:
         return self.polytope.shift(move) + vector[-1] * self.excess
 
     def pull(self, by_scenario: Floats, pulled: Floats | None = None) -> Floats:
-        """Return the gradient of by_scenario @ excess in z, given `polytope.pull` of it if known."""
+        """Return the gradient of by_scenario @ excess in z; `pulled` is that in x, if known."""
         pulled = self.polytope.pull(by_scenario) if pulled is None else pulled
         return np.append(pulled[self.working], by_scenario @ self.excess)
 

@@ -107,6 +107,8 @@ class FastEngine(Engine):
         weights = polytope.weights(point)
         allowed = OPTIMALITY * abs(value) + np.abs(direction).sum() * problem.noise(weights)
         if not gap <= allowed:
+            # Steps shrink as positions grow, so a runaway stalls before it reaches the limit.
+            self.check_size(10 * point)
             raise SolverError(f"Its answer, {value:.9g}, could be {gap:.1e} short of the best.")
         bound = value + goal.sense * max(gap, 0.0)
         if goal.prefers_riskless:
@@ -114,7 +116,7 @@ class FastEngine(Engine):
             tied = highest_mean_among_ties(cone, goal, self._sides(goal, excess, duals), slope)
             if tied is not None:
                 self.check_size(tied)
-                weights = polytope.weights(polytope.polish(tied, _DUST))
+                weights = polytope.weights(polytope.polish(tied, 1e-9))
                 if not abs(goal.value(problem.sample(weights)) - bound) <= allowed:
                     raise SolverError("Breaking a tie between optimal portfolios lost value.")
         return Solution(weights, bound)
@@ -136,7 +138,7 @@ class FastEngine(Engine):
         reduced = np.abs(gains - best.prices @ polytope.rows)
         level = 1e-6 * np.abs(direction) @ np.abs(excess)
         movable = interior(polytope, point) | (reduced <= level)
-        return gains @ (best.point - point) + direction @ excess - offset, movable
+        return float(gains @ (best.point - point) + direction @ excess - offset), movable
 
     def _sides(self, goal: Goal, excess: Floats, duals: Floats | None) -> Floats:
         """Say what keeps each scenario's loss on its tangent: a sign, or 0 for no move at all."""

@@ -39,7 +39,7 @@ def least_shortfall(polytope: Polytope, gauge: Gauge, point: Floats) -> tuple[Fl
         rounding = 1e-13 * np.abs(excess).max()
         flipped = ~near & np.where(losing, excess > rounding, excess < -rounding)
         reduced = -polytope.pull(duals) - cone.offsets(prices)
-        tolerance = 1e-10 * (probabilities @ np.abs(centre.excess))
+        tolerance = 1e-10 * float(probabilities @ np.abs(centre.excess))
         eager = entering(polytope, centre.point, reduced, ~working, cone.width, tolerance)
         if not (len(eager) or flipped.any()):
             return cone.point_at(vector, prices.inequalities > 0), duals
@@ -62,7 +62,7 @@ def _prepare(polytope: Polytope, gauge: Gauge, point: Floats) -> tuple[Iterate, 
     squared = PowerLoss(probabilities, 1 / (np.abs(excess).max() or 1.0), 2)
     centre = descend(polytope, gauge, squared, point, 1e-1)
     band = rows
-    while band > (needed := 5 * np.count_nonzero(interior(polytope, centre.point)) + 40):
+    while band > (needed := 5 * int(interior(polytope, centre.point).sum()) + 40):
         band = max(band // 8, needed)
         width = np.partition(np.abs(centre.excess), band)[band]
         if width <= 1e-6 * np.abs(centre.excess).max() or centre.excess.min() >= 0:
@@ -71,7 +71,7 @@ def _prepare(polytope: Polytope, gauge: Gauge, point: Floats) -> tuple[Iterate, 
             polytope, gauge, SmoothedHinge(probabilities, 1 / width), centre.point, 1e-4
         )
     working = interior(polytope, centre.point)
-    spare = max(np.count_nonzero(working) // 4, FEW_VARIABLES // 3)
+    spare = max(int(working.sum()) // 4, FEW_VARIABLES // 3)
     working[entering(polytope, centre.point, centre.reduced, ~working, spare, -np.inf)] = True
     return centre, working, _nearest_zero(centre.excess, needed)
 

@@ -45,8 +45,10 @@ def descend(
             offsets = _first_offsets(polytope, gauge, point, gradient, slope, excess)
         reduced = gradient - offsets
         inside = interior(polytope, point)
-        most = max(FEW_VARIABLES - 4, np.count_nonzero(inside))
-        eager = entering(polytope, point, reduced, ~inside, most, 1e-10 * abs(slope @ excess))
+        most = max(FEW_VARIABLES - 4, int(inside.sum()))
+        eager = entering(
+            polytope, point, reduced, ~inside, most, 1e-10 * abs(float(slope @ excess))
+        )
         if gained <= tolerance and working[eager].all():
             break
         # Dropping variables while stalled at a degenerate corner could cycle.

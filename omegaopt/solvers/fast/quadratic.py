@@ -44,7 +44,7 @@ def newton_step(
     gradient = gradient * scales
     inequalities = cone.inequalities * scales
     equations = Equations(cone.equations * scales)
-    step = equations.inverse @ (cone.targets - cone.equations[:, -1])
+    step = -equations.inverse @ cone.drift
     slack = np.maximum(cone.inequalities[:, -1] + inequalities @ step, 0)
     slack[-1] -= _LEAST_SIZE
 

@@ -56,7 +56,7 @@ def _flat_directions(cone: Cone, goal: Goal, sides: Floats, slope: Floats) -> Fl
     """Return, as columns, the directions in z that change no pinned scenario and no equation."""
     pinned = (sides == 0) / max(np.count_nonzero(sides == 0), 1)
     gram = cone.gram(pinned, centred=goal.risk.centred)
-    reference = cone.excess @ cone.excess / len(sides) or 1.0
+    reference = float(cone.excess @ cone.excess) / len(sides) or 1.0
     scales = unit_scales(gram, reference)
     equations = cone.equations
     if goal.is_piecewise_linear:

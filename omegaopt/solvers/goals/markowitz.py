@@ -35,14 +35,14 @@ class UtilityGoal(Goal):
 
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         unbiased = self.aversion / (1 - probabilities @ probabilities)
-        return VarianceLoss(probabilities, np.sqrt(unbiased), reward=1.0)
+        return VarianceLoss(probabilities, float(np.sqrt(unbiased)), reward=1.0)
 
     def expression(self, excess: Any, probabilities: Floats, unit: float) -> Any:
         variance = self.risk.expression(excess, probabilities)
         return self.aversion * unit * variance / 2 - probabilities @ excess
 
     def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> tuple[Floats, float]:
-        return -slope, -slope @ excess
+        return -slope, float(-slope @ excess)
 
 
 @goal_for.register

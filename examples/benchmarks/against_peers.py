@@ -1,0 +1,81 @@
+"""Time omegaopt against skfolio, Riskfolio-Lib and plain cvxpy, and check that the optima agree.
+
+skfolio's dependencies overwrite cvxpy's files, so each peer is installed into an environment of
+its own under --environments on first use. Run nothing else on the machine meanwhile.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import venv
+import warnings
+from pathlib import Path
+
+import numpy as np
+from peers import timed
+from problems import Problem, real, simulated
+
+import omegaopt as oo
+
+PACKAGES = {"skfolio": "skfolio", "riskfolio": "riskfolio-lib", "cvxpy": None}
+#: A peer's answer may be this much better than ours, since it may be slightly infeasible.
+AGREEMENT = 1e-5
+
+
+def interpreter(peer: str, environments: Path) -> Path:
+    if PACKAGES[peer] is None:
+        return Path(sys.executable)
+    python = (
+        environments / peer / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+    )
+    if not python.exists():
+        venv.create(environments / peer, with_pip=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", PACKAGES[peer]], check=True)
+    return python
+
+
+def run_peer(peer: str, python: Path, problem: Problem) -> tuple[np.ndarray, float] | None:
+    """Return the peer's weights and time, or None if it fails."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "problem.npz"), Path(folder, "answer.npz")
+        np.savez(source, **{name: np.asarray(value) for name, value in vars(problem).items()})
+        command = [python, Path(__file__).with_name("peers.py"), peer, source, target]
+        if subprocess.run(command, capture_output=True, check=False).returncode:
+            return None
+        with np.load(target) as answer:
+            return answer["weights"], float(answer["seconds"])
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, help="real panels to use instead")
+    parser.add_argument("--peers", nargs="*", choices=PACKAGES, default=list(PACKAGES))
+    parser.add_argument("--only", default="", help="run the rows whose name contains this")
+    parser.add_argument("--environments", type=Path, default=Path.home() / ".cache/omegaopt-peers")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", oo.OmegaOptWarning)
+    pythons = {peer: interpreter(peer, options.environments) for peer in options.peers}
+
+    print("| Problem | omegaopt |", *(f"{peer} |" for peer in pythons), "Our value over theirs |")
+    print("|---" * (len(pythons) + 3) + "|")
+    beaten = False
+    for problem in real(options.files) if options.files else simulated():
+        if options.only not in str(problem):
+            continue
+        ours, seconds = timed(problem.solve)
+        cells, advantages = [str(problem), f"{1e3 * seconds:.3g} ms"], []
+        for peer, python in pythons.items():
+            if (answer := run_peer(peer, python, problem)) is None:
+                cells.append("failed")
+                continue
+            cells.append(f"{answer[1]:.3g} s ({answer[1] / seconds:.0f}x)")
+            advantages.append(problem.advantage(ours, answer[0]))
+        beaten |= min(advantages, default=0) < -AGREEMENT
+        cells.append(", ".join(f"{advantage:+.0e}" for advantage in advantages))
+        print("|", " | ".join(cells), "|", flush=True)
+    return int(beaten)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,61 @@
+import re
+
+import pytest
+
+import omegaopt as oo
+from tests.support import factor_returns
+
+
+def refusal(rules, assets=6):
+    with pytest.raises(oo.InfeasibleError) as caught:
+        oo.optimize(factor_returns(100, assets), oo.Omega(), rules)
+    return caught.value
+
+
+def test_caps_that_cannot_fill_the_budget():
+    message = str(refusal([oo.Bounds(0, 0.1)], assets=4))
+    assert message.startswith("4 assets capped at 10% total 40%")
+    assert "raise the cap to at least 25%" in message
+
+
+def test_floors_that_overspend_point_to_min_position():
+    message = str(refusal([oo.Bounds(0.15, 1)], assets=73))
+    assert "total 1095%" in message
+    assert "at most 1.369%" in message
+    assert "MinPosition" in message
+
+
+def test_only_the_rules_in_conflict_are_named():
+    tech = oo.Group(["A0", "A1"], lower=0.7, name="tech")
+    banks = oo.Group(["A2", "A3"], lower=0.45, name="banks")
+    error = refusal([oo.Bounds(0, 0.5), tech, oo.Group(["A4"], upper=0.1, name="oil"), banks])
+    assert error.conflict == (tech, banks)
+    assert "lower the floor of Group 'tech' to at most 55%" in str(error)
+    assert "lower the floor of Group 'banks' to at most 30%" in str(error)
+    assert "oil" not in str(error)
+
+
+def test_bounds_that_allow_shorts_are_not_blamed_for_long_only_limits():
+    impossible = oo.Linear({"A1": 1}, lower=3)
+    bounds = oo.Bounds(-1, 2)
+    assert refusal([bounds, oo.Linear({"A0": 1}, upper=-0.5), impossible]).conflict == (
+        bounds,
+        impossible,
+    )
+
+
+def test_the_suggested_mean_is_the_highest_that_works():
+    suggested = float(re.search(r"at most ([\d.]+)%", str(refusal([oo.MinReturn(0.05)])))[1]) / 100
+    highest = factor_returns(100, 6).mean().max()
+    assert highest * 0.999 < suggested <= highest
+
+
+def test_crossed_bounds_name_the_asset():
+    error = refusal([oo.Bounds(lower={"A2": 0.4}), oo.Bounds(0, 0.3)])
+    assert "'A2' has a floor of 40% above its cap of 30%" in str(error)
+    assert "by at least 10%" in str(error)
+
+
+def test_a_second_conflict_is_mentioned():
+    error = refusal([oo.MinReturn(0.05), oo.Group(["A0"], lower=1.5)])
+    assert "Other constraints conflict" in str(error)

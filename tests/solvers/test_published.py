@@ -1,0 +1,96 @@
+"""Optima found by other solvers, and weights published by Riskfolio-Lib."""
+
+import json
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import brentq
+
+import omegaopt as oo
+from tests.support import shared_path
+
+pytestmark = pytest.mark.parametrize("engine", ["fast", "cvxpy"])
+
+OBJECTIVES = {
+    "omega": oo.Omega,
+    "sortino": oo.Sortino,
+    "kappa3": oo.Kappa,
+    "stutzer": oo.Stutzer,
+    "sharpe": oo.Sharpe,
+}
+
+
+#: No portfolio reaches these two reference values: they exceed the limit proved below by 1.2 and
+#: 1.5 parts per million, within the 3 by which their source says its two solvers differ.
+OVERSTATED = {(3, "kappa3"), (4, "kappa3")}
+
+
+def kappa3_limit(returns, threshold, weights, cap):
+    """Bound Kappa 3 over capped long-only weights by Hoelder's inequality, without a solver.
+
+    For q >= 0 of unit 3/2-norm the risk is at least E[-q X], so mean / E[-q X] is an upper limit.
+    """
+    excess = returns.to_numpy() - threshold
+    q = np.maximum(-excess @ weights.to_numpy(), 0) ** 2
+    q /= np.mean(q**1.5) ** (2 / 3)
+    means, risks = excess.mean(0), -(q @ excess) / len(q)
+    shares = np.diff(np.minimum(cap * np.arange(len(means) + 1), 1))
+    return brentq(lambda ratio: np.sort(means - ratio * risks)[::-1] @ shares, 0, 0.1, xtol=1e-15)
+
+
+@cache
+def panel(name):
+    table = pd.read_csv(shared_path(f"data/{name}"), index_col=0)
+    return table.pct_change().iloc[1:] if table.min().min() > 0 else table
+
+
+def reference(name):
+    return json.loads(shared_path(f"reference/{name}").read_text())
+
+
+@pytest.mark.filterwarnings("ignore::omegaopt.BelowThresholdWarning")
+@pytest.mark.parametrize("number", range(18))
+def test_reference_optima(number, engine):
+    cases = reference("optima.json")["cases"]
+    assert len(cases) == 18
+    case = cases[number]
+    returns, threshold = panel(case["data"]), case["threshold"]
+    if threshold == "Index":
+        returns, threshold = returns.drop(columns="Index"), returns["Index"]
+    rules = [oo.Bounds(case["lower"], case["upper"])]
+    for name in OBJECTIVES.keys() & case.keys():
+        best = oo.optimize(returns, OBJECTIVES[name](threshold), rules, engine=engine)
+        if (number, name) in OVERSTATED:
+            limit = kappa3_limit(returns, threshold, best.weights, case["upper"])
+            assert best.value == pytest.approx(limit, rel=1e-9 if engine == "fast" else 1e-6)
+            assert 1e-6 < case[name] / limit - 1 < 3e-6
+        else:
+            assert best.value == pytest.approx(case[name], rel=1e-6), name
+        assert (best.regime, best.status, best.engine) == (case["regime"], "optimal", engine)
+
+
+@pytest.mark.parametrize("number", range(4))
+def test_riskfolio_weights(number, engine):
+    case = reference("peers.json")["optimal_portfolios"]["cases"][number]
+    returns = panel("riskfolio_stock_prices.csv").drop(columns="SPY").iloc[-200:]
+    objective = {
+        "max Omega": oo.Omega(),
+        "max Sortino": oo.Sortino(),
+        "min first lower partial moment": oo.MinShortfall(order=1),
+        "min downside deviation": oo.MinShortfall(order=2),
+    }[case["problem"]]
+    best = oo.optimize(returns, objective, engine=engine)
+    # The published weights carry their own solver's error, which the source file measures.
+    tolerance = case["max_abs_weight_difference"] + 1e-5
+    assert best.weights.to_dict() == pytest.approx(case["published_weights"], abs=tolerance)
+
+
+def test_stutzer_portfolio_from_quadrature(engine):
+    case = reference("measures.json")["stutzer_portfolio"][0]
+    best = oo.optimize(
+        pd.DataFrame(case["excess_returns_rows_are_periods"]), oo.Stutzer(), engine=engine
+    )
+    assert best.value == pytest.approx(float(case["index"]), rel=1e-9)
+    assert best.weights.tolist() == pytest.approx([float(w) for w in case["weights"]], abs=1e-5)
