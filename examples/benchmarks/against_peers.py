@@ -64,7 +64,7 @@ def main() -> int:
         if options.only not in str(problem):
             continue
         ours, seconds = timed(problem.solve)
-        cells, advantages = [str(problem), f"{1e3 * seconds:.3g} ms"], []
+        cells, advantages = [str(problem), f"{1e3 * seconds:.1f} ms"], []
         for peer, python in pythons.items():
             if (answer := run_peer(peer, python, problem)) is None:
                 cells.append("failed")

@@ -78,7 +78,7 @@ class FastEngine(Engine):
         else:
             loss = goal.loss(polytope.excess(point), self.problem.probabilities)
             point = descend(polytope, goal.gauge, loss, point).point
-        return polytope.polish(polytope.lift(polytope.weights(point)), _DUST), duals
+        return polytope.polish(polytope.lift(polytope.weights(point)), 1e-10), duals
 
     def _may_be_riskless(self, goal: Goal, excess: Floats, loss: Loss) -> bool:
         if not goal.prefers_riskless:
