@@ -1,0 +1,120 @@
+"""Reading fund histories, calling any measure on them and labelling the answer."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats
+from omegaopt.data.checks import describe
+from omegaopt.data.frequency import check_periods_per_year, infer_periods_per_year
+from omegaopt.data.labels import show_label
+from omegaopt.data.table import Table, as_table, reject_infinities
+from omegaopt.data.threshold import Threshold
+from omegaopt.data.units import describe_prices, price_columns
+from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.measures.excess import Score
+
+Measure: TypeAlias = Callable[..., Score]
+
+
+def read_table(x: Any) -> Table:
+    """Read returns, each finite or missing."""
+    table = as_table(x, "returns")
+    reject_infinities(table, "returns")
+    return table
+
+
+def read_funds(x: Any) -> Table:
+    """Read returns, with a warning for columns that seem to hold prices."""
+    table = read_table(x)
+    if (prices := price_columns(table.values)).any():
+        warn(describe_prices(table.columns[prices]), DataWarning)
+    return table
+
+
+def check_time_order(rows: pd.Index) -> None:
+    """Refuse dates that do not run forwards. Other labels are taken in the order given."""
+    if rows.inferred_type == "string" and rows.str.match(r"\d{4}-\d\d").all():
+        is_dated = True  # ISO dates sort as text
+    else:
+        is_dated = rows.inferred_type in ("datetime64", "datetime", "date", "period")
+    if is_dated and not rows.is_monotonic_increasing:
+        at = int(np.argmin(rows[1:] >= rows[:-1]))
+        raise InputError(
+            f"the dates are out of order: {show_label(rows[at + 1])} follows "
+            f"{show_label(rows[at])}; sort the returns with sort_index()"
+        )
+
+
+def periods_in_year(rows: pd.Index, periods_per_year: float | None) -> float:
+    """Return the frequency that the caller gave, or else that of the dates."""
+    return check_periods_per_year(periods_per_year) or infer_periods_per_year(rows)
+
+
+def by_column(scores: Floats, table: Table) -> Score:
+    """Label one value per column: a float for one series, a Series for a table."""
+    return float(scores[0]) if table.is_vector else pd.Series(scores, index=table.columns)
+
+
+def by_row(values: Floats, table: Table, x: Any) -> pd.Series | pd.DataFrame:
+    """Label values like the returns `x` that they came from."""
+    if table.is_vector:
+        return pd.Series(values[:, 0], index=table.rows, name=getattr(x, "name", None))
+    return pd.DataFrame(values, index=table.rows, columns=table.columns)
+
+
+def name_of(measure: Measure) -> str:
+    """Return the name of a function, looking through `functools.partial`."""
+    function = measure.func if isinstance(measure, partial) else measure
+    return getattr(function, "__name__", type(function).__name__)
+
+
+class MeasureCall:
+    """A measure, called with whichever of a threshold and a frequency it takes."""
+
+    def __init__(self, measure: Measure, rows: pd.Index, periods_per_year: float | None) -> None:
+        if not callable(measure):
+            raise InputError(
+                f"a measure must be a function such as measures.omega, not {describe(measure)}"
+            )
+        self._measure, self._name = measure, name_of(measure)
+        self._options: dict[str, float] = {}
+        fixed = measure.keywords if isinstance(measure, partial) else {}
+        if fixed.keys() & {"threshold", "benchmark", "probabilities"}:
+            raise InputError(
+                f"{self._name} has a threshold or probabilities bound to it; give the threshold "
+                "as threshold= beside the measure, and leave probabilities out"
+            )
+        parameters = inspect.signature(measure).parameters
+        required = [
+            name
+            for name, p in list(parameters.items())[1:]
+            if p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD
+        ]
+        self._keyword = "threshold" if "threshold" in parameters else next(iter(required), None)
+        if "periods_per_year" in parameters and "periods_per_year" not in fixed:
+            # Without a threshold to convert, a measure takes the frequency only to annualise.
+            if periods_per_year is not None or not self.takes_threshold:
+                self._options["periods_per_year"] = periods_in_year(rows, periods_per_year)
+
+    @property
+    def takes_threshold(self) -> bool:
+        """Whether the measure has a threshold or a benchmark."""
+        return self._keyword is not None
+
+    def __call__(self, x: pd.DataFrame, threshold: Threshold) -> Floats:
+        """Return one score for each column."""
+        options = {self._keyword: threshold} if self._keyword else {}
+        scores = self._measure(x, **options, **self._options)
+        if np.shape(scores) != (x.shape[1],):
+            raise InputError(
+                f"{self._name} must give one number for each column of a DataFrame; "
+                "for a function f of one series, pass lambda x: x.apply(f)"
+            )
+        if isinstance(scores, pd.Series):
+            scores = scores.reindex(x.columns)
+        return np.asarray(scores, dtype=np.float64)

@@ -1,0 +1,72 @@
+"""Value at risk and its conditional form. Both are losses per period: positive is bad."""
+
+from typing import Any
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.data.checks import check_number
+from omegaopt.data.probabilities import resolve_probabilities
+from omegaopt.errors import InputError
+from omegaopt.measures.excess import Score
+from omegaopt.measures.funds.common import by_column, read_funds
+
+_SAME_MASS = 1e-9  # relative; 1 - 0.9 must count as exactly one row in ten
+
+
+def value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> Score:
+    """Compute the value at risk: the smallest loss v with ``P(-x <= v) >= level``.
+
+    For a sample it is one of the observed losses; nothing is interpolated.
+
+    Examples
+    --------
+    >>> value_at_risk([-0.5, -0.25, 0.0, 0.25, 0.5], level=0.7)
+    0.25
+    """
+    tail = _tail_mass(level)
+    table = read_funds(x)
+    weights = None if probabilities is None else resolve_probabilities(probabilities, table.rows)
+    return by_column(0.0 - _cutoff(table.values, _masses(table.values, weights), tail), table)
+
+
+def conditional_value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> Score:
+    """Compute the mean loss in the worst ``1 - level`` of outcomes, or expected shortfall.
+
+    It is ``v + E[(-x - v)+] / (1 - level)`` at the value at risk v, so an outcome on the edge of
+    the tail counts for just the part of its probability that lies inside.
+
+    Examples
+    --------
+    >>> round(conditional_value_at_risk([-0.5, -0.25, 0.0, 0.25, 0.5], level=0.7), 6)
+    0.416667
+    """
+    tail = _tail_mass(level)
+    table = read_funds(x)
+    weights = None if probabilities is None else resolve_probabilities(probabilities, table.rows)
+    mass = _masses(table.values, weights)
+    cutoff = _cutoff(table.values, mass, tail)
+    shortfall = (mass * np.fmax(cutoff - table.values, 0.0)).sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        return by_column(shortfall / mass.sum(axis=0) / tail - cutoff, table)
+
+
+def _tail_mass(level: float) -> float:
+    if not 0.5 <= check_number(level, "level") < 1:
+        raise InputError(
+            f"level must be at least 0.5 and below 1, not {level}; for the worst 5% give 0.95"
+        )
+    return 1 - float(level)
+
+
+def _masses(values: Floats, weights: Floats | None) -> Floats:
+    return np.where(np.isnan(values), 0.0, 1.0 if weights is None else weights[:, None])
+
+
+def _cutoff(values: Floats, mass: Floats, tail: float) -> Floats:
+    """Return each column's lowest value with more than `tail` of the mass at or below it."""
+    order = np.argsort(values, axis=0)
+    below = np.take_along_axis(mass, order, axis=0).cumsum(axis=0)
+    position = np.argmax(below > tail * (1 + _SAME_MASS) * below[-1], axis=0)
+    columns = np.arange(values.shape[1])
+    return np.where(below[-1] > 0, values[order[position, columns], columns], np.nan)

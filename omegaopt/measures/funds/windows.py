@@ -1,0 +1,149 @@
+"""Any measure through time, on a moving or a growing window."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from omegaopt.arrays import Floats, Mask
+from omegaopt.data.checks import check_count
+from omegaopt.data.frequency import check_periods_per_year
+from omegaopt.data.table import Table
+from omegaopt.data.threshold import Threshold, resolve_threshold
+from omegaopt.errors import DataWarning, InputError
+from omegaopt.measures.funds.common import (
+    Measure,
+    MeasureCall,
+    by_row,
+    check_time_order,
+    name_of,
+    read_table,
+)
+from omegaopt.measures.funds.sums import SUMMABLE, score_by_sums, window_sums
+
+_BLOCK = 2**18  # values scored in one call, which bounds the memory in use
+
+
+def rolling(
+    x: Any,
+    measure: Measure,
+    window: int,
+    threshold: Threshold = 0.0,
+    *,
+    min_periods: int = 1,
+    periods_per_year: float | None = None,
+) -> pd.Series | pd.DataFrame:
+    """Compute a measure on the `window` rows that end at each row.
+
+    Parameters
+    ----------
+    x : list, array, Series or DataFrame
+        Returns, oldest first. Missing values are skipped within a window.
+    measure : function
+        One of these measures, with any options set by `functools.partial`, or your own
+        ``f(frame, threshold)`` or ``f(frame)`` that gives a number for each column.
+    window : int
+        Rows in each window.
+    threshold : float, Series or annual(rate)
+        A Series is subtracted from the returns, and the measure gets a threshold of 0.
+    min_periods : int
+        A window with fewer returns that are not missing gives NaN.
+    periods_per_year : float, optional
+        In place of the frequency of the dates.
+
+    Returns
+    -------
+    Series or DataFrame
+        Labelled like `x`. The first ``window - 1`` rows are NaN.
+
+    Examples
+    --------
+    >>> from omegaopt.measures import omega
+    >>> rolling([0.5, -0.25, 0.25, 0.5], omega, window=2).tolist()
+    [nan, 2.0, 1.0, inf]
+    """
+    table, window = read_table(x), check_count(window, "window")
+    if window > len(table.rows):
+        raise InputError(
+            f"a window of {window} rows is longer than the {len(table.rows)} rows of returns; "
+            "shorten it"
+        )
+    scores = _scan(table, measure, window, window - 1, threshold, min_periods, periods_per_year)
+    return by_row(scores, table, x)
+
+
+def cumulative(
+    x: Any,
+    measure: Measure,
+    threshold: Threshold = 0.0,
+    *,
+    min_periods: int = 1,
+    periods_per_year: float | None = None,
+) -> pd.Series | pd.DataFrame:
+    """Compute a measure on all the rows up to each row. The arguments are those of `rolling`.
+
+    Examples
+    --------
+    >>> from omegaopt.measures import omega
+    >>> cumulative([0.5, -0.25, 0.25, 0.5], omega).tolist()
+    [inf, 2.0, 3.0, 5.0]
+    """
+    table = read_table(x)
+    scores = _scan(table, measure, len(table.rows), 0, threshold, min_periods, periods_per_year)
+    return by_row(scores, table, x)
+
+
+def _scan(
+    table: Table,
+    measure: Measure,
+    window: int,
+    first_row: int,
+    threshold: Threshold,
+    min_periods: int,
+    periods_per_year: float | None,
+) -> Floats:
+    check_time_order(table.rows)
+    if check_count(min_periods, "min_periods") > window:
+        raise InputError(f"min_periods is {min_periods}, but no window has over {window} rows")
+    call = MeasureCall(measure, table.rows, periods_per_year)
+    level = resolve_threshold(threshold, table.rows, check_periods_per_year(periods_per_year))
+    if np.any(level) and not call.takes_threshold:
+        raise InputError(f"{name_of(measure)} takes no threshold; leave it out")
+    # One call on the whole history raises each error and warning once, in the caller's labels.
+    call(pd.DataFrame(table.values, table.rows, table.columns, copy=False), threshold)
+
+    values = table.values
+    if isinstance(level, np.ndarray):
+        values, level = values - level[:, None], 0.0
+    count = window_sums(~np.isnan(values), window)
+    pending = count >= min_periods
+    pending[:first_row] = False
+    scores = np.full(values.shape, np.nan)
+    if measure in SUMMABLE:
+        quick, doubtful = score_by_sums(measure, values - level, count, window)
+        np.copyto(scores, quick, where=pending)
+        pending &= doubtful
+    if pending.any():
+        scores[pending] = _score_as_columns(call, values, level, window, pending)
+    return scores
+
+
+def _score_as_columns(
+    call: MeasureCall, values: Floats, level: float, window: int, wanted: Mask
+) -> Floats:
+    """Lay the wanted windows side by side, a block at a time, for the measure to score."""
+    padded = np.vstack([np.full((window - 1, values.shape[1]), np.nan), values])
+    windows = sliding_window_view(padded, window, axis=0)
+    rows, columns = np.nonzero(wanted)
+    scores = np.empty(len(rows))
+    per_block = max(1, _BLOCK // window)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        for start in range(0, len(rows), per_block):
+            block = slice(start, start + per_block)
+            padding = max(0, window - 1 - rows[block][-1])
+            frame = pd.DataFrame(windows[rows[block], columns[block], padding:].T, copy=False)
+            scores[block] = call(frame, level)
+    return scores
