@@ -56,6 +56,10 @@ class BelowThresholdWarning(OmegaOptWarning):
     """No feasible mean beats the threshold, so the ratio rewards risk."""
 
 
+class DistributionWarning(OmegaOptWarning):
+    """A moment of a distribution diverges, or a result is less exact than usual."""
+
+
 def warn(message: str, category: type[OmegaOptWarning]) -> None:
     """Issue a warning that points at the first line outside this package."""
     frame: FrameType | None = sys._getframe()
