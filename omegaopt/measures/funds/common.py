@@ -90,26 +90,21 @@ class MeasureCall:
                 "as threshold= beside the measure, and leave probabilities out"
             )
         parameters = inspect.signature(measure).parameters
-        required = [
-            name
-            for name, p in list(parameters.items())[1:]
-            if p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD
-        ]
-        self._keyword = "threshold" if "threshold" in parameters else next(iter(required), None)
-        if "periods_per_year" in parameters and "periods_per_year" not in fixed:
-            # Without a threshold to convert, a measure takes the frequency only to annualise.
-            if periods_per_year is not None or not self.takes_threshold:
-                self._options["periods_per_year"] = periods_in_year(rows, periods_per_year)
-
-    @property
-    def takes_threshold(self) -> bool:
-        """Whether the measure has a threshold or a benchmark."""
-        return self._keyword is not None
+        second = list(parameters.values())[1:2]
+        self._by_keyword = "threshold" in parameters
+        self.takes_threshold = self._by_keyword or any(p.kind < p.KEYWORD_ONLY for p in second)
+        # Without a threshold to convert, a measure takes the frequency only to annualise.
+        needed = periods_per_year is not None or not self.takes_threshold
+        if needed and "periods_per_year" in parameters.keys() - fixed.keys():
+            self._options["periods_per_year"] = periods_in_year(rows, periods_per_year)
 
     def __call__(self, x: pd.DataFrame, threshold: Threshold) -> Floats:
         """Return one score for each column."""
-        options = {self._keyword: threshold} if self._keyword else {}
-        scores = self._measure(x, **options, **self._options)
+        if self._by_keyword:
+            scores = self._measure(x, threshold=threshold, **self._options)
+        else:
+            arguments = (x, threshold) if self.takes_threshold else (x,)
+            scores = self._measure(*arguments, **self._options)
         if np.shape(scores) != (x.shape[1],):
             raise InputError(
                 f"{self._name} must give one number for each column of a DataFrame; "

@@ -23,6 +23,7 @@ _RISKS = frozenset(
         "lower_partial_moment",
         "max_drawdown",
         "mean_excess_loss",
+        "put_price",
         "shortfall_probability",
         "tracking_error",
         "value_at_risk",
@@ -100,7 +101,7 @@ class Ranking:
     def summary(self) -> pd.DataFrame:
         """Tabulate each place: every measure's fund and score, then the agreement indicator."""
         values = np.take_along_axis(self.scores.to_numpy(), self._positions, axis=0)
-        columns = {}
+        columns: dict[str, Any] = {}
         for (name, funds), scores in zip(self.order.items(), values.T, strict=True):
             columns |= {f"by_{name}": funds, name: scores}
         return pd.DataFrame(columns).join(self.agreement)
@@ -177,7 +178,7 @@ def _by_name(by: Measure | Sequence[Measure] | Mapping[str, Measure]) -> Mapping
     if isinstance(by, Mapping):
         named = by
     else:
-        listed = by if isinstance(by, list | tuple) else [by]
+        listed: Sequence[Any] = by if isinstance(by, list | tuple) else [by]
         named = {name_of(measure): measure for measure in listed}
         if len(named) < len(listed) and all(map(callable, listed)):
             raise InputError("two measures have the same name; give `by` as a dict to name each")

@@ -7,6 +7,8 @@ import numpy as np
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.probabilities import resolve_probabilities
+from omegaopt.data.table import Table
+from omegaopt.distributions import Distribution, as_distribution
 from omegaopt.errors import InputError
 from omegaopt.measures.excess import Score
 from omegaopt.measures.funds.common import by_column, read_funds
@@ -17,7 +19,8 @@ _SAME_MASS = 1e-9  # relative; 1 - 0.9 must count as exactly one row in ten
 def value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> Score:
     """Compute the value at risk: the smallest loss v with ``P(-x <= v) >= level``.
 
-    For a sample it is one of the observed losses; nothing is interpolated.
+    `x` is a sample or a distribution. For a sample it is one of the observed losses: nothing
+    is interpolated.
 
     Examples
     --------
@@ -25,9 +28,10 @@ def value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> 
     0.25
     """
     tail = _tail_mass(level)
-    table = read_funds(x)
-    weights = None if probabilities is None else resolve_probabilities(probabilities, table.rows)
-    return by_column(0.0 - _cutoff(table.values, _masses(table.values, weights), tail), table)
+    if law := _read_law(x, probabilities):
+        return 0.0 - _law_cutoff(law, tail)
+    table, mass = _read_masses(x, probabilities)
+    return by_column(0.0 - _cutoff(table.values, mass, tail), table)
 
 
 def conditional_value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> Score:
@@ -42,9 +46,10 @@ def conditional_value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any
     0.416667
     """
     tail = _tail_mass(level)
-    table = read_funds(x)
-    weights = None if probabilities is None else resolve_probabilities(probabilities, table.rows)
-    mass = _masses(table.values, weights)
+    if law := _read_law(x, probabilities):
+        edge = _law_cutoff(law, tail)
+        return law.lower_moment(edge, 1) / tail - edge
+    table, mass = _read_masses(x, probabilities)
     cutoff = _cutoff(table.values, mass, tail)
     shortfall = (mass * np.fmax(cutoff - table.values, 0.0)).sum(axis=0)
     with np.errstate(invalid="ignore"):
@@ -59,8 +64,27 @@ def _tail_mass(level: float) -> float:
     return 1 - float(level)
 
 
-def _masses(values: Floats, weights: Floats | None) -> Floats:
-    return np.where(np.isnan(values), 0.0, 1.0 if weights is None else weights[:, None])
+def _read_law(x: Any, probabilities: Any) -> Distribution | None:
+    law = as_distribution(x)
+    if law and probabilities is not None:
+        raise InputError("a distribution has its own probabilities; leave probabilities= out")
+    return law
+
+
+def _law_cutoff(law: Distribution, tail: float) -> float:
+    """Return the quantile at `tail`, or the next atom if the tail ends just before one."""
+    beyond = law.quantile(tail * (1 + _SAME_MASS))
+    is_atom = law.cdf(beyond) > tail * (1 + 2 * _SAME_MASS)
+    return float(beyond if is_atom else law.quantile(tail))
+
+
+def _read_masses(x: Any, probabilities: Any) -> tuple[Table, Floats]:
+    """Read a sample and the weight of each value, which is 0 where it is missing."""
+    table = read_funds(x)
+    weights = np.ones(1)
+    if probabilities is not None:
+        weights = resolve_probabilities(probabilities, table.rows)
+    return table, np.where(np.isnan(table.values), 0.0, weights[:, None])
 
 
 def _cutoff(values: Floats, mass: Floats, tail: float) -> Floats:

@@ -1,0 +1,94 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import omegaopt as oo
+from omegaopt import measures as m
+from tests.support import factor_returns, shared_path
+
+
+def published(what):
+    cases = json.loads(shared_path("reference/measures.json").read_text())["published"]
+    return next(case for case in cases if case["what"].startswith(what))
+
+
+def by_name(table, values):
+    return pd.DataFrame(
+        {name: pd.Series(values(name), table[f"{name}_order"]) for name in ("sharpe", "omega")}
+    )
+
+
+def test_published_correlations_with_a_tie():
+    case = published("Sharpe against Omega")
+    table = case["table"]
+    ranking = m.Ranking(by_name(table, table.get).loc[table["sharpe_order"]])
+    assert ranking.agreement.tolist() == table["indicator"]
+    assert ranking.order["omega"].tolist() == table["omega_order"]
+    for method in ("kendall", "spearman"):
+        value = getattr(ranking, method).loc["sharpe", "omega"]
+        assert value == pytest.approx(case["computed"][method], rel=1e-12)
+
+
+def test_published_agreement_relative_to_a_benchmark():
+    table = published("agreement indicator")["table"]
+    # The printed scores are rounded into ties, so the printed places stand in for them.
+    places = by_name(table, lambda _: range(17))
+    assert m.Ranking(places, places.columns).agreement.tolist() == table["indicator"]
+
+
+def test_published_correlations_with_tracking_error():
+    case = published("rank correlations")
+    ranks = pd.DataFrame(case["ranks"]).set_index("names")
+    ranking = m.Ranking(ranks * [1, -1, -1], "tracking_error")
+    assert_allclose(ranking.ranks, ranks)
+    for pair in case["pairs"]:
+        for method, value in pair["computed"].items():
+            assert getattr(ranking, method).loc[pair["x"], pair["y"]] == pytest.approx(value, 1e-12)
+
+
+def test_published_principal_components():
+    case = published("PCA")
+    explained, loadings, _ = m.principal_components(correlation=case["correlation"])
+    assert_allclose(explained["eigenvalue"], case["computed"]["eigenvalues"], atol=1e-11)
+    assert_allclose(loadings[1], case["computed"]["first_loadings"], atol=1e-11)
+    percent = 100 * explained["cumulative_share"].iloc[:6]
+    assert_allclose(percent, case["computed"]["cumulative_percent"], atol=1e-9)
+    assert_allclose(explained["eigenvalue"].iloc[:6], case["printed"]["eigenvalues"], atol=0.006)
+
+
+def test_risks_rank_lowest_first():
+    x = factor_returns(60, 6)
+    benchmark = x.pop("A0")
+    ranking = m.rank(x, [m.omega, m.tracking_error, m.max_drawdown], benchmark)
+    assert ranking.order.loc[1].tolist() == [
+        m.omega(x, benchmark).idxmax(),
+        x.sub(benchmark, axis=0).std().idxmin(),
+        m.max_drawdown(x).idxmin(),
+    ]
+    assert ranking.summary()["omega"].is_monotonic_decreasing
+    assert "by_max_drawdown" in repr(ranking)
+
+
+def test_infinite_scores_tie_and_missing_ones_have_no_rank():
+    ranking = m.Ranking(pd.DataFrame({"a": [np.nan, np.inf, np.inf, 1], "b": [0, 3, 2, 1], "c": 1}))
+    assert_allclose(ranking.ranks["a"], [np.nan, 1.5, 1.5, 3])
+    assert ranking.kendall.loc["a", "b"] == pytest.approx(2 / 6**0.5)
+    assert ranking.spearman["c"].isna().all()
+    assert m.Ranking(ranking.scores[["a", "b"]]).agreement.tolist() == [1, 1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"by": []}, "nothing to rank by"),
+        ({"by": [m.omega, m.omega]}, "same name"),
+        ({"by": ["omega", "sharpe"]}, "must be a function"),
+        ({"lowest_first": ["risk"]}, "choose from 'omega'"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(oo.InputError, match=message):
+        m.rank(factor_returns(10, 3), **options)
