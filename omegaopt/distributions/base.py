@@ -220,17 +220,21 @@ class Distribution(ABC):
 
         with np.errstate(all="ignore"):
             value = self._mean(log_part, lower, upper)
-            # Quadrature skips overflow, which is harmless only where no probability is left.
-            for x in sorted(overflows, key=abs)[:1]:
-                if self._pdf(np.array([x]))[0] * abs(x) > 0 and not self._fades(log_part, x):
-                    return math.inf
+            for side in (LOWER, UPPER):
+                if sizes := [side * x for x in overflows if side * x >= 0]:
+                    value += self._past_overflow(log_part, side * min(sizes))
             return float(value)
 
-    def _fades(self, log_function: Curve, x: float) -> bool:
-        """Say whether function times density falls faster than 1/x on the way out to x."""
-        points = x / np.array([8.0, 4.0])
-        inner, outer = log_function(points) + np.log(np.abs(points) * self._pdf(points))
-        return bool(outer < inner)
+    def _past_overflow(self, log_function: Curve, x: float) -> float:
+        """Extrapolate the mean that quadrature skips from x on, where the function is infinite."""
+        if self._mean(np.zeros_like, math.nextafter(x, -math.inf), x) > 1e-12:
+            return math.inf
+        steps = x * 0.98 ** np.array([[3, 2], [2, 1]])
+        inner, outer = (self._log_mean(log_function, *sorted(ends)) for ends in steps)
+        if outer == -math.inf:
+            return 0.0
+        decay = inner - outer
+        return np.exp(outer - decay) / np.expm1(decay) if decay > 1e-6 else math.inf
 
 
 def _apply(function: Callable[[Any], Any], x: Floats) -> Floats:

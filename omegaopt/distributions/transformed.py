@@ -2,16 +2,20 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from omegaopt.arrays import Floats
-from omegaopt.distributions.base import Distribution
+from omegaopt.distributions.base import Distribution, Moments
 from omegaopt.distributions.quadrature import Curve, log_integral
 
 _STEPS = np.r_[1:8, 8 * 1.5 ** np.arange(24)]
 SCORE_EDGES = np.r_[-_STEPS[::-1], 0.0, _STEPS]
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_WHOLE_SCORES = np.arange(-12.0, 38)
 
 
 def log_bell(z: Floats) -> Floats:
@@ -26,6 +30,40 @@ def binomial_terms(shift: Floats, truncated: list[Floats], side: int) -> list[Fl
         side**order * math.comb(order, j) * (-shift) ** (order - j) * moment
         for j, moment in enumerate(truncated)
     ]
+
+
+def tilted_tail(offset: float, slope: float, h: Floats, side: int) -> Floats:
+    """Return the mean of ``exp(offset + slope Z)`` over one side of h."""
+    return np.exp(offset + slope**2 / 2 + log_ndtr(side * (slope - h)))
+
+
+def integrated_moments(value: Curve, steep: Floats = _WHOLE_SCORES) -> Moments:
+    """Return the moments of ``value(Z)``, which is bounded below.
+
+    The rule is fixed, so the result is smooth enough to solve for parameters. `steep` adds panel
+    edges where the function turns sharply.
+    """
+    edges = np.union1d(_WHOLE_SCORES, np.clip(steep, _WHOLE_SCORES[0], _WHOLE_SCORES[-1]))
+    half = np.diff(edges)[:, None] / 2
+    z = (edges[:-1, None] + half * (_NODES + 1)).ravel()
+    weights = (half * _WEIGHTS).ravel() * np.exp(log_bell(z))
+    values = value(z)
+    mean = weights @ values
+    size = weights @ np.abs(values - mean)
+    gaps = (values - mean) / size
+    m2, m3, m4 = np.cumprod([weights * gaps * gaps, gaps, gaps], axis=0).sum(axis=1)
+    return Moments(*map(float, (mean, size * np.sqrt(m2), m3 / m2**1.5, m4 / m2**2)))
+
+
+def root(function: Callable[[float], float], low: float, high: float) -> float:
+    """Return the zero of an increasing function, or the end that rounding has left it beyond."""
+    from scipy.optimize import brentq
+
+    if function(low) >= 0:
+        return low
+    if function(high) <= 0:
+        return high
+    return brentq(function, low, high, xtol=1e-300, rtol=1e-14, maxiter=300, disp=False)
 
 
 class Transformed(Distribution):

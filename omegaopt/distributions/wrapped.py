@@ -206,6 +206,8 @@ class Continuous(Distribution):
         )
         ends = np.clip([lower, upper], low, high)
         below, above = _call(self.law, "cdf", ends), _call(self.law, "sf", ends)
+        # At a pole, a rounding error in the end of the support would lose real probability.
+        below, above = below * (ends > self._support[0]), above * (ends < self._support[1])
         scores = np.clip(np.where(below < 0.5, ndtri(below), -ndtri(above)), -37, 37)
         bulk = log_integral(
             lambda z: log_function(self._at_scores(z)) + log_bell(z), SCORE_EDGES, *scores

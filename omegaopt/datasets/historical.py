@@ -4,8 +4,6 @@ from pathlib import Path
 
 import pandas as pd
 
-__all__ = ["benchmarks", "stocks"]
-
 _SHARES = ["AAPL", "ADBE", "AMZN", "GOOGL", "IBM", "MSFT", "XRX"]
 _INDICES = {"^GSPC": "S&P 500", "^IXIC": "Nasdaq"}
 
