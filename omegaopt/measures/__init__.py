@@ -4,9 +4,10 @@ Gains with no losses give ``inf``, and 0/0 gives NaN. The measures share these a
 
 Parameters
 ----------
-x : list, array, Series or DataFrame
-    Returns, one row per period. One series gives a float; a table gives a Series with a value
-    for each column. Missing values are skipped column by column.
+x : list, array, Series, DataFrame or distribution
+    Returns, one row per period, or a law from `omegaopt.distributions` or `scipy.stats`. One
+    series or a law gives a float; a table gives a Series with a value for each column. Missing
+    values are skipped column by column.
 threshold : float, Series or annual(rate)
     A return per period, a benchmark matched by label, or a yearly rate.
 probabilities : array or Series, optional
@@ -15,30 +16,101 @@ periods_per_year : float, optional
     Converts a yearly threshold, in place of the frequency of the dates.
 """
 
+from omegaopt.measures.comparison import crossings, dominates, preference_intervals
 from omegaopt.measures.curve import omega_curve
+from omegaopt.measures.derivatives import implied_cdf, omega_derivatives
 from omegaopt.measures.functions import (
     downside_deviation,
-    hodges,
+    farinelli_tibiletti,
+    generalized_omega,
     kappa,
-    lower_partial_moment,
     omega,
+    psi,
     sharpe,
     sortino,
+    upside_potential,
+    utility_omega,
+)
+from omegaopt.measures.funds import (
+    Ranking,
+    annual_return,
+    annual_volatility,
+    conditional_value_at_risk,
+    cumulative,
+    describe,
+    drawdowns,
+    max_drawdown,
+    principal_components,
+    rank,
+    rolling,
+    tracking_error,
+    two_sample_tests,
+    value_at_risk,
+)
+from omegaopt.measures.indices import (
+    hodges,
+    nagot_bonnet,
+    optimal_exposure,
     stutzer_index,
     stutzer_ratio,
+)
+from omegaopt.measures.moments import (
+    lower_partial_moment,
+    mean_excess_loss,
+    shortfall_probability,
     upper_partial_moment,
+)
+from omegaopt.measures.options import (
+    BlackScholesPut,
+    black_scholes_put,
+    call_price,
+    put_price,
+    sharpe_omega,
 )
 
 __all__ = [
+    "BlackScholesPut",
+    "Ranking",
+    "annual_return",
+    "annual_volatility",
+    "black_scholes_put",
+    "call_price",
+    "conditional_value_at_risk",
+    "crossings",
+    "cumulative",
+    "describe",
+    "dominates",
     "downside_deviation",
+    "drawdowns",
+    "farinelli_tibiletti",
+    "generalized_omega",
     "hodges",
+    "implied_cdf",
     "kappa",
     "lower_partial_moment",
+    "max_drawdown",
+    "mean_excess_loss",
+    "nagot_bonnet",
     "omega",
     "omega_curve",
+    "omega_derivatives",
+    "optimal_exposure",
+    "preference_intervals",
+    "principal_components",
+    "psi",
+    "put_price",
+    "rank",
+    "rolling",
     "sharpe",
+    "sharpe_omega",
+    "shortfall_probability",
     "sortino",
     "stutzer_index",
     "stutzer_ratio",
+    "tracking_error",
+    "two_sample_tests",
     "upper_partial_moment",
+    "upside_potential",
+    "utility_omega",
+    "value_at_risk",
 ]

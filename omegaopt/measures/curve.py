@@ -5,28 +5,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.table import as_vector
 from omegaopt.errors import InputError
-from omegaopt.measures.excess import NEGLIGIBLE
-from omegaopt.measures.scoring import read_sample
+from omegaopt.measures.profiles import read_profiles
 
 _DEFAULT_POINTS = 201
 
 
 def omega_curve(
-    x: Any, thresholds: Any = None, *, probabilities: Any = None
+    x: Any,
+    thresholds: Any = None,
+    *,
+    probabilities: Any = None,
+    benchmark: pd.Series | None = None,
+    demean: bool = False,
+    log: bool = False,
 ) -> pd.Series | pd.DataFrame:
     """Compute Omega, ``E[(x - t)+] / E[(t - x)+]``, at many thresholds t from one sort.
 
     Parameters
     ----------
-    x : list, array, Series or DataFrame
+    x : list, array, Series, DataFrame or distribution
         Returns. Missing values are skipped column by column.
     thresholds : sequence of float, optional
-        Per period, in any order. By default 201 even steps from the lowest return to the highest.
+        Per period, in any order. By default 201 even steps from the lowest return to the highest,
+        or between a distribution's 0.1% and 99.9% quantiles.
     probabilities : array or Series, optional
         One per row, summing to 1.
+    benchmark : Series, optional
+        Taken off the returns row by row, matched by label.
+    demean : bool
+        Take off each column's mean too, so that curves differ only by shape and all pass
+        through 1 at 0.
+    log : bool
+        Give ``ln Omega``.
 
     Returns
     -------
@@ -38,48 +50,26 @@ def omega_curve(
     >>> omega_curve([-0.25, 0.5], [-0.25, 0.0, 0.25, 0.5]).tolist()
     [inf, 2.0, 0.5, 0.0]
     """
-    table, weights = read_sample(x, probabilities)
-    levels = _default_levels(table.values) if thresholds is None else _check_levels(thresholds)
-    curves = np.column_stack([_curve(column, weights, levels) for column in table.values.T])
-    index = pd.Index(levels, name="threshold", copy=True)
-    if table.is_vector:
-        return pd.Series(curves[:, 0], index=index, name=getattr(x, "name", None))
-    return pd.DataFrame(curves, index=index, columns=table.columns)
+    profiles, columns = read_profiles(x, probabilities, benchmark)
+    centred = [(profile, profile.mean() if demean else 0.0) for profile in profiles]
+    index = read_levels(thresholds, [np.subtract(p.span(), mean) for p, mean in centred])
+    loss, gain = np.stack([p.sides(index.to_numpy() + mean) for p, mean in centred], axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        curves = np.log(gain) - np.log(loss) if log else gain / loss
+    if columns is None:
+        name = x.name if isinstance(x, pd.Series) else None
+        return pd.Series(curves[:, 0], index=index, name=name)
+    return pd.DataFrame(curves, index=index, columns=columns)
 
 
-def _default_levels(values: Floats) -> Floats:
-    if np.isnan(values).all():
+def read_levels(thresholds: Any, spans: Any) -> pd.Index:
+    """Check the caller's thresholds, or choose some that cover every span."""
+    if thresholds is not None:
+        levels = as_vector(thresholds, "thresholds")
+        if np.isnan(levels).any():
+            raise InputError("thresholds include a missing value; give finite numbers only")
+    elif np.isnan(spans).all():
         raise InputError("every return is missing, so there is no range of thresholds to cover")
-    return np.unique(np.linspace(np.nanmin(values), np.nanmax(values), _DEFAULT_POINTS))
-
-
-def _check_levels(thresholds: Any) -> Floats:
-    levels = as_vector(thresholds, "thresholds")
-    if np.isnan(levels).any():
-        raise InputError("thresholds include a missing value; give finite numbers only")
-    return levels
-
-
-def _curve(column: Floats, weights: Floats | None, levels: Floats) -> Floats:
-    known = ~np.isnan(column)
-    if weights is None:
-        points = np.sort(column[known])
-        mass = np.ones(len(points))
     else:
-        known &= weights > 0
-        order = np.argsort(column[known])
-        points, mass = column[known][order], weights[known][order]
-    if not len(points):
-        return np.full(len(levels), np.nan)
-    gain = _shortfall(-points[::-1], mass[::-1], -levels)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return gain / _shortfall(points, mass, levels)
-
-
-def _shortfall(points: Floats, mass: Floats, levels: Floats) -> Floats:
-    """Integrate the CDF of sorted points up to each level; no term is negative, so none cancel."""
-    cdf = np.cumsum(mass)
-    at_points = np.concatenate([[0.0], np.cumsum(cdf[:-1] * np.diff(points))])
-    largest = np.maximum(levels - points[0], points[-1] - levels)
-    last = np.searchsorted(points, levels - NEGLIGIBLE * largest) - 1
-    return np.where(last < 0, 0.0, at_points[last] + cdf[last] * (levels - points[last]))
+        levels = np.unique(np.linspace(np.nanmin(spans), np.nanmax(spans), _DEFAULT_POINTS))
+    return pd.Index(levels, name="threshold", copy=True)

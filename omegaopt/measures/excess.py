@@ -1,6 +1,7 @@
 """What a formula may ask of an excess return, and the answers for a sample."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
@@ -8,9 +9,11 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.measures.laplace import laplace_peak
+from omegaopt.measures.penalty import penalised_peak
 
 # A NumPy scalar for one series, an array for several; the caller knows which.
 Score: TypeAlias = Any
+Transform: TypeAlias = Callable[[Floats], Floats]
 
 NEGLIGIBLE = 1e-12
 """An excess below this share of the largest in its series counts as zero."""
@@ -33,6 +36,12 @@ class Excess(Protocol):
     def upper_norm(self, order: float) -> Score:
         """Return ``upper(order) ** (1 / order)``, even where the moment would underflow."""
 
+    def expect_loss(self, function: Transform) -> Score:
+        """Return ``E[function(-X); X <= 0]`` for a function that is 0 at 0."""
+
+    def expect_gain(self, function: Transform) -> Score:
+        """Return ``E[function(X); X > 0]`` for a function that is 0 at 0."""
+
     def mean(self) -> Score:
         """Return ``E[X]``."""
 
@@ -44,6 +53,12 @@ class Excess(Protocol):
 
     def laplace_peak(self) -> tuple[Score, Score]:
         """Return the supremum of ``-log_laplace`` over all real rates, and the rate there."""
+
+    def decay_rate(self) -> Score:
+        """Return the supremum of ``-log_laplace`` over rates from 0 up."""
+
+    def penalised_peak(self, a: float, alpha: float) -> tuple[Score, Score]:
+        """Return `laplace_peak` for ``log_laplace(rate) + a log_laplace(alpha rate)``."""
 
 
 class SampleExcess:
@@ -86,6 +101,14 @@ class SampleExcess:
         """Return the root of the upper partial moment."""
         return self._norm(self._gains, order)
 
+    def expect_loss(self, function: Transform) -> Score:
+        """Return the mean of a function of the losses."""
+        return self._expect(function(self._losses))
+
+    def expect_gain(self, function: Transform) -> Score:
+        """Return the mean of a function of the gains."""
+        return self._expect(function(self._gains))
+
     def mean(self) -> Score:
         """Return the mean, with the right sign even if gains and losses all but cancel."""
         return self._mean
@@ -112,6 +135,17 @@ class SampleExcess:
     def laplace_peak(self) -> tuple[Score, Score]:
         """Return the supremum of ``-log_laplace`` and the rate that attains or approaches it."""
         return self._peak
+
+    def decay_rate(self) -> Score:
+        """Return the height of the peak where the mean is positive, and 0 elsewhere."""
+        return np.where(self._mean > 0, self._peak[0], 0.0)[()]
+
+    def penalised_peak(self, a: float, alpha: float) -> tuple[Score, Score]:
+        """Return the height and rate of each series' penalised peak."""
+        series = zip(*self._by_series, np.atleast_1d(self._mean), strict=True)
+        peaks = np.array([penalised_peak(x, p, mean, a, alpha) for x, p, mean in series])
+        height, rate = peaks.T.reshape(2, *self._values.shape[1:])
+        return height, rate
 
     @cached_property
     def _losses(self) -> Floats:

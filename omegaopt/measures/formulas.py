@@ -5,7 +5,7 @@ A nonzero number over zero is infinite and 0/0 is NaN, both without a warning.
 
 import numpy as np
 
-from omegaopt.measures.excess import Excess, Score
+from omegaopt.measures.excess import Excess, Score, Transform
 
 
 def omega(e: Excess, order: float = 1) -> Score:
@@ -14,6 +14,32 @@ def omega(e: Excess, order: float = 1) -> Score:
         return _ratio(e.upper(order), e.lower(order))
     with np.errstate(over="ignore"):
         return farinelli_tibiletti(e, order, order) ** order
+
+
+def psi(e: Excess, order: float = 1) -> Score:
+    """Return `omega` with each moment conditional on its own side."""
+    return given_sides(e, omega(e, order))
+
+
+def generalized_omega(e: Excess, gain: Transform, loss: Transform) -> Score:
+    """Return the expected `gain` of the gains over the expected `loss` of the losses."""
+    return _ratio(e.expect_gain(gain), e.expect_loss(loss))
+
+
+def given_sides(e: Excess, ratio: Score) -> Score:
+    """Turn a ratio of gains to losses into the ratio of their conditional expectations."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return _ratio(ratio * e.lower(0), e.upper(0))
+
+
+def conditional_lower(e: Excess, order: float) -> Score:
+    """Return the lower partial moment, given a shortfall."""
+    return _ratio(e.lower(order), e.lower(0))
+
+
+def conditional_upper(e: Excess, order: float) -> Score:
+    """Return the upper partial moment, given a gain."""
+    return _ratio(e.upper(order), e.upper(0))
 
 
 def kappa(e: Excess, order: float) -> Score:
@@ -46,9 +72,18 @@ def hodges_rate(e: Excess) -> Score:
     return e.laplace_peak()[1]
 
 
+def nagot_bonnet(e: Excess, a: float, alpha: float, normalize: bool) -> tuple[Score, Score]:
+    """Return the index and its rate, scaled on request so that N(1, 1) gives 1/2 and 1."""
+    height, rate = e.penalised_peak(a, alpha) if a * alpha else e.laplace_peak()
+    if not normalize:
+        return height, rate
+    first, second = 1 + a * alpha, 1 + a * alpha**2
+    return height * second / first**2, rate * second / first
+
+
 def stutzer_index(e: Excess) -> Score:
     """Return `hodges` where the mean is positive, and 0 elsewhere."""
-    return np.where(e.mean() > 0, hodges(e), 0.0)[()]
+    return e.decay_rate()
 
 
 def stutzer_ratio(e: Excess) -> Score:

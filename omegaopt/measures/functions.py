@@ -1,74 +1,14 @@
-"""The public measures. The package docstring describes the arguments that they share."""
+"""Ratios of reward to risk. The package docstring describes the shared arguments."""
 
+from collections.abc import Callable
 from typing import Any
 
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.measures import formulas
-from omegaopt.measures.excess import Score
-from omegaopt.measures.scoring import score
-
-
-def lower_partial_moment(
-    x: Any,
-    threshold: Threshold = 0.0,
-    order: float = 1,
-    *,
-    probabilities: Any = None,
-    periods_per_year: float | None = None,
-) -> Score:
-    """Compute the lower partial moment, ``E[(t - x)^order; x <= t]`` at threshold t.
-
-    The order is any real number from 0. Order 0 is the probability of not beating the
-    threshold, and order 1 the expected shortfall from it.
-
-    Examples
-    --------
-    >>> lower_partial_moment([-0.5, 0.0, 0.25, 0.5], order=2)
-    0.0625
-    """
-    order = check_number(order, "order", minimum=0)
-    return score(lambda e: e.lower(order), x, threshold, probabilities, periods_per_year)
-
-
-def upper_partial_moment(
-    x: Any,
-    threshold: Threshold = 0.0,
-    order: float = 1,
-    *,
-    probabilities: Any = None,
-    periods_per_year: float | None = None,
-) -> Score:
-    """Compute the upper partial moment, ``E[(x - t)^order; x > t]`` at threshold t.
-
-    The order is any real number from 0. Order 0 is the probability of beating the threshold.
-
-    Examples
-    --------
-    >>> upper_partial_moment([-0.5, 0.0, 0.25, 0.5])
-    0.1875
-    """
-    order = check_number(order, "order", minimum=0)
-    return score(lambda e: e.upper(order), x, threshold, probabilities, periods_per_year)
-
-
-def downside_deviation(
-    x: Any,
-    threshold: Threshold = 0.0,
-    *,
-    probabilities: Any = None,
-    periods_per_year: float | None = None,
-) -> Score:
-    """Compute the downside deviation, ``sqrt(E[(t - x)+ ^ 2])`` at threshold t.
-
-    The average runs over all observations, not only the losses.
-
-    Examples
-    --------
-    >>> downside_deviation([-0.5, 0.0, 0.25, 0.5])
-    0.25
-    """
-    return score(lambda e: e.lower_norm(2), x, threshold, probabilities, periods_per_year)
+from omegaopt.measures.excess import Excess, Score
+from omegaopt.measures.scoring import measure, score
+from omegaopt.measures.transforms import elementwise, size_function
 
 
 def omega(
@@ -93,13 +33,94 @@ def omega(
     return score(lambda e: formulas.omega(e, order), x, threshold, probabilities, periods_per_year)
 
 
-def sortino(
+def psi(
     x: Any,
     threshold: Threshold = 0.0,
+    order: float = 1,
     *,
     probabilities: Any = None,
     periods_per_year: float | None = None,
 ) -> Score:
+    """Compute Psi, ``E[(x - t)^order | x > t] / E[(t - x)^order | x <= t]`` at threshold t.
+
+    It compares the typical gain with the typical loss, however likely each is. It is NaN
+    if either side never occurs.
+
+    Examples
+    --------
+    >>> psi([-0.25, 0.25, 0.5, 0.75])
+    2.0
+    """
+    order = check_number(order, "order", minimum=0)
+    return score(lambda e: formulas.psi(e, order), x, threshold, probabilities, periods_per_year)
+
+
+def generalized_omega(
+    x: Any,
+    threshold: Threshold = 0.0,
+    *,
+    gain: Callable[[Any], Any],
+    loss: Callable[[Any], Any],
+    conditional: bool = False,
+    probabilities: Any = None,
+    periods_per_year: float | None = None,
+) -> Score:
+    """Compute ``E[gain(x - t); x > t] / E[loss(t - x); x <= t]`` at threshold t.
+
+    Both functions take a size from 0 up, are 0 at 0 and are never negative. With
+    `conditional`, each expectation is conditional on its side, which generalises `psi`.
+
+    Examples
+    --------
+    >>> import math
+    >>> generalized_omega([-0.5, 0.25], gain=math.sqrt, loss=lambda size: size**2)
+    2.0
+    """
+    of_gain, of_loss = size_function(gain, "gain"), size_function(loss, "loss")
+
+    def formula(e: Excess) -> Score:
+        ratio = formulas.generalized_omega(e, of_gain, of_loss)
+        return formulas.given_sides(e, ratio) if conditional else ratio
+
+    return score(formula, x, threshold, probabilities, periods_per_year)
+
+
+def utility_omega(
+    x: Any,
+    threshold: Threshold = 0.0,
+    *,
+    utility: Callable[[Any], Any],
+    probabilities: Any = None,
+    periods_per_year: float | None = None,
+) -> Score:
+    """Compute the Omega of ``utility(x)`` at ``utility(t)``, for an increasing utility.
+
+    Examples
+    --------
+    >>> import math
+    >>> round(utility_omega([-0.5, 1.0], utility=math.log1p), 6)
+    1.0
+    """
+    transform = elementwise(utility, "utility")
+    return score(formulas.omega, x, threshold, probabilities, periods_per_year, transform)
+
+
+@measure
+def downside_deviation(e: Excess) -> Score:
+    """Compute the downside deviation, ``sqrt(E[(t - x)+ ^ 2])`` at threshold t.
+
+    The average runs over all observations, not only the losses.
+
+    Examples
+    --------
+    >>> downside_deviation([-0.5, 0.0, 0.25, 0.5])
+    0.25
+    """
+    return e.lower_norm(2)
+
+
+@measure
+def sortino(e: Excess) -> Score:
     """Compute the Sortino ratio, ``(mean - t) / downside_deviation`` at threshold t.
 
     Examples
@@ -107,7 +128,7 @@ def sortino(
     >>> round(sortino([0.17, 0.15, 0.23, -0.05, 0.12, 0.09, 0.13, -0.04]), 3)
     4.417
     """
-    return score(formulas.sortino, x, threshold, probabilities, periods_per_year)
+    return formulas.sortino(e)
 
 
 def kappa(
@@ -131,13 +152,49 @@ def kappa(
     return score(lambda e: formulas.kappa(e, order), x, threshold, probabilities, periods_per_year)
 
 
-def sharpe(
+@measure
+def upside_potential(e: Excess) -> Score:
+    """Compute the upside potential ratio, ``E[(x - t)+] / downside_deviation`` at threshold t.
+
+    Examples
+    --------
+    >>> upside_potential([-0.5, 0.0, 0.25, 0.5])
+    0.75
+    """
+    return formulas.farinelli_tibiletti(e, 1, 2)
+
+
+def farinelli_tibiletti(
     x: Any,
     threshold: Threshold = 0.0,
+    p: float = 1,
+    q: float = 2,
     *,
     probabilities: Any = None,
     periods_per_year: float | None = None,
 ) -> Score:
+    """Compute ``E[(x - t)+ ^ p] ^ (1 / p) / E[(t - x)+ ^ q] ^ (1 / q)`` at threshold t.
+
+    Both orders are positive. A higher p favours large gains, and a higher q fears large losses.
+    (1, 1) is Omega and (1, 2) the upside potential ratio.
+
+    Examples
+    --------
+    >>> farinelli_tibiletti([-0.5, 0.0, 0.25, 0.5], p=1, q=1)
+    1.5
+    """
+    p, q = check_number(p, "p", above=0), check_number(q, "q", above=0)
+    return score(
+        lambda e: formulas.farinelli_tibiletti(e, p, q),
+        x,
+        threshold,
+        probabilities,
+        periods_per_year,
+    )
+
+
+@measure
+def sharpe(e: Excess) -> Score:
     """Compute the Sharpe ratio, ``mean(x - t) / sd(x - t)`` at threshold t.
 
     The variance divides by one less than the number of observations; with probabilities p,
@@ -148,63 +205,4 @@ def sharpe(
     >>> round(sharpe([-0.01, 0.01, 0.03]), 6)
     0.5
     """
-    return score(formulas.sharpe, x, threshold, probabilities, periods_per_year)
-
-
-def stutzer_index(
-    x: Any,
-    threshold: Threshold = 0.0,
-    *,
-    probabilities: Any = None,
-    periods_per_year: float | None = None,
-) -> Score:
-    """Compute the Stutzer index, the supremum of ``-ln E[exp(-r (x - t))]`` over r >= 0.
-
-    It is the rate at which the chance of trailing the threshold t decays as the horizon grows,
-    and 0 unless the mean beats the threshold.
-
-    Examples
-    --------
-    >>> round(stutzer_index([0.02, -0.01]), 6)
-    0.056633
-    """
-    return score(formulas.stutzer_index, x, threshold, probabilities, periods_per_year)
-
-
-def stutzer_ratio(
-    x: Any,
-    threshold: Threshold = 0.0,
-    *,
-    probabilities: Any = None,
-    periods_per_year: float | None = None,
-) -> Score:
-    """Compute the Stutzer ratio, ``sign(mean - t) sqrt(2 hodges)`` at threshold t.
-
-    For a normal law it equals the Sharpe ratio. Unlike the index, it still ranks series whose
-    mean is below the threshold.
-
-    Examples
-    --------
-    >>> round(stutzer_ratio([-0.02, 0.01]), 4)
-    -0.3366
-    """
-    return score(formulas.stutzer_ratio, x, threshold, probabilities, periods_per_year)
-
-
-def hodges(
-    x: Any,
-    threshold: Threshold = 0.0,
-    *,
-    probabilities: Any = None,
-    periods_per_year: float | None = None,
-) -> Score:
-    """Compute the Hodges index, the supremum of ``-ln E[exp(-r (x - t))]`` over all real r.
-
-    It is the Stutzer index of holding the series long or short, whichever gains on average.
-
-    Examples
-    --------
-    >>> round(hodges([-0.02, 0.01]), 6)
-    0.056633
-    """
-    return score(formulas.hodges, x, threshold, probabilities, periods_per_year)
+    return formulas.sharpe(e)

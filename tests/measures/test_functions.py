@@ -8,7 +8,10 @@ from omegaopt.data.threshold import annual
 from omegaopt.errors import DataWarning, InputError
 from tests.support import factor_returns
 
-SCALAR = [getattr(measures, name) for name in measures.__all__ if name != "omega_curve"]
+NAMES = """call_price downside_deviation farinelli_tibiletti hodges kappa lower_partial_moment
+mean_excess_loss nagot_bonnet omega optimal_exposure psi put_price sharpe sharpe_omega
+shortfall_probability sortino stutzer_index stutzer_ratio upper_partial_moment upside_potential"""
+SCALAR = [getattr(measures, name) for name in NAMES.split()]
 every_measure = pytest.mark.parametrize("measure", SCALAR)
 
 
