@@ -14,6 +14,7 @@ FARTHEST = 2.0**330
 _DISTANCES = 2.0 ** np.arange(-1, 330.1, 0.25)
 _DEEPEST = 1e6  # a greater fall in log density leaves too few digits for the fit
 _UNDERFLOW = 670.0
+_NOISE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -27,16 +28,17 @@ class Tail:
     power: float = math.inf
     reach: float = math.inf
     height: float = -math.inf
+    bend: float = 0.0  # the weight of a 1/d correction, which an offset from the centre causes
 
     @property
     def index(self) -> float:
         """The order from which moments diverge, less a margin for the error in `power`."""
-        return math.inf if self.rate else (self.power - 1) * (1 - 1e-9)
+        return math.inf if self.rate else (self.power - 1) * (1 - 1e-6)
 
     def extend(self, distance: Floats) -> Floats:
         """Return the log density at distances beyond `reach`."""
         fall = self.power * np.log(distance / self.reach) + self.rate * (distance - self.reach)
-        return self.height - fall
+        return self.height - fall + self.bend * (self.reach / distance - 1)
 
 
 def read_tail(log_density: Curve) -> Tail:
@@ -53,10 +55,19 @@ def read_tail(log_density: Curve) -> Tail:
     # A tail cut short by underflow is further from its limiting form.
     slack = 1e-4 if logs.max() - height > _UNDERFLOW else 3e-3
     if rate < 1e-3 or rate < earlier * (1 - slack):
-        return Tail(0.0, float(falls[-1] / steps[-1, 1]), reach, height)
+        return _heavy_tail(logs)
     if rate > earlier * (1 + slack):
         return Tail()
     return Tail(float(rate / reach), float(power), reach, height)
+
+
+def _heavy_tail(logs: Floats) -> Tail:
+    # Points well apart keep rounding out of the power.
+    picks = len(logs) - 1 - max(1, len(logs) // 32) * np.arange(3)
+    reach = _DISTANCES[picks[0]]
+    ratios = reach / _DISTANCES[picks[1:]]
+    power, bend = np.linalg.solve(np.c_[np.log(ratios), ratios - 1], logs[picks[1:]] - logs[-1])
+    return Tail(0.0, float(power), reach, logs[-1], float(bend))
 
 
 def _trusted_logs(log_density: Curve) -> Floats:
@@ -66,7 +77,11 @@ def _trusted_logs(log_density: Curve) -> Floats:
         logs = np.r_[logs, log_density(block)]
         fall = np.fmax.accumulate(logs) - logs
         turns = np.r_[False, (np.diff(logs) >= 0) & (fall[:-1] > 100)]
-        broken = np.flatnonzero(~(fall < _DEEPEST) | turns)
+        # Far out, a true density does not change the way it curves; rounding noise does.
+        bends = np.diff(logs, 2)
+        noisy = np.r_[[False] * 3, bends[1:] * bends[:-1] < -(_NOISE**2)]
+        noisy &= _DISTANCES[: len(logs)] > 1e5
+        broken = np.flatnonzero(~(fall < _DEEPEST) | turns | noisy)
         if broken.size:
             end = broken[0]
             underflowed = not np.isfinite(logs[end]) or turns[end]

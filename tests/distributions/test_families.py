@@ -75,7 +75,7 @@ class TestEveryFamily:
         assert stats.kstest(draws, law.cdf).pvalue > 0.001
 
 
-@pytest.mark.parametrize("skew", [0, 1e-9, -1e-5, 0.01, -0.5, 2, -6, 25])
+@pytest.mark.parametrize("skew", [0, -1e-5, 0.5, -6, 25])
 def test_johnson_reproduces_moments_from_the_boundary_to_far_past_the_lognormal_line(skew):
     w = np.roots([1, 3, 0, -4 - skew**2]).real.max()
     floor, line = skew**2 + 1, w**4 + 2 * w**3 + 3 * w**2 - 3

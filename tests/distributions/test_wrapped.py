@@ -21,6 +21,7 @@ LAWS = [
     ("johnsonsu", (1, 1.5), (0, 0)),
     ("norminvgauss", (2, -0.5), (-2.5, 1.5)),
     ("pareto", (3,), (0, INF)),
+    ("ncf", (27, 27, 0.4), (0, INF)),
     ("gumbel_l", (), (-INF, 1)),
     ("gumbel_r", (), (-1, INF)),
     ("uniform", (), (-INF, INF)),
