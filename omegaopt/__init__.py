@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from omegaopt import datasets, measures
+from omegaopt import datasets, distributions, measures
 from omegaopt.analysis import (
     Comparison,
     Frontier,
@@ -19,6 +19,7 @@ from omegaopt.errors import (
     BelowThresholdWarning,
     ConstraintWarning,
     DataWarning,
+    DistributionWarning,
     InfeasibleError,
     InputError,
     OmegaOptError,
@@ -51,6 +52,7 @@ __all__ = [
     "Constraint",
     "ConstraintWarning",
     "DataWarning",
+    "DistributionWarning",
     "Frontier",
     "Group",
     "InfeasibleError",
@@ -76,6 +78,7 @@ __all__ = [
     "annual",
     "compare",
     "datasets",
+    "distributions",
     "frontier",
     "measures",
     "optimize",

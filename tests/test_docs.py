@@ -11,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("examples/papers/*.py")])
 pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
 
 
@@ -31,7 +32,7 @@ def test_code_blocks_run(page):
     exec(compile(code_of(page), str(page), "exec"), {"__name__": "__main__"})
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
 def test_examples_run(script, monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")

@@ -1,6 +1,7 @@
 """Small dense linear programs on HiGHS."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -9,6 +10,7 @@ from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
 from omegaopt.solvers.problem import NoPortfolioError
 
+_STATUS = highspy.HighsModelStatus
 _OPTIONS = {
     "output_flag": False,
     # Presolve finds nothing in dense rows, and costs more than the solve.
@@ -49,11 +51,19 @@ class LinearProgram:
         """Find the vertex with the highest gains @ x."""
         size = np.abs(gains).max() or 1.0
         self._highs.changeColsCost(len(gains), self._columns, -gains / size)
-        self._highs.run()
-        status = self._highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kInfeasible:
+        status = self._run("simplex")
+        if status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
+            # The simplex method can stall while proving that dense rows are infeasible.
+            self._highs.clearSolver()
+            status = self._run("ipm")
+        if status == _STATUS.kInfeasible:
             raise NoPortfolioError
-        if status != highspy.HighsModelStatus.kOptimal:
+        if status != _STATUS.kOptimal:
             raise SolverError(f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'.")
         solution = self._highs.getSolution()
         return Optimum(np.array(solution.col_value), -size * np.array(solution.row_dual))
+
+    def _run(self, method: str) -> Any:
+        self._highs.setOptionValue("solver", method)
+        self._highs.run()
+        return self._highs.getModelStatus()

@@ -68,6 +68,11 @@ class Polytope:
         return self.problem.means[self.asset] - self.charge
 
     @cached_property
+    def movable(self) -> Mask:
+        """The variables that their bounds do not fix."""
+        return self.lower < self.upper
+
+    @cached_property
     def anchor_cost(self) -> float:
         """The cost of trading to the anchor."""
         return float(self.problem.trading.cost(self.anchor))

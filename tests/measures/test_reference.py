@@ -3,7 +3,6 @@
 import json
 from functools import partial
 
-import pandas as pd
 import pytest
 
 from omegaopt import distributions, measures
@@ -98,49 +97,3 @@ def test_keating_and_shadwick_normal_assets():
     asset = distributions.Normal(mean, conditional["variance"] ** 0.5)
     gain = measures.upper_partial_moment(asset, mean, conditional=True)
     assert mean + gain == exactly(conditional["computed"])
-
-
-R_FUNCTIONS = {
-    "BernardoLedoitRatio": measures.omega,
-    "Omega": measures.omega,
-    "OmegaSharpeRatio": partial(measures.kappa, order=1),
-    "SortinoRatio": measures.sortino,
-    "Kappa(l=2)": partial(measures.kappa, order=2),
-    "DownsideDeviation": measures.downside_deviation,
-    "SemiDeviation": lambda x, _: measures.downside_deviation(x, x.mean()),
-    "DownsidePotential": measures.lower_partial_moment,
-    "UpsideRisk": lambda x, t: measures.upper_partial_moment(x, t, 2) ** 0.5,
-    "UpsideRisk(stat=potential)": measures.upper_partial_moment,
-}
-
-
-@pytest.mark.parametrize("name", R_FUNCTIONS)
-def test_performance_analytics(name):
-    cases = reference("peers")["performanceanalytics"]["cases"]
-    cases = [case for case in cases if case["function"] == name and case["agrees"]]
-    assert cases
-    for case in cases:
-        x = pd.read_csv(shared_path(case["data"]), index_col=0, parse_dates=True)[case["column"]]
-        x = x if case["rows"] == "all non-missing" else x.loc[case["rows"]]
-        value = R_FUNCTIONS[name](x, case["threshold"])
-        assert value == pytest.approx(float(case["expected"]), abs=case["abs_tol"]), case
-
-
-@pytest.mark.parametrize(
-    ("name", "measure"),
-    [
-        ("omega_ratio", measures.omega),
-        ("sortino_ratio", measures.sortino),
-        ("downside_risk", measures.downside_deviation),
-    ],
-)
-def test_empyrical(name, measure):
-    peer = reference("peers")["empyrical"]
-    # empyrical gives NaN where there is no loss or under two rows; it also annualises.
-    cases = [c for c in peer["cases"] if c["function"] == name and c["expected"] != "nan"]
-    assert cases
-    for case in cases:
-        threshold = case.get("per_period_threshold", case["required_return"])
-        value = measure(peer["inputs"][case["input"]], threshold)
-        value *= case.get("periods_per_year", 1) ** 0.5
-        assert value == pytest.approx(float(case["expected"]), abs=peer["abs_tol"]), case

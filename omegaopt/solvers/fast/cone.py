@@ -132,7 +132,7 @@ def entering(
 ) -> Indices:
     """Pick the variables `outside` whose move off their bound would cut the loss fastest."""
     pressure = np.where(point > polytope.lower, reduced, -reduced)
-    eager = np.flatnonzero(outside & (pressure > tolerance) & (polytope.lower < polytope.upper))
+    eager = np.flatnonzero(outside & (pressure > tolerance) & polytope.movable)
     if len(eager) > most:
         eager = eager[np.argpartition(-pressure[eager], most)[:most]]
     return eager

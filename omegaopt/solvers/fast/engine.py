@@ -89,7 +89,7 @@ class FastEngine(Engine):
         # Stutzer can approach a no-loss portfolio while it keeps small losses: the sign of that
         # is a risk aversion so high that some gains carry no weight.
         return bool(
-            -excess.min() <= tiny or (goal.gauge == "free" and loss.scale * excess.max() > 12)
+            -excess.min() <= tiny or (goal.gauge == "free" and loss.scale * excess.max() > 20)
         )
 
     def _conclude(
@@ -137,7 +137,7 @@ class FastEngine(Engine):
             raise SolverError("The rules leave too little room to check its answer.") from error
         reduced = np.abs(gains - best.prices @ polytope.rows)
         level = 1e-6 * np.abs(direction) @ np.abs(excess)
-        movable = interior(polytope, point) | (reduced <= level)
+        movable = interior(polytope, point) | ((reduced <= level) & polytope.movable)
         return float(gains @ (best.point - point) + direction @ excess - offset), movable
 
     def _sides(self, goal: Goal, excess: Floats, duals: Floats | None) -> Floats:

@@ -55,10 +55,10 @@ def least_shortfall(polytope: Polytope, gauge: Gauge, point: Floats) -> tuple[Fl
 def _prepare(polytope: Polytope, gauge: Gauge, point: Floats) -> tuple[Iterate, Mask, Mask]:
     """Approach the optimum, and mark the variables and scenarios that are still in doubt."""
     probabilities = polytope.problem.probabilities
-    rows, count = len(probabilities), len(point)
+    rows, count = len(probabilities), polytope.movable.sum()
     excess = polytope.excess(point)
     if rows * count <= _SMALL:
-        return Iterate(point, excess, point), np.ones(count, bool), np.ones(rows, bool)
+        return Iterate(point, excess, point), polytope.movable.copy(), np.ones(rows, bool)
     squared = PowerLoss(probabilities, 1 / (np.abs(excess).max() or 1.0), 2)
     centre = descend(polytope, gauge, squared, point, 1e-1)
     band = rows

@@ -12,6 +12,7 @@ from omegaopt.solvers.losses import Loss
 from omegaopt.solvers.polytope import Polytope
 
 _MOST_STEPS = 100
+_FEWEST_ENTERING = 20
 #: With no more variables than this, choosing among them costs more than it saves.
 FEW_VARIABLES = 24
 
@@ -33,7 +34,8 @@ def descend(
     The result need not be optimal: the caller checks that.
     """
     excess = polytope.excess(point)
-    working = np.full(len(point), len(point) <= FEW_VARIABLES)
+    few = polytope.movable.sum() <= FEW_VARIABLES
+    working = polytope.movable & few
     offsets, reduced, gained = None, np.zeros(len(point)), np.inf
     first_reference = 0.0
     for _ in range(_MOST_STEPS):
@@ -45,14 +47,16 @@ def descend(
             offsets = _first_offsets(polytope, gauge, point, gradient, slope, excess)
         reduced = gradient - offsets
         inside = interior(polytope, point)
-        most = max(FEW_VARIABLES - 4, int(inside.sum()))
+        # The working set may double, but not far beyond what the curved scenarios can pin down.
+        held = int(inside.sum())
+        most = max(_FEWEST_ENTERING, min(held, int(np.count_nonzero(curvature)) - held))
         eager = entering(
             polytope, point, reduced, ~inside, most, 1e-10 * abs(float(slope @ excess))
         )
         if gained <= tolerance and working[eager].all():
             break
         # Dropping variables while stalled at a degenerate corner could cycle.
-        if gained > 1e-6 and len(point) > FEW_VARIABLES:
+        if gained > 1e-6 and not few:
             working = np.zeros(len(point), dtype=bool)
         working |= inside
         working[eager] = True
@@ -62,7 +66,7 @@ def descend(
         restricted = cone.pull(slope, gradient)
         reference = hessian[-1, -1] + abs(restricted[-1]) or np.abs(restricted).max()
         first_reference = first_reference or reference
-        if reference <= 1e-20 * first_reference:
+        if reference <= 1e-16 * first_reference:
             break
         step, prices = newton_step(cone, hessian, restricted, reference)
         offsets = cone.offsets(prices)
