@@ -1,7 +1,18 @@
 """Questions that take many optimisations to answer."""
 
+from omegaopt.analysis.allocate import allocate
+from omegaopt.analysis.allocation import Allocation
 from omegaopt.analysis.compare import Comparison, compare
 from omegaopt.analysis.frontier import Frontier, frontier, threshold_frontier
 from omegaopt.analysis.grid import weight_grid
 
-__all__ = ["Comparison", "Frontier", "compare", "frontier", "threshold_frontier", "weight_grid"]
+__all__ = [
+    "Allocation",
+    "Comparison",
+    "Frontier",
+    "allocate",
+    "compare",
+    "frontier",
+    "threshold_frontier",
+    "weight_grid",
+]

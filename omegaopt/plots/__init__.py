@@ -5,5 +5,15 @@ from omegaopt.plots.efficient import frontier, frontiers
 from omegaopt.plots.holdings import composition, weights
 from omegaopt.plots.panels import overview
 from omegaopt.plots.scan import mixes
+from omegaopt.plots.trades import allocation
 
-__all__ = ["composition", "frontier", "frontiers", "mixes", "omega_curves", "overview", "weights"]
+__all__ = [
+    "allocation",
+    "composition",
+    "frontier",
+    "frontiers",
+    "mixes",
+    "omega_curves",
+    "overview",
+    "weights",
+]

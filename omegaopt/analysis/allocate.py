@@ -1,0 +1,259 @@
+"""From target weights to shares and trades."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.analysis.allocation import Allocation
+from omegaopt.analysis.lots import TOLERANCE, Move, closest
+from omegaopt.data.by_asset import as_mapping
+from omegaopt.data.checks import check_number, describe
+from omegaopt.data.labels import list_labels, show_label
+from omegaopt.errors import InputError
+from omegaopt.results import Portfolio
+
+ByAsset: TypeAlias = Mapping[Any, float] | pd.Series
+
+_FINEST = 1e-10  # Fractional shares move in steps worth less than this much of wealth.
+_ROUNDED_BUDGET = 1.001  # Weights copied from a report may sum to a little over 1.
+_MAX_DIGITS = 15  # A float keeps any decimal of this many digits.
+
+
+def allocate(
+    weights: ByAsset | Portfolio,
+    prices: ByAsset | pd.DataFrame,
+    cash: float,
+    *,
+    shares: ByAsset | None = None,
+    fractional: bool = False,
+    lot: float | ByAsset = 1,
+    cost: float | ByAsset = 0.0,
+    fee: float | ByAsset = 0.0,
+    borrow: bool = False,
+) -> Allocation:
+    """Find the affordable shares that come closest to target weights.
+
+    With wealth ``W = cash + sum(shares * prices)``, the new shares ``x`` minimise
+    ``sum((x * prices / W - weights)**2)`` while the cash left after fees is at least zero.
+    Money is counted exactly, with each number read as the decimal that Python prints.
+
+    Parameters
+    ----------
+    weights : mapping, Series or Portfolio
+        Fractions of wealth, never rescaled. An asset is short only if its weight is negative,
+        and is closed if its weight is absent or within 1e-9 of zero.
+    prices : mapping, Series or DataFrame
+        Price per share. Of a table, only the last row counts.
+    cash : float
+        Cash to spend. A negative amount is a withdrawal, which sales must cover.
+    shares : mapping or Series, optional
+        Shares held now.
+    fractional : bool
+        Trade any fraction of a share.
+    lot : float, mapping or Series
+        Each trade is a multiple of this, or closes the position. Assets left out have 1.
+    cost, fee : float, mapping or Series
+        A trade pays ``cost * abs(value) + fee``. Assets left out have 0.
+    borrow : bool
+        Allow weights that sum to more than 1; cash may then fall to ``(1 - sum(weights)) * W``.
+
+    Examples
+    --------
+    >>> plan = allocate({"A": 0.6, "B": 0.4}, {"A": 70, "B": 45}, 1000)
+    >>> plan.shares.to_dict(), plan.cash
+    ({'A': 8, 'B': 9}, 35.0)
+    """
+    target = as_mapping(weights.weights if isinstance(weights, Portfolio) else weights, "weights")
+    held: dict[Any, float] = {} if shares is None else as_mapping(shares, "shares")
+    money = _exact(check_number(cash, "cash"))
+    for name, flag in {"fractional": fractional, "borrow": borrow}.items():
+        if not isinstance(flag, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {describe(flag)}")
+    wanted = {asset: weight for asset, weight in target.items() if abs(weight) > TOLERANCE}
+    active = [asset for asset in {**target, **held} if asset in wanted or held.get(asset)]
+    if not active:
+        raise InputError("There is nothing to trade; pass a weight that is not zero, or shares.")
+    quotes = _last_prices(prices)
+    price = _check_prices(quotes, active)
+    wealth = sum((_exact(held.get(asset, 0)) * price[asset] for asset in active), money)
+    if wealth <= 0:
+        raise InputError(
+            f"Cash of {float(money):,.2f} and shares worth {float(wealth - money):,.2f} leave "
+            "nothing to allocate; add cash or withdraw less."
+        )
+    known = [*{**target, **held, **quotes}]
+    lots = _terms(lot, "lot", known, 1, above=0)
+    costs = _terms(cost, "cost", known, 0, minimum=0, maximum=0.5)
+    fees = _terms(fee, "fee", known, 0, minimum=0)
+    if fractional:
+        if any(size != 1 for size in lots.values()):
+            raise InputError("fractional=True leaves no use for lot; pass only one of them.")
+        lots = {
+            a: Fraction(10) ** math.floor(math.log10(_FINEST * wealth / price[a])) for a in active
+        }
+    lines = {
+        a: _Line(wanted.get(a, 0.0), _exact(held.get(a, 0)), price[a], lots[a], costs[a], fees[a])
+        for a in active
+    }
+    everything = pd.Series({a: target.get(a, 0.0) for a in {**target, **held}}, name="target")
+    return _trade(lines, everything, money, wealth, _credit(wanted, borrow) * wealth)
+
+
+@dataclass(frozen=True)
+class _Line:
+    """One asset's target weight, shares held and terms of trade."""
+
+    weight: float
+    held: Fraction
+    price: Fraction
+    lot: Fraction
+    cost: Fraction
+    fee: Fraction
+
+    def charge(self, traded: Fraction) -> Fraction:
+        return self.cost * abs(traded) * self.price + self.fee if traded else Fraction(0)
+
+    def moves(self, wealth: Fraction) -> list[Move]:
+        """List closing, keeping, buying and selling, each kept to the target's side of zero."""
+        value, step = self.held * self.price / wealth, self.lot * self.price / wealth
+        closing = Move(self.charge(-self.held) / wealth - value, -self.weight)
+        if not self.weight:
+            return [closing, *[closing._replace(low=1)] * 3]
+        low = math.floor(-self.held / self.lot) + 1 if self.weight > 0 else -math.inf
+        high = math.ceil(-self.held / self.lot) - 1 if self.weight < 0 else math.inf
+        error, fee = float(value) - self.weight, self.fee / wealth
+        if abs(error) < _FINEST:
+            error = 0.0
+        return [
+            closing,
+            Move(Fraction(0), error, low=max(low, 0), high=min(high, 0)),
+            Move(fee, error, step * (1 + self.cost), float(step), max(low, 1), high),
+            Move(fee, error, step * (1 - self.cost), float(step), low, min(high, -1)),
+        ]
+
+
+def _trade(
+    lines: Mapping[Hashable, _Line],
+    target: pd.Series,
+    cash: Fraction,
+    wealth: Fraction,
+    credit: Fraction,
+) -> Allocation:
+    found = closest([line.moves(wealth) for line in lines.values()], (cash + credit) / wealth)
+    too_dear = InputError(
+        f"The fees on the trades needed would use up the wealth of {float(wealth):,.2f}; "
+        "add cash, withdraw less, or check cost and fee."
+    )
+    if found is None:
+        raise too_dear
+    choice, bound = found
+    rows, after, values = {}, {}, {}
+    for (asset, line), move, count in zip(lines.items(), choice.moves, choice.lots, strict=True):
+        traded = int(count) * line.lot if move else -line.held
+        if _exact(float(traded)) != traded:
+            raise InputError(
+                f"The trade in {show_label(asset)} needs more than {_MAX_DIGITS} digits; "
+                "pass a larger or rounder lot."
+            )
+        after[asset] = line.held + traded
+        values[asset] = after[asset] * line.price
+        if traded:
+            rows[asset] = (traded, line.price, traded * line.price, line.charge(traded))
+    fees = sum(row[3] for row in rows.values())
+    if fees > wealth:
+        raise too_dear
+    columns = ["shares", "price", "value", "fee"]
+    trades = pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
+    whole = all(a.denominator == lines[asset].held.denominator == 1 for asset, a in after.items())
+    kind = "int64" if whole else "float64"
+    return Allocation(
+        shares=pd.Series(
+            [after.get(a, 0) for a in target.index], target.index, float, "shares"
+        ).astype(kind),
+        trades=trades.astype({"shares": kind}).sort_values("value", kind="stable"),
+        cash=float(wealth - sum(values.values()) - fees),
+        fees=float(fees),
+        wealth=float(wealth),
+        weights=pd.Series(
+            [values.get(a, 0) / wealth for a in target.index], target.index, float, "weight"
+        ),
+        target=target,
+        distance=choice.distance,
+        bound=bound,
+        status="feasible" if bound < choice.distance - TOLERANCE else "optimal",
+    )
+
+
+def _exact(number: float) -> Fraction:
+    return Fraction(str(number))
+
+
+def _credit(weights: Mapping[Hashable, float], borrow: bool) -> Fraction:
+    """Return the fraction of wealth that may be borrowed."""
+    budget = sum(map(_exact, weights.values()), Fraction(0))
+    if borrow:
+        return max(budget - 1, Fraction(0))
+    if budget > _ROUNDED_BUDGET:
+        raise InputError(
+            f"The weights sum to {float(budget):g}, which needs a loan; pass fractions that sum "
+            "to at most 1, or borrow=True."
+        )
+    return Fraction(0)
+
+
+def _last_prices(prices: object) -> dict[Any, Any]:
+    """Read prices by asset, unchecked, since only those of traded assets matter."""
+    if isinstance(prices, pd.DataFrame):
+        if prices.empty:
+            raise InputError("The price table is empty; pass at least one row.")
+        dates = prices.index
+        if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) and dates[-1] != dates.max():
+            raise InputError(
+                f"The last row of prices is {show_label(dates[-1])}, but the latest is "
+                f"{show_label(dates.max())}; pass prices.sort_index()."
+            )
+        prices = prices.iloc[-1]
+    if isinstance(prices, pd.Series) and prices.index.has_duplicates:
+        twice = list_labels(prices.index[prices.index.duplicated()].unique())
+        raise InputError(f"prices names {twice} twice; keep one price for each asset.")
+    if not isinstance(prices, Mapping | pd.Series):
+        raise InputError(
+            f"prices must be keyed by asset name, but got {describe(prices)}; "
+            "pass a dict, a Series or a DataFrame."
+        )
+    return dict(prices.items())
+
+
+def _check_prices(quotes: Mapping[Any, Any], assets: list[Hashable]) -> dict[Hashable, Fraction]:
+    missing = [asset for asset in assets if pd.isna(quotes.get(asset)) is True]
+    if missing:
+        raise InputError(
+            f"There is no last price for {list_labels(missing)}; give a current price for every "
+            "asset that is held or wanted."
+        )
+    return {
+        asset: _exact(check_number(quotes[asset], f"The price of {show_label(asset)}", above=0))
+        for asset in assets
+    }
+
+
+def _terms(
+    given: object, name: str, known: list[Hashable], default: float, **limits: float
+) -> dict[Hashable, Fraction]:
+    """Read a term of trade that is one number for all assets, or is given by asset."""
+    if not isinstance(given, Mapping | pd.Series):
+        return dict.fromkeys(known, _exact(check_number(given, name, **limits)))
+    terms = dict.fromkeys(known, _exact(default))
+    for asset, value in as_mapping(given, name).items():
+        if asset not in terms:
+            raise InputError(
+                f"{name} names {show_label(asset)}, which has no weight, shares or price; "
+                f"choose from {list_labels(known)}."
+            )
+        terms[asset] = _exact(check_number(value, f"{name} for {show_label(asset)}", **limits))
+    return terms

@@ -1,0 +1,88 @@
+"""A list of trades, and the account that it leaves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from omegaopt.results.base import Result, View
+from omegaopt.results.display import percent, weights_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Allocation(Result):
+    """The shares to hold and the trades that reach them.
+
+    Attributes
+    ----------
+    shares : Series
+        Held after trading, by asset; negative when short. Integers if all are whole.
+    trades : DataFrame
+        One row per traded asset, sales first: ``shares`` and ``value`` (both negative for a
+        sale), ``price`` and ``fee``.
+    cash : float
+        Left after trades and fees.
+    fees : float
+        Proportional costs and fixed fees together.
+    wealth : float
+        Cash plus the value of the shares, before trading.
+    weights, target : Series
+        Achieved and wanted, as fractions of `wealth`.
+    distance : float
+        The Euclidean distance between `weights` and `target`.
+    bound : float
+        No affordable trades come closer than this.
+    status : str
+        ``"optimal"`` if `distance` is within 1e-9 of `bound`, and otherwise ``"feasible"``.
+    """
+
+    shares: pd.Series
+    trades: pd.DataFrame
+    cash: float
+    fees: float
+    wealth: float
+    weights: pd.Series
+    target: pd.Series
+    distance: float
+    bound: float
+    status: str
+
+    def summary(self) -> pd.DataFrame:
+        """Return the wealth, cash left, fees, number of trades and distance, in one row."""
+        figures = {"wealth": self.wealth, "cash": self.cash, "fees": self.fees}
+        return pd.DataFrame(
+            {**figures, "trades": len(self.trades), "distance": self.distance}, index=["Allocation"]
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the achieved weights as bars with the targets marked, and return the axes."""
+        from omegaopt import plots
+
+        return plots.allocation(self, ax=ax)
+
+    def _view(self) -> View:
+        title = (
+            f"Allocation of {self.wealth:,.2f}: cash left {self.cash:,.2f}, fees {self.fees:,.2f}, "
+            f"distance {percent(self.distance)} ({self.status})"
+        )
+        tables = [weights_text(pd.DataFrame({"target": self.target, "achieved": self.weights}))]
+        notes = []
+        if self.trades.empty:
+            notes.append("No trades.")
+        else:
+            count, money = "{:,.15g}".format, "{:,.2f}".format
+            formats = {"shares": "{:+,.15g}".format, "price": count, "value": money, "fee": money}
+            text = {name: self.trades[name].map(write) for name, write in formats.items()}
+            tables.insert(0, pd.DataFrame(text))
+        if self.status != "optimal":
+            notes.append(f"Not proved closest: the bound on the distance is {percent(self.bound)}.")
+        return View(title, tables, notes)
+
+    def _contents(self) -> Mapping[str, object]:
+        # A list, because the order of trades matters and JSON objects have none.
+        trades = self.trades.rename_axis("asset").reset_index().to_dict("records")
+        return {**vars(self), "trades": trades}

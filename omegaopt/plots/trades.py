@@ -1,0 +1,30 @@
+"""What a list of trades achieves."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from omegaopt.analysis import Allocation
+from omegaopt.plots import style
+from omegaopt.results.display import largest_holdings
+
+_MAX_ROWS = 20
+
+
+def allocation(result: Allocation, *, ax: Axes | None = None) -> Axes:
+    """Draw achieved weights as bars and mark their targets, for the 20 largest positions."""
+    both = pd.DataFrame({"achieved": result.weights, "target": result.target})
+    title = "Weights after trading"
+    if len(both) > _MAX_ROWS:
+        both = both.loc[largest_holdings(both, _MAX_ROWS)]
+        title += f", largest {len(both)} of {len(result.target)}"
+    rows = range(len(both))
+    ax = style.canvas(ax, title, (7.5, 1.8 + 0.28 * len(both)))
+    ax.barh(rows, both["achieved"], color=style.SKY, label="Achieved")
+    ax.scatter(both["target"], rows, color=style.INK, marker="D", s=20, label="Target")
+    ax.set_yticks(rows, [style.plain(asset) for asset in both.index])
+    ax.set_xlabel("Weight")
+    ax.invert_yaxis()
+    ax.grid(visible=False, axis="y")
+    style.in_percent(ax.xaxis)
+    style.legend(ax, beside=True)
+    return ax
