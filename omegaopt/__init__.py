@@ -5,14 +5,30 @@ from types import ModuleType
 
 from omegaopt import datasets, distributions, measures
 from omegaopt.analysis import (
+    Allocation,
     Comparison,
     Frontier,
+    allocate,
     compare,
     frontier,
     threshold_frontier,
     weight_grid,
 )
-from omegaopt.constraints import Bounds, Budget, Constraint, Group, Leverage, Linear, MinReturn
+from omegaopt.constraints import (
+    Bounds,
+    Budget,
+    Constraint,
+    Custom,
+    Group,
+    Leverage,
+    Linear,
+    MaxAssets,
+    MaxVolatility,
+    MinPosition,
+    MinReturn,
+    TrackingError,
+    Turnover,
+)
 from omegaopt.data.reader import read_returns
 from omegaopt.data.threshold import annual
 from omegaopt.errors import (
@@ -25,10 +41,12 @@ from omegaopt.errors import (
     OmegaOptError,
     OmegaOptWarning,
     OverfittingWarning,
+    SearchWarning,
     SolverError,
     UnboundedError,
 )
 from omegaopt.objectives import (
+    FarinelliTibiletti,
     Kappa,
     MeanVariance,
     MinShortfall,
@@ -38,6 +56,7 @@ from omegaopt.objectives import (
     Sharpe,
     Sortino,
     Stutzer,
+    WorstCaseOmega,
 )
 from omegaopt.optimization import optimize
 from omegaopt.results import Portfolio
@@ -45,14 +64,17 @@ from omegaopt.results import Portfolio
 __version__ = "0.1.0"
 
 __all__ = [
+    "Allocation",
     "BelowThresholdWarning",
     "Bounds",
     "Budget",
     "Comparison",
     "Constraint",
     "ConstraintWarning",
+    "Custom",
     "DataWarning",
     "DistributionWarning",
+    "FarinelliTibiletti",
     "Frontier",
     "Group",
     "InfeasibleError",
@@ -60,7 +82,10 @@ __all__ = [
     "Kappa",
     "Leverage",
     "Linear",
+    "MaxAssets",
+    "MaxVolatility",
     "MeanVariance",
+    "MinPosition",
     "MinReturn",
     "MinShortfall",
     "MinVariance",
@@ -70,11 +95,16 @@ __all__ = [
     "OmegaOptWarning",
     "OverfittingWarning",
     "Portfolio",
+    "SearchWarning",
     "Sharpe",
     "SolverError",
     "Sortino",
     "Stutzer",
+    "TrackingError",
+    "Turnover",
     "UnboundedError",
+    "WorstCaseOmega",
+    "allocate",
     "annual",
     "compare",
     "datasets",

@@ -3,12 +3,14 @@
 Without `Bounds` a portfolio is long only; without `Budget` it is fully invested.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import pandas as pd
+
 from omegaopt.data.by_asset import as_mapping
-from omegaopt.data.checks import check_number
+from omegaopt.data.checks import check_count, check_number
 from omegaopt.errors import InputError
 
 Limit: TypeAlias = float | Mapping[Any, float | None] | None
@@ -134,6 +136,94 @@ class Leverage(Constraint):
 
     def __post_init__(self) -> None:
         check_number(self.limit, "Leverage's limit", above=0)
+
+
+@dataclass(frozen=True)
+class Turnover(Constraint):
+    """Keep the sum of absolute changes from `holdings` at or below `limit`.
+
+    Purchases and sales both count, so moving 10% from one asset to another is 0.2.
+    """
+
+    limit: float
+
+    def __post_init__(self) -> None:
+        check_number(self.limit, "Turnover's limit", minimum=0)
+
+
+@dataclass(frozen=True)
+class MaxAssets(Constraint):
+    """Hold at most `count` assets, long or short."""
+
+    count: int
+
+    def __post_init__(self) -> None:
+        check_count(self.count, "MaxAssets' count")
+
+
+@dataclass(frozen=True)
+class MinPosition(Constraint):
+    """Make each weight either zero or at least `size` in absolute value."""
+
+    size: float
+
+    def __post_init__(self) -> None:
+        check_number(self.size, "MinPosition's size", minimum=0)
+
+
+@dataclass(frozen=True)
+class MaxVolatility(Constraint):
+    """Keep the standard deviation of returns, per period, at or below `limit`."""
+
+    limit: float
+
+    def __post_init__(self) -> None:
+        check_number(self.limit, "MaxVolatility's limit", above=0)
+
+
+@dataclass(frozen=True)
+class TrackingError(Constraint):
+    """Keep the standard deviation of returns less the benchmark's, per period, within `limit`.
+
+    `benchmark` is a Series of returns, matched by row label, or weights by asset.
+    """
+
+    benchmark: pd.Series | Mapping[Any, float]
+    limit: float
+
+    def __post_init__(self) -> None:
+        if isinstance(self.benchmark, pd.Series):
+            self._keep("benchmark", self.benchmark.copy())
+        elif isinstance(self.benchmark, Mapping):
+            self._keep("benchmark", as_mapping(self.benchmark, "TrackingError's benchmark"))
+        else:
+            raise InputError(
+                f"TrackingError's benchmark is a {type(self.benchmark).__name__}; "
+                "give a Series of returns, or a dict of weights by asset."
+            )
+        check_number(self.limit, "TrackingError's limit", above=0)
+
+
+@dataclass(frozen=True)
+class Custom(Constraint):
+    """Any convex rule, written for cvxpy.
+
+    `function` takes the weights as a cvxpy variable, in the order of the columns given, and
+    returns a list of constraints.
+
+    Examples
+    --------
+    >>> first_leads = Custom(lambda w: [w[0] >= w[1]])
+    """
+
+    function: Callable[[Any], Any]
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError("Custom needs a function, such as lambda w: [w[0] >= w[1]].")
+
+    def __repr__(self) -> str:
+        return f"Custom({getattr(self.function, '__name__', self.function)})"
 
 
 def _check_range(what: str, lower: float | None, upper: float | None) -> None:

@@ -60,6 +60,10 @@ class DistributionWarning(OmegaOptWarning):
     """A moment of a distribution diverges, or a result is less exact than usual."""
 
 
+class SearchWarning(OmegaOptWarning):
+    """A search ended without proving that its answer is the best."""
+
+
 def warn(message: str, category: type[OmegaOptWarning]) -> None:
     """Issue a warning that points at the first line outside this package."""
     frame: FrameType | None = sys._getframe()

@@ -4,9 +4,12 @@ In the formulas, X is the portfolio's return, t the threshold and L_n = E[max(t 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 from omegaopt.data.checks import check_number
+from omegaopt.data.groups import as_groups
 from omegaopt.data.threshold import Threshold, check_threshold
+from omegaopt.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,49 @@ class MinShortfall(ThresholdObjective):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number(self.order, "MinShortfall's order", minimum=1)
+
+
+@dataclass(frozen=True)
+class FarinelliTibiletti(ThresholdObjective):
+    """Maximise E[max(X - t, 0)^p]^(1/p) / L_q^(1/q), for `p` and `q` above zero.
+
+    The default is the upside potential ratio, and p = q = 1 is Omega. Other than that it is not
+    convex, so the answer comes from a search and is seldom proved best.
+    """
+
+    p: float = 1
+    q: float = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number(self.p, "FarinelliTibiletti's p", above=0)
+        check_number(self.q, "FarinelliTibiletti's q", above=0)
+
+
+@dataclass(frozen=True)
+class WorstCaseOmega(ThresholdObjective):
+    """Maximise the lowest Omega over a set of scenario probabilities. Give one of the two sets.
+
+    Parameters
+    ----------
+    groups : Series or sequence, optional
+        A label for each row, such as its market regime. The worst group is also the worst of
+        all mixtures of the groups.
+    radius : float, optional
+        Allow all probabilities p that sum to 1 and keep to ``|p - p0| <= radius * p0``.
+    """
+
+    groups: Any = None
+    radius: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.groups is None) == (self.radius is None):
+            raise InputError("WorstCaseOmega needs exactly one of groups= and radius=.")
+        if self.radius is not None:
+            check_number(self.radius, "WorstCaseOmega's radius", minimum=0)
+        else:
+            object.__setattr__(self, "groups", as_groups(self.groups))
 
 
 def threshold_of(objective: Objective) -> Threshold:

@@ -1,5 +1,6 @@
 """`optimize`, and the checked task that the analyses solve many times over."""
 
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias, TypedDict, get_args
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats
-from omegaopt.constraints import Constraint
+from omegaopt.constraints import Constraint, Turnover
 from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.threshold import Threshold
@@ -84,7 +85,7 @@ def optimize(
         "auto" takes the fast engine under linear rules, and cvxpy otherwise or if the fast
         answer fails its optimality check.
     time_limit : float
-        Seconds allowed for a non-convex search. A convex solve always runs to its optimum.
+        Seconds allowed for an integer or non-convex search. A convex solve ignores it.
 
     Returns
     -------
@@ -102,7 +103,6 @@ def optimize(
     >>> round(best.value, 6), best.status
     (3.0, 'optimal')
     """
-    goal_for(objective)
     task = Task.prepare(
         returns,
         threshold_of(objective),
@@ -165,6 +165,8 @@ class Task:
             raise InputError(f"engine={engine!r} is unknown; use 'auto', 'fast' or 'cvxpy'.")
         solver = Solver(engine, check_number(time_limit, "time_limit", above=0))
         given = as_constraints(constraints)
+        if holdings is None and any(isinstance(rule, Turnover) for rule in given):
+            raise InputError("Turnover is measured from your current weights; pass holdings=.")
         panel = prepare_panel(
             returns,
             threshold,
@@ -196,7 +198,9 @@ class Task:
     ) -> Portfolio:
         """Solve for the objective at the task's threshold, from `start` if that helps."""
         try:
-            solution = self.solver.solve(self._problem(objective), goal_for(objective), start)
+            solution = self.solver.solve(
+                self._problem(objective), goal_for(objective, self.panel), start
+            )
         except NoPortfolioError:
             raise self._mandate().explain() from None
         portfolio = self._describe(objective, solution)
@@ -207,17 +211,23 @@ class Task:
     def trace(self, objective: Objective, points: int) -> Floats:
         """Return a row of weights for each point of the objective's frontier."""
         try:
-            return tracing.trace(self.solver, self._problem(objective), goal_for(objective), points)
+            return tracing.trace(
+                self.solver, self._problem(objective), goal_for(objective, self.panel), points
+            )
         except NoPortfolioError:
             raise self._mandate().explain() from None
 
-    def least_variance_at(self, mean: float) -> Floats:
-        """Return Markowitz's weights for a net mean that some feasible portfolio has."""
-        return tracing.least_variance_at(self.solver, replace(self.problem, threshold=0.0), mean)
+    def least_variance_like(self, weights: Floats) -> Floats:
+        """Return Markowitz's weights for the same net mean as these allowed ones."""
+        return tracing.least_variance_like(
+            self.solver, replace(self.problem, threshold=0.0), weights
+        )
 
     def risk(self, objective: Objective, weights: Floats) -> Floats:
         """Return the risk of each row of weights, in the objective's own sense."""
-        return goal_for(objective).frontier_risk(self._problem(objective).sample(weights))
+        return goal_for(objective, self.panel).frontier_risk(
+            self._problem(objective).sample(weights)
+        )
 
     def net_returns(self, weights: Floats) -> Floats:
         """Return every row's return after costs: a column for each row of weights."""
@@ -230,7 +240,7 @@ class Task:
     def portfolio(self, objective: Objective, weights: Floats) -> Portfolio:
         """Score weights that did not come from a solver, and so have no bound."""
         regime: Any = "normal" if self.problem.beats_threshold(weights) else "below_threshold"
-        goal = goal_for(objective)
+        goal = goal_for(objective, self.panel)
         if goal.risk.moment(self.problem.sample(weights)) == 0 and regime == "normal":
             regime = "no_downside"
         solution = Solution(weights, goal.sense * np.inf, regime, proved=False, engine="grid")
@@ -242,7 +252,7 @@ class Task:
         return replace(self.problem, threshold=0.0)
 
     def _describe(self, objective: Objective, solution: Solution) -> Portfolio:
-        panel, goal = self.panel, goal_for(objective)
+        panel, goal = self.panel, goal_for(objective, self.panel)
         weights = solution.weights + 0.0  # Turns -0.0 into 0.0.
         value = float(goal.value(self._problem(objective).sample(weights)))
         bound = (np.fmax if goal.sense > 0 else np.fmin)(solution.bound, value)
@@ -265,8 +275,14 @@ class Task:
         def compile_only(constraints: Sequence[Constraint]) -> Rules:
             return compile_rules(constraints, self.panel, self.problem.trading)
 
-        def is_feasible(constraints: Sequence[Constraint]) -> bool:
-            return self.solver.is_feasible(replace(self.problem, rules=compile_only(constraints)))
+        deadline = time.monotonic() + max(self.solver.time_limit, 1)
+
+        def is_feasible(constraints: Sequence[Constraint]) -> bool | None:
+            problem = replace(self.problem, rules=compile_only(constraints))
+            seconds = deadline - time.monotonic()
+            if seconds <= 0 and problem.rules.is_integer:
+                return None
+            return replace(self.solver, time_limit=seconds / 4).is_feasible(problem)
 
         return Mandate(self.constraints, self.panel.assets.tolist(), compile_only, is_feasible)
 

@@ -159,8 +159,7 @@ def compare(
 
     panel = task.panel
     chosen = {name: portfolio.weights.to_numpy() for name, portfolio in portfolios.items()}
-    omega_mean = float(panel.probabilities @ portfolios["omega"].returns.to_numpy())
-    chosen["markowitz_same_mean"] = task.least_variance_at(omega_mean)
+    chosen["markowitz_same_mean"] = task.least_variance_like(chosen["omega"])
     chosen["equal_weight"] = np.full(len(panel.assets), 1 / len(panel.assets))
     names, rows = list(chosen), np.array(list(chosen.values()))
     distance = np.abs(rows[:, None] - rows[None, :]).sum(axis=2) / 2

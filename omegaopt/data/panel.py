@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, Mask
 from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.missing import FEWEST_ROWS, check_policy, complete_part
 from omegaopt.data.probabilities import resolve_probabilities
@@ -37,6 +37,8 @@ class Panel:
         As the caller gave it.
     lowest, highest : float
         The extremes of `values`.
+    kept : ndarray or None
+        Which of the rows given are in `values`, unless none had gaps.
     """
 
     values: Floats
@@ -48,6 +50,7 @@ class Panel:
     periods_per_year: float | None
     lowest: float
     highest: float
+    kept: Mask | None = None
 
     @property
     def magnitude(self) -> float:
@@ -86,6 +89,7 @@ def prepare_panel(
 
     # NaN and infinity both show in the extremes, which saves a pass to look for them.
     lowest, highest = float(values.min()), float(values.max())
+    rows = None
     if not math.isfinite(highest - lowest) or np.isnan(level).any():
         reject_infinities(table, "returns")
         rows, columns = complete_part(table, level, missing)
@@ -98,7 +102,16 @@ def prepare_panel(
     warn_if_far_out(threshold, lowest, highest)
     weights = np.full(len(index), 1 / len(index)) if given is None else _renormalise(given)
     return Panel(
-        values, index, assets, table.columns, level, weights, periods_per_year, lowest, highest
+        values,
+        index,
+        assets,
+        table.columns,
+        level,
+        weights,
+        periods_per_year,
+        lowest,
+        highest,
+        rows,
     )
 
 

@@ -85,6 +85,11 @@ class SampleExcess:
         self._values = np.where(negligible, 0.0, excess) if negligible.any() else excess
         self._probabilities = probabilities
 
+    @property
+    def values(self) -> Floats:
+        """The excess returns, with the negligible ones set to zero."""
+        return self._values
+
     def lower(self, order: float) -> Score:
         """Return the lower partial moment; order 0 counts an excess of zero as a shortfall."""
         return self._expect(self._losses**order if order else self._values <= 0)

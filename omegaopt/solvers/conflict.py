@@ -1,5 +1,6 @@
 """Explain why no portfolio exists: which constraints conflict, and what limit would work."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -7,7 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.constraints import Bounds, Budget, Constraint, Group, Leverage, Linear, MinReturn
+from omegaopt.constraints import (
+    Bounds,
+    Budget,
+    Constraint,
+    Group,
+    Leverage,
+    Linear,
+    MaxAssets,
+    MaxVolatility,
+    MinPosition,
+    MinReturn,
+    TrackingError,
+    Turnover,
+)
 from omegaopt.errors import InfeasibleError
 from omegaopt.solvers.problem import Rules
 from omegaopt.solvers.rules import FULLY_INVESTED, LONG_ONLY, defaults_for
@@ -20,8 +34,20 @@ _LIMITS: dict[type, dict[str, int]] = {
     Linear: {"lower": -1, "upper": 1},
     MinReturn: {"mean": -1},
     Leverage: {"limit": 1},
+    Turnover: {"limit": 1},
+    MaxVolatility: {"limit": 1},
+    TrackingError: {"limit": 1},
+    MaxAssets: {"count": 1},
+    MinPosition: {"size": -1},
 }
-_NAMES = {"lower": "floor", "upper": "cap", "mean": "floor", "limit": "limit"}
+_NAMES = {
+    "lower": "floor",
+    "upper": "cap",
+    "mean": "floor",
+    "limit": "limit",
+    "count": "count",
+    "size": "size",
+}
 
 
 @dataclass(frozen=True)
@@ -31,14 +57,16 @@ class Mandate:
     constraints: tuple[Constraint, ...]
     assets: Sequence[Any]
     compile: Callable[[Sequence[Constraint]], Rules]
-    is_feasible: Callable[[Sequence[Constraint]], bool]
+    #: None means that it could not be settled in time.
+    is_feasible: Callable[[Sequence[Constraint]], bool | None]
 
     def explain(self) -> InfeasibleError:
         """Build the error for constraints that cannot all hold."""
         standing = self._standing()
         conflict = _irreducible(self.constraints, lambda kept: self.is_feasible([*kept, *standing]))
         implied = _irreducible(standing, lambda kept: self.is_feasible([*kept, *conflict]))
-        cause = self._arithmetic([*conflict, *implied]) or _name_conflict(conflict, implied)
+        sums = self._arithmetic([*conflict, *implied])
+        cause = sums or _name_conflict(conflict, implied)
         remedies = list(
             self._remedies(conflict, [*self.constraints, *defaults_for(self.constraints)])
         )
@@ -47,7 +75,7 @@ class Mandate:
             remedies = list(self._remedies(conflict, [*conflict, *standing]))
             more = " Other constraints conflict as well." if remedies else ""
         remedy = ", or ".join(remedies) or "remove or loosen one of them"
-        if "floor" in cause and "assets" in cause:
+        if sums and self.compile(conflict).lower.min() > 0:
             remedy += ", or use MinPosition if you meant a least size for the assets that are held"
         return InfeasibleError(f"{cause}; {remedy}.{more}", conflict)
 
@@ -105,10 +133,16 @@ class Mandate:
             moved: Any = limit
             if isinstance(given, Mapping):
                 moved = {key: None if old is None else old + limit for key, old in given.items()}
-            return self.is_feasible([replace(rule, **{field: moved}), *others])
+            return bool(self.is_feasible([replace(rule, **{field: moved}), *others]))
 
+        if isinstance(rule, MaxAssets):
+            counts = range(rule.count + 1, len(self.assets) + 1)
+            first = bisect_left(counts, True, key=works)
+            return counts[first] if first < len(counts) else None
         failing = 0.0 if isinstance(given, Mapping) else given
-        working = failing + direction * 1e3 * max(abs(failing), 1)
+        working = failing + direction * 100 * max(abs(failing), 1)
+        if isinstance(rule, MinPosition):
+            working = 0.0
         if not works(working):
             return None
         while abs(working - failing) > 1e-6 * abs(working) + 1e-13:
@@ -116,16 +150,18 @@ class Mandate:
             working, failing = (middle, failing) if works(middle) else (working, middle)
         outward = ROUND_CEILING if direction > 0 else ROUND_FLOOR
         rounded = float(Context(4, outward).create_decimal(working))
-        return next((near for near in (float(f"{round(working, 7):.4g}"),) if works(near)), rounded)
+        # A round limit such as 25% would otherwise show as 25.01%.
+        nearest = float(f"{round(working, 10):.4g}")
+        return nearest if nearest != given and works(nearest) else rounded
 
 
 def _irreducible(
-    constraints: Sequence[Constraint], is_feasible: Callable[[Sequence[Constraint]], bool]
+    constraints: Sequence[Constraint], is_feasible: Callable[[Sequence[Constraint]], bool | None]
 ) -> list[Constraint]:
     """Drop each constraint that the conflict does not need."""
     kept = list(constraints)
     for position in reversed(range(len(kept))):
-        if not is_feasible(kept[:position] + kept[position + 1 :]):
+        if is_feasible(kept[:position] + kept[position + 1 :]) is False:
             del kept[position]
     return kept
 
@@ -151,6 +187,8 @@ def _name(rule: Constraint) -> str:
             if limit is not None
         ]
         return f"{_label(rule)} ({', '.join(limits)})"
+    if isinstance(rule, TrackingError):
+        return f"TrackingError(limit={rule.limit:g})"
     return _shorten(repr(rule))
 
 
@@ -172,7 +210,9 @@ def _advise(rule: Constraint, field: str, direction: int, limit: float, *, alone
 
 
 def _number(rule: Constraint, limit: float) -> str:
-    return f"{limit + 0:.6g}" if isinstance(rule, Linear | Leverage) else _percent(limit)
+    return (
+        f"{limit + 0:.6g}" if isinstance(rule, Linear | Leverage | MaxAssets) else _percent(limit)
+    )
 
 
 def _percent(share: float) -> str:

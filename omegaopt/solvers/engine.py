@@ -9,9 +9,10 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import UnboundedError
-from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.goals import ConvexGoal
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.problem import RUNAWAY, NoPortfolioError, Problem, Solution
+from omegaopt.solvers.problem import NoPortfolioError, Problem, Solution
+from omegaopt.solvers.tolerances import RUNAWAY
 
 #: Where the rules leave weights open-ended, they are boxed at each of these sizes in turn.
 _RADII = (2.0, 2e2, 2e4, 2e6)
@@ -62,11 +63,15 @@ class Engine(ABC):
         """Maximise by_scenario @ excess; None stands for the mean."""
 
     @abstractmethod
+    def furthest(self, direction: Floats, radius: float) -> Floats:
+        """Maximise direction @ weights."""
+
+    @abstractmethod
     def highest_above(self, by_scenario: Floats | None, floor: Floor, radius: float) -> Floats:
         """Maximise by_scenario @ excess, or with None the floor's level, keeping to the floor."""
 
     @abstractmethod
-    def optimum(self, goal: Goal, top: Floats, start: Floats | None) -> Solution:
+    def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
         """Solve a goal, given feasible weights `top` that beat the threshold if it is a ratio."""
 
     def check_size(self, weights: Floats) -> None:

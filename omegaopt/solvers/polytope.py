@@ -14,7 +14,8 @@ import numpy as np
 
 from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.solvers.highs import LinearProgram, Optimum
-from omegaopt.solvers.problem import FEASIBILITY, NoPortfolioError, Problem
+from omegaopt.solvers.problem import NoPortfolioError, Problem
+from omegaopt.solvers.tolerances import FEASIBILITY
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,17 @@ class Polytope:
         lower = np.where(np.isinf(self.lower), np.minimum(-radius, self.upper), self.lower)
         upper = np.where(np.isinf(self.upper), np.maximum(radius, self.lower), self.upper)
         return self.boxed(lower, upper)
+
+    def closed(self) -> Self:
+        """Give a bounded polytope finite bounds, from those that its budget implies."""
+        if np.isfinite(self.upper - self.lower).all():
+            return self
+        budgets = (self.rows == 1).all(axis=1)
+        if np.isinf(self.upper).any():
+            spare = self.row_upper[budgets].min() - self.lower.sum()
+            return self.boxed(self.lower, np.minimum(self.upper, self.lower + spare))
+        spare = self.upper.sum() - self.row_lower[budgets].max()
+        return self.boxed(np.maximum(self.lower, self.upper - spare), self.upper)
 
     def boxed(self, lower: Floats, upper: Floats) -> Self:
         """Return the polytope with other bounds."""
@@ -180,6 +192,10 @@ class Polytope:
         if free.any() and np.abs(misses).max(initial=0) > 1e-16:
             point[free] += np.linalg.lstsq(rows[:, free], misses, rcond=1e-10)[0]
         return np.clip(point, self.lower, self.upper)
+
+    def snap(self, weights: Floats, tolerance: float) -> Floats:
+        """Polish weights rather than a point."""
+        return self.weights(self.polish(self.lift(weights), tolerance))
 
     @cached_property
     def _first_pieces(self) -> Indices:

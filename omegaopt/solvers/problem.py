@@ -1,25 +1,25 @@
 """The one description of a problem that every engine reads, and the answer they give."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from omegaopt.arrays import Floats
+from omegaopt.errors import SolverError
 from omegaopt.measures.excess import SampleExcess
+from omegaopt.solvers.custom import CustomRule
+from omegaopt.solvers.tolerances import CURVED_FEASIBILITY, FEASIBILITY
 
 Regime = Literal["normal", "no_downside", "below_threshold"]
-
-#: Every returned portfolio keeps every linear rule to within this.
-FEASIBILITY = 1e-9
-#: An answer is optimal when its bound is within this share of its value.
-OPTIMALITY = 1e-7
-#: Weights beyond this size are taken as proof that the optimum needs unlimited leverage.
-RUNAWAY = 1e4
 
 
 class NoPortfolioError(Exception):
     """The rules cannot all hold. `optimize` turns this into an explained `InfeasibleError`."""
+
+
+class TimeIsUpError(SolverError):
+    """A solve within a search was cut off by the search's deadline."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,14 @@ class Distance:
     """The rule sum(|w - centre|) <= limit: leverage about zero, turnover about the holdings."""
 
     centre: Floats
+    limit: float
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """The rule sd(returns - benchmark) <= limit: volatility, or tracking error."""
+
+    benchmark: float | Floats
     limit: float
 
 
@@ -41,6 +49,20 @@ class Rules:
     row_upper: Floats
     distances: tuple[Distance, ...] = ()
     min_mean: float = -np.inf
+    deviations: tuple[Deviation, ...] = ()
+    custom: tuple[CustomRule, ...] = ()
+    max_assets: float = np.inf
+    min_position: float = 0.0
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the rules, the integer ones aside, describe a polytope."""
+        return not (self.deviations or self.custom)
+
+    @property
+    def is_integer(self) -> bool:
+        """Whether the rules depend on which assets are held."""
+        return self.max_assets < len(self.lower) or self.min_position > 0
 
     @property
     def budget(self) -> float | None:
@@ -109,7 +131,11 @@ class Problem:
 
     def with_mean_floor(self, mean: float) -> Self:
         """Add the rule that the net mean is at least `mean`."""
-        return replace(self, rules=replace(self.rules, min_mean=max(mean, self.rules.min_mean)))
+        return self.with_rules(min_mean=max(mean, self.rules.min_mean))
+
+    def with_rules(self, **changes: Any) -> Self:
+        """Change some of the rules."""
+        return replace(self, rules=replace(self.rules, **changes))
 
     def allows(self, weights: Floats) -> bool:
         """Check the weights against every rule, independently of any solver."""
@@ -121,8 +147,18 @@ class Problem:
             np.maximum(rules.row_lower - levels, levels - rules.row_upper).max(initial=0),
             (rules.min_mean - self.net_mean(weights)) / min(self.magnitude or 1, 1),
             *(np.abs(weights - rule.centre).sum() - rule.limit for rule in rules.distances),
+            np.count_nonzero(weights) - rules.max_assets,
+            rules.min_position - np.abs(weights[weights != 0]).min(initial=np.inf),
         ]
-        return all(breach <= FEASIBILITY for breach in breaches)
+        return (
+            all(breach <= FEASIBILITY for breach in breaches)
+            and all(self._keeps(rule, weights) for rule in rules.deviations)
+            and all(rule.holds(weights) for rule in rules.custom)
+        )
+
+    def _keeps(self, rule: Deviation, weights: Floats) -> bool:
+        relative = SampleExcess(self.returns @ weights - rule.benchmark, self.probabilities)
+        return bool(relative.deviation() <= rule.limit * (1 + CURVED_FEASIBILITY))
 
 
 @dataclass(frozen=True)

@@ -5,23 +5,33 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from omegaopt.arrays import Floats
 from omegaopt.constraints import (
     Bounds,
     Budget,
     Constraint,
+    Custom,
     Group,
     Leverage,
     Limit,
     Linear,
+    MaxAssets,
+    MaxVolatility,
+    MinPosition,
     MinReturn,
+    TrackingError,
+    Turnover,
 )
 from omegaopt.data.by_asset import as_mapping, spread
 from omegaopt.data.checks import check_number
+from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
+from omegaopt.data.table import align
 from omegaopt.errors import ConstraintWarning, InputError, warn
-from omegaopt.solvers.problem import Distance, Rules, Trading
+from omegaopt.solvers.custom import CustomRule
+from omegaopt.solvers.problem import Deviation, Distance, Rules, Trading
 
 LONG_ONLY = Bounds(0.0, None)
 FULLY_INVESTED = Budget(1.0)
@@ -116,6 +126,21 @@ def _add(rules: Rules, constraint: Constraint, panel: Panel, trading: Trading) -
             return replace(rules, min_mean=max(rules.min_mean, mean))
         case Leverage(limit):
             return replace(rules, distances=(*rules.distances, Distance(np.zeros(count), limit)))
+        case Turnover(limit):
+            rule = Distance(trading.holdings, limit - trading.forced_turnover)
+            return replace(rules, distances=(*rules.distances, rule))
+        case MaxAssets(most):
+            return replace(rules, max_assets=min(rules.max_assets, most))
+        case MinPosition(size):
+            return replace(rules, min_position=max(rules.min_position, size))
+        case MaxVolatility(limit):
+            return replace(rules, deviations=(*rules.deviations, Deviation(0.0, limit)))
+        case TrackingError(benchmark, limit):
+            tracking = Deviation(_benchmark_returns(benchmark, panel), limit)
+            return replace(rules, deviations=(*rules.deviations, tracking))
+        case Custom(function):
+            custom = CustomRule(repr(constraint), function, panel.all_assets.isin(panel.assets))
+            return replace(rules, custom=(*rules.custom, custom))
     raise InputError(f"{constraint!r} is not a constraint that omegaopt knows.")
 
 
@@ -130,3 +155,26 @@ def _by_asset(limit: Limit, panel: Panel, default: float, unlimited: float) -> F
         numbers = {asset: unlimited if value is None else value for asset, value in limit.items()}
         return spread(numbers, panel.assets, panel.all_assets, "Bounds", default)
     return unlimited if limit is None else limit
+
+
+def _benchmark_returns(benchmark: pd.Series | Mapping[Any, float], panel: Panel) -> Floats:
+    """Return the benchmark's return in each possible scenario."""
+    what = "TrackingError's benchmark"
+    if isinstance(benchmark, pd.Series) and (
+        panel.index.isin(benchmark.index).all() or not benchmark.index.isin(panel.all_assets).all()
+    ):
+        returns = align(benchmark, panel.index, what)
+    else:
+        weights = as_mapping(benchmark, what)
+        returns = panel.values @ spread(weights, panel.assets, panel.all_assets, what)
+        if dropped := [name for name in weights if weights[name] and name not in panel.assets]:
+            raise InputError(
+                f"{what} holds {list_labels(dropped)}, dropped for missing data; "
+                "give the benchmark as a Series of returns."
+            )
+    if (lacking := np.isnan(returns)).any():
+        raise InputError(
+            f"{what} has no return for rows {list_labels(panel.index[lacking])}; "
+            "extend it, or leave those rows out."
+        )
+    return returns[panel.probabilities > 0]

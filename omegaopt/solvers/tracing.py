@@ -1,40 +1,70 @@
 """Portfolios of least risk for a given mean: the points of a frontier."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
 
 from omegaopt.arrays import Floats
+from omegaopt.errors import SearchWarning, SolverError, warn
 from omegaopt.solvers.goals import Goal
 from omegaopt.solvers.goals.base import LeastRisk
 from omegaopt.solvers.goals.risks import Volatility
-from omegaopt.solvers.problem import Problem
-from omegaopt.solvers.solve import Solver
+from omegaopt.solvers.problem import NoPortfolioError, Problem, Solution
+from omegaopt.solvers.solve import HIGHEST_MEAN, Solver
 
 
 def trace(solver: Solver, problem: Problem, goal: Goal, points: int) -> Floats:
     """Return weights for evenly spaced means, from the least risk to the highest mean."""
-    highest = problem.net_mean(solver.highest_mean(problem))
+    deadline = time.monotonic() + solver.time_limit
+
+    def share_of_time(solves_left: int) -> Solver:
+        return replace(solver, time_limit=max(deadline - time.monotonic(), 1e-3) / solves_left)
+
     goal = goal.along_frontier()
-    solver = replace(solver, time_limit=solver.time_limit / points)
-    weights = [solver.solve(problem, goal).weights]
+    top = share_of_time(points + 1).solve(problem, HIGHEST_MEAN)
+    found = [share_of_time(points).solve(problem, goal)]
     # A hair below the highest mean, so that rounding cannot leave the last point infeasible.
-    highest -= problem.noise(weights[0]) / 10
-    for mean in np.linspace(problem.net_mean(weights[0]), highest, points)[1:]:
+    highest = problem.net_mean(top.weights) - problem.noise(top.weights) / 10
+    for mean in np.linspace(problem.net_mean(found[0].weights), highest, points)[1:]:
         floored = problem.with_mean_floor(min(mean, highest))
-        weights.append(solver.solve(floored, goal, weights[-1]).weights)
-    return np.array(weights)
+        last = len(found) == points - 1
+        # An integer search needs a start that is allowed; a convex solve, one that is near.
+        start = top if problem.rules.is_integer else found[-1]
+        if last and not problem.rules.is_linear:
+            found.append(top)  # A curved rule meets the highest mean at a single point.
+        else:
+            found.append(share_of_time(points - len(found)).solve(floored, goal, start.weights))
+    _warn_unless_proved(found, "frontier's points")
+    return np.array([solution.weights for solution in found])
 
 
-def least_variance_at(solver: Solver, problem: Problem, mean: float) -> Floats:
-    """Return the weights of least variance with this net mean.
+def least_variance_like(solver: Solver, problem: Problem, weights: Floats) -> Floats:
+    """Return the portfolio of least variance with the same net mean as these weights.
 
     With costs an exact mean is not a convex rule, so the mean is a floor.
     """
-    mean -= 1e-15 * problem.magnitude
     if problem.trading.rates.any():
-        problem = problem.with_mean_floor(mean)
+        problem = problem.with_mean_floor(problem.net_mean(weights) - 1e-15 * problem.magnitude)
     elif np.ptp(problem.means) > 1e-13 * problem.magnitude or not problem.rules.budget:
-        gross = mean + problem.trading.forced_cost
-        problem = replace(problem, rules=problem.rules.with_row(problem.means, gross, gross))
-    return solver.solve(problem, LeastRisk(Volatility())).weights
+        mean = float(problem.means @ weights)
+        problem = replace(problem, rules=problem.rules.with_row(problem.means, mean, mean))
+    try:
+        solution = solver.solve(problem, LeastRisk(Volatility()), weights)
+    except (NoPortfolioError, SolverError):
+        if problem.rules.is_linear:
+            raise
+        # A curved rule can leave the given weights as the only ones with their mean.
+        solution = Solution(weights, 0.0, proved=False)
+    _warn_unless_proved([solution], "Markowitz portfolios of the same mean")
+    return solution.weights
+
+
+def _warn_unless_proved(solutions: list[Solution], what: str) -> None:
+    """Tables of weights have no `status`, so a warning stands in for it."""
+    if doubtful := sum(not solution.proved for solution in solutions):
+        warn(
+            f"{doubtful} of {len(solutions)} {what} are the best found, not proved best; "
+            "a higher time_limit may improve them.",
+            SearchWarning,
+        )

@@ -6,12 +6,12 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.measures.excess import SampleExcess
-from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.goals import ConvexGoal
 from omegaopt.solvers.goals.base import Ratio
 from omegaopt.solvers.polytope import Polytope
 
 
-def ceiling(polytope: Polytope, goal: Goal) -> float:
+def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:
     """Return a value that no point of a bounded polytope exceeds.
 
     Risk is convex, so it is at most the sum of the positions' own risks. With a negative mean,
@@ -30,7 +30,7 @@ def ceiling(polytope: Polytope, goal: Goal) -> float:
     return goal.par
 
 
-def _risk_limit(polytope: Polytope, goal: Goal) -> tuple[Floats, float]:
+def _risk_limit(polytope: Polytope, goal: ConvexGoal) -> tuple[Floats, float]:
     """Return (slopes, base) such that the risk at x is at most base + slopes @ x."""
     problem = polytope.problem
 

@@ -5,6 +5,7 @@ vertex. Costs do not change that, because the polytope has a corner wherever the
 """
 
 import time
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from omegaopt.arrays import Floats
 from omegaopt.solvers.below.ceiling import ceiling
 from omegaopt.solvers.below.vertices import Vertices
 from omegaopt.solvers.engine import Engine
-from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.fast import FastEngine
+from omegaopt.solvers.goals import ConvexGoal
+from omegaopt.solvers.goals.base import Ratio
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.problem import OPTIMALITY, Problem, Solution
+from omegaopt.solvers.problem import Problem, Solution, TimeIsUpError
+from omegaopt.solvers.tolerances import OPTIMALITY
 
 _STARTS = 12
 #: Rough seconds per partial assignment, per complete one, and per scenario of a vertex scored.
@@ -25,7 +29,7 @@ _SECONDS = (1e-7, 5e-7, 4e-9)
 class Leader:
     """The best portfolio seen so far. Among equals the lowest mean wins, and 0/0 never does."""
 
-    def __init__(self, problem: Problem, goal: Goal, weights: Floats) -> None:
+    def __init__(self, problem: Problem, goal: ConvexGoal, weights: Floats) -> None:
         self._problem, self._goal = problem, goal
         self.weights, self.rank = weights, float(self.ranks(weights[np.newaxis])[0])
 
@@ -49,20 +53,28 @@ class Leader:
             self.weights, self.rank = batch[lowest], float(ranks[tied[lowest]])
 
 
-def least_bad(engine: Engine, goal: Goal, top: Floats, time_limit: float) -> Solution:
+def least_bad(engine: Engine, goal: ConvexGoal, top: Floats, time_limit: float) -> Solution:
     """Return the best vertex, proved so if they can all be listed within the time limit."""
     deadline = time.monotonic() + time_limit
     problem = engine.problem
     leader = Leader(problem, goal, top)
-    proved, bound = False, np.inf
+    proved, bound = False, goal.par if isinstance(goal, Ratio) else 0.0
+    if not problem.rules.is_linear and (
+        outer := _without_curved_rules(problem, goal, time_limit / 2)
+    ):
+        if outer.proved and problem.allows(outer.weights):
+            return outer
+        bound = outer.bound
 
     def search(radius: float) -> Floats:
         nonlocal proved, bound
-        polytope = _closed(engine.polytope.within(radius))
-        proved = _enumerate(polytope, leader, deadline)
-        if not proved:
-            _climb_from_many(engine, goal, leader, radius, deadline)
+        if problem.rules.is_linear:
+            polytope = engine.polytope.within(radius).closed()
+            if proved := _enumerate(polytope, leader, deadline):
+                return leader.weights
             bound = ceiling(polytope, goal)
+        with suppress(TimeIsUpError):
+            _climb_from_many(engine, goal, leader, radius, deadline)
         return leader.weights
 
     weights = engine.settle(search, lambda weights: float(leader.ranks(weights[np.newaxis])[0]))
@@ -72,16 +84,13 @@ def least_bad(engine: Engine, goal: Goal, top: Floats, time_limit: float) -> Sol
     return Solution(weights, value if proved else bound, "below_threshold", proved)
 
 
-def _closed(polytope: Polytope) -> Polytope:
-    """Replace infinite bounds by the finite ones that a budget implies."""
-    if np.isfinite(polytope.upper - polytope.lower).all():
-        return polytope
-    budgets = (polytope.rows == 1).all(axis=1)
-    if np.isinf(polytope.upper).any():
-        spare = polytope.row_upper[budgets].min() - polytope.lower.sum()
-        return polytope.boxed(polytope.lower, np.minimum(polytope.upper, polytope.lower + spare))
-    spare = polytope.upper.sum() - polytope.row_lower[budgets].max()
-    return polytope.boxed(np.maximum(polytope.lower, polytope.upper - spare), polytope.upper)
+def _without_curved_rules(problem: Problem, goal: ConvexGoal, seconds: float) -> Solution | None:
+    """Solve under the linear rules alone, which gives a bound and sometimes the answer."""
+    engine = FastEngine(problem.with_rules(deviations=(), custom=()))
+    top = engine.promising_start()
+    if engine.polytope.is_bounded and not problem.beats_threshold(top):
+        return least_bad(engine, goal, top, seconds)
+    return None
 
 
 def _enumerate(polytope: Polytope, leader: Leader, deadline: float) -> bool:
@@ -116,7 +125,7 @@ def _simplex_corners(polytope: Polytope) -> Floats | None:
 
 
 def _climb_from_many(
-    engine: Engine, goal: Goal, leader: Leader, radius: float, deadline: float
+    engine: Engine, goal: ConvexGoal, leader: Leader, radius: float, deadline: float
 ) -> None:
     """Climb from the highest mean, and towards each of the assets that do best alone."""
     problem = engine.problem
@@ -133,7 +142,7 @@ def _climb_from_many(
                 break
 
 
-def _ascent(problem: Problem, goal: Goal, weights: Floats) -> Floats:
+def _ascent(problem: Problem, goal: ConvexGoal, weights: Floats) -> Floats:
     """Return scenario weights along which the ratio rises; quasi-convexity makes any gain real."""
     excess = problem.excess(weights)
     if goal.risk.measure(problem.sample(weights)) <= problem.noise(weights):

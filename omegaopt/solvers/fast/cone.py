@@ -15,7 +15,7 @@ from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.solvers.engine import runaway_error
 from omegaopt.solvers.goals.base import Gauge
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.problem import RUNAWAY
+from omegaopt.solvers.tolerances import RUNAWAY
 
 #: Scenarios are read in blocks of about this many numbers, which keeps them in cache.
 _BLOCK_SIZE = 1 << 19

@@ -13,10 +13,11 @@ from omegaopt.solvers.fast.hinge import least_shortfall
 from omegaopt.solvers.fast.newton import descend
 from omegaopt.solvers.fast.scenarios import highest_above
 from omegaopt.solvers.fast.ties import highest_mean_among_ties
-from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.goals import ConvexGoal
 from omegaopt.solvers.losses import Loss
-from omegaopt.solvers.problem import OPTIMALITY, NoPortfolioError, Solution
+from omegaopt.solvers.problem import NoPortfolioError, Solution
 from omegaopt.solvers.riskless import best_riskless
+from omegaopt.solvers.tolerances import OPTIMALITY
 
 _DUST = 1e-12
 
@@ -28,8 +29,17 @@ class FastEngine(Engine):
 
     def highest(self, by_scenario: Floats | None, radius: float) -> Floats:
         """Maximise by_scenario @ excess; None stands for the mean."""
+        polytope = self.polytope
+        return self._vertex(
+            polytope.gains if by_scenario is None else polytope.pull(by_scenario), radius
+        )
+
+    def furthest(self, direction: Floats, radius: float) -> Floats:
+        """Maximise direction @ weights."""
+        return self._vertex(direction[self.polytope.asset], radius)
+
+    def _vertex(self, gains: Floats, radius: float) -> Floats:
         polytope = self.polytope.within(radius)
-        gains = polytope.gains if by_scenario is None else polytope.pull(by_scenario)
         return polytope.weights(polytope.polish(polytope.maximize(gains).point, _DUST))
 
     def highest_above(self, by_scenario: Floats | None, floor: Floor, radius: float) -> Floats:
@@ -37,7 +47,7 @@ class FastEngine(Engine):
         polytope = self.polytope.within(radius)
         return polytope.weights(highest_above(polytope, by_scenario, floor))
 
-    def optimum(self, goal: Goal, top: Floats, start: Floats | None) -> Solution:
+    def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
         """Solve a goal, or raise `SolverError` if the answer cannot be proved optimal."""
         try:
             point, duals = self._minimise(goal, self._first_point(goal, top, start))
@@ -52,7 +62,7 @@ class FastEngine(Engine):
             raise SolverError(f"The fast engine failed: {error} Use engine='auto'.") from error
         return best_riskless(self, goal) or self._conclude(goal, point, excess, loss, duals)
 
-    def _first_point(self, goal: Goal, top: Floats, start: Floats | None) -> Floats:
+    def _first_point(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Floats:
         """Move from `start` towards `top` just far enough to be feasible."""
         polytope = self.polytope
         corner = polytope.lift(top)
@@ -71,7 +81,7 @@ class FastEngine(Engine):
         share = (here[short] / (here[short] - there[short])).max(initial=0)
         return point + share * (corner - point)
 
-    def _minimise(self, goal: Goal, point: Floats) -> tuple[Floats, Floats | None]:
+    def _minimise(self, goal: ConvexGoal, point: Floats) -> tuple[Floats, Floats | None]:
         polytope, duals = self.polytope, None
         if goal.is_piecewise_linear:
             point, duals = least_shortfall(polytope, goal.gauge, point)
@@ -80,7 +90,7 @@ class FastEngine(Engine):
             point = descend(polytope, goal.gauge, loss, point).point
         return polytope.polish(polytope.lift(polytope.weights(point)), 1e-10), duals
 
-    def _may_be_riskless(self, goal: Goal, excess: Floats, loss: Loss) -> bool:
+    def _may_be_riskless(self, goal: ConvexGoal, excess: Floats, loss: Loss) -> bool:
         if not goal.prefers_riskless:
             return False
         tiny = max(1e-4 * np.abs(excess).max(), 1e-7 * self.problem.magnitude)
@@ -93,7 +103,7 @@ class FastEngine(Engine):
         )
 
     def _conclude(
-        self, goal: Goal, point: Floats, excess: Floats, loss: Loss, duals: Floats | None
+        self, goal: ConvexGoal, point: Floats, excess: Floats, loss: Loss, duals: Floats | None
     ) -> Solution:
         """Prove the point optimal, then break any tie."""
         problem, polytope = self.problem, self.polytope
@@ -140,7 +150,7 @@ class FastEngine(Engine):
         movable = interior(polytope, point) | ((reduced <= level) & polytope.movable)
         return float(gains @ (best.point - point) + direction @ excess - offset), movable
 
-    def _sides(self, goal: Goal, excess: Floats, duals: Floats | None) -> Floats:
+    def _sides(self, goal: ConvexGoal, excess: Floats, duals: Floats | None) -> Floats:
         """Say what keeps each scenario's loss on its tangent: a sign, or 0 for no move at all."""
         if duals is not None:
             shares = duals / self.problem.probabilities

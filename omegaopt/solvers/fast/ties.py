@@ -12,12 +12,15 @@ from omegaopt.errors import SolverError
 from omegaopt.solvers.fast.cone import Cone
 from omegaopt.solvers.fast.quadratic import Equations, unit_scales
 from omegaopt.solvers.fast.scenarios import maximize_lazily
-from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.goals import ConvexGoal
 from omegaopt.solvers.highs import LinearProgram
-from omegaopt.solvers.problem import RUNAWAY, NoPortfolioError
+from omegaopt.solvers.problem import NoPortfolioError
+from omegaopt.solvers.tolerances import RUNAWAY
 
 
-def highest_mean_among_ties(cone: Cone, goal: Goal, sides: Floats, slope: Floats) -> Floats | None:
+def highest_mean_among_ties(
+    cone: Cone, goal: ConvexGoal, sides: Floats, slope: Floats
+) -> Floats | None:
     """Return an equally good point with a higher mean, or None if there is none.
 
     `sides` is 0 for scenarios whose excess must not move, and otherwise the sign it must keep.
@@ -52,7 +55,7 @@ def highest_mean_among_ties(cone: Cone, goal: Goal, sides: Floats, slope: Floats
     return cone.point_at(cone.origin + directions @ amounts) if gains @ amounts > 1e-9 else None
 
 
-def _flat_directions(cone: Cone, goal: Goal, sides: Floats, slope: Floats) -> Floats:
+def _flat_directions(cone: Cone, goal: ConvexGoal, sides: Floats, slope: Floats) -> Floats:
     """Return, as columns, the directions in z that change no pinned scenario and no equation."""
     pinned = (sides == 0) / max(np.count_nonzero(sides == 0), 1)
     gram = cone.gram(pinned, centred=goal.risk.centred)

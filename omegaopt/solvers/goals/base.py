@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from omegaopt.arrays import Floats
+from omegaopt.data.panel import Panel
 from omegaopt.errors import InputError
 from omegaopt.measures.excess import SampleExcess
 from omegaopt.solvers.goals.risks import Risk
@@ -20,10 +21,10 @@ Gauge = Literal["mean", "size", "free"]
 
 @dataclass(frozen=True)
 class Goal(ABC):
-    """An objective, posed as a convex loss to minimise."""
+    """An objective, as the solvers see it."""
 
     risk: Risk
-    gauge: ClassVar[Gauge]
+    gauge: ClassVar[Gauge] = "mean"
     #: +1 if a higher value is better, -1 if a lower one is.
     sense: ClassVar[int] = 1
     #: Whether a portfolio without risk beats every portfolio with some.
@@ -34,19 +35,6 @@ class Goal(ABC):
         """Whether the goal has regimes."""
         return self.gauge != "size"
 
-    @property
-    def is_piecewise_linear(self) -> bool:
-        """Whether the loss is the expected shortfall, which makes the goal a linear program."""
-        return self.risk.order == 1 and self.gauge != "free"
-
-    def along_frontier(self) -> "Goal":
-        """Return the goal that picks the frontier's point for each mean."""
-        return LeastRisk(self.risk)
-
-    def frontier_risk(self, sample: SampleExcess) -> Floats:
-        """Return the risk against which the frontier is drawn."""
-        return self.risk.measure(sample)
-
     @abstractmethod
     def value(self, sample: SampleExcess) -> Floats:
         """Score portfolios through the measures core."""
@@ -54,6 +42,39 @@ class Goal(ABC):
     def rank(self, sample: SampleExcess) -> Floats:
         """Score portfolios so that higher is better and 0/0 comes last."""
         return np.fmax(self.sense * self.value(sample), -np.inf)
+
+    def rank_limit(self, bound: float) -> float:
+        """Convert a bound on the value into one on the rank."""
+        return self.sense * bound
+
+    def along_frontier(self) -> "Goal":
+        """Return the goal that picks the frontier's point for each mean."""
+        return LeastRisk(self.risk) if self.risk.order >= 1 else self
+
+    def frontier_risk(self, sample: SampleExcess) -> Floats:
+        """Return the risk against which the frontier is drawn."""
+        return self.risk.measure(sample)
+
+    def surrogate(
+        self, excess: Any, current: Floats, probabilities: Floats
+    ) -> tuple[Any, list[Any]]:
+        """State a concave function, and rules, under which any value above zero beats `current`.
+
+        This is one step of Dinkelbach's iteration, for ratios of a mean to the risk.
+        """
+        sample = SampleExcess(current, probabilities)
+        ratio = sample.mean() / self.risk.measure(sample)
+        return probabilities @ excess - ratio * self.risk.norm(excess, probabilities), []
+
+
+@dataclass(frozen=True)
+class ConvexGoal(Goal):
+    """A goal that comes down to minimising one convex loss."""
+
+    @property
+    def is_piecewise_linear(self) -> bool:
+        """Whether the loss is the expected shortfall, which makes the goal a linear program."""
+        return self.risk.order == 1 and self.gauge != "free"
 
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         """Return the loss, scaled to suit a portfolio with this excess."""
@@ -72,10 +93,19 @@ class Goal(ABC):
 
 
 @dataclass(frozen=True)
-class Ratio(Goal):
+class HighestMean(Goal):
+    """Maximise the mean, whatever the risk: the far end of every frontier."""
+
+    gauge: ClassVar[Gauge] = "size"
+
+    def value(self, sample: SampleExcess) -> Floats:
+        return sample.mean()
+
+
+@dataclass(frozen=True)
+class Ratio(ConvexGoal):
     """Maximise mean excess over risk."""
 
-    gauge: ClassVar[Gauge] = "mean"
     #: The value of a portfolio whose mean is the threshold.
     par: ClassVar[float] = 0.0
 
@@ -87,7 +117,7 @@ class Ratio(Goal):
 
 
 @dataclass(frozen=True)
-class LeastRisk(Goal):
+class LeastRisk(ConvexGoal):
     """Minimise risk^order: a partial moment or the variance."""
 
     gauge: ClassVar[Gauge] = "size"
@@ -102,7 +132,7 @@ class LeastRisk(Goal):
 
 
 @singledispatch
-def goal_for(objective: object) -> Goal:
+def goal_for(objective: object, panel: Panel) -> Goal:
     """Pose an objective. Each solver module registers its own."""
     remedy = "add () to make one" if isinstance(objective, type) else "pass one such as Omega(0.0)"
     raise InputError(f"{objective!r} is not an objective; {remedy}.")

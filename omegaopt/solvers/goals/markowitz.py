@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from omegaopt.arrays import Floats
+from omegaopt.data.panel import Panel
 from omegaopt.measures import formulas
 from omegaopt.measures.excess import SampleExcess
 from omegaopt.objectives import MeanVariance, MinVariance, Sharpe
-from omegaopt.solvers.goals.base import Gauge, Goal, LeastRisk, Ratio, goal_for
+from omegaopt.solvers.goals.base import ConvexGoal, Gauge, Goal, LeastRisk, Ratio, goal_for
 from omegaopt.solvers.goals.risks import Volatility
 from omegaopt.solvers.losses import Loss, VarianceLoss
 
@@ -23,7 +24,7 @@ class SharpeGoal(Ratio):
 
 
 @dataclass(frozen=True)
-class UtilityGoal(Goal):
+class UtilityGoal(ConvexGoal):
     """Mean less `aversion` times half the variance."""
 
     aversion: float
@@ -46,15 +47,15 @@ class UtilityGoal(Goal):
 
 
 @goal_for.register
-def _(objective: Sharpe) -> Goal:
+def _(objective: Sharpe, panel: Panel) -> Goal:
     return SharpeGoal(Volatility())
 
 
 @goal_for.register
-def _(objective: MinVariance) -> Goal:
+def _(objective: MinVariance, panel: Panel) -> Goal:
     return LeastRisk(Volatility())
 
 
 @goal_for.register
-def _(objective: MeanVariance) -> Goal:
+def _(objective: MeanVariance, panel: Panel) -> Goal:
     return UtilityGoal(Volatility(), objective.risk_aversion)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from omegaopt.arrays import Floats
+from omegaopt.data.panel import Panel
 from omegaopt.measures import formulas
 from omegaopt.measures.excess import SampleExcess
 from omegaopt.objectives import Omega
@@ -21,6 +22,9 @@ class OmegaGoal(Ratio):
         return formulas.omega(sample)
 
 
+OMEGA = OmegaGoal(Shortfall(1))
+
+
 @goal_for.register
-def _(objective: Omega) -> Goal:
-    return OmegaGoal(Shortfall(1))
+def _(objective: Omega, panel: Panel) -> Goal:
+    return OMEGA

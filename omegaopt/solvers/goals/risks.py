@@ -18,6 +18,8 @@ class Risk(ABC):
     order: float
     #: Whether zero risk means a constant excess rather than one that is never negative.
     centred: ClassVar[bool] = False
+    #: Whether `loss` describes the risk, as the fast engine needs.
+    separable: ClassVar[bool] = True
 
     @abstractmethod
     def moment(self, sample: SampleExcess) -> Floats:
@@ -33,7 +35,7 @@ class Risk(ABC):
 
     @abstractmethod
     def norm(self, excess: Any, probabilities: Floats) -> Any:
-        """State the risk, up to a constant factor, for cvxpy."""
+        """State the risk for cvxpy."""
 
     def expression(self, excess: Any, probabilities: Floats) -> Any:
         """State something that rises with the risk, in the form that solves most accurately."""

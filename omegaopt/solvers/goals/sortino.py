@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from omegaopt.arrays import Floats
+from omegaopt.data.panel import Panel
 from omegaopt.measures import formulas
 from omegaopt.measures.excess import SampleExcess
 from omegaopt.objectives import Kappa, MinShortfall, Sortino
@@ -19,15 +20,15 @@ class KappaGoal(Ratio):
 
 
 @goal_for.register
-def _(objective: Sortino) -> Goal:
+def _(objective: Sortino, panel: Panel) -> Goal:
     return KappaGoal(Shortfall(2))
 
 
 @goal_for.register
-def _(objective: Kappa) -> Goal:
+def _(objective: Kappa, panel: Panel) -> Goal:
     return KappaGoal(Shortfall(objective.order))
 
 
 @goal_for.register
-def _(objective: MinShortfall) -> Goal:
+def _(objective: MinShortfall, panel: Panel) -> Goal:
     return LeastRisk(Shortfall(objective.order))

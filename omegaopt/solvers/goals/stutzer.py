@@ -6,16 +6,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from omegaopt.arrays import Floats
+from omegaopt.data.panel import Panel
 from omegaopt.measures import formulas
 from omegaopt.measures.excess import SampleExcess
 from omegaopt.objectives import Stutzer
-from omegaopt.solvers.goals.base import Gauge, Goal, goal_for
+from omegaopt.solvers.goals.base import ConvexGoal, Gauge, Goal, goal_for
 from omegaopt.solvers.goals.risks import Shortfall
 from omegaopt.solvers.losses import ExponentialLoss, Loss
 
 
 @dataclass(frozen=True)
-class StutzerGoal(Goal):
+class StutzerGoal(ConvexGoal):
     """The Stutzer index. Its `risk` only says what it means to have no downside."""
 
     gauge: ClassVar[Gauge] = "free"
@@ -26,6 +27,9 @@ class StutzerGoal(Goal):
     def rank(self, sample: SampleExcess) -> Floats:
         """Rank by the Stutzer ratio, which still differs where every index is zero."""
         return np.fmax(formulas.stutzer_ratio(sample), -np.inf)
+
+    def rank_limit(self, bound: float) -> float:
+        return float(np.sqrt(2 * bound))
 
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         aversion = float(formulas.hodges_rate(SampleExcess(excess, probabilities)))
@@ -53,5 +57,5 @@ class StutzerGoal(Goal):
 
 
 @goal_for.register
-def _(objective: Stutzer) -> Goal:
+def _(objective: Stutzer, panel: Panel) -> Goal:
     return StutzerGoal(Shortfall(1))

@@ -1,5 +1,6 @@
 """A problem's excess returns and rules as cvxpy expressions, and the call to a solver."""
 
+import time
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
 from omegaopt.solvers.engine import runaway_error
-from omegaopt.solvers.problem import NoPortfolioError, Problem
+from omegaopt.solvers.problem import NoPortfolioError, Problem, TimeIsUpError
 
 
 def _clarabel(tolerance: float, **options: float) -> dict[str, Any]:
@@ -36,11 +37,13 @@ class Model:
     """Positions y = k w at size k, with excess returns in multiples of `unit`.
 
     Every rule A w <= b reads A y <= b k (Charnes & Cooper 1962). Without `scalable`, k is 1
-    and the positions are the weights.
+    and the positions are the weights, as a `Custom` rule needs.
     """
 
-    def __init__(self, problem: Problem, unit: float, *, scalable: bool = False) -> None:
-        self.problem, self.unit = problem, unit
+    def __init__(
+        self, problem: Problem, unit: float, deadline: float, *, scalable: bool = False
+    ) -> None:
+        self.problem, self.unit, self.deadline = problem, unit, deadline
         self.positions = cp.Variable(len(problem.means))
         self.size: Any = cp.Variable(nonneg=True) if scalable else 1.0
         self.constraints: list[Any] = []
@@ -51,23 +54,21 @@ class Model:
         self.mean = problem.probabilities @ self.excess
         self._state_rules()
 
-    def within(self, radius: float) -> Any:
-        """Return the rule that no weight exceeds `radius` in size."""
-        return cp.abs(self.positions) <= radius * self.size
-
     def minimize(self, objective: Any, extra: Sequence[Any] = ()) -> Floats:
         """Solve, accepting only a full-accuracy answer, and return the weights."""
         statement = cp.Problem(cp.Minimize(objective), [*self.constraints, *extra])
         linear = statement.objective.expr.is_pwl() and statement.is_lp()
         statuses = []
         for options in (_HIGHS, *_CONIC) if linear else _CONIC:
-            statuses.append(_attempt(statement, options))
+            statuses.append(attempt(statement, options, self.deadline))
             if statuses[-1] == cp.OPTIMAL:
                 return self._weights()
             if statuses[-1] == cp.INFEASIBLE:
                 raise NoPortfolioError
             if statuses[-1] == cp.UNBOUNDED:
                 raise runaway_error()
+            if time.monotonic() > self.deadline:
+                raise TimeIsUpError("The time limit was reached.")
         if cp.INFEASIBLE_INACCURATE in statuses:
             raise NoPortfolioError
         raise SolverError(
@@ -103,6 +104,20 @@ class Model:
         if rules.min_mean > -np.inf:
             net_mean = self.problem.means / self.unit @ positions - self.cost
             self.constraints.append(net_mean >= rules.min_mean / self.unit * size)
+        for deviation in rules.deviations:
+            self.constraints.append(self._deviation(deviation.benchmark, deviation.limit) <= size)
+        for custom in rules.custom:
+            self.constraints += custom.state(positions)
+
+    def _deviation(self, benchmark: float | Floats, limit: float) -> Any:
+        """State sd(returns - benchmark) / limit with a row for each asset, not each scenario."""
+        probabilities = self.problem.probabilities
+        table = np.column_stack(
+            [self.problem.returns, np.broadcast_to(benchmark, len(probabilities))]
+        )
+        weights = np.sqrt(probabilities / (1 - probabilities @ probabilities)) / limit
+        root: Any = np.linalg.qr((table - probabilities @ table) * weights[:, np.newaxis], mode="r")
+        return cp.norm(root[:, :-1] @ self.positions - root[:, -1] * self.size)
 
     def _limit(self, levels: Any, lower: Floats, upper: Floats) -> None:
         fixed = lower == upper
@@ -114,7 +129,12 @@ class Model:
             self.constraints.append(levels[capped] <= upper[capped] * self.size)
 
 
-def _attempt(statement: Any, options: dict[str, Any]) -> str:
+def attempt(statement: Any, options: dict[str, Any], deadline: float) -> str:
+    """Run one solver until the deadline at most, and return its status."""
+    if (seconds := deadline - time.monotonic()) <= 0:
+        return cp.USER_LIMIT
+    if seconds < np.inf:
+        options = {**options, "time_limit": seconds}
     with warnings.catch_warnings():
         # cvxpy warns of inaccurate answers, which the status reports and the caller rejects.
         warnings.simplefilter("ignore")

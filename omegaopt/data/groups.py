@@ -1,0 +1,44 @@
+"""A label for each row, such as its market regime."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from omegaopt.arrays import Indices
+from omegaopt.data.labels import list_labels
+from omegaopt.data.panel import Panel
+from omegaopt.errors import InputError
+
+
+def as_groups(groups: Any) -> pd.Series | tuple[Hashable, ...]:
+    """Copy the labels: into a Series if they are keyed by row, and otherwise into a tuple."""
+    if isinstance(groups, pd.Series):
+        return groups.copy()
+    if isinstance(groups, Mapping):
+        return pd.Series(dict(groups))
+    if isinstance(groups, Iterable) and not isinstance(groups, str | pd.DataFrame):
+        labels = tuple(groups)
+        if all(isinstance(label, Hashable) for label in labels):
+            return labels
+    raise InputError("groups must give one label for each row, as a Series or a list.")
+
+
+def number_groups(groups: pd.Series | tuple[Hashable, ...], panel: Panel) -> Indices:
+    """Return the number of each of the panel's rows' group."""
+    if isinstance(groups, tuple):
+        given = len(panel.index if panel.kept is None else panel.kept)
+        if len(groups) != given:
+            raise InputError(f"groups has {len(groups)} labels for {given} rows; give one per row.")
+        groups = pd.Series(groups) if panel.kept is None else pd.Series(groups)[panel.kept]
+    elif not groups.index.equals(panel.index):
+        if not groups.index.is_unique:
+            raise InputError("groups has repeated row labels; give one label for each row.")
+        groups = groups.reindex(panel.index)
+    numbers = pd.factorize(groups)[0]
+    if (numbers < 0).any():
+        raise InputError(
+            f"groups has no label for rows {list_labels(panel.index[numbers < 0])}; "
+            "label every row, or leave those rows out."
+        )
+    return numbers

@@ -1,0 +1,233 @@
+"""Branch and bound for `MaxAssets` and `MinPosition`, over any goal that a solver can relax."""
+
+import heapq
+import itertools
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.errors import InputError, SolverError
+from omegaopt.solvers.goals import Goal
+from omegaopt.solvers.goals.base import LeastRisk
+from omegaopt.solvers.goals.omega import OMEGA
+from omegaopt.solvers.goals.risks import Volatility
+from omegaopt.solvers.polytope import Polytope
+from omegaopt.solvers.problem import Deviation, NoPortfolioError, Problem, Solution, TimeIsUpError
+from omegaopt.solvers.search.branching import Node
+from omegaopt.solvers.tolerances import OPTIMALITY
+
+if TYPE_CHECKING:
+    from omegaopt.solvers.solve import Solver
+
+#: With no portfolio after this many nodes, HiGHS is asked whether there is any.
+_PATIENCE = 60
+#: The first portfolio may take this many seconds beyond the limit, as it beats having none.
+_GRACE = 0.7
+
+
+class Standing(NamedTuple):
+    """How good a solution is: its rank, then what breaks ties."""
+
+    rank: float
+    tie: float
+
+    def beats(self, other: "Standing") -> bool:
+        """Tell whether this is better by more than the solvers' accuracy."""
+        if self.rank == other.rank or abs(self.rank - other.rank) <= OPTIMALITY / 4 * min(
+            abs(self.rank), abs(other.rank)
+        ):
+            return self.tie > other.tie + 1e-4 * abs(other.tie) * np.isfinite(self.rank) + 1e-13
+        return self.rank > other.rank
+
+
+class IntegerSearch:
+    """Explores the nodes best first, diving from each to find good portfolios early."""
+
+    def __init__(self, solver: "Solver", problem: Problem, goal: Goal) -> None:
+        if not Polytope.of(problem).is_bounded:
+            raise InputError(
+                "MaxAssets and MinPosition need a limit on position sizes; "
+                "add Leverage(...) or finite Bounds."
+            )
+        self._solver, self._problem, self._goal = solver, problem, goal
+        self._deadline = time.monotonic() + solver.time_limit
+        self._root = Node.root(problem.rules)
+        self._best: Solution | None = None
+        self._standing = Standing(-np.inf, -np.inf)
+        #: Nodes still to solve, each with its parent's solution.
+        self._queue: list[tuple[float, int, Node, Solution]] = []
+        #: Solutions of closed nodes that were not proved, under which a better portfolio may lie.
+        self._doubts: list[Solution] = []
+        self._order = itertools.count()
+        self._solved = 0
+
+    def offer(self, solution: Solution) -> None:
+        """Keep a portfolio if it is allowed and the best so far."""
+        standing = self._stand(solution)
+        better = self._best is None or standing.beats(self._standing)
+        if better and self._problem.allows(solution.weights):
+            self._best, self._standing = solution, standing
+
+    def run(
+        self, start: Floats | None = None, enough: Callable[[Floats], bool] | None = None
+    ) -> Solution:
+        """Search until the best portfolio is proved, time is up, or one is good `enough`."""
+        if self._root.places_left < 0:
+            raise NoPortfolioError
+        patient = replace(self._solver, time_limit=self._solver.time_limit / 4)
+        relaxed = patient.solve(self._root.relax(self._problem), self._goal, start)
+        self._push(self._root, relaxed)
+        try:
+            if start is not None and self._problem.allows(start):
+                self._try(np.sign(start))
+            for rule in self._problem.rules.deviations:
+                self._find_within(rule)
+            if self._suits_milp(relaxed) and self._solve_by_milp(relaxed):
+                self._queue.clear()
+            while self._queue and not (enough and self._best and enough(self._best.weights)):
+                self._dive(*heapq.heappop(self._queue)[2:])
+        except TimeIsUpError:
+            if self._best is None:
+                with suppress(TimeIsUpError):
+                    self._find_any(self._deadline + _GRACE)
+        return self._conclude()
+
+    def _dive(self, node: Node, solution: Solution) -> None:
+        """Follow the likeliest part of each node down, and queue the other parts."""
+        while self._is_promising(solution):
+            try:
+                if self._best is None and self._solved == _PATIENCE:
+                    self._find_any(self._deadline)
+                solved = self._solve(node, solution)
+            except TimeIsUpError:
+                self._push(node, solution)
+                raise
+            if solved is None:
+                return
+            solution = solved
+            parts = node.split(solution.weights) if self._is_promising(solution) else []
+            if not parts:
+                self.offer(solution)
+                break
+            node = parts[0]
+            for part in parts[1:]:
+                self._push(part, solution)
+        if not solution.proved:
+            self._doubts.append(solution)
+
+    def _solve(self, node: Node, parent: Solution | None) -> Solution | None:
+        """Solve a node's convex problem; None if it has no portfolio, or no solver can tell."""
+        problem = node.relax(self._problem)
+        if parent is not None and problem.allows(parent.weights):
+            return parent
+        end = (
+            self._deadline
+            + (_GRACE if self._best is None else 0)
+            + (_GRACE if parent is None else 0)
+        )
+        if (seconds := end - time.monotonic()) <= 0:
+            raise TimeIsUpError("The time limit was reached.")
+        self._solved += 1
+        solver = replace(self._solver, time_limit=seconds / 10, deadline=end)
+        try:
+            return solver.solve(problem, self._goal, _fitted(node, parent))
+        except NoPortfolioError:
+            return None
+        except TimeIsUpError:
+            raise
+        except SolverError:
+            self._doubts += [parent] if parent else []
+            return None
+
+    def _try(self, sides: Floats) -> None:
+        if solution := self._solve(self._root.holding(sides), None):
+            self.offer(solution)
+
+    def _find_any(self, deadline: float) -> None:
+        """Let HiGHS find a choice of assets, or prove that none exists."""
+        from omegaopt.solvers.reference.mixed import select
+
+        self._solved += 1
+        if selection := select(self._problem, deadline):
+            self._try(selection.sides)
+
+    def _find_within(self, rule: Deviation) -> None:
+        """Find assets that keep a limit on spread by minimising it, which the fast engine can."""
+        if self._best is not None:
+            return
+        problem = replace(
+            self._problem.with_rules(deviations=(), custom=()), threshold=rule.benchmark
+        )
+        solver = replace(self._solver, engine="auto", time_limit=self._solver.time_limit / 3)
+        with suppress(SolverError):
+            search = IntegerSearch(solver, problem, LeastRisk(Volatility()))
+            calmest = search.run(enough=self._problem.allows)
+            if calmest.bound > rule.limit**2 * (1 + OPTIMALITY):
+                raise NoPortfolioError
+            self._try(np.sign(calmest.weights))
+
+    def _suits_milp(self, relaxed: Solution) -> bool:
+        wanted = self._solver.engine == "cvxpy" and self._goal is OMEGA
+        return wanted and self._problem.rules.is_linear and relaxed.regime == "normal"
+
+    def _solve_by_milp(self, relaxed: Solution) -> bool:
+        """Maximise Omega by Dinkelbach's iteration on a MILP; tell whether that proved it."""
+        from omegaopt.solvers.reference.mixed import select
+
+        self._dive(self._root, relaxed)
+        while self._best is not None and self._best.regime == "normal":
+            before = self._best
+            if (selection := select(self._problem, self._deadline, before.weights)) is None:
+                return False
+            self._try(selection.sides)
+            if self._best is before:
+                return selection.proved
+        return False
+
+    def _push(self, node: Node, parent: Solution) -> None:
+        rank, tie = self._stand(parent)
+        heapq.heappush(
+            self._queue, (-rank if rank < np.inf else -1e6 - tie, next(self._order), node, parent)
+        )
+
+    def _is_promising(self, solution: Solution) -> bool:
+        return self._best is None or self._stand(solution).beats(self._standing)
+
+    def _stand(self, solution: Solution) -> Standing:
+        sample = self._problem.sample(solution.weights)
+        rank, mean = float(self._goal.rank(sample)), float(sample.mean())
+        if not sample.values.any() and self._goal.is_ratio:
+            return Standing(-np.inf, -np.inf)
+        if solution.regime == "no_downside" and self._goal.gauge == "free":
+            return Standing(rank, float(sample.values.min()))
+        return Standing(rank, -mean if solution.regime == "below_threshold" else mean)
+
+    def _conclude(self) -> Solution:
+        pending = [parent for *_, parent in self._queue if self._is_promising(parent)]
+        if self._best is None:
+            if pending or self._doubts:
+                raise SolverError(
+                    "No portfolio was found in time, though one may exist; raise time_limit, "
+                    "or loosen MaxAssets or MinPosition."
+                )
+            raise NoPortfolioError
+        goal, rank = self._goal, self._standing.rank
+        slack = OPTIMALITY * abs(rank) if np.isfinite(rank) else 0.0
+        doubts = [doubt for doubt in self._doubts if goal.rank_limit(doubt.bound) > rank + slack]
+        bound = goal.sense * max(
+            goal.sense * other.bound for other in [self._best, *pending, *doubts]
+        )
+        return replace(self._best, bound=bound, proved=not (pending or doubts))
+
+
+def _fitted(node: Node, parent: Solution | None) -> Floats | None:
+    """Suggest a start: the parent's weights within the node's bounds, at the same total."""
+    if parent is None:
+        return None
+    weights = np.clip(parent.weights, node.lower, node.upper)
+    return weights * (parent.weights.sum() / weights.sum() if weights.sum() > 0 else 1)
