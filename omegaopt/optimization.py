@@ -25,7 +25,7 @@ from omegaopt.solvers.rules import (
     compile_rules,
     compile_trading,
     defaults_for,
-    warn_of_idle_leverage,
+    warn_of_missing_shorts,
 )
 from omegaopt.solvers.solve import EngineName, Solver
 
@@ -176,7 +176,7 @@ class Task:
         )
         trading = compile_trading(panel, holdings, cost, horizon)
         rules = compile_rules([*given, *defaults_for(given)], panel, trading)
-        warn_of_idle_leverage(rules, given)
+        warn_of_missing_shorts(rules, given)
         problem = _pose(panel, rules, trading)
         rows, assets = problem.returns.shape
         if assets > rows:
@@ -253,7 +253,7 @@ class Task:
 
     def _describe(self, objective: Objective, solution: Solution) -> Portfolio:
         panel, goal = self.panel, goal_for(objective, self.panel)
-        weights = solution.weights + 0.0  # Turns -0.0 into 0.0.
+        weights = solution.weights
         value = float(goal.value(self._problem(objective).sample(weights)))
         bound = (np.fmax if goal.sense > 0 else np.fmin)(solution.bound, value)
         threshold, probabilities = panel.threshold, panel.probabilities

@@ -17,7 +17,7 @@ from omegaopt.objectives import MinVariance, Objective, Omega, Sharpe, Sortino, 
 from omegaopt.optimization import Options, Task
 from omegaopt.results import Portfolio
 from omegaopt.results.base import Result, View
-from omegaopt.results.display import describe_threshold, measures_text, number, weights_text
+from omegaopt.results.display import describe_threshold, measures_text, weights_text
 from omegaopt.results.export import by_period
 
 if TYPE_CHECKING:
@@ -32,7 +32,8 @@ class Comparison(Result):
     """Seven portfolios built on the same data and scored alike.
 
     They are ``omega``, ``sortino``, ``stutzer``, ``sharpe``, ``min_variance``,
-    ``markowitz_same_mean`` (the least variance at the Omega portfolio's mean) and
+    ``markowitz_same_mean`` (the least variance at the Omega portfolio's mean; with costs, at that
+    mean or above) and
     ``equal_weight``.
 
     Attributes
@@ -81,8 +82,7 @@ class Comparison(Result):
     def caveats(self) -> list[str]:
         """List the portfolios that are not proved best, or that break the constraints."""
         caveats = [
-            f"The {name} portfolio is the best found, not proved best: its value is "
-            f"{number(portfolio.value)} and the bound is {number(portfolio.bound)}."
+            f"The {name} portfolio is the best found, not proved best: {portfolio.shortcoming()}."
             for name, portfolio in self.portfolios.items()
             if portfolio.status != "optimal"
         ]

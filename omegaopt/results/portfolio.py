@@ -83,6 +83,12 @@ class Portfolio(Result):
         ax.set_title(f"{type(self.objective).__name__} portfolio", loc="left")
         return ax
 
+    def shortcoming(self) -> str:
+        """Say how far an answer that is not proved best may be from it."""
+        if self.value == self.bound == 0:
+            return "every value is 0, and another may have a higher Stutzer ratio"
+        return f"its value is {number(self.value)} and the bound is {number(self.bound)}"
+
     def _view(self) -> View:
         title = (
             f"{type(self.objective).__name__} portfolio, {describe_threshold(self.threshold)}: "
@@ -90,7 +96,7 @@ class Portfolio(Result):
         )
         notes = [note for regime, note in REGIME_NOTES.items() if regime == self.regime]
         if self.status != "optimal":
-            notes.append(f"Not proved best: the bound on the best value is {number(self.bound)}.")
+            notes.append(f"Not proved best: {self.shortcoming()}.")
         tables = [weights_text(self.weights.to_frame("weight")), measures_text(self.summary())]
         return View(title, tables, notes)
 

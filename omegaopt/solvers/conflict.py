@@ -74,7 +74,9 @@ class Mandate:
         if not remedies:
             remedies = list(self._remedies(conflict, [*conflict, *standing]))
             more = " Other constraints conflict as well." if remedies else ""
-        remedy = ", or ".join(remedies) or "remove or loosen one of them"
+        remedy = (
+            ", or ".join(remedies) or f"remove or loosen {'one of them' if conflict[1:] else 'it'}"
+        )
         if sums and self.compile(conflict).lower.min() > 0:
             remedy += ", or use MinPosition if you meant a least size for the assets that are held"
         return InfeasibleError(f"{cause}; {remedy}.{more}", conflict)
@@ -151,7 +153,7 @@ class Mandate:
         outward = ROUND_CEILING if direction > 0 else ROUND_FLOOR
         rounded = float(Context(4, outward).create_decimal(working))
         # A round limit such as 25% would otherwise show as 25.01%.
-        nearest = float(f"{round(working, 10):.4g}")
+        nearest = float(f"{working:.4g}") if abs(working) > 1e-8 else 0.0
         return nearest if nearest != given and works(nearest) else rounded
 
 
@@ -189,6 +191,9 @@ def _name(rule: Constraint) -> str:
         return f"{_label(rule)} ({', '.join(limits)})"
     if isinstance(rule, TrackingError):
         return f"TrackingError(limit={rule.limit:g})"
+    if isinstance(rule, Budget):
+        limits = [f"{key}={value:g}" for key, value in vars(rule).items() if value is not None]
+        return f"Budget({', '.join(limits)})"
     return _shorten(repr(rule))
 
 

@@ -21,7 +21,8 @@ _RADII = (2.0, 2e2, 2e4, 2e6)
 def runaway_error() -> UnboundedError:
     """Describe an optimum that needs positions of unlimited size."""
     return UnboundedError(
-        "The objective keeps improving as positions grow to thousands of times the capital; "
+        "Nothing limits the best portfolio's size: positions of thousands of times the capital do "
+        "as well or better; "
         "limit them with Leverage(...) or finite Bounds."
     )
 

@@ -28,7 +28,9 @@ def best_riskless(engine: Engine, goal: Goal) -> Solution | None:
         # Zero risk, or the rounding left by a portfolio that sits at the threshold.
         flat = np.abs(problem.excess(weights)).max() <= problem.noise(weights)
         return Solution(weights, 0.0) if flat or _is_riskless(engine, goal, weights) else None
-    if not (problem.beats_threshold(weights) and _is_riskless(engine, goal, weights)):
+    # A conic solver leaves dust on an all-cash answer, which must not pass for gains.
+    least = problem.noise(weights) * (1 if problem.rules.is_linear else 1e6)
+    if not (problem.sample(weights).mean() > least and _is_riskless(engine, goal, weights)):
         return None
     if goal.gauge == "free":
         return _clear_of_threshold(engine, weights)

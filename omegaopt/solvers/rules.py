@@ -35,6 +35,7 @@ from omegaopt.solvers.problem import Deviation, Distance, Rules, Trading
 
 LONG_ONLY = Bounds(0.0, None)
 FULLY_INVESTED = Budget(1.0)
+_NEUTRAL = Budget(0.0)
 
 
 def as_constraints(constraints: Iterable[Constraint] | Constraint | None) -> tuple[Constraint, ...]:
@@ -69,11 +70,13 @@ def compile_rules(constraints: Sequence[Constraint], panel: Panel, trading: Trad
     return replace(rules, lower=np.where(crossed, rules.upper, rules.lower))
 
 
-def warn_of_idle_leverage(rules: Rules, constraints: Sequence[Constraint]) -> None:
-    """Warn when a leverage limit suggests shorts that the bounds forbid."""
-    if any(isinstance(rule, Leverage) for rule in constraints) and rules.lower.min() >= 0:
+def warn_of_missing_shorts(rules: Rules, constraints: Sequence[Constraint]) -> None:
+    """Warn when a leverage limit or a zero budget suggests shorts that the bounds forbid."""
+    hints = [rule for rule in constraints if isinstance(rule, Leverage) or rule == _NEUTRAL]
+    if hints and rules.lower.min() >= 0:
         warn(
-            "Leverage does not allow short positions by itself, and the portfolio is long only; "
+            f"{type(hints[0]).__name__} does not allow short positions by itself, and the "
+            "portfolio is long only; "
             "add Bounds with a negative lower limit to go short.",
             ConstraintWarning,
         )

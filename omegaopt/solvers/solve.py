@@ -65,7 +65,7 @@ class Solver:
                         lower=box.weights(box.lower), upper=box.weights(box.upper)
                     )
                 IntegerSearch(replace(self, engine="auto"), problem, HIGHEST_MEAN).run(
-                    any_will_do=True
+                    enough=problem.allows
                 )
             else:
                 chosen = engine if problem.rules.is_linear else self._cvxpy(problem)
@@ -122,9 +122,12 @@ def _suits_fast(problem: Problem, goal: Goal) -> bool:
 
 
 def _checked(problem: Problem, solution: Solution, engine: str) -> Solution:
-    if not problem.allows(solution.weights):
+    sizes = np.abs(solution.weights)
+    weights = np.where((sizes < 1e-14) | (sizes.max() < 1e-9), 0.0, solution.weights)
+    weights = np.clip(weights, problem.rules.lower, problem.rules.upper)
+    if not problem.allows(weights):
         raise _cramped(engine)
-    return replace(solution, engine=engine)
+    return replace(solution, weights=weights, engine=engine)
 
 
 def _cramped(engine: str) -> SolverError:

@@ -59,3 +59,7 @@ def test_crossed_bounds_name_the_asset():
 def test_a_second_conflict_is_mentioned():
     error = refusal([oo.MinReturn(0.05), oo.Group(["A0"], lower=1.5)])
     assert "Other constraints conflict" in str(error)
+
+
+def test_a_limit_of_zero_is_suggested_as_zero():
+    assert "raise the budget to at least 0%" in str(refusal([oo.Budget(-1)]))

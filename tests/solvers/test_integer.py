@@ -83,7 +83,7 @@ def test_the_milp_agrees_with_branch_and_bound(seed, monkeypatch):
 
 
 def test_without_downside_the_highest_mean_of_any_choice_wins():
-    returns = factor_returns(9, 7, seed=1, mean=0.03)
+    returns = factor_returns(8, 7, seed=1, mean=0.03)
     pairs = [oo.optimize(returns[list(pair)]) for pair in itertools.combinations(returns, 2)]
     expected = max(one.returns.mean() for one in pairs if one.value == np.inf)
     best = oo.optimize(returns, oo.Omega(), [oo.MaxAssets(2)])
@@ -123,3 +123,19 @@ def test_integer_conflicts_are_explained(rules, advice):
 def test_open_ended_sizes_are_refused():
     with pytest.raises(oo.InputError, match="Leverage"):
         oo.optimize(factor_returns(50, 5), oo.Omega(), [oo.Bounds(None, None), oo.MaxAssets(2)])
+
+
+def test_no_gains_never_tie_with_no_losses():
+    returns = np.array([[-0.036, -0.01, 0.022], [-0.025, 0.056, -0.035]])
+    best = oo.optimize(returns, oo.Stutzer(), [oo.MaxAssets(2)])
+    assert (best.value, best.weights[0]) == (np.inf, 0)
+    assert not integer.Standing(-np.inf, 1).beats(integer.Standing(np.inf, 0))
+
+
+def test_dust_on_an_excluded_asset_does_not_stall_the_search():
+    returns = factor_returns(8, 3, seed=5)
+    rules = [oo.Bounds(-0.3, 0.7), oo.Budget(lower=0, upper=1), oo.MinPosition(0.25)]
+    for objective in (oo.MinShortfall(0.005, 2), oo.MinVariance()):
+        best = oo.optimize(returns, objective, rules)
+        assert best.status == "optimal"
+        assert (best.weights[best.weights != 0].abs() >= 0.25).all()

@@ -216,3 +216,11 @@ def test_too_little_turnover_to_meet_a_cap():
     with pytest.raises(oo.InfeasibleError, match="Turnover to at least 20%") as caught:
         oo.optimize(RETURNS, oo.Omega(), rules, holdings=HOLDINGS)
     assert caught.value.conflict == tuple(rules)
+
+
+@pytest.mark.parametrize("objective", [oo.Omega(), oo.Stutzer()], ids=repr)
+def test_an_empty_book_is_not_a_portfolio_without_downside(objective):
+    rules = [oo.Bounds(-0.5, 1), oo.Budget(0), oo.MaxVolatility(0.02)]
+    best = oo.optimize(RETURNS, objective, rules)
+    assert best.regime == "normal"
+    assert best.returns.std() == pytest.approx(0.02, rel=1e-6)

@@ -124,3 +124,10 @@ def test_orders_of_one_are_omega_and_proved():
     returns = factor_returns(60, 5)
     best = oo.optimize(returns, oo.FarinelliTibiletti(p=1, q=1))
     assert (best.value, best.status) == (oo.optimize(returns).value, "optimal")
+
+
+@pytest.mark.filterwarnings("ignore::omegaopt.DataWarning")
+@pytest.mark.parametrize("cost", [0, 0.005])
+@pytest.mark.parametrize("objective", [oo.FarinelliTibiletti(0.5), oo.WorstCaseOmega(0.5, GROUPS)])
+def test_a_threshold_above_every_return_scores_zero(objective, cost):
+    assert oo.optimize(factor_returns(ROWS, 3), objective, cost=cost).value == 0

@@ -6,6 +6,7 @@ vertex. Costs do not change that, because the polytope has a corner wherever the
 
 import time
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
@@ -127,10 +128,14 @@ def _simplex_corners(polytope: Polytope) -> Floats | None:
 def _climb_from_many(
     engine: Engine, goal: ConvexGoal, leader: Leader, radius: float, deadline: float
 ) -> None:
-    """Climb from the highest mean, and towards each of the assets that do best alone."""
+    """Climb from the highest mean, the assets that do best alone, and random extremes."""
     problem = engine.problem
     alone = leader.ranks(np.eye(len(problem.means)))
-    for weights in [leader.weights, *np.eye(len(alone))[np.argsort(-alone)[:_STARTS]]]:
+    directions = np.random.default_rng(0).normal(size=(_STARTS, len(alone)))
+    extremes = (engine.furthest(direction, radius) for direction in directions)
+    for weights in chain(
+        [leader.weights], np.eye(len(alone))[np.argsort(-alone)[:_STARTS]], extremes
+    ):
         rank = -np.inf
         while True:
             weights = engine.highest(_ascent(problem, goal, weights), radius)

@@ -59,7 +59,9 @@ class CvxpyEngine(Engine):
         level = cp.Variable(bounds=[floor.lower / model.unit, floor.upper / model.unit])
         keeps = model.excess == level if floor.exact else model.excess >= level
         gain = level if by_scenario is None else by_scenario @ model.excess
-        point = self.polytope.lift(model.minimize(-gain, [keeps]))
+        # Often all cash is the only such portfolio, which no conic solver pins down. The measures
+        # core decides in any case whether the answer has risk.
+        point = self.polytope.lift(model.minimize(-gain, [keeps], rough=True))
         return self.polytope.weights(floor.polish(self.polytope, point, 1e-9))
 
     def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
@@ -103,6 +105,8 @@ class CvxpyEngine(Engine):
         """Return an equally good portfolio whose mean is further from the threshold, if any."""
         problem, polisher = self.problem, self.polisher(goal)
         below = goal.is_ratio and not problem.beats_threshold(weights)
+        if below and np.abs(problem.excess(weights)).max() <= problem.noise(weights):
+            return weights
 
         def solve(radius: float) -> Floats:
             model = self.model(weights, radius)

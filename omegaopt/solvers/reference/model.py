@@ -49,13 +49,17 @@ class Model:
         self.constraints: list[Any] = []
         self.cost = self._cost() / unit
         threshold = np.broadcast_to(problem.threshold, len(problem.returns))
-        gross = (problem.returns / unit) @ self.positions
+        # Leaving out the columns that cannot be held keeps the nodes of a search small.
+        live = (problem.rules.lower != 0) | (problem.rules.upper != 0)
+        live[0] = True
+        self._returns, self._held = problem.returns[:, live], self.positions[live]
+        gross = (self._returns / unit) @ self._held
         self.excess = gross - threshold / unit * self.size - self.cost
         self.mean = problem.probabilities @ self.excess
         self._state_rules()
 
-    def minimize(self, objective: Any, extra: Sequence[Any] = ()) -> Floats:
-        """Solve, accepting only a full-accuracy answer, and return the weights."""
+    def minimize(self, objective: Any, extra: Sequence[Any] = (), *, rough: bool = False) -> Floats:
+        """Solve and return the weights. Only with `rough` is reduced accuracy a last resort."""
         statement = cp.Problem(cp.Minimize(objective), [*self.constraints, *extra])
         linear = statement.objective.expr.is_pwl() and statement.is_lp()
         statuses = []
@@ -69,6 +73,8 @@ class Model:
                 raise runaway_error()
             if time.monotonic() > self.deadline:
                 raise TimeIsUpError("The time limit was reached.")
+        if rough and statuses[-1] == cp.OPTIMAL_INACCURATE:
+            return self._weights()
         if cp.INFEASIBLE_INACCURATE in statuses:
             raise NoPortfolioError
         raise SolverError(
@@ -112,12 +118,10 @@ class Model:
     def _deviation(self, benchmark: float | Floats, limit: float) -> Any:
         """State sd(returns - benchmark) / limit with a row for each asset, not each scenario."""
         probabilities = self.problem.probabilities
-        table = np.column_stack(
-            [self.problem.returns, np.broadcast_to(benchmark, len(probabilities))]
-        )
+        table = np.column_stack([self._returns, np.broadcast_to(benchmark, len(probabilities))])
         weights = np.sqrt(probabilities / (1 - probabilities @ probabilities)) / limit
         root: Any = np.linalg.qr((table - probabilities @ table) * weights[:, np.newaxis], mode="r")
-        return cp.norm(root[:, :-1] @ self.positions - root[:, -1] * self.size)
+        return cp.norm(root[:, :-1] @ self._held - root[:, -1] * self.size)
 
     def _limit(self, levels: Any, lower: Floats, upper: Floats) -> None:
         fixed = lower == upper

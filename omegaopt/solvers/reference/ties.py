@@ -15,7 +15,10 @@ def no_worse(model: Model, goal: Goal, best: Floats) -> tuple[Any, list[Any]]:
     """Require at least the score of excess `best`; also return the size relative to it."""
     probabilities = model.problem.probabilities
     multiple = cp.Variable(nonneg=True) if goal.is_ratio else 1.0
-    if goal.gauge == "free" or not isinstance(goal, ConvexGoal):
+    if not isinstance(goal, ConvexGoal):
+        # Needless trading could pose as a larger loss of the same shape, without limit.
+        return multiple, [model.excess == multiple * best, multiple <= 1e4]
+    if goal.gauge == "free":
         return multiple, [model.excess >= multiple * best]
     mean = probabilities @ best
     if goal.risk.centred:

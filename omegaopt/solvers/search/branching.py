@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Mask
+from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.solvers.problem import Problem, Rules
 from omegaopt.solvers.tolerances import FEASIBILITY
 
@@ -35,6 +35,10 @@ class Node:
         """How many more assets may be held."""
         return self.rules.max_assets - int(self.placed.sum())
 
+    def contains(self, weights: Floats) -> bool:
+        """Tell whether the weights keep the node's bounds exactly."""
+        return bool(((weights >= self.lower) & (weights <= self.upper)).all())
+
     def relax(self, problem: Problem) -> Problem:
         """Return the convex problem that holds every portfolio under this node."""
         relaxed = problem.with_rules(
@@ -46,6 +50,14 @@ class Node:
             shares = waiting / np.where(waiting, self.upper, 1)
             return replace(relaxed, rules=relaxed.rules.with_row(shares, -np.inf, self.places_left))
         return relaxed
+
+    def among(self, assets: Indices) -> Self:
+        """Leave out every asset that is neither among these nor placed."""
+        kept = self.placed.copy()
+        kept[assets] = True
+        return replace(
+            self, lower=np.where(kept, self.lower, 0.0), upper=np.where(kept, self.upper, 0.0)
+        )
 
     def holding(self, sides: Floats) -> Self:
         """Return the leaf in which each asset is long (+1), short (-1) or out (0)."""
@@ -82,7 +94,4 @@ class Node:
         return replace(self, lower=lower, upper=upper, placed=placed)._closed_if_full()
 
     def _closed_if_full(self) -> Self:
-        if self.places_left > 0:
-            return self
-        lower, upper = (np.where(self.placed, limit, 0.0) for limit in (self.lower, self.upper))
-        return replace(self, lower=lower, upper=upper)
+        return self if self.places_left > 0 else self.among(np.flatnonzero(self.placed))

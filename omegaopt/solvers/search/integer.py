@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 #: With no portfolio after this many nodes, HiGHS is asked whether there is any.
 _PATIENCE = 60
 #: The first portfolio may take this many seconds beyond the limit, as it beats having none.
-_GRACE = 0.7
+_GRACE = 0.4
 
 
 class Standing(NamedTuple):
@@ -38,10 +39,10 @@ class Standing(NamedTuple):
 
     def beats(self, other: "Standing") -> bool:
         """Tell whether this is better by more than the solvers' accuracy."""
-        if self.rank == other.rank or abs(self.rank - other.rank) <= OPTIMALITY / 4 * min(
-            abs(self.rank), abs(other.rank)
-        ):
-            return self.tie > other.tie + 1e-4 * abs(other.tie) * np.isfinite(self.rank) + 1e-13
+        if math.isclose(self.rank, other.rank, rel_tol=OPTIMALITY / 4):
+            # Near a smooth optimum the mean is known far less precisely than the value.
+            margin = 1e-4 * abs(other.tie) if np.isfinite(self.rank) else 0.0
+            return self.tie > other.tie + margin + 1e-13
         return self.rank > other.rank
 
 
@@ -87,6 +88,7 @@ class IntegerSearch:
                 self._try(np.sign(start))
             for rule in self._problem.rules.deviations:
                 self._find_within(rule)
+            self._thin_out(relaxed)
             if self._suits_milp(relaxed) and self._solve_by_milp(relaxed):
                 self._queue.clear()
             while self._queue and not (enough and self._best and enough(self._best.weights)):
@@ -123,13 +125,10 @@ class IntegerSearch:
     def _solve(self, node: Node, parent: Solution | None) -> Solution | None:
         """Solve a node's convex problem; None if it has no portfolio, or no solver can tell."""
         problem = node.relax(self._problem)
-        if parent is not None and problem.allows(parent.weights):
+        if parent is not None and node.contains(parent.weights) and problem.allows(parent.weights):
             return parent
-        end = (
-            self._deadline
-            + (_GRACE if self._best is None else 0)
-            + (_GRACE if parent is None else 0)
-        )
+        # Weights for a choice of assets already made are quick, and worth a little overtime.
+        end = self._deadline + _GRACE * ((self._best is None) + (parent is None))
         if (seconds := end - time.monotonic()) <= 0:
             raise TimeIsUpError("The time limit was reached.")
         self._solved += 1
@@ -146,6 +145,18 @@ class IntegerSearch:
 
     def _try(self, sides: Floats) -> None:
         if solution := self._solve(self._root.holding(sides), None):
+            self.offer(solution)
+
+    def _thin_out(self, solution: Solution | None) -> None:
+        """Drop the smallest positions a few at a time, which finds a good first portfolio."""
+        most = self._problem.rules.max_assets
+        while solution and (held := int(np.count_nonzero(solution.weights))) > most:
+            kept = np.argsort(-np.abs(solution.weights))[: int(max(0.75 * held, most))]
+            node = self._root.among(kept)
+            if node.contains(solution.weights):
+                return
+            solution = self._solve(node, solution)
+        if solution:
             self.offer(solution)
 
     def _find_any(self, deadline: float) -> None:
@@ -210,7 +221,12 @@ class IntegerSearch:
     def _conclude(self) -> Solution:
         pending = [parent for *_, parent in self._queue if self._is_promising(parent)]
         if self._best is None:
-            if pending or self._doubts:
+            if self._doubts and not pending:
+                raise SolverError(
+                    "No solver could settle the choices of assets that remain; "
+                    "loosen any constraints that leave almost no room."
+                )
+            if pending:
                 raise SolverError(
                     "No portfolio was found in time, though one may exist; raise time_limit, "
                     "or loosen MaxAssets or MinPosition."
