@@ -9,12 +9,15 @@ import pandas as pd
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.frequency import check_periods_per_year
+from omegaopt.data.memory import check_fits
 from omegaopt.data.missing import FEWEST_ROWS, check_policy, complete_part
 from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import as_table, reject_infinities
 from omegaopt.data.threshold import Threshold, describe_gaps, resolve_threshold, warn_if_far_out
 from omegaopt.data.units import check_units
 from omegaopt.errors import InputError
+
+_BYTES_PER_RETURN = 12  # the returns themselves, and half as much again to work in
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,7 @@ def prepare_panel(
     """Check and align the caller's data. Clean floats cost two passes and no copy."""
     check_policy(missing)
     periods_per_year = check_periods_per_year(periods_per_year)
+    check_fits(getattr(returns, "shape", ()), _BYTES_PER_RETURN, "use fewer rows or assets")
     table = as_table(returns, "returns")
     values, index, assets, _ = table
     if len(index) < FEWEST_ROWS:

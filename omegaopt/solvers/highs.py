@@ -44,7 +44,7 @@ class LinearProgram:
         """Require lower <= rows @ x <= upper."""
         count, width = rows.shape
         starts = np.arange(count, dtype=np.int32) * width
-        columns = np.tile(self._columns, count)
+        columns = np.broadcast_to(self._columns, rows.shape).ravel()
         self._highs.addRows(count, lower, upper, rows.size, starts, columns, rows.ravel())
 
     def maximize(self, gains: Floats) -> Optimum:

@@ -165,7 +165,7 @@ class Polytope:
 
     def maximize(self, gains: Floats) -> Optimum:
         """Find the vertex of a bounded polytope with the highest gains @ x."""
-        if self._is_knapsack:
+        if self.is_knapsack:
             return self._fill_greedily(gains)
         return self._program.maximize(gains)
 
@@ -206,7 +206,8 @@ class Polytope:
         return self.program()
 
     @cached_property
-    def _is_knapsack(self) -> bool:
+    def is_knapsack(self) -> bool:
+        """Whether a budget is the only row."""
         return bool(len(self.rows) == 1 and (self.rows == 1).all() and self.lower.min() > -1e3)
 
     def _fill_greedily(self, gains: Floats) -> Optimum:

@@ -137,7 +137,7 @@ class Problem:
         """Change some of the rules."""
         return replace(self, rules=replace(self.rules, **changes))
 
-    def allows(self, weights: Floats) -> bool:
+    def allows(self, weights: Floats, tolerance: float = FEASIBILITY) -> bool:
         """Check the weights against every rule, independently of any solver."""
         rules = self.rules
         levels = rules.rows @ weights
@@ -151,7 +151,7 @@ class Problem:
             rules.min_position - np.abs(weights[weights != 0]).min(initial=np.inf),
         ]
         return (
-            all(breach <= FEASIBILITY for breach in breaches)
+            all(breach <= tolerance for breach in breaches)
             and all(self._keeps(rule, weights) for rule in rules.deviations)
             and all(rule.holds(weights) for rule in rules.custom)
         )

@@ -107,7 +107,9 @@ class Solver:
             return _checked(
                 problem, Solution(top, float(goal.value(problem.sample(top)))), engine.name
             )
-        top = engine.promising_start()
+        # Without regimes, the highest mean would only serve as a portfolio that is allowed.
+        usable = start is not None and not goal.is_ratio and problem.allows(start, 1e-13)
+        top = start if start is not None and usable else engine.promising_start()
         try:
             if goal.is_ratio and not problem.beats_threshold(top):
                 return _checked(problem, least_bad(engine, goal, top, self.time_limit), engine.name)

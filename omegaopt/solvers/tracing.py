@@ -30,13 +30,29 @@ def trace(solver: Solver, problem: Problem, goal: Goal, points: int) -> Floats:
         floored = problem.with_mean_floor(min(mean, highest))
         last = len(found) == points - 1
         # An integer search needs a start that is allowed; a convex solve, one that is near.
-        start = top if problem.rules.is_integer else found[-1]
+        start = top.weights if problem.rules.is_integer else _predict(floored, found, top.weights)
         if last and not problem.rules.is_linear:
             found.append(top)  # A curved rule meets the highest mean at a single point.
         else:
-            found.append(share_of_time(points - len(found)).solve(floored, goal, start.weights))
+            found.append(share_of_time(points - len(found)).solve(floored, goal, start))
     _warn_unless_proved(found, "frontier's points")
     return np.array([solution.weights for solution in found])
+
+
+def _predict(problem: Problem, found: list[Solution], top: Floats) -> Floats:
+    """Continue the frontier's last step as far as the bounds allow, then turn towards the top."""
+    rules, weights = problem.rules, found[-1].weights
+    step = weights - found[-min(len(found), 2)].weights
+    room = np.where(step > 0, rules.upper, rules.lower) - weights
+    # An asset that has just reached a bound stays there, and the others share out its step.
+    stopped = (room == 0) & (step != 0)
+    step = np.where(stopped, 0, step)
+    step -= step.sum() * np.abs(step) / (np.abs(step).sum() or 1)
+    moving = step != 0
+    weights = weights + step * (room[moving] / step[moving]).min(initial=1).clip(0)
+    here, there = problem.net_mean(weights), problem.net_mean(top)
+    share = (rules.min_mean - here) / (there - here) if here < rules.min_mean else 0
+    return weights + share * (top - weights)
 
 
 def least_variance_like(solver: Solver, problem: Problem, weights: Floats) -> Floats:

@@ -1,6 +1,11 @@
-"""Seeded problems built to trip solvers, and the comparison of the two engines on them."""
+"""Seeded problems built to trip solvers, and the comparison of the two engines on them.
 
+The tests run a slice. For more: python -m tests.solvers.awkward FIRST_SEED LAST_SEED
+"""
+
+import sys
 import warnings
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +29,7 @@ RULES = (
     "floor",
     "costs",
     "open",
+    "turnover",
 )
 OBJECTIVES = (
     *(oo.Omega, oo.Omega, oo.Sortino, oo.Kappa, oo.Stutzer, oo.Sharpe, oo.MinShortfall),
@@ -57,7 +63,9 @@ class Case:
 def make_case(seed):
     rng = np.random.default_rng(seed)
     quirk, rule = rng.choice(QUIRKS), rng.choice(RULES)
-    rows, assets = rng.choice([20, 60, 150, 400]), rng.choice([3, 6, 12, 30, 45])
+    rows, assets = rng.choice([20, 60, 150, 400]), rng.choice([3, 6, 12, 30, 45, 90])
+    if assets == 90:  # Enough for the interior point method, and enough rows to have losses.
+        rows = 400
     if quirk == "wide":
         rows, assets = rng.choice([5, 12, 25]), 40
     if quirk == "below":
@@ -110,9 +118,10 @@ def _rules(rule, returns, rng):
         "leverage": [oo.Bounds(None, None), oo.Leverage(1.6)],
         "range": [oo.Bounds(0, 0.6), oo.Budget(lower=0.5, upper=1.2)],
         "floor": [oo.MinReturn(returns.mean().quantile(0.8))],
+        "turnover": [oo.Bounds(-0.1, 0.6), oo.Turnover(0.8)],
         "open": [oo.Bounds(None, None)],
     }.get(rule, [])
-    return constraints, {"holdings": holdings, "cost": 0.002} if rule == "costs" else {}
+    return constraints, {"holdings": holdings, "cost": 0.002 * (rule == "costs")}
 
 
 def _highest_mean(returns, constraints, options):
@@ -139,3 +148,27 @@ def disagreement(ours, reference, case):
         if tied and ours.returns.mean() < reference.returns.mean() - 2e-3 * size:
             return f"tie: mean {ours.returns.mean()!r} against {reference.returns.mean()!r}"
     return None
+
+
+def outcome(case):
+    fast, reference = case.solve("fast"), case.solve("cvxpy")
+    if fast is oo.SolverError:
+        return "fell back", ""
+    if reference is oo.SolverError:
+        return "cvxpy failed", ""
+    if fault := disagreement(fast, reference, case):
+        return "fast wrong", fault
+    if fault := disagreement(reference, fast, case):
+        return "cvxpy short", fault
+    return "agreed", ""
+
+
+if __name__ == "__main__":
+    tally = Counter()
+    for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
+        case = make_case(seed)
+        kind, detail = outcome(case)
+        tally[kind] += 1
+        if kind != "agreed":
+            sys.stdout.write(f"{case.label}: {kind} {detail}\n")
+    sys.stdout.write(f"{dict(tally)}\n")

@@ -5,6 +5,7 @@ vertex. Costs do not change that, because the polytope has a corner wherever the
 """
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
 
@@ -96,8 +97,9 @@ def _without_curved_rules(problem: Problem, goal: ConvexGoal, seconds: float) ->
 
 def _enumerate(polytope: Polytope, leader: Leader, deadline: float) -> bool:
     """Show the leader every vertex; return False if that cannot be done in time."""
-    if (corners := _simplex_corners(polytope)) is not None:
-        leader.consider(polytope.weights(corners))
+    if (spare := _spare_on_simplex(polytope)) is not None:
+        for units in _unit_rows(len(polytope.lower), len(polytope.problem.returns)):
+            leader.consider(polytope.weights(polytope.lower + spare * units))
         return True
     vertices = Vertices(polytope)
     seconds = deadline - time.monotonic()
@@ -112,17 +114,18 @@ def _enumerate(polytope: Polytope, leader: Leader, deadline: float) -> bool:
     return True
 
 
-def _simplex_corners(polytope: Polytope) -> Floats | None:
-    """With a fixed budget and no cap that binds, each vertex puts the spare in one asset."""
-    if len(polytope.rows) != 1 or (polytope.rows != 1).any():
+def _spare_on_simplex(polytope: Polytope) -> float | None:
+    """With a fixed budget and no cap that binds, each vertex puts this much in one asset."""
+    if not polytope.is_knapsack or polytope.row_lower[0] != polytope.row_upper[0]:
         return None
     spare = polytope.row_upper[0] - polytope.lower.sum()
-    if (
-        polytope.row_lower[0] != polytope.row_upper[0]
-        or (polytope.upper - polytope.lower < spare).any()
-    ):
-        return None
-    return polytope.lower + spare * np.eye(len(polytope.lower))
+    return spare if (polytope.upper - polytope.lower >= spare).all() else None
+
+
+def _unit_rows(count: int, scenarios: int) -> Iterator[Floats]:
+    """Yield the identity matrix a few rows at a time, so that scoring them takes little memory."""
+    step = max(2**20 // max(count, scenarios), 1)
+    return (np.eye(min(step, count - first), count, first) for first in range(0, count, step))
 
 
 def _climb_from_many(
@@ -130,12 +133,12 @@ def _climb_from_many(
 ) -> None:
     """Climb from the highest mean, the assets that do best alone, and random extremes."""
     problem = engine.problem
-    alone = leader.ranks(np.eye(len(problem.means)))
-    directions = np.random.default_rng(0).normal(size=(_STARTS, len(alone)))
+    scenarios, count = problem.returns.shape
+    alone = np.concatenate([leader.ranks(units) for units in _unit_rows(count, scenarios)])
+    singles = [np.eye(1, count, int(asset))[0] for asset in np.argsort(-alone)[:_STARTS]]
+    directions = np.random.default_rng(0).normal(size=(_STARTS, count))
     extremes = (engine.furthest(direction, radius) for direction in directions)
-    for weights in chain(
-        [leader.weights], np.eye(len(alone))[np.argsort(-alone)[:_STARTS]], extremes
-    ):
+    for weights in chain([leader.weights], singles, extremes):
         rank = -np.inf
         while True:
             weights = engine.highest(_ascent(problem, goal, weights), radius)

@@ -4,10 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Mask
+from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
 from omegaopt.measures.excess import SampleExcess
 from omegaopt.solvers.engine import Engine, Floor
+from omegaopt.solvers.fast.certificate import most_gain
 from omegaopt.solvers.fast.cone import Cone, interior
 from omegaopt.solvers.fast.hinge import least_shortfall
 from omegaopt.solvers.fast.newton import descend
@@ -15,7 +16,7 @@ from omegaopt.solvers.fast.scenarios import highest_above
 from omegaopt.solvers.fast.ties import highest_mean_among_ties
 from omegaopt.solvers.goals import ConvexGoal
 from omegaopt.solvers.losses import Loss
-from omegaopt.solvers.problem import NoPortfolioError, Solution
+from omegaopt.solvers.problem import Solution
 from omegaopt.solvers.riskless import best_riskless
 from omegaopt.solvers.tolerances import OPTIMALITY
 
@@ -50,7 +51,7 @@ class FastEngine(Engine):
     def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
         """Solve a goal, or raise `SolverError` if the answer cannot be proved optimal."""
         try:
-            point, duals = self._minimise(goal, self._first_point(goal, top, start))
+            point, duals = self._minimise(goal, top, start)
             excess = self.polytope.excess(point)
             loss = goal.loss(excess, self.problem.probabilities)
             if not self._may_be_riskless(goal, excess, loss):
@@ -62,33 +63,35 @@ class FastEngine(Engine):
             raise SolverError(f"The fast engine failed: {error} Use engine='auto'.") from error
         return best_riskless(self, goal) or self._conclude(goal, point, excess, loss, duals)
 
-    def _first_point(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Floats:
-        """Move from `start` towards `top` just far enough to be feasible."""
-        polytope = self.polytope
-        corner = polytope.lift(top)
-        if start is None:
-            return corner
-        point = polytope.lift(start)
-        rows, limits, fixed = polytope.one_sided
-        here, there = rows @ point - limits, np.maximum(rows @ corner - limits, 0)
-        if np.abs(here[fixed]).max(initial=0) > _DUST:
-            return corner
-        if goal.is_ratio:
-            best = self.problem.probabilities @ self.problem.excess(top)
-            here = np.append(here, polytope.gains @ (point - corner) + 0.9 * best)
-            there = np.append(there, 0.9 * best)
-        short = here < -_DUST
-        share = (here[short] / (here[short] - there[short])).max(initial=0)
-        return point + share * (corner - point)
-
-    def _minimise(self, goal: ConvexGoal, point: Floats) -> tuple[Floats, Floats | None]:
+    def _minimise(
+        self, goal: ConvexGoal, top: Floats, start: Floats | None
+    ) -> tuple[Floats, Floats | None]:
         polytope, duals = self.polytope, None
+        point, share = polytope.lift(top), 1.0
+        if start is not None:
+            near = polytope.lift(start)
+            share = self._share_to_feasible(goal, near, point)
+            point = near + share * (point - near) if share < 1 else point
         if goal.is_piecewise_linear:
-            point, duals = least_shortfall(polytope, goal.gauge, point)
+            point, duals = least_shortfall(polytope, goal.gauge, point, warm=share < 0.5)
         else:
             loss = goal.loss(polytope.excess(point), self.problem.probabilities)
             point = descend(polytope, goal.gauge, loss, point).point
         return polytope.polish(polytope.lift(polytope.weights(point)), 1e-10), duals
+
+    def _share_to_feasible(self, goal: ConvexGoal, point: Floats, top: Floats) -> float:
+        """Return how far towards the feasible `top` a point must go to be a usable start."""
+        polytope = self.polytope
+        rows, limits, fixed = polytope.one_sided
+        here, there = rows @ point - limits, np.maximum(rows @ top - limits, 0)
+        if np.abs(here[fixed]).max(initial=0) > _DUST:
+            return 1.0
+        if goal.is_ratio:  # The start's mean must beat the threshold by a tenth of the top's lead.
+            lead = 0.9 * self.problem.probabilities @ polytope.excess(top)
+            here = np.append(here, polytope.gains @ (point - top) + lead)
+            there = np.append(there, lead)
+        short = here < -_DUST
+        return float((here[short] / (here[short] - there[short])).max(initial=0))
 
     def _may_be_riskless(self, goal: ConvexGoal, excess: Floats, loss: Loss) -> bool:
         if not goal.prefers_riskless:
@@ -112,16 +115,20 @@ class FastEngine(Engine):
             raise SolverError("Its answer fell below the threshold.")
         slope = loss.derivatives(excess)[0] if duals is None else -loss.scale * duals
         direction, offset = goal.tangent(excess, loss, slope)
-        gap, movable = self._gap(point, excess, direction, offset)
         value = float(goal.value(SampleExcess(excess, problem.probabilities)))
         weights = polytope.weights(point)
         allowed = OPTIMALITY * abs(value) + np.abs(direction).sum() * problem.noise(weights)
+        gap, reduced = most_gain(polytope, point, polytope.pull(direction), allowed / 10)
+        gap += float(direction @ excess) - offset
         if not gap <= allowed:
             # Steps shrink as positions grow, so a runaway stalls before it reaches the limit.
             self.check_size(10 * point)
             raise SolverError(f"Its answer, {value:.9g}, could be {gap:.1e} short of the best.")
         bound = value + goal.sense * max(gap, 0.0)
         if goal.prefers_riskless:
+            # Only variables that can move without lowering the tangent can take part in a tie.
+            level = np.abs(reduced) <= 1e-6 * np.abs(direction) @ np.abs(excess)
+            movable = interior(polytope, point) | (level & polytope.movable)
             cone = Cone(polytope, goal.gauge, point, excess, np.flatnonzero(movable))
             tied = highest_mean_among_ties(cone, goal, self._sides(goal, excess, duals), slope)
             if tied is not None:
@@ -131,30 +138,13 @@ class FastEngine(Engine):
                     raise SolverError("Breaking a tie between optimal portfolios lost value.")
         return Solution(weights, bound)
 
-    def _gap(
-        self, point: Floats, excess: Floats, direction: Floats, offset: float
-    ) -> tuple[float, Mask]:
-        """Bound what any portfolio can gain, by maximising the tangent over all the rules.
-
-        Also marks the variables that can move without lowering the tangent.
-        """
-        # An optimum within any neighbourhood of the point is an optimum everywhere.
-        polytope = self.polytope.within(2 * np.abs(point).max() + 1)
-        gains = polytope.pull(direction)
-        try:
-            best = polytope.maximize(gains)
-        except NoPortfolioError as error:
-            raise SolverError("The rules leave too little room to check its answer.") from error
-        reduced = np.abs(gains - best.prices @ polytope.rows)
-        level = 1e-6 * np.abs(direction) @ np.abs(excess)
-        movable = interior(polytope, point) | ((reduced <= level) & polytope.movable)
-        return float(gains @ (best.point - point) + direction @ excess - offset), movable
-
     def _sides(self, goal: ConvexGoal, excess: Floats, duals: Floats | None) -> Floats:
         """Say what keeps each scenario's loss on its tangent: a sign, or 0 for no move at all."""
         if duals is not None:
             shares = duals / self.problem.probabilities
-            return (shares <= 1e-9) * 1.0 - (shares >= 1 - 1e-9)
+            # An interior point leaves the shares a little off 0 and 1, but by less than the excess.
+            near = np.clip(np.abs(excess) / (np.abs(excess).mean() or 1.0), 1e-9, 0.4)
+            return (shares <= near) * 1.0 - (shares >= 1 - near)
         if goal.risk.centred or goal.gauge == "free":
             return np.zeros(len(excess))
         return (excess >= -_DUST * np.abs(excess).max()) * 1.0

@@ -44,22 +44,26 @@ def descend(
         if not slope.any() or (gauge == "free" and excess.min() >= 0):
             break
         if offsets is None:
-            offsets = _first_offsets(polytope, gauge, point, gradient, slope, excess)
+            offsets = first_offsets(polytope, gauge, point, gradient, slope, excess)
         reduced = gradient - offsets
         inside = interior(polytope, point)
         # The working set may double, but not far beyond what the curved scenarios can pin down.
         held = int(inside.sum())
         most = max(_FEWEST_ENTERING, min(held, int(np.count_nonzero(curvature)) - held))
-        eager = entering(
-            polytope, point, reduced, ~inside, most, 1e-10 * abs(float(slope @ excess))
-        )
-        if gained <= tolerance and working[eager].all():
+        level = 1e-10 * abs(float(slope @ excess))
+        eager = entering(polytope, point, reduced, ~inside, most, level)
+        stationary = np.abs(reduced[inside]).max(initial=0) <= level and not len(eager)
+        if (gained <= tolerance and working[eager].all()) or (gained <= 1e-6 and stationary):
             break
         # Dropping variables while stalled at a degenerate corner could cycle.
         if gained > 1e-6 and not few:
             working = np.zeros(len(point), dtype=bool)
         working |= inside
         working[eager] = True
+        if gained == np.inf:  # At a corner, something must be sold for anything to be bought.
+            working[entering(polytope, point, reduced, point == polytope.upper, most, -np.inf)] = (
+                True
+            )
 
         cone = Cone(polytope, gauge, point, excess, np.flatnonzero(working))
         hessian = cone.gram(curvature, centred=loss.centred)
@@ -75,7 +79,7 @@ def descend(
     return Iterate(point, excess, reduced)
 
 
-def _first_offsets(
+def first_offsets(
     polytope: Polytope, gauge: Gauge, point: Floats, gradient: Floats, slope: Floats, excess: Floats
 ) -> Floats:
     """Guess the multipliers of the mean and the budget before any step has given them."""

@@ -5,6 +5,8 @@ there are none; where there are (cash at the threshold, more assets than scenari
 linear program picks the best of them.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from omegaopt.arrays import Floats, Indices
@@ -17,6 +19,8 @@ from omegaopt.solvers.highs import LinearProgram
 from omegaopt.solvers.problem import NoPortfolioError
 from omegaopt.solvers.tolerances import RUNAWAY
 
+_FLAT = 1e-14
+
 
 def highest_mean_among_ties(
     cone: Cone, goal: ConvexGoal, sides: Floats, slope: Floats
@@ -26,10 +30,12 @@ def highest_mean_among_ties(
     `sides` is 0 for scenarios whose excess must not move, and otherwise the sign it must keep.
     """
     directions = _flat_directions(cone, goal, sides, slope)
+    if not directions.size:
+        return None
     # A ratio's mean in z is fixed, so its mean per unit of weight rises as the size k falls.
     wanted = -cone.origin if goal.is_ratio else cone.mean / (np.abs(cone.mean).max() or 1.0)
     gains = wanted @ directions
-    if np.abs(gains).max(initial=0) < 1e-9:
+    if np.abs(gains).max() < 1e-9:
         return None
 
     reach = np.full(len(gains), 10 * RUNAWAY)
@@ -65,7 +71,15 @@ def _flat_directions(cone: Cone, goal: ConvexGoal, sides: Floats, slope: Floats)
     if goal.is_piecewise_linear:
         # Scenarios that stay losses may move, so long as their total does not.
         equations = np.vstack([equations, cone.pull(slope)])
-    basis = Equations(equations * scales, tolerance=1e-9).null_space * scales[:, np.newaxis]
+    gram *= scales * scales[:, np.newaxis]
+    equations = equations * scales
+    lengths = np.einsum("ij,ij->i", equations, equations)
+    whole = gram + (equations.T / np.where(lengths > 0, lengths, 1)) @ equations
+    whole.flat[:: cone.width + 1] -= 100 * _FLAT
+    with suppress(np.linalg.LinAlgError):  # Factoring is the quick way to see that there are none.
+        np.linalg.cholesky(whole)
+        return whole[:, :0]
+    basis = Equations(equations, tolerance=1e-9).null_space
     values, vectors = np.linalg.eigh(basis.T @ gram @ basis)
-    directions = basis @ vectors[:, values < 1e-14]
+    directions = basis @ vectors[:, values < _FLAT] * scales[:, np.newaxis]
     return directions / np.abs(directions).max(axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from omegaopt.arrays import Floats
+from omegaopt.data.memory import check_fits
 from omegaopt.errors import SolverError
 from omegaopt.solvers.engine import Engine, Floor
 from omegaopt.solvers.goals import ConvexGoal, Goal
@@ -24,6 +25,7 @@ from omegaopt.solvers.riskless import best_riskless
 ACCURACY = 2e-8
 _FAINT_INDEX = 1e-6
 _MOST_STEPS = 100
+_BYTES_PER_RETURN = 250
 
 
 class CvxpyEngine(Engine):
@@ -32,6 +34,8 @@ class CvxpyEngine(Engine):
     name: ClassVar[str] = "cvxpy"
 
     def __init__(self, problem: Problem, deadline: float = np.inf) -> None:
+        remedy = "use fewer rows or assets, or only what the fast engine covers"
+        check_fits(problem.returns.shape, _BYTES_PER_RETURN, remedy)
         super().__init__(problem)
         self.deadline = deadline
 

@@ -1,0 +1,55 @@
+"""Measure how time and memory grow with the problem, and what `import omegaopt` costs.
+
+The largest problems need about 3 GB of memory. Run nothing else on the machine meanwhile.
+"""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import numpy as np
+from peers import timed
+from problems import RATIOS, Problem, factor_returns
+
+SHAPES = [(10_000, 100), (100_000, 100), (1_000_000, 100), (5040, 3000)]
+
+
+def peak_memory(problem: Problem) -> float:
+    """Return the peak of the input plus everything NumPy allocates, as a multiple of the input."""
+    tracemalloc.start()
+    problem.solve()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return 1 + peak / problem.returns.to_numpy().nbytes
+
+
+def import_seconds(modules: str) -> float:
+    times = []
+    for _ in range(9):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def main() -> None:
+    print("| Problem | Time | In products `returns @ weights` | Peak memory over input |")
+    print("|---" * 4 + "|")
+    for rows, assets in SHAPES:
+        returns = factor_returns(rows, assets)
+        values, weights = returns.to_numpy(), np.full(assets, 1 / assets)
+        product = timed(lambda values=values, weights=weights: values @ weights)[1]
+        for ratio in RATIOS:
+            problem = Problem("", returns, ratio)
+            memory, seconds = peak_memory(problem), timed(problem.solve)[1]
+            print(
+                f"| {problem} | {seconds:.3f} s | {seconds / product:.0f} | {memory:.2f} |",
+                flush=True,
+            )
+    ours, theirs = import_seconds("omegaopt"), import_seconds("pandas, scipy.optimize")
+    print(f"\nimport omegaopt: {ours:.2f} s, {ours / theirs:.2f} times pandas and scipy.optimize")
+
+
+if __name__ == "__main__":
+    main()
