@@ -10,6 +10,7 @@ import sys
 import tempfile
 import venv
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -64,15 +65,21 @@ def main() -> int:
         if options.only not in str(problem):
             continue
         ours, seconds = timed(problem.solve)
-        cells, advantages = [str(problem), f"{1e3 * seconds:.1f} ms"], []
+        cells, advantages, times = [], [], [seconds]
         for peer, python in pythons.items():
             if (answer := run_peer(peer, python, problem)) is None:
                 cells.append("failed")
                 continue
-            cells.append(f"{answer[1]:.3g} s ({answer[1] / seconds:.0f}x)")
+            # A shared machine's speed drifts, so time ourselves on both sides of each peer.
+            times.append(timed(problem.solve)[1])
+            cells.append(f"{answer[1]:.3g} s ({answer[1] / np.mean(times[-2:]):.0f}x)")
             advantages.append(problem.advantage(ours, answer[0]))
         beaten |= min(advantages, default=0) < -AGREEMENT
         cells.append(", ".join(f"{advantage:+.0e}" for advantage in advantages))
+        stutzer = ""
+        if problem.ratio == "sortino":
+            stutzer = f" (Stutzer {1e3 * timed(partial(problem.solve, 'stutzer'))[1]:.1f})"
+        cells = [str(problem), f"{1e3 * np.median(times):.1f} ms{stutzer}", *cells]
         print("|", " | ".join(cells), "|", flush=True)
     return int(beaten)
 

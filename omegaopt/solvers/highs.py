@@ -1,5 +1,8 @@
 """Small dense linear programs on HiGHS."""
 
+import weakref
+from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +25,24 @@ _OPTIONS = {
 }
 
 
+#: Creating a solver takes as long as a small solve, so finished ones are kept for reuse.
+_idle: deque[Any] = deque(maxlen=4)
+
+
+def _borrow() -> Any:
+    with suppress(IndexError):
+        return _idle.pop()
+    highs = highspy.Highs()
+    for name, value in _OPTIONS.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def _give_back(highs: Any) -> None:
+    highs.clearModel()
+    _idle.append(highs)
+
+
 @dataclass(frozen=True)
 class Optimum:
     """A maximiser, and each row's price: the gain from moving its binding limit up by one."""
@@ -31,12 +52,15 @@ class Optimum:
 
 
 class LinearProgram:
-    """Maximise over a box and rows. Each solve starts from the basis of the one before."""
+    """Maximise over a box and rows. Each solve starts from the basis of the one before.
 
-    def __init__(self, lower: Floats, upper: Floats) -> None:
-        self._highs = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+    `scaled` says that the rows and columns are already of unit size.
+    """
+
+    def __init__(self, lower: Floats, upper: Floats, *, scaled: bool = False) -> None:
+        self._highs = _borrow()
+        self._highs.setOptionValue("simplex_scale_strategy", 0 if scaled else 2)
+        weakref.finalize(self, _give_back, self._highs).atexit = False
         self._highs.addVars(len(lower), lower, upper)
         self._columns = np.arange(len(lower), dtype=np.int32)
 

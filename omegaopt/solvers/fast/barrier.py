@@ -38,6 +38,7 @@ class HingeProgram:
         """Return matrix' diag(weights) matrix, closely enough for a Newton step."""
         first, last = self.scenarios, self.scenarios + len(self.bounded)
         width = self.matrix.shape[1]
+        scaled: NDArray[np.floating]
         if rough:
             scaled = self._rough_rows * np.sqrt(weights[:first, np.newaxis], dtype=np.float32)
         else:

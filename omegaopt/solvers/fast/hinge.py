@@ -145,7 +145,9 @@ def _solve_by_simplex(program: HingeProgram) -> tuple[Floats, Floats, Floats]:
     """Solve the dual on HiGHS: it has a row for each variable, and multipliers for columns."""
     size = len(program.matrix)
     counts = program.scenarios, size - program.scenarios, len(program.equations)
-    dual = LinearProgram(np.repeat([0, 0, -np.inf], counts), np.repeat([1, np.inf, np.inf], counts))
+    dual = LinearProgram(
+        np.repeat([0, 0, -np.inf], counts), np.repeat([1, np.inf, np.inf], counts), scaled=True
+    )
     zeros = np.zeros(program.matrix.shape[1])
     dual.add_rows(np.vstack([program.matrix, program.equations]).T, zeros, zeros)
     try:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from omegaopt.arrays import Floats
 from omegaopt.solvers.fast.cone import Cone, entering, interior
@@ -93,22 +94,19 @@ def first_offsets(
 def _line_search(
     cone: Cone, loss: Loss, step: Floats, multipliers: Floats, gained: float, reference: float
 ) -> tuple[Floats, Floats, Loss]:
-    """Shorten the step until the loss falls enough; the size k moves into the loss's scale."""
+    """Take the step, or as much of it as is best; the size k moves into the loss's scale."""
     size = 1 + step[-1]
     point = cone.point_at(cone.origin + step, multipliers > 0)
     excess = cone.polytope.excess(point)
-    # A gain this small is lost in the rounding of the loss, and the full step is safe.
-    if gained > 1e-11:
-        before, change, share = loss.total(cone.excess), size * excess - cone.excess, 1.0
-        while share > 1e-8:
-            rise = loss.total(cone.excess + share * change) - before
-            if rise <= -1e-3 * share * gained * reference:
-                break
-            # Go to the lowest point of the parabola through what is known, within limits.
-            fall = share * gained * reference
-            share *= min(max(fall / (2 * (rise + fall)), 0.1), 0.5)
-        if share < 1:
-            size = 1 + share * step[-1]
-            point = cone.point_at(cone.origin + share * step)
-            excess = (cone.excess + share * change) / size
+    change = size * excess - cone.excess
+
+    def slope_at(share: float) -> float:
+        return float(loss.derivatives(cone.excess + share * change)[0] @ change)
+
+    # Slopes, unlike the loss itself, keep their digits when the gain is tiny.
+    if gained > 1e-14 and slope_at(1) > 0.3 * gained * reference and slope_at(0) < 0:
+        share = brentq(slope_at, 0, 1, xtol=1e-12, rtol=min(max(gained, 1e-9), 0.1), disp=False)
+        size = 1 + share * step[-1]
+        point = cone.point_at(cone.origin + share * step)
+        excess = (cone.excess + share * change) / size
     return point, excess, replace(loss, scale=loss.scale * size)
