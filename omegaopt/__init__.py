@@ -118,7 +118,7 @@ __all__ = [
 ]
 
 #: These bring in heavy libraries, so they load on first use.
-_LAZY_MODULES = ("plots",)
+_LAZY_MODULES = ("plots", "sklearn")
 
 
 def __getattr__(name: str) -> ModuleType:
