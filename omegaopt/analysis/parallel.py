@@ -1,0 +1,85 @@
+"""Independent jobs on joblib's workers, with a progress bar for the long runs."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from numbers import Integral
+from typing import TypeVar
+
+import joblib
+
+from omegaopt.errors import InputError
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+#: Seconds after which a run counts as long.
+PATIENCE = 2.0
+
+
+def run_all(
+    function: Callable[[Item], Answer],
+    items: Iterable[Item],
+    *,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+    label: str = "",
+) -> list[Answer]:
+    """Apply a function to every item, and return the answers in the items' order.
+
+    Parameters
+    ----------
+    n_jobs : int or None
+        Workers: 1 stays in this process, -1 uses all, and None leaves the choice to
+        ``joblib.parallel_config``, which also picks the backend.
+    progress : bool, optional
+        Whether to draw a bar on stderr. By default a long run has one in a terminal or notebook.
+    label : str
+        The bar's caption.
+
+    Examples
+    --------
+    >>> run_all(abs, [-2, 1])
+    [2, 1]
+    """
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs={n_jobs!r} is not a number of workers; use 1, 2, ... or -1.")
+    jobs = [joblib.delayed(function)(item) for item in items]
+    answers = _start(jobs, n_jobs)
+    if not (_is_watched() if progress is None else progress):
+        return list(answers)
+
+    done: list[Answer] = []
+    show_at = time.monotonic() + PATIENCE
+    while not progress and len(done) < len(jobs) and time.monotonic() < show_at:
+        done.append(next(answers))
+    if len(done) < len(jobs):
+        answers = _with_bar(answers, len(done), len(jobs), label)
+    return [*done, *answers]
+
+
+def _start(jobs: list[object], n_jobs: int | None) -> Iterator[Answer]:
+    backend, _ = joblib.parallel.get_active_backend()
+    return_as = "generator" if backend.supports_return_generator else "list"
+    yield from joblib.Parallel(n_jobs=n_jobs, return_as=return_as)(jobs)
+
+
+def _is_watched() -> bool:
+    """Tell whether a person is looking: at a terminal, or at a notebook's kernel."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        return True
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _with_bar(answers: Iterator[Answer], done: int, total: int, label: str) -> Iterator[Answer]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    # A notebook's bar needs ipywidgets in rich; its stderr pane takes carriage returns without.
+    console = Console(stderr=True, force_jupyter=False, force_terminal=_is_watched() or None)
+    with Progress(console=console, redirect_stdout=False, redirect_stderr=False) as bar:
+        task = bar.add_task(label, total=total, completed=done)
+        for answer in answers:
+            bar.advance(task)
+            yield answer
