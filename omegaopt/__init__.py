@@ -11,6 +11,7 @@ from omegaopt.analysis import (
     allocate,
     compare,
     frontier,
+    shrink_means,
     threshold_frontier,
     weight_grid,
 )
@@ -113,6 +114,7 @@ __all__ = [
     "measures",
     "optimize",
     "read_returns",
+    "shrink_means",
     "threshold_frontier",
     "weight_grid",
 ]

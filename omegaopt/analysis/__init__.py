@@ -5,6 +5,7 @@ from omegaopt.analysis.allocation import Allocation
 from omegaopt.analysis.compare import Comparison, compare
 from omegaopt.analysis.frontier import Frontier, frontier, threshold_frontier
 from omegaopt.analysis.grid import weight_grid
+from omegaopt.analysis.shrinkage import shrink_means
 
 __all__ = [
     "Allocation",
@@ -13,6 +14,7 @@ __all__ = [
     "allocate",
     "compare",
     "frontier",
+    "shrink_means",
     "threshold_frontier",
     "weight_grid",
 ]

@@ -67,15 +67,19 @@ from omegaopt.measures.options import (
     put_price,
     sharpe_omega,
 )
+from omegaopt.measures.uncertainty import Interval, PairedTest, confidence_interval, paired_test
 
 __all__ = [
     "BlackScholesPut",
+    "Interval",
+    "PairedTest",
     "Ranking",
     "annual_return",
     "annual_volatility",
     "black_scholes_put",
     "call_price",
     "conditional_value_at_risk",
+    "confidence_interval",
     "crossings",
     "cumulative",
     "describe",
@@ -95,6 +99,7 @@ __all__ = [
     "omega_curve",
     "omega_derivatives",
     "optimal_exposure",
+    "paired_test",
     "preference_intervals",
     "principal_components",
     "psi",

@@ -1,0 +1,84 @@
+"""Pull the assets' mean returns together, since they are the noisiest input to an optimiser."""
+
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats
+from omegaopt.data.checks import check_number
+from omegaopt.data.table import as_table, reject_infinities
+from omegaopt.errors import InputError
+
+Intensity: TypeAlias = float | Literal["auto"]
+
+_RISKLESS = 1e-12  # a range below this share of the largest return is no risk at all
+
+
+def shrink_means(returns: Any, intensity: Intensity = "auto") -> pd.DataFrame:
+    """Shift each column so that its mean m becomes ``(1 - k) m + k g``.
+
+    The grand mean g is the average of the columns' means. Volatilities, correlations and missing
+    values stay as they are. A constant column, such as cash, has a known mean and takes no part.
+
+    Parameters
+    ----------
+    returns : DataFrame or array
+        A row for each period, a column for each asset.
+    intensity : float or "auto"
+        The share k, from 0 to 1. "auto" is the Bayes-Stein intensity of Jorion (1986),
+        ``(N + 2) / (N + 2 + T d)``, where d is the squared Mahalanobis distance of the N means
+        from the nearest common mean. It is estimated on the T rows without gaps, and is 1 if
+        there are no more than N + 2 of them.
+
+    Examples
+    --------
+    >>> returns = pd.DataFrame({"A": [0.05, 0.03], "B": [0.01, -0.01]})
+    >>> shrink_means(returns, 0.5).mean().round(6).tolist()
+    [0.03, 0.01]
+    """
+    table = as_table(returns, "returns")
+    reject_infinities(table, "returns")
+    shifted = table.values + mean_shifts(table.values, check_intensity(intensity))
+    return pd.DataFrame(shifted, table.rows, table.columns)
+
+
+def check_intensity(intensity: object) -> Intensity:
+    """Return "auto" or a number from 0 to 1."""
+    if not isinstance(intensity, str):
+        return check_number(intensity, "the shrinkage intensity", minimum=0, maximum=1)
+    if intensity != "auto":
+        raise InputError(f"the shrinkage intensity is 'auto' or from 0 to 1, not {intensity!r}")
+    return "auto"
+
+
+def mean_shifts(values: Floats, intensity: Intensity, weights: Floats | None = None) -> Floats:
+    """Return what to add to each column. `weights` are those of the rows, equal by default."""
+    weights = np.ones(len(values)) if weights is None else weights
+    values, weights = values[weights > 0], weights[weights > 0]
+    spread = np.fmax.reduce(values) - np.fmin.reduce(values)
+    risky = spread > _RISKLESS * np.fmax.reduce(np.abs(values), axis=None)
+    shifts = np.zeros(values.shape[1])
+    if risky.any():
+        values = values[:, risky]
+        means = weights @ np.nan_to_num(values) / (weights @ ~np.isnan(values))
+        share = _bayes_stein(values, weights) if intensity == "auto" else intensity
+        shifts[risky] = share * (means.mean() - means)
+    return shifts
+
+
+def _bayes_stein(values: Floats, weights: Floats) -> float:
+    complete = ~np.isnan(values).any(axis=1)
+    values, weights = values[complete], weights[complete]
+    if not complete.any():
+        return 1.0
+    rows, assets = weights.sum() ** 2 / (weights @ weights), values.shape[1]
+    if rows <= assets + 2:
+        return 1.0
+    means = np.average(values, axis=0, weights=weights)
+    covariance = np.atleast_2d(np.cov(values.T, aweights=weights))
+    precision = np.linalg.pinv(covariance, rtol=_RISKLESS, hermitian=True)
+    precision *= (rows - assets - 2) / (rows - 1)
+    pull = precision.sum(axis=0)
+    gaps = means - (pull @ means / pull.sum() if pull.sum() > 0 else 0.0)
+    return float((assets + 2) / (assets + 2 + rows * gaps @ precision @ gaps))

@@ -1,0 +1,71 @@
+"""The stationary bootstrap: which rows a draw takes, and how long its blocks should be."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import fft
+
+from omegaopt.arrays import Floats, Indices
+from omegaopt.data.checks import check_number
+from omegaopt.errors import InputError
+
+_FEWEST_ROWS = 10
+_FEWEST_BLOCKS = 5
+_QUIET_LAGS = 5
+
+
+def draw_rows(rng: np.random.Generator, rows: int, block: float, draws: int) -> Indices:
+    """Return row numbers, draws by rows, in wrapping runs of mean length `block`.
+
+    The lengths are geometric, as in Politis and Romano (1994).
+    """
+    if block == 1:
+        return rng.integers(rows, size=(draws, rows))
+    opens = rng.random((draws, rows)) < 1 / block
+    opens[:, 0] = True
+    opened_at = np.flatnonzero(opens)
+    shifts = rng.integers(rows, size=len(opened_at))
+    # A uniform shift of the position is a uniform start, and keeps a block's rows in sequence.
+    shifted = np.repeat(shifts, np.diff(opened_at, append=opens.size)).reshape(draws, rows)
+    return (shifted + np.arange(rows)) % rows
+
+
+def check_rows(rows: int, whose: str) -> None:
+    """Raise an `InputError` if there are too few rows to resample."""
+    if rows < _FEWEST_ROWS:
+        raise InputError(
+            f"cannot resample {whose} from {rows} usable rows; give at least {_FEWEST_ROWS}"
+        )
+
+
+def choose_block(block: object, series: Iterable[Floats], rows: int) -> float:
+    """Check the caller's mean block length, or take the longest that any series needs."""
+    longest = rows / _FEWEST_BLOCKS
+    if block is not None:
+        return check_number(block, f"block, on {rows} rows,", minimum=1, maximum=longest)
+    return max(1.0, min(max(map(best_block, series)), 3 * math.sqrt(rows), longest))
+
+
+def best_block(x: Floats) -> float:
+    """Estimate the mean block length that best recovers the variance of the mean of `x`.
+
+    This is the rule of Politis and White (2004), as corrected with Patton in 2009.
+    """
+    rows = len(x)
+    if np.ptp(x) == 0:
+        return 1.0
+    size = fft.next_fast_len(2 * rows, real=True)
+    covariances = fft.irfft(np.abs(fft.rfft(x - x.mean(), size)) ** 2, size)[:rows]
+    furthest = min(math.ceil(math.sqrt(rows)) + _QUIET_LAGS, rows - 1)
+    correlations = covariances[1 : furthest + 1] / covariances[0]
+
+    quiet = np.abs(correlations) < 2 * math.sqrt(math.log10(rows) / rows)
+    stays_quiet = np.lib.stride_tricks.sliding_window_view(quiet, _QUIET_LAGS).all(axis=1)
+    last_loud = int(stays_quiet.argmax()) if stays_quiet.any() else furthest
+    width = min(2 * max(last_loud, 1), furthest)
+
+    lags = np.arange(1, width + 1)
+    tapered = np.minimum(1, 2 * (1 - lags / width)) * correlations[:width]
+    bias, variance = 2 * lags @ tapered, 1 + 2 * tapered.sum()
+    return math.inf if variance == 0 else float((rows * (bias / variance) ** 2) ** (1 / 3))
