@@ -31,7 +31,7 @@ def run_all(
     ----------
     n_jobs : int or None
         Workers: 1 stays in this process, -1 uses all, and None leaves the choice to
-        ``joblib.parallel_config``, which also picks the backend.
+        ``joblib.parallel_config``. The Dask backend uses its whole cluster regardless.
     progress : bool, optional
         Whether to draw a bar on stderr. By default a long run has one in a terminal or notebook.
     label : str
@@ -42,19 +42,29 @@ def run_all(
     >>> run_all(abs, [-2, 1])
     [2, 1]
     """
+    check_jobs(n_jobs)
+    jobs = [joblib.delayed(function)(item) for item in items]
+    return collect(_start(jobs, n_jobs), len(jobs), progress, label)
+
+
+def check_jobs(n_jobs: object) -> None:
+    """Raise an `InputError` unless joblib can take this as a number of workers."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs={n_jobs!r} is not a number of workers; use 1, 2, ... or -1.")
-    jobs = [joblib.delayed(function)(item) for item in items]
-    answers = _start(jobs, n_jobs)
+
+
+def collect(
+    answers: Iterator[Answer], total: int, progress: bool | None, label: str
+) -> list[Answer]:
+    """Gather `total` answers as they come, showing progress as `run_all` does."""
     if not (_is_watched() if progress is None else progress):
         return list(answers)
-
     done: list[Answer] = []
     show_at = time.monotonic() + PATIENCE
-    while not progress and len(done) < len(jobs) and time.monotonic() < show_at:
+    while not progress and len(done) < total and time.monotonic() < show_at:
         done.append(next(answers))
-    if len(done) < len(jobs):
-        answers = _with_bar(answers, len(done), len(jobs), label)
+    if len(done) < total:
+        answers = _with_bar(answers, len(done), total, label)
     return [*done, *answers]
 
 

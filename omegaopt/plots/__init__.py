@@ -2,18 +2,25 @@
 
 from omegaopt.plots.curves import omega_curves
 from omegaopt.plots.efficient import frontier, frontiers
+from omegaopt.plots.histories import backtest, drawdown, wealth, weights_over_time
 from omegaopt.plots.holdings import composition, weights
 from omegaopt.plots.panels import overview
+from omegaopt.plots.ranges import weight_ranges
 from omegaopt.plots.scan import mixes
 from omegaopt.plots.trades import allocation
 
 __all__ = [
     "allocation",
+    "backtest",
     "composition",
+    "drawdown",
     "frontier",
     "frontiers",
     "mixes",
     "omega_curves",
     "overview",
+    "wealth",
+    "weight_ranges",
     "weights",
+    "weights_over_time",
 ]

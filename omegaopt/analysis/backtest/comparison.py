@@ -1,0 +1,145 @@
+"""Several strategies on the same dates, and whether their differences are more than luck."""
+
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from omegaopt import measures
+from omegaopt.analysis.backtest.events import recording
+from omegaopt.analysis.backtest.result import Backtest, describe_log, describe_span, summary_text
+from omegaopt.data.labels import list_labels, show_label
+from omegaopt.errors import InputError
+from omegaopt.results.base import Result, View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_TESTED = ("omega", "sortino", "sharpe")
+_SEED = 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BacktestComparison(Result):
+    """Backtests on the same dates, scored against one threshold. ``result[name]`` gives one.
+
+    Attributes
+    ----------
+    backtests : dict of name to Backtest
+        In the order given.
+    """
+
+    backtests: Mapping[Hashable, Backtest]
+
+    def __getitem__(self, name: Hashable) -> Backtest:
+        if name not in self.backtests:
+            raise InputError(
+                f"There is no strategy {show_label(name)}; "
+                f"choose from {list_labels(list(self.backtests))}."
+            )
+        return self.backtests[name]
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """Net returns, periods by strategies."""
+        return self._side_by_side("returns")
+
+    @property
+    def wealth(self) -> pd.DataFrame:
+        """What 1 has grown to, periods by strategies."""
+        return self._side_by_side("wealth")
+
+    @property
+    def drawdown(self) -> pd.DataFrame:
+        """The share of wealth lost since its peak, periods by strategies."""
+        return self._side_by_side("drawdown")
+
+    @property
+    def turnover(self) -> pd.DataFrame:
+        """Turnover, rebalances by strategies."""
+        return self._side_by_side("turnover")
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """Costs as shares of wealth, rebalances by strategies."""
+        return self._side_by_side("costs")
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Target weights, rebalances by (strategy, asset)."""
+        return self._side_by_side("weights")
+
+    @property
+    def log(self) -> pd.DataFrame:
+        """Every strategy's log, with a ``strategy`` column."""
+        rows = [(name, *row) for name, one in self.backtests.items() for row in one.log.to_numpy()]
+        return pd.DataFrame(rows, columns=["strategy", "date", "event", "detail"])
+
+    def summary(self, baseline: Hashable | None = None) -> pd.DataFrame:
+        """Score each strategy as `Backtest.summary` does, and say how sure its ratios are.
+
+        For Omega, Sortino and Sharpe, ``omega_low`` and ``omega_high`` (and so on) are a 95%
+        interval, and ``omega_p_value`` is the two-sided paired test against `baseline`, by default
+        the last strategy. The bootstrap is seeded. NaN means that it cannot tell: there are too
+        few periods, or the ratio is not finite.
+        """
+        if baseline is None:
+            return self._usual_summary.copy()
+        return self._summarise(self[baseline])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
+        """Return a figure of wealth, drawdown, Omega curves and weights; on `ax`, only wealth."""
+        from omegaopt import plots
+
+        return plots.backtest(self) if ax is None else plots.wealth(self, ax=ax)
+
+    @property
+    def _baseline(self) -> Backtest:
+        return list(self.backtests.values())[-1]
+
+    @cached_property
+    def _usual_summary(self) -> pd.DataFrame:
+        return self._summarise(self._baseline)
+
+    def _summarise(self, baseline: Backtest) -> pd.DataFrame:
+        members = self.backtests.values()
+        return pd.concat([one.summary().assign(**_uncertainty(one, baseline)) for one in members])
+
+    def _side_by_side(self, field: str) -> pd.DataFrame:
+        parts = {name: getattr(one, field) for name, one in self.backtests.items()}
+        return pd.concat(parts, axis=1, sort=False)
+
+    def _view(self) -> View:
+        title = f"Backtests: {describe_span(self._baseline)}"
+        note = (
+            f"Low and high bound a 95% interval. A p-value tests the difference from "
+            f"{self._baseline.name}; above 0.05, it may well be luck."
+        )
+        return View(title, [summary_text(self.summary())], [note, *describe_log(self.log)])
+
+    def _contents(self) -> Mapping[str, object]:
+        return {
+            "baseline": self._baseline.name,
+            "measures": self.summary().astype(object).T,
+            "backtests": {name: one.to_dict() for name, one in self.backtests.items()},
+        }
+
+
+def _uncertainty(one: Backtest, baseline: Backtest) -> dict[str, float]:
+    found = {f"{name}_{part}": np.nan for name in _TESTED for part in ("low", "high", "p_value")}
+    returns, threshold = one.returns, one.threshold
+    for name in _TESTED:
+        measure = getattr(measures, name)
+        # The bootstrap refuses too few rows and warns of an infinite ratio. NaN stands for both.
+        with recording([]), suppress(InputError):
+            span = measures.confidence_interval(returns, measure, threshold, seed=_SEED)
+            found |= {f"{name}_low": span.low, f"{name}_high": span.high}
+            if one is not baseline:
+                test = measures.paired_test(returns, baseline.returns, measure, threshold, _SEED)
+                found[f"{name}_p_value"] = test.p_value
+    return found

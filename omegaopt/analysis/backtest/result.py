@@ -1,0 +1,123 @@
+"""One strategy's record out of sample."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from omegaopt import measures
+from omegaopt.data.labels import show_label
+from omegaopt.results.base import Result, View
+from omegaopt.results.display import describe_threshold, measures_text, percent
+from omegaopt.results.export import by_period
+from omegaopt.results.scores import score
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SHARES = ["total_return", "max_drawdown", "turnover", "costs"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """What a strategy held, traded and earned.
+
+    Attributes
+    ----------
+    name : str
+        The strategy's name.
+    returns : Series
+        Net of costs, from the first rebalance on. A total loss is -1, and NaN follows it.
+    weights : DataFrame
+        Rebalances by assets: the targets, indexed by the first period held.
+    turnover, costs : Series
+        At each rebalance, as shares of wealth.
+    log : DataFrame
+        The ``date``, ``event`` and ``detail`` of everything out of the ordinary.
+    threshold : float or Series
+        The per-period threshold that `summary` scores against.
+    """
+
+    name: Hashable
+    returns: pd.Series
+    weights: pd.DataFrame
+    turnover: pd.Series
+    costs: pd.Series
+    log: pd.DataFrame
+    threshold: float | pd.Series
+
+    @property
+    def wealth(self) -> pd.Series:
+        """What 1 has grown to by the end of each period."""
+        return (1 + self.returns.fillna(0)).cumprod()
+
+    @property
+    def drawdown(self) -> pd.Series:
+        """The share of wealth lost since its peak, the start included."""
+        return measures.drawdowns(self.returns.fillna(0)).rename(self.name)
+
+    def summary(self) -> pd.DataFrame:
+        """Score the net returns, per period, in one row.
+
+        ``turnover`` and ``costs`` are means per rebalance. ``failed`` counts the windows that could
+        not be solved, and ``below_threshold`` those where no allowed mean beat the threshold.
+        """
+        earned = self.returns.dropna()
+        level = np.broadcast_to(self.threshold, len(self.returns))[: len(earned)]
+        table = score(earned.to_numpy()[:, None], level, np.full(len(earned), 1 / len(earned)))
+        events = self.log["event"].tolist()
+        return table.set_axis([self.name]).assign(
+            total_return=self.wealth.iloc[-1] - 1,
+            max_drawdown=self.drawdown.max(),
+            turnover=self.turnover.mean(),
+            costs=self.costs.mean(),
+            rebalances=len(self.weights),
+            failed=events.count("failed"),
+            below_threshold=events.count("below_threshold"),
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
+        """Return a figure of wealth, drawdown, Omega curve and weights; on `ax`, only wealth."""
+        from omegaopt import plots
+
+        return plots.backtest(self) if ax is None else plots.wealth(self, ax=ax)
+
+    def _view(self) -> View:
+        title = f"Backtest of {self.name}: {describe_span(self)}"
+        return View(title, [summary_text(self.summary())], describe_log(self.log))
+
+    def _contents(self) -> Mapping[str, object]:
+        return {
+            "name": self.name,
+            "threshold": by_period(self.threshold),
+            "measures": self.summary().astype(object).iloc[0],
+            "returns": by_period(self.returns),
+            "weights": self.weights,
+            "turnover": by_period(self.turnover),
+            "costs": by_period(self.costs),
+            "log": self.log.to_dict("records"),
+        }
+
+
+def describe_span(result: Backtest) -> str:
+    """Say which periods were tested, and against what."""
+    dates = result.returns.index
+    return (
+        f"{len(dates)} periods from {show_label(dates[0])} to {show_label(dates[-1])}, "
+        f"after costs, {describe_threshold(result.threshold)}"
+    )
+
+
+def describe_log(log: pd.DataFrame) -> list[str]:
+    """Count the log's events in a sentence, if it has any."""
+    counts = ", ".join(f"{count} {kind}" for kind, count in log["event"].value_counts().items())
+    return [f"Events in .log: {counts}."] if counts else []
+
+
+def summary_text(summary: pd.DataFrame) -> pd.DataFrame:
+    """Write a summary with a column for each strategy."""
+    text = measures_text(summary.drop(columns=["gain", "loss"]))
+    return text.assign(**{name: summary[name].map(percent) for name in _SHARES}).T

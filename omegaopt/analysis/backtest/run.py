@@ -1,0 +1,249 @@
+"""`backtest`: check the arguments, take the decisions, and keep the accounts."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias, TypedDict, Unpack, get_args, overload
+
+import pandas as pd
+
+from omegaopt.analysis.backtest.comparison import BacktestComparison
+from omegaopt.analysis.backtest.events import warn_once
+from omegaopt.analysis.backtest.history import History
+from omegaopt.analysis.backtest.jobs import decide_all
+from omegaopt.analysis.backtest.ledger import Ledger
+from omegaopt.analysis.backtest.result import Backtest
+from omegaopt.analysis.backtest.schedule import Rebalance, plan
+from omegaopt.analysis.backtest.strategies import (
+    Decision,
+    IfBelow,
+    Optimised,
+    Strategy,
+    Supplied,
+    Terms,
+)
+from omegaopt.analysis.shrinkage import Intensity, check_intensity
+from omegaopt.constraints import Constraint
+from omegaopt.data.checks import check_number, describe
+from omegaopt.data.frequency import check_periods_per_year
+from omegaopt.data.labels import list_labels, show_label
+from omegaopt.data.panel import prepare_panel
+from omegaopt.data.threshold import Threshold
+from omegaopt.errors import InputError
+from omegaopt.objectives import Objective, ThresholdObjective, WorstCaseOmega
+from omegaopt.optimization import ByAsset
+from omegaopt.solvers.problem import Trading
+from omegaopt.solvers.rules import as_constraints, compile_trading
+from omegaopt.solvers.solve import EngineName
+
+Choice: TypeAlias = Objective | Callable[[pd.DataFrame], Any]
+
+
+class _Options(TypedDict, total=False):
+    step: int | str | pd.DateOffset
+    expanding: bool
+    cost: float | ByAsset
+    horizon: float | None
+    if_below: IfBelow
+    n_jobs: int | None
+    progress: bool | None
+    threshold: Threshold | None
+    shrinkage: Intensity | None
+    holdings: ByAsset | None
+    probabilities: Any
+    periods_per_year: float | None
+    engine: EngineName
+    time_limit: float
+
+
+@overload
+def backtest(
+    returns: Any,
+    strategy: Choice,
+    constraints: Iterable[Constraint] = (),
+    *,
+    window: int,
+    **options: Unpack[_Options],
+) -> Backtest: ...
+@overload
+def backtest(
+    returns: Any,
+    strategy: Mapping[Any, Choice],
+    constraints: Iterable[Constraint] = (),
+    *,
+    window: int,
+    **options: Unpack[_Options],
+) -> BacktestComparison: ...
+def backtest(
+    returns: Any,
+    strategy: Choice | Mapping[Any, Choice],
+    constraints: Iterable[Constraint] = (),
+    *,
+    window: int,
+    step: int | str | pd.DateOffset = 1,
+    expanding: bool = False,
+    cost: float | ByAsset = 0.0,
+    horizon: float | None = None,
+    if_below: IfBelow = "optimal",
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+    threshold: Threshold | None = None,
+    shrinkage: Intensity | None = None,
+    holdings: ByAsset | None = None,
+    probabilities: Any = None,
+    periods_per_year: float | None = None,
+    engine: EngineName = "auto",
+    time_limit: float = 10.0,
+) -> Backtest | BacktestComparison:
+    """Run a strategy through history, choosing each portfolio from earlier rows only.
+
+    Weights chosen from the `window` rows before row i are held from row i, and drift until the
+    next rebalance. Turnover is the summed absolute change from the drifted weights, and that
+    period's net return is ``(1 - cost * turnover) * (1 + gross) - 1``.
+
+    Parameters
+    ----------
+    returns : DataFrame
+        Simple decimal returns, oldest first. A window uses the assets with no gap in it. An asset
+        that stops while held becomes cash, which earns nothing.
+    strategy : Objective, function or dict of them
+        A function takes the window as a DataFrame and returns weights. A dict gives a comparison.
+    constraints : list of Constraint
+        As for `optimize`. A function's weights are checked against them, but held as given.
+        `Turnover` does not apply to a purchase made with nothing held.
+    window : int
+        Rows to choose from; with `expanding`, the fewest, as every earlier row is used.
+    step : int or str
+        Rows between rebalances, or a pandas frequency such as ``"ME"`` to rebalance on the first
+        row of each calendar period.
+    cost : float or mapping
+        The rate paid on each unit traded.
+    horizon : float, optional
+        Lets the optimiser weigh `cost`, spread over so many periods.
+    if_below : {"optimal", "min_risk", "hold", "cash"}
+        What a ratio does when no allowed mean beats its threshold.
+    n_jobs : int
+        Worker processes, or -1 for all. The result does not depend on it.
+    progress : bool, optional
+        Whether to show a bar. By default a long run has one in a terminal or notebook.
+    threshold : float, Series or annual, optional
+        What the results are scored against: by default the first objective's threshold, or zero.
+    shrinkage : float or "auto", optional
+        How far, from 0 to 1, to pull each window's means together before optimising.
+    holdings : mapping, optional
+        The weights before the first rebalance; cash by default.
+    probabilities, periods_per_year, engine, time_limit
+        As for `optimize`. Each window rescales its probabilities and has its own time limit.
+
+    Returns
+    -------
+    Backtest, or BacktestComparison for a dict
+
+    Examples
+    --------
+    >>> returns = pd.DataFrame({"A": [0.0, 0.0, 0.5, 0.0], "B": [0.0, 0.0, -0.5, 0.0]})
+    >>> result = backtest(returns, lambda past: [0.5, 0.5], window=2, cost=0.01)
+    >>> result.turnover.tolist(), result.returns.tolist()
+    ([1.0, 0.5], [-0.01, -0.005])
+    """
+    _check_choice(if_below, "if_below", get_args(IfBelow))
+    _check_choice(engine, "engine", get_args(EngineName))
+    horizon = None if horizon is None else check_number(horizon, "horizon", above=0)
+    shrinkage = None if shrinkage is None else check_intensity(shrinkage)
+    periods = check_periods_per_year(periods_per_year)
+    history = History.read(returns, probabilities)
+    rebalances = plan(history.dates, window, step, expanding)
+    trading = _trading(history.assets, holdings, cost)
+    rates, rules = pd.Series(trading.rates, history.assets), as_constraints(constraints)
+    terms = Terms(rules, rates, horizon, if_below, shrinkage, engine, time_limit)
+    choices = _named(strategy)
+    strategies = {name: _bind(choice, terms, history, periods) for name, choice in choices.items()}
+    if threshold is None:
+        own = (one.threshold for one in choices.values() if isinstance(one, ThresholdObjective))
+        threshold = next(own, 0.0)
+    level = history.per_period(threshold, periods, history.dates[rebalances[0].row :])
+
+    open_ledger = partial(Ledger, rates=trading.rates, holdings=trading.holdings)
+    decisions = decide_all(strategies, history, rebalances, open_ledger, n_jobs, progress)
+    ledgers = {name: open_ledger(history) for name in decisions}
+    for name, ledger in ledgers.items():
+        _raise_if_hopeless(name, decisions[name])
+        for rebalance, decision in zip(rebalances, decisions[name], strict=True):
+            ledger.post(rebalance, decision)
+    warn_once({name: ledger.log for name, ledger in ledgers.items()})
+    results = {
+        name: _report(name, ledger, history, rebalances, level) for name, ledger in ledgers.items()
+    }
+    return BacktestComparison(results) if isinstance(strategy, Mapping) else results.popitem()[1]
+
+
+def _check_choice(value: object, name: str, options: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(
+            f"{name} must be one of {list_labels(list(options))}, not {describe(value)}."
+        )
+
+
+def _trading(assets: pd.Index, holdings: object, cost: object) -> Trading:
+    """Lay holdings and cost rates out over every asset, whichever windows it is in."""
+    return compile_trading(prepare_panel(pd.DataFrame(0.0, range(2), assets)), holdings, cost, 1)
+
+
+def _named(strategy: Choice | Mapping[Any, Choice]) -> dict[Hashable, Choice]:
+    if not isinstance(strategy, Mapping):
+        name = getattr(strategy, "__name__", type(strategy).__name__)
+        return {"strategy" if name == "<lambda>" else name: strategy}
+    if not strategy:
+        raise InputError("The dict of strategies is empty; give one such as {'omega': Omega()}.")
+    return dict(strategy)
+
+
+def _bind(choice: Choice, terms: Terms, history: History, periods: float | None) -> Strategy:
+    """Tie whatever an objective gives by position or by year to the whole history's dates."""
+    if isinstance(choice, WorstCaseOmega) and isinstance(choice.groups, tuple):
+        given, rows = len(choice.groups), len(history.dates)
+        if given != rows:
+            raise InputError(f"groups has {given} labels for {rows} rows; give one per row.")
+        choice = replace(choice, groups=pd.Series(choice.groups, history.dates))
+    if isinstance(choice, ThresholdObjective):
+        level = history.per_period(choice.threshold, periods, history.dates)
+        choice = replace(choice, threshold=level)
+    if isinstance(choice, Objective):
+        return Optimised(terms, choice)
+    if isinstance(choice, type):
+        raise InputError(f"{choice.__name__} is a class, not a strategy; add () to make one.")
+    if not callable(choice):
+        raise InputError(
+            "A strategy is an objective such as Omega(), or a function from past returns to "
+            f"weights, not {describe(choice)}."
+        )
+    return Supplied(terms, choice)
+
+
+def _raise_if_hopeless(name: Hashable, decisions: Sequence[Decision]) -> None:
+    """Raise an error that every window had: it lies in the arguments, not in the market."""
+    faults = [decision.fault for decision in decisions if decision.fault is not None]
+    if len(faults) == len(decisions):
+        faults[-1].add_note(f"Every window of the backtest of {show_label(name)} failed.")
+        raise faults[-1]
+
+
+def _report(
+    name: Hashable,
+    ledger: Ledger,
+    history: History,
+    rebalances: Sequence[Rebalance],
+    threshold: float | pd.Series,
+) -> Backtest:
+    first = rebalances[0].row
+    dates = history.dates[[rebalance.row for rebalance in rebalances[: len(ledger.targets)]]]
+    entries = [(date, event.kind, event.detail) for date, event in ledger.log]
+    return Backtest(
+        name=name,
+        returns=pd.Series(ledger.returns[first:], history.dates[first:], name=name),
+        weights=pd.DataFrame(ledger.targets, dates, history.assets),
+        turnover=pd.Series(ledger.turnover, dates, name="turnover"),
+        costs=pd.Series(ledger.costs, dates, name="costs"),
+        log=pd.DataFrame(entries, columns=["date", "event", "detail"]),
+        threshold=threshold,
+    )

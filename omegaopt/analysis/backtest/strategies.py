@@ -1,0 +1,264 @@
+"""From one window of past returns to a decision."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.analysis.backtest.events import Event, recording
+from omegaopt.analysis.backtest.history import History
+from omegaopt.analysis.shrinkage import Intensity, mean_shifts
+from omegaopt.arrays import Floats
+from omegaopt.constraints import Constraint, MaxVolatility, MinReturn, TrackingError, Turnover
+from omegaopt.data.by_asset import as_mapping, spread
+from omegaopt.data.labels import list_labels
+from omegaopt.data.table import as_vector
+from omegaopt.data.threshold import Threshold
+from omegaopt.errors import (
+    BelowThresholdWarning,
+    ConstraintWarning,
+    InfeasibleError,
+    InputError,
+    OmegaOptError,
+    OmegaOptWarning,
+    OverfittingWarning,
+    SearchWarning,
+    SolverError,
+)
+from omegaopt.objectives import Objective, threshold_of
+from omegaopt.optimization import Task
+from omegaopt.results import Portfolio
+from omegaopt.results.portfolio import REGIME_NOTES
+from omegaopt.solvers.goals import Goal, goal_for
+from omegaopt.solvers.goals.base import LeastRisk
+from omegaopt.solvers.goals.risks import Shortfall
+from omegaopt.solvers.problem import NoPortfolioError
+from omegaopt.solvers.solve import HIGHEST_MEAN, EngineName
+
+IfBelow: TypeAlias = Literal["optimal", "min_risk", "hold", "cash"]
+
+_REMEDIES = {
+    "min_risk": "took the portfolio of least risk",
+    "hold": "kept the holdings",
+    "cash": "went to cash",
+}
+
+
+class Decision(NamedTuple):
+    """Weights for every asset, or None to keep the holdings."""
+
+    weights: Floats | None
+    events: list[Event]
+    #: An error that is the caller's to fix, should every window have one.
+    fault: Exception | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What all the strategies of a backtest share."""
+
+    constraints: tuple[Constraint, ...]
+    rates: pd.Series
+    horizon: float | None
+    if_below: IfBelow
+    shrinkage: Intensity | None
+    engine: EngineName
+    time_limit: float
+
+    @property
+    def limits_turnover(self) -> bool:
+        """Whether a rule refers to the holdings."""
+        return any(isinstance(rule, Turnover) for rule in self.constraints)
+
+    def pose(
+        self, past: History, returns: pd.DataFrame, threshold: Threshold, holdings: Floats | None
+    ) -> Task:
+        """Prepare one window. Nothing held means a first purchase, which `Turnover` lets pass."""
+        held = pd.Series(holdings, past.assets) if holdings is not None and holdings.any() else None
+        return Task.prepare(
+            returns,
+            threshold,
+            [r for r in self.constraints if held is not None or not isinstance(r, Turnover)],
+            holdings=held,
+            cost=0.0 if self.horizon is None else self.rates,
+            horizon=self.horizon or 1,
+            probabilities=past.chances(),
+            missing="drop_assets",
+            engine=self.engine,
+            time_limit=self.time_limit,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy(ABC):
+    """A way to choose weights, which sees nothing but its window."""
+
+    terms: Terms
+
+    @property
+    def needs_holdings(self) -> bool:
+        """Whether each window must wait for the one before."""
+        return self.terms.limits_turnover
+
+    def decide(self, past: History, holdings: Floats | None, previous: Floats | None) -> Decision:
+        """Choose weights, or say why there are none. `previous` is only a starting point."""
+        events: list[Event] = []
+        weights, fault = None, None
+        with recording(events):
+            try:
+                if past.universe().empty:
+                    raise InputError("No asset has a return in every row of the window.")
+                weights = self._choose(past, holdings, previous, events)
+            except Exception as error:
+                if not self._survives(error):
+                    raise
+                detail = f"Kept the holdings. {type(error).__name__}: {error}"
+                events.append(Event("failed", detail, OmegaOptWarning))
+                fault = None if _is_bad_luck(error) else error
+        return Decision(weights, events, fault)
+
+    def _survives(self, error: Exception) -> bool:
+        return isinstance(error, OmegaOptError)
+
+    @abstractmethod
+    def _choose(
+        self, past: History, holdings: Floats | None, previous: Floats | None, events: list[Event]
+    ) -> Floats | None:
+        """Return a weight for every asset, or None to hold, and add to `events`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Optimised(Strategy):
+    """The best portfolio for an objective."""
+
+    objective: Objective
+
+    @property
+    def needs_holdings(self) -> bool:
+        """Whether a rule, or a cost that the optimiser weighs, refers to the holdings."""
+        weighs_cost = self.terms.horizon is not None and bool(self.terms.rates.any())
+        return weighs_cost or self.terms.limits_turnover
+
+    def _choose(
+        self, past: History, holdings: Floats | None, previous: Floats | None, events: list[Event]
+    ) -> Floats | None:
+        terms, returns = self.terms, past.frame()
+        kept = past.assets.isin(past.universe())
+        if terms.shrinkage is not None:
+            returns.loc[:, kept] += _shifts(past.values[:, kept], terms.shrinkage, past.chances())
+        task = terms.pose(past, returns, threshold_of(self.objective), holdings)
+        start = None if previous is None or previous[~kept].any() else previous[kept]
+        chosen = self._solve(task, start, events)
+        if chosen is None:
+            return None
+        weights = np.zeros(len(kept))
+        weights[kept] = chosen
+        return weights
+
+    def _solve(self, task: Task, start: Floats | None, events: list[Event]) -> Floats | None:
+        policy, goal = self.terms.if_below, goal_for(self.objective, task.panel)
+        if policy == "optimal" or not goal.is_ratio or not _is_surely_below(task, start):
+            best = task.best(self.objective, start=start, quiet=True)
+            if policy == "optimal" or best.regime != "below_threshold":
+                events += _remarks(best)
+                return best.weights.to_numpy()
+        detail = f"No allowed portfolio has a mean above the threshold; {_REMEDIES[policy]}."
+        events.append(Event("below_threshold", detail))
+        if policy != "min_risk":
+            return None if policy == "hold" else np.zeros(len(task.panel.assets))
+        safest = task.solver.solve(task.problem, _least_risk(goal), start)
+        if not safest.proved:
+            events.append(Event("not_proved", "Not proved to have the least risk.", SearchWarning))
+        return safest.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Supplied(Strategy):
+    """The caller's function of past returns."""
+
+    function: Callable[[pd.DataFrame], Any]
+
+    def _survives(self, error: Exception) -> bool:
+        return True
+
+    def _choose(
+        self, past: History, holdings: Floats | None, previous: Floats | None, events: list[Event]
+    ) -> Floats:
+        universe = past.universe()
+        weights = _as_weights(self.function(past.frame()[universe].copy()), universe, past.assets)
+        if self.terms.constraints:
+            with recording([]):  # Advice on optimising is beside the point here.
+                task = self.terms.pose(past, past.frame(), 0.0, holdings)
+            if not task.allows(weights[past.assets.isin(universe)]):
+                detail = "The function's weights break the constraints, and were held as given."
+                events.append(Event("breach", detail, ConstraintWarning))
+        return weights
+
+
+def _as_weights(answer: Any, universe: pd.Index, assets: pd.Index) -> Floats:
+    what = "the strategy's weights"
+    if isinstance(answer, Portfolio):
+        answer = answer.weights
+    if not isinstance(answer, Mapping | pd.Series):
+        vector = as_vector(answer, what)
+        if len(vector) != len(universe):
+            raise InputError(
+                f"The strategy gave {len(vector)} weights for {len(universe)} assets; "
+                "return one for each column that it receives, or a Series by asset."
+            )
+        answer = pd.Series(vector, universe)
+    weights = spread(as_mapping(answer, what), assets, assets, "The strategy")
+    if (barred := (weights != 0) & ~assets.isin(universe)).any():
+        raise InputError(
+            f"The strategy holds {list_labels(assets[barred])}, without a full window of returns; "
+            "weight only the columns that it receives."
+        )
+    return weights
+
+
+def _shifts(values: Floats, intensity: Intensity, chances: Floats | None) -> Floats:
+    """Return what shrinkage adds to each asset. Unequal chances count as fewer rows."""
+    if chances is None:
+        return mean_shifts(values, intensity, np.ones(len(values)), len(values))
+    return mean_shifts(values, intensity, chances, float(1 / (chances @ chances)))
+
+
+def _is_surely_below(task: Task, start: Floats | None) -> bool:
+    """Find the regime by one linear program, sparing the search for a portfolio nobody wants."""
+    problem = task.problem
+    if start is not None and problem.beats_threshold(start) and problem.allows(start):
+        return False
+    try:
+        top = task.solver.solve(problem, HIGHEST_MEAN)
+    except (NoPortfolioError, OmegaOptError):
+        return False  # The objective's own solve either succeeds or explains why not.
+    return top.proved and not problem.beats_threshold(top.weights)
+
+
+def _least_risk(goal: Goal) -> Goal:
+    """Return the least of the goal's own risk, or of semivariance if it has no convex one."""
+    own = goal.along_frontier()
+    return own if isinstance(own, LeastRisk) else LeastRisk(Shortfall(2))
+
+
+def _remarks(best: Portfolio) -> list[Event]:
+    categories = {"no_downside": OverfittingWarning, "below_threshold": BelowThresholdWarning}
+    events = [
+        Event(regime, REGIME_NOTES[regime], category)
+        for regime, category in categories.items()
+        if regime == best.regime
+    ]
+    if best.status != "optimal":
+        events.append(Event("not_proved", f"Not proved best: {best.shortcoming()}.", SearchWarning))
+    return events
+
+
+def _is_bad_luck(error: Exception) -> bool:
+    """Tell whether other returns might have been solved with the very same arguments."""
+    if isinstance(error, InfeasibleError):
+        on_returns = MinReturn | MaxVolatility | TrackingError
+        return any(isinstance(rule, on_returns) for rule in error.conflict)
+    return isinstance(error, SolverError)

@@ -1,0 +1,146 @@
+"""Backtests: wealth, drawdown and weights through time."""
+
+from collections.abc import Hashable, Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from omegaopt.analysis import Backtest, BacktestComparison
+from omegaopt.errors import InputError
+from omegaopt.plots import style
+from omegaopt.plots.curves import omega_curves
+from omegaopt.results.display import fold_others
+
+_COLOURS = [colour for colour in style.PALETTE if colour != style.YELLOW]
+
+
+def wealth(result: Backtest | BacktestComparison, *, ax: Axes | None = None) -> Axes:
+    """Draw what 1 grew to after costs, on a log scale if it spans more than a factor of 5."""
+    ax = style.canvas(ax, "Wealth after costs")
+    paths = [one.wealth for one in _members(result).values()]
+    _lines(ax, paths)
+    lowest, highest = np.min(paths), np.max(paths)
+    ax.set_ylabel("Growth of 1")
+    if 0 < 5 * lowest < highest:
+        ax.set(yscale="log", ylabel="Growth of 1 (log scale)")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest < 300 * lowest else (1,)))
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda level, _: f"{level:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    return ax
+
+
+def drawdown(result: Backtest | BacktestComparison, *, ax: Axes | None = None) -> Axes:
+    """Draw each strategy's fall from its peak."""
+    ax = style.canvas(ax, "Drawdown")
+    _lines(ax, [-one.drawdown for one in _members(result).values()])
+    ax.set_ylabel("Change since the peak")
+    style.in_percent(ax.yaxis)
+    return ax
+
+
+def weights_over_time(result: Backtest, *, ax: Axes | None = None) -> Axes:
+    """Stack one strategy's target weights; shorts hang below zero, and cash is left blank.
+
+    The eight assets held most have a colour each, and the rest are grey.
+    """
+    if not isinstance(result, Backtest):
+        raise InputError("Weights are drawn for one backtest; pick one with comparison[name].")
+    return _stack(result, _most_held([result]), ax)
+
+
+def backtest(result: Backtest | BacktestComparison, *, figure: Figure | None = None) -> Figure:
+    """Draw wealth, drawdown, the Omega curves and each strategy's weights.
+
+    `figure` is an empty figure to resize and draw on; a bare ``Figure()`` avoids pyplot.
+    """
+    members = list(_members(result).values())
+    size = (13.0, 6.0 + 2.1 * len(members))
+    figure = style.new_figure(*size) if figure is None else figure
+    figure.set_size_inches(size)
+    figure.set_layout_engine("constrained")
+    rows = figure.add_gridspec(2, 1, height_ratios=[6.0, size[1] - 6.0])
+    upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    axes = upper.subplot_mosaic([["wealth", "curves"], ["drawdown", "curves"]], width_ratios=[3, 2])
+    wealth(result, ax=axes["wealth"])
+    drawdown(result, ax=axes["drawdown"])
+    _curves(members, axes["curves"])
+    keep = _most_held(members)  # An asset has the same colour in every strategy.
+    for one, ax in zip(members, lower.subplots(len(members), squeeze=False).flat, strict=True):
+        _stack(one, keep, ax)
+    return figure
+
+
+def _members(result: Backtest | BacktestComparison) -> Mapping[Hashable, Backtest]:
+    if isinstance(result, BacktestComparison):
+        return result.backtests
+    if isinstance(result, Backtest):
+        return {result.name: result}
+    raise InputError(f"Cannot draw a {type(result).__name__}; pass the result of backtest().")
+
+
+def _time_axis(ax: Axes, dates: pd.Index) -> pd.Index:
+    """Label the horizontal axis, and return where each period lies on it."""
+    ax.margins(x=0)
+    if isinstance(dates, pd.PeriodIndex):
+        dates = dates.to_timestamp()
+    if dates.inferred_type in ("datetime64", "datetime", "date"):
+        locator = AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        return dates
+    ax.set_xlabel("Period")
+    return dates if pd.api.types.is_numeric_dtype(dates) else pd.RangeIndex(1, len(dates) + 1)
+
+
+def _lines(ax: Axes, paths: list[pd.Series]) -> None:
+    times = _time_axis(ax, paths[0].index)
+    for path, colour in zip(paths, cycle(_COLOURS)):
+        ax.plot(times, path.to_numpy(), color=colour, linewidth=1.2, label=style.plain(path.name))
+    style.legend(ax)
+
+
+def _most_held(members: list[Backtest]) -> pd.Index:
+    size = pd.concat([one.weights for one in members]).abs().mean()
+    return size[size > 0].nlargest(len(style.PALETTE)).index
+
+
+def _stack(result: Backtest, keep: pd.Index, ax: Axes | None) -> Axes:
+    ax = style.canvas(ax, f"Target weights: {style.plain(result.name)}")
+    dates = result.returns.index
+    rows = [*dates.get_indexer(result.weights.index), result.returns.count() - 1]
+    times = _time_axis(ax, dates)[rows]
+    held = result.weights.iloc[[*range(len(result.weights)), -1]].T
+    others = held.index[held.any(axis=1) & ~held.index.isin(keep)]
+    held = held.loc[[*keep, *others]]
+    ax.set_ylabel("Weight")
+    style.in_percent(ax.yaxis)
+    if held.empty:
+        return ax
+    longs, shorts = (fold_others(part, keep) for part in (held.clip(lower=0), held.clip(upper=0)))
+    look: dict[str, Any] = {"colors": [*style.PALETTE, style.GREY][: len(longs)], "step": "post"}
+    labels = [style.plain(asset) for asset in longs.index]
+    handles = ax.stackplot(times, longs.to_numpy(), labels=labels, linewidth=0, **look)
+    ax.stackplot(times, shorts.to_numpy(), linewidth=0, **look)
+    style.legend(ax, handles[::-1], beside=True)
+    return ax
+
+
+def _curves(members: list[Backtest], ax: Axes) -> None:
+    returns, threshold = (
+        pd.DataFrame({one.name: one.returns for one in members}),
+        members[0].threshold,
+    )
+    relative = isinstance(threshold, pd.Series)
+    if relative:
+        returns = returns.sub(threshold, axis=0)
+    # The far tails rest on a handful of periods, and would flatten the part that matters.
+    low, high = np.nanquantile(returns, [0.1, 0.9])
+    omega_curves(returns, np.linspace(low - 1e-6, high + 1e-6, 101), ax=ax)
+    if relative:
+        ax.set_xlabel("Margin over the threshold series per period")
