@@ -39,8 +39,9 @@ def shrink_means(returns: Any, intensity: Intensity = "auto") -> pd.DataFrame:
     """
     table = as_table(returns, "returns")
     reject_infinities(table, "returns")
-    shifted = table.values + mean_shifts(table.values, check_intensity(intensity))
-    return pd.DataFrame(shifted, table.rows, table.columns)
+    rows = len(table.rows)
+    shifts = mean_shifts(table.values, check_intensity(intensity), np.ones(rows), rows)
+    return pd.DataFrame(table.values + shifts, table.rows, table.columns)
 
 
 def check_intensity(intensity: object) -> Intensity:
@@ -52,10 +53,9 @@ def check_intensity(intensity: object) -> Intensity:
     return "auto"
 
 
-def mean_shifts(values: Floats, intensity: Intensity, weights: Floats | None = None) -> Floats:
-    """Return what to add to each column. `weights` are those of the rows, equal by default."""
-    weights = np.ones(len(values)) if weights is None else weights
-    values, weights = values[weights > 0], weights[weights > 0]
+def mean_shifts(values: Floats, intensity: Intensity, weights: Floats, rows: float) -> Floats:
+    """Return what to add to each column, given weights on rows that are worth `rows` in all."""
+    values, weights = values[weights > 0], weights[weights > 0] * rows / weights.sum()
     spread = np.fmax.reduce(values) - np.fmin.reduce(values)
     risky = spread > _RISKLESS * np.fmax.reduce(np.abs(values), axis=None)
     shifts = np.zeros(values.shape[1])
@@ -67,18 +67,16 @@ def mean_shifts(values: Floats, intensity: Intensity, weights: Floats | None = N
     return shifts
 
 
-def _bayes_stein(values: Floats, weights: Floats) -> float:
+def _bayes_stein(values: Floats, counts: Floats) -> float:
     complete = ~np.isnan(values).any(axis=1)
-    values, weights = values[complete], weights[complete]
-    if not complete.any():
+    values, counts = values[complete], counts[complete]
+    rows, assets = counts.sum(), values.shape[1]
+    if min(rows, len(values)) <= assets + 2:
         return 1.0
-    rows, assets = weights.sum() ** 2 / (weights @ weights), values.shape[1]
-    if rows <= assets + 2:
-        return 1.0
-    means = np.average(values, axis=0, weights=weights)
-    covariance = np.atleast_2d(np.cov(values.T, aweights=weights))
-    precision = np.linalg.pinv(covariance, rtol=_RISKLESS, hermitian=True)
-    precision *= (rows - assets - 2) / (rows - 1)
+    means = counts @ values / rows
+    scatter = (values - means).T * counts @ (values - means)
+    # This multiple of the inverse is unbiased for the inverse covariance of normal returns.
+    precision = (rows - assets - 2) * np.linalg.pinv(scatter, rtol=_RISKLESS, hermitian=True)
     pull = precision.sum(axis=0)
     gaps = means - (pull @ means / pull.sum() if pull.sum() > 0 else 0.0)
     return float((assets + 2) / (assets + 2 + rows * gaps @ precision @ gaps))

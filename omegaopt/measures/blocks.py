@@ -28,7 +28,8 @@ def draw_rows(rng: np.random.Generator, rows: int, block: float, draws: int) -> 
     shifts = rng.integers(rows, size=len(opened_at))
     # A uniform shift of the position is a uniform start, and keeps a block's rows in sequence.
     shifted = np.repeat(shifts, np.diff(opened_at, append=opens.size)).reshape(draws, rows)
-    return (shifted + np.arange(rows)) % rows
+    shifted += np.arange(rows)
+    return shifted - rows * (shifted >= rows)
 
 
 def check_rows(rows: int, whose: str) -> None:
@@ -37,6 +38,11 @@ def check_rows(rows: int, whose: str) -> None:
         raise InputError(
             f"cannot resample {whose} from {rows} usable rows; give at least {_FEWEST_ROWS}"
         )
+
+
+def drivers(excess: Floats) -> list[Floats]:
+    """Return the series whose memory matters to a measure: direction and size."""
+    return [excess, np.abs(excess)]
 
 
 def choose_block(block: object, series: Iterable[Floats], rows: int) -> float:

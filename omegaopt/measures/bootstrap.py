@@ -14,7 +14,7 @@ from omegaopt.measures.blocks import draw_rows
 Statistic: TypeAlias = Callable[[Indices], Floats]
 """Takes row numbers, one sample to a line, and gives a value for each sample."""
 
-_CELLS = 2**17  # row numbers held at once: few enough to stay in the processor's cache
+_CELLS = 2**15  # row numbers held at once: few enough to stay in the processor's cache
 _JACKKNIFE_GROUPS = 250
 
 

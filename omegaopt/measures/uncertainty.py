@@ -15,7 +15,7 @@ from omegaopt.data.table import Table, align, as_table, reject_infinities
 from omegaopt.data.threshold import Threshold, resolve_threshold
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.measures.blocks import check_rows, choose_block
+from omegaopt.measures.blocks import check_rows, choose_block, drivers
 from omegaopt.measures.bootstrap import Bootstrap, Statistic
 from omegaopt.measures.excess import Score
 from omegaopt.measures.scoring import _warn_of_mismatch
@@ -25,6 +25,7 @@ Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 
 _SIDES = {"two-sided": (-1, 1), "greater": (-1,), "less": (1,)}
 _DRAWS_PER_TAIL = 5
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +128,7 @@ def confidence_interval(
     for name, column in zip(table.columns, table.values.T, strict=True):
         whose = "the returns" if table.is_vector else f"column {name!r}"
         (returns,), at = _complete([column], levels, whose)
-        length = choose_block(block, _drivers(returns - at), len(returns))
+        length = choose_block(block, drivers(returns - at), len(returns))
         statistic = as_statistic(measure, returns, at)
         estimate, drawn = _run(statistic, len(returns), length, draws, seed, whose)
         ends = [drawn.end(tail, side) if drawn else math.nan for side in (-1, 1)]
@@ -182,13 +183,15 @@ def paired_test(
     (first, second), at = _complete(list(table.values.T), levels, "a and b")
     rows = len(first)
     length = choose_block(
-        block, [*_drivers(first - at), *_drivers(second - at), first - second], rows
+        block, [*drivers(first - at), *drivers(second - at), first - second], rows
     )
     of_first, of_second = as_statistic(measure, first, at), as_statistic(measure, second, at)
 
     def gap(taken: Indices) -> Floats:
+        one, other = of_first(taken), of_second(taken)
         with np.errstate(invalid="ignore"):
-            return of_first(taken) - of_second(taken)
+            # Rounding alone must not tell a series from a multiple of itself.
+            return np.where(abs(one - other) < _ROUNDING * abs(one), 0.0, one - other)
 
     difference, drawn = _run(gap, rows, length, draws, seed, "a less that of b")
     if drawn is None:
@@ -260,11 +263,6 @@ def _complete(
     check_rows(int(known.sum()), whose)
     kept = levels[known] if isinstance(levels, np.ndarray) else levels
     return [column[known] for column in columns], kept
-
-
-def _drivers(excess: Floats) -> list[Floats]:
-    """Return the series whose memory matters to a measure: direction and size."""
-    return [excess, np.abs(excess)]
 
 
 def _run(
