@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, Mask
 from omegaopt.data.labels import list_labels
 from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import as_table, reject_infinities
@@ -50,9 +50,9 @@ class History:
         """Return a copy that a strategy may change."""
         return pd.DataFrame(self.values.copy(), self.dates.copy(), self.assets.copy(), copy=False)
 
-    def universe(self) -> pd.Index:
-        """Return the assets that have a return in every row."""
-        return self.assets[~np.isnan(self.values).any(axis=0)]
+    def universe(self) -> Mask:
+        """Mark the assets that have a return in every row."""
+        return np.asarray(~np.isnan(self.values).any(axis=0))
 
     def chances(self) -> Floats | None:
         """Return the rows' probabilities, rescaled to sum to 1."""

@@ -18,7 +18,7 @@ class Ledger:
 
     def __init__(self, history: History, rates: Floats, holdings: Floats) -> None:
         self._history, self._rates = history, rates
-        self._universe = history.assets
+        self._universe = np.ones(len(history.assets), bool)
         self.holdings = holdings
         self.ruined = False
         #: One for each row of the history; NaN before the first rebalance and after ruin.
@@ -75,14 +75,12 @@ class Ledger:
     def _note_universe(self, date: Hashable, rebalance: Rebalance) -> None:
         before = self._universe
         self._universe = now = self._history.between(rebalance.first, rebalance.row).universe()
-        if now.equals(before):
-            return
         changes = {
-            "Left out for gaps in the window": before[~before.isin(now)],
-            "Admitted with a full window": now[~now.isin(before)],
+            "Left out for gaps in the window": before & ~now,
+            "Admitted with a full window": now & ~before,
         }
         self.log += [
-            Entry(date, Event("universe", f"{change}: {list_labels(assets)}."))
-            for change, assets in changes.items()
-            if len(assets)
+            Entry(date, Event("universe", f"{change}: {list_labels(self._history.assets[which])}."))
+            for change, which in changes.items()
+            if which.any()
         ]

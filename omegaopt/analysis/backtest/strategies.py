@@ -11,7 +11,7 @@ import pandas as pd
 from omegaopt.analysis.backtest.events import Event, recording
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.shrinkage import Intensity, mean_shifts
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, Mask
 from omegaopt.constraints import Constraint, MaxVolatility, MinReturn, TrackingError, Turnover
 from omegaopt.data.by_asset import as_mapping, spread
 from omegaopt.data.labels import list_labels
@@ -109,7 +109,7 @@ class Strategy(ABC):
         weights, fault = None, None
         with recording(events):
             try:
-                if past.universe().empty:
+                if not past.universe().any():
                     raise InputError("No asset has a return in every row of the window.")
                 weights = self._choose(past, holdings, previous, events)
             except Exception as error:
@@ -146,7 +146,7 @@ class Optimised(Strategy):
         self, past: History, holdings: Floats | None, previous: Floats | None, events: list[Event]
     ) -> Floats | None:
         terms, returns = self.terms, past.frame()
-        kept = past.assets.isin(past.universe())
+        kept = past.universe()
         if terms.shrinkage is not None:
             returns.loc[:, kept] += _shifts(past.values[:, kept], terms.shrinkage, past.chances())
         task = terms.pose(past, returns, threshold_of(self.objective), holdings)
@@ -188,30 +188,32 @@ class Supplied(Strategy):
         self, past: History, holdings: Floats | None, previous: Floats | None, events: list[Event]
     ) -> Floats:
         universe = past.universe()
-        weights = _as_weights(self.function(past.frame()[universe].copy()), universe, past.assets)
+        weights = _as_weights(
+            self.function(past.frame().loc[:, universe].copy()), universe, past.assets
+        )
         if self.terms.constraints:
             with recording([]):  # Advice on optimising is beside the point here.
                 task = self.terms.pose(past, past.frame(), 0.0, holdings)
-            if not task.allows(weights[past.assets.isin(universe)]):
+            if not task.allows(weights[universe]):
                 detail = "The function's weights break the constraints, and were held as given."
                 events.append(Event("breach", detail, ConstraintWarning))
         return weights
 
 
-def _as_weights(answer: Any, universe: pd.Index, assets: pd.Index) -> Floats:
+def _as_weights(answer: Any, universe: Mask, assets: pd.Index) -> Floats:
     what = "the strategy's weights"
     if isinstance(answer, Portfolio):
         answer = answer.weights
     if not isinstance(answer, Mapping | pd.Series):
         vector = as_vector(answer, what)
-        if len(vector) != len(universe):
+        if len(vector) != universe.sum():
             raise InputError(
-                f"The strategy gave {len(vector)} weights for {len(universe)} assets; "
+                f"The strategy gave {len(vector)} weights for {universe.sum()} assets; "
                 "return one for each column that it receives, or a Series by asset."
             )
-        answer = pd.Series(vector, universe)
+        answer = pd.Series(vector, assets[universe])
     weights = spread(as_mapping(answer, what), assets, assets, "The strategy")
-    if (barred := (weights != 0) & ~assets.isin(universe)).any():
+    if (barred := (weights != 0) & ~universe).any():
         raise InputError(
             f"The strategy holds {list_labels(assets[barred])}, without a full window of returns; "
             "weight only the columns that it receives."
