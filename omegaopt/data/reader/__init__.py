@@ -32,7 +32,17 @@ _READ_AS = {
 }
 
 
-def read_returns(source: Source, *, kind: Kind = "auto") -> pd.DataFrame:
+def read_returns(
+    source: Source,
+    *,
+    kind: Kind = "auto",
+    dayfirst: bool | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    table: str | int | None = None,
+    column: str | None = None,
+) -> pd.DataFrame:
     r"""Read simple decimal returns from a CSV file of prices or returns.
 
     The file has one row of names, then one row per period, with a column for each asset. The
