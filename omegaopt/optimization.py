@@ -189,9 +189,13 @@ class Task:
 
     def with_threshold(self, threshold: Threshold) -> Self:
         """Return the same task against another threshold."""
-        panel = self.panel.with_threshold(threshold)
-        problem = _pose(panel, self.problem.rules, self.problem.trading)
-        return replace(self, panel=panel, problem=problem)
+        return self.with_panel(self.panel.with_threshold(threshold))
+
+    def with_panel(self, panel: Panel) -> Self:
+        """Return the same task on other values for the same rows and assets."""
+        trading = self.problem.trading
+        rules = compile_rules([*self.constraints, *defaults_for(self.constraints)], panel, trading)
+        return replace(self, panel=panel, problem=_pose(panel, rules, trading))
 
     def best(
         self, objective: Objective, *, start: Floats | None = None, quiet: bool = False

@@ -27,7 +27,7 @@ from omegaopt.errors import (
 from omegaopt.measures.blocks import check_rows, choose_block, draw_rows, drivers
 from omegaopt.measures.uncertainty import check_level
 from omegaopt.objectives import Objective, WorstCaseOmega, threshold_of
-from omegaopt.optimization import Options, Task, _pose
+from omegaopt.optimization import Options, Task
 from omegaopt.results import Portfolio, Result
 from omegaopt.results.base import View
 from omegaopt.results.display import MAX_ASSETS, largest_holdings, number
@@ -269,9 +269,7 @@ def _vary(task: Task, probabilities: Floats, shrinkage: Intensity = 0.0) -> Task
         rows = float(1 / (task.panel.probabilities @ task.panel.probabilities))
         values = panel.values + mean_shifts(panel.values, shrinkage, probabilities, rows)
         panel = replace(panel, values=values, lowest=values.min(), highest=values.max())
-    trading = task.problem.trading
-    rules = compile_rules(_all_rules(task), panel, trading)
-    return replace(task, panel=panel, problem=_pose(panel, rules, trading))
+    return task.with_panel(panel)
 
 
 def _all_rules(task: Task) -> list[Constraint]:

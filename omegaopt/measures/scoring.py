@@ -107,7 +107,7 @@ def score(
         return float(formula(LawExcess(law, at, utility)))
     table, weights = read_sample(x, probabilities)
     level = resolve_threshold(threshold, table.rows, periods)
-    _warn_of_mismatch(table, threshold, level)
+    warn_of_mismatch(table, threshold, level)
     values, levels = table.values, np.reshape(level, (-1, 1))
     if utility is not None:
         if weights is not None:
@@ -145,7 +145,7 @@ def warn_of_gaps(table: Table, level: float | Floats) -> None:
             warn(f"{describe_gaps(lacking, table.rows)}; skipped those rows", DataWarning)
 
 
-def _warn_of_mismatch(table: Table, threshold: Threshold, level: float | Floats) -> None:
+def warn_of_mismatch(table: Table, threshold: Threshold, level: float | Floats) -> None:
     """Warn if the returns and the threshold do not seem to belong together."""
     values = table.values
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)

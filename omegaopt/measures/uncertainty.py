@@ -18,7 +18,7 @@ from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.blocks import check_rows, choose_block, drivers
 from omegaopt.measures.bootstrap import Bootstrap, Statistic
 from omegaopt.measures.excess import Score
-from omegaopt.measures.scoring import _warn_of_mismatch
+from omegaopt.measures.scoring import warn_of_mismatch
 from omegaopt.measures.statistic import as_statistic
 
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
@@ -251,7 +251,7 @@ def _read_pair(a: Any, b: Any) -> Table:
 def _levels(table: Table, threshold: Threshold, periods_per_year: float | None) -> float | Floats:
     """Resolve the threshold while the rows still have their dates."""
     levels = resolve_threshold(threshold, table.rows, check_periods_per_year(periods_per_year))
-    _warn_of_mismatch(table, threshold, levels)
+    warn_of_mismatch(table, threshold, levels)
     return levels
 
 

@@ -1,6 +1,6 @@
 """Measure how honest the bootstrap is, on simulated returns whose true measures are known.
 
-    python examples/benchmarks/coverage.py {coverage,size,optimism} [--samples N] [--rows T]
+    python examples/benchmarks/calibration.py {coverage,size,optimism} [--samples N] [--rows T]
 
 Prints the tables of docs/uncertainty.md.
 """
