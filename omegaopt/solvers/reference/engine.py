@@ -25,7 +25,7 @@ from omegaopt.solvers.riskless import best_riskless
 ACCURACY = 2e-8
 _FAINT_INDEX = 1e-6
 _MOST_STEPS = 100
-_BYTES_PER_RETURN = 250
+_BYTES_PER_RETURN = 300
 
 
 class CvxpyEngine(Engine):
@@ -98,8 +98,10 @@ class CvxpyEngine(Engine):
             better = polisher.clean(model.minimize(-gain, rules))
             # A portfolio that sits at the threshold ties in the surrogate, but is 0/0.
             vanished = np.abs(problem.excess(better)).max() < 1e-7 * model.unit
-            if vanished or not polisher.is_as_good(better, weights):
+            if vanished or polisher.rank(better) <= rank:
                 return weights
+            if not problem.allows(better):
+                return self._unless_beaten(goal, weights, better)
             if not rank + 1e-10 * abs(rank) < polisher.rank(better) < np.inf:
                 return better
             weights = better
@@ -180,7 +182,18 @@ class CvxpyEngine(Engine):
             near += step
             if len(found) > _MOST_STEPS:
                 raise SolverError("The search for Stutzer's risk aversion did not settle.")
-        return max(filter(self.problem.allows, found), key=polisher.rank, default=guess)
+        best = max(filter(self.problem.allows, found), key=polisher.rank, default=guess)
+        return self._unless_beaten(goal, best, max(found, key=polisher.rank))
+
+    def _unless_beaten(self, goal: Goal, allowed: Floats, inexact: Floats) -> Floats:
+        """Refuse to call weights optimal when others that just miss a rule are clearly better."""
+        ours, theirs = map(self.polisher(goal).rank, (allowed, inexact))
+        if theirs > ours + ACCURACY * abs(ours):
+            raise SolverError(
+                "cvxpy's solvers could not keep to the constraints closely enough; "
+                "rescale a Custom rule so that its terms are near 1."
+            )
+        return allowed
 
     def _snap(self, weights: Floats) -> Floats:
         snapped = self.polytope.snap(weights, 1e-8)

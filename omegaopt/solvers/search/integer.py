@@ -143,9 +143,11 @@ class IntegerSearch:
             self._doubts += [parent] if parent else []
             return None
 
-    def _try(self, sides: Floats) -> None:
+    def _try(self, sides: Floats) -> bool:
+        """Offer the best weights for a choice of assets; tell whether there were any."""
         if solution := self._solve(self._root.holding(sides), None):
             self.offer(solution)
+        return solution is not None
 
     def _thin_out(self, solution: Solution | None) -> None:
         """Drop the smallest positions a few at a time, which finds a good first portfolio."""
@@ -195,9 +197,9 @@ class IntegerSearch:
             before = self._best
             if (selection := select(self._problem, self._deadline, before.weights)) is None:
                 return False
-            self._try(selection.sides)
+            solved = self._try(selection.sides)
             if self._best is before:
-                return selection.proved
+                return solved and selection.proved
         return False
 
     def _push(self, node: Node, parent: Solution) -> None:
