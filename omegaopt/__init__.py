@@ -65,6 +65,7 @@ from omegaopt.objectives import (
     WorstCaseOmega,
 )
 from omegaopt.optimization import optimize
+from omegaopt.reporting import Report, report
 from omegaopt.results import Portfolio
 
 __version__ = "0.1.0"
@@ -103,6 +104,7 @@ __all__ = [
     "OmegaOptWarning",
     "OverfittingWarning",
     "Portfolio",
+    "Report",
     "Resampled",
     "SearchWarning",
     "Sharpe",
@@ -123,6 +125,7 @@ __all__ = [
     "measures",
     "optimize",
     "read_returns",
+    "report",
     "resample",
     "shrink_means",
     "threshold_frontier",

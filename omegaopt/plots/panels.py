@@ -37,13 +37,14 @@ def overview(comparison: Comparison, *, figure: Figure | None = None) -> Figure:
     frontiers(comparison, "volatility", ax=by_volatility)
     frontiers(comparison, "loss", ax=by_loss)
     weights(comparison.weights, ax=table)
-    _curves(comparison, curves)
+    compared_curves(comparison, curves)
     threshold = describe_threshold(comparison.portfolios["omega"].threshold)
     figure.suptitle(f"Omega against Markowitz, {threshold}", fontsize="x-large", parse_math=False)
     return figure
 
 
-def _curves(comparison: Comparison, ax: Axes) -> None:
+def compared_curves(comparison: Comparison, ax: Axes) -> None:
+    """Draw the main portfolios' Omega curves, and mark the threshold."""
     omega = comparison.portfolios["omega"]
     returns = comparison.returns[_CURVES].rename(columns=PORTFOLIO_LABELS)
     relative = isinstance(omega.threshold, pd.Series)

@@ -1,5 +1,6 @@
 """The look that all plots share. It is set per axes, so the caller's rcParams stay untouched."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,7 +47,8 @@ def in_percent(*axes: Axis) -> None:
 
 def plain(name: object) -> str:
     """Make a user's label safe to draw: short, and never read as mathematics or as hidden."""
-    text = str(name)
+    # A control character has no glyph, and makes an SVG file unreadable.
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(name))
     if len(text) > _LONGEST_NAME:
         # Names of related funds tend to differ at the end, so the middle goes.
         text = f"{text[: _LONGEST_NAME - 11]}…{text[-10:]}"

@@ -1,0 +1,131 @@
+"""`report`, and the page that it returns."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from omegaopt.constraints import Constraint
+from omegaopt.data.reader import read_returns
+from omegaopt.data.threshold import Threshold
+from omegaopt.data.writing import whole_file
+from omegaopt.errors import warn
+from omegaopt.reporting.study import Journal, Settings, conduct
+from omegaopt.solvers.rules import as_constraints
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """A page that needs no other file, no script and no network.
+
+    Attributes
+    ----------
+    html : str
+        The page's text.
+    title : str
+        Its heading.
+    """
+
+    html: str
+    title: str
+    _inputs: tuple[Path, ...] = ()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the page whole or not at all, and never over the file it was made from."""
+        with whole_file(Path(path), inputs=self._inputs) as temporary:
+            temporary.write_bytes(self.html.encode())
+
+    def __repr__(self) -> str:
+        return f"<Report {self.title!r}: write it with .save(path)>"
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles and the notebook's apart.
+        return (
+            f'<iframe sandbox title="{escape(self.title)}" srcdoc="{escape(self.html)}" '
+            'style="width:100%;height:48rem;border:0"></iframe>'
+        )
+
+
+def report(
+    returns: Any,
+    path: str | os.PathLike[str] | None = None,
+    threshold: Threshold = 0.0,
+    constraints: Iterable[Constraint] = (),
+    *,
+    title: str | None = None,
+    window: int | None = None,
+    step: int | str | pd.DateOffset | None = None,
+    cost: float = 0.001,
+    notes: Iterable[str] = (),
+    n_jobs: int | None = 1,
+    missing: str = "overlap",
+    periods_per_year: float | None = None,
+    time_limit: float = 10.0,
+) -> Report:
+    """Compare Omega with Markowitz, in and out of sample, on one HTML page.
+
+    A section that the data cannot support says why. Warnings are raised as usual, and are also
+    listed on the page.
+
+    Parameters
+    ----------
+    returns : DataFrame or path
+        Simple decimal returns, or a file for `read_returns`.
+    path : path, optional
+        Where to write the page.
+    threshold, constraints, missing, periods_per_year
+        As for `compare`. `Turnover` applies only to the backtest's rebalances.
+    title : str, optional
+        The page's heading.
+    window, step : optional
+        As for `backtest`. By default they follow from the length and frequency of the data.
+    cost : float
+        The rate paid on each unit traded in the backtest.
+    notes : list of str
+        Remarks to show with the reader's own.
+    n_jobs : int
+        Worker processes for the backtest, or -1 for all.
+    time_limit : float
+        Seconds for each integer or non-convex search. Each backtest window, and each point of
+        the weights against threshold, gets a tenth of it.
+
+    Examples
+    --------
+    >>> import omegaopt as oo
+    >>> oo.report(oo.datasets.stocks().tail(20), title="Seven stocks")
+    <Report 'Seven stocks': write it with .save(path)>
+    """
+    from omegaopt.reporting.page import render  # Loads matplotlib and jinja2.
+
+    journal = Journal()
+    inputs: tuple[Path, ...] = ()
+    if isinstance(returns, str | os.PathLike):
+        inputs = (Path(returns).expanduser().absolute(),)
+        with journal.section("Data"):
+            returns = read_returns(returns)
+    settings = Settings(
+        threshold=threshold,
+        constraints=as_constraints(constraints),
+        window=window,
+        step=step,
+        cost=cost,
+        n_jobs=n_jobs,
+        missing=missing,
+        periods_per_year=periods_per_year,
+        time_limit=time_limit,
+    )
+    remarks = [*getattr(returns, "attrs", {}).get("notes", ())]
+    remarks += [notes] if isinstance(notes, str) else notes
+    heading = "Omega against Markowitz" if title is None else str(title)
+    study = conduct(returns, settings, journal)
+    html = render(study, journal, heading, remarks, inputs[0].name if inputs else None)
+    page = Report(html, heading, inputs)
+    if path is not None:
+        page.save(path)
+    for text, (_, category) in journal.warnings.items():
+        warn(text, category)
+    return page

@@ -1,0 +1,140 @@
+"""From a study to HTML. The template escapes every value."""
+
+import math
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NamedTuple
+
+import jinja2
+import pandas as pd
+
+from omegaopt.reporting import words
+from omegaopt.reporting.pictures import draw_all
+from omegaopt.reporting.study import Journal, Study, Trial
+from omegaopt.results.display import MAX_ASSETS, PORTFOLIO_LABELS, percent, weights_text
+
+_MOST_BARS = 12
+_SMALLEST_P = 0.001
+_ORDER = [
+    "omega",
+    "markowitz_same_mean",
+    "sharpe",
+    "min_variance",
+    "sortino",
+    "stutzer",
+    "equal_weight",
+]
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("omegaopt.reporting"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+class Bar(NamedTuple):
+    """One holding, with its length as a percentage of the largest."""
+
+    name: str
+    weight: str
+    length: float
+    short: bool
+
+
+def render(
+    study: Study, journal: Journal, title: str, notes: Sequence[str], source: str | None
+) -> str:
+    """Lay the whole page out."""
+    with journal.section("Charts"):
+        pictures = draw_all(study)
+    comparison, trial = study.comparison, study.trial
+    weights = comparison.weights[_ORDER].rename(columns=PORTFOLIO_LABELS)
+    return _TEMPLATES.get_template("page.html").render(
+        title=title,
+        source=source,
+        version=version("omegaopt"),
+        study=study,
+        words=words,
+        unit=words.unit(study),
+        bars=_bars(weights["Omega"]),
+        weights=weights_text(weights, weights.index),
+        long_list=len(weights) > MAX_ASSETS,
+        largest=weights_text(weights, _largest(weights)),
+        fitted=_fitted_table(comparison.measures.loc[_ORDER]),
+        tested=None if isinstance(trial, str) else _tested_table(trial),
+        assets=_assets_table(study),
+        pictures=pictures,
+        notes=[note for note in dict.fromkeys(map(str, notes)) if note not in journal.warnings],
+        warnings=[(section, text) for text, (section, _) in journal.warnings.items()],
+    )
+
+
+def _largest(weights: pd.DataFrame) -> pd.Index:
+    return weights.abs().max(axis=1).nlargest(MAX_ASSETS).index
+
+
+def _bars(weights: pd.Series) -> list[Bar]:
+    held = weights[weights != 0].sort_values(key=abs, ascending=False, kind="stable")
+    if held.empty:
+        return []
+    shown = len(held) if len(held) <= _MOST_BARS + 1 else _MOST_BARS
+    # Rounded with all the assets, so that the figures match the table of weights.
+    text = weights_text(weights.to_frame(), weights.index).iloc[:, 0].set_axis(weights.index)
+    top = held.abs().max()
+    bars = [
+        Bar(str(name), text.loc[name], 100 * abs(weight) / top, weight < 0)
+        for name, weight in held.iloc[:shown].items()
+    ]
+    if rest := held.index[shown:].tolist():
+        total = sum(float(text.loc[name].removesuffix("%")) for name in rest)
+        bars.append(Bar(f"{len(rest)} others", f"{total:.1f}%", 0, short=False))
+    return bars
+
+
+def _fitted_table(measures: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "Omega": measures["omega"].map(words.ratio),
+        "Mean": measures["mean"].map(percent),
+        "Volatility": measures["volatility"].map(percent),
+        "Average loss": measures["loss"].map(percent),
+        "Sortino": measures["sortino"].map(words.ratio),
+        "Stutzer index": measures["stutzer"].map(words.ratio),
+        "Sharpe": measures["sharpe"].map(words.ratio),
+    }
+    return pd.DataFrame(columns).rename(index=PORTFOLIO_LABELS)
+
+
+def _tested_table(trial: Trial) -> pd.DataFrame:
+    scores = trial.scores
+    interval = scores["low"].map(words.ratio) + " to " + scores["high"].map(words.ratio)
+    columns = {
+        "Omega": scores["omega"].map(words.ratio),
+        "95% interval": interval.mask(scores["low"].isna(), "n/a"),
+        "p-value against Omega": scores["p_value"].map(_p_value).mask(scores.index == "Omega", ""),
+        "Mean": scores["mean"].map(percent),
+        "Volatility": scores["volatility"].map(percent),
+        "Sharpe": scores["sharpe"].map(words.ratio),
+        "Worst drawdown": scores["max_drawdown"].map(percent),
+        "Turnover": scores["turnover"].map(percent),
+    }
+    return pd.DataFrame(columns)
+
+
+def _p_value(chance: float) -> str:
+    if math.isnan(chance):
+        return "n/a"
+    return f"< {_SMALLEST_P}" if chance < _SMALLEST_P else f"{chance:.3f}"
+
+
+def _assets_table(study: Study) -> pd.DataFrame:
+    returns = study.returns
+    columns = {
+        "Periods": returns.count().map("{:,}".format),
+        "Missing": returns.isna().sum().map("{:,}".format),
+        "Mean": returns.mean().map(percent),
+        "Volatility": returns.std(ddof=0).map(percent),
+        "Worst": returns.min().map(percent),
+        "Best": returns.max().map(percent),
+    }
+    return pd.DataFrame(columns)

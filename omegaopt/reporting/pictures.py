@@ -1,0 +1,113 @@
+"""The report's charts, as SVG images small enough to read on a phone."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from omegaopt import plots
+from omegaopt.analysis import Frontier
+from omegaopt.plots import style
+from omegaopt.plots.panels import compared_curves
+from omegaopt.reporting.study import Study, Trial
+
+_WIDTH, _HEIGHT, _LEGEND_ROW = 4.9, 3.3, 0.2  # inches
+_LONG_LABEL = 15
+# Text stays text, so the browser's fonts cover every script. The salt makes the output repeatable.
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "omegaopt", "font.size": 10.5}
+
+
+class Picture(NamedTuple):
+    """An image as a data address, with its title."""
+
+    title: str
+    source: str
+
+
+def draw_all(study: Study) -> dict[str, Picture]:
+    """Draw every chart that the study has results for, whatever the caller's own plot style."""
+    comparison = study.comparison
+    charts: dict[str, Callable[..., object]] = {"curves": partial(compared_curves, comparison)}
+    if study.no_frontiers is None:
+        charts["volatility"] = partial(plots.frontiers, comparison, "volatility")
+        charts["loss"] = partial(_loss_frontiers, study)
+    if not isinstance(study.sweep, str):
+        charts["sweep"] = partial(_sweep, study.sweep, study.threshold)
+    if not isinstance(study.trial, str):
+        race = study.trial.race
+        charts["intervals"] = partial(_intervals, study.trial)
+        charts["wealth"] = partial(plots.wealth, race)
+        charts["drawdown"] = partial(plots.drawdown, race)
+        charts["held"] = partial(plots.weights_over_time, race["Omega"])
+    with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        return {name: _picture(draw) for name, draw in charts.items()}
+
+
+def _picture(draw: Callable[..., object]) -> Picture:
+    figure = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+    ax = figure.add_subplot()
+    draw(ax=ax)
+    title = ax.get_title("left")
+    ax.set_title("", loc="left")
+    _move_legend_below(ax, figure)
+    image = io.BytesIO()
+    figure.savefig(
+        image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    return Picture(
+        title, f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+    )
+
+
+def _move_legend_below(ax: Axes, figure: Figure) -> None:
+    """In a small chart, a legend would hide the lines or squeeze them."""
+    legend = ax.get_legend()
+    if legend is None:
+        return
+    labels = [text.get_text() for text in legend.get_texts()]
+    handles = [handle for handle in legend.legend_handles if handle is not None]
+    legend.remove()
+    columns = 2 if max(map(len, labels), default=0) > _LONG_LABEL else 3
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
+    )
+    figure.set_figheight(_HEIGHT + _LEGEND_ROW * np.ceil(len(labels) / columns))
+
+
+def _loss_frontiers(study: Study, ax: Axes) -> None:
+    plots.frontiers(study.comparison, "loss", ax=ax)
+    ax.set_xlabel("Average loss below the threshold per period")
+
+
+def _sweep(sweep: Frontier, threshold: float | pd.Series, ax: Axes) -> None:
+    plots.composition(sweep, ax=ax)
+    relative = isinstance(threshold, pd.Series)
+    here = 0.0 if relative else threshold
+    marker = ax.plot(here, 1.025, "v", color=style.INK, transform=ax.get_xaxis_transform())[0]
+    marker.set_clip_on(False)
+    if relative:
+        ax.set_xlabel("Margin over the threshold series per period")
+
+
+def _intervals(trial: Trial, ax: Axes) -> None:
+    scores = trial.scores[["omega", "low", "high"]]
+    style.canvas(ax, "Omega out of sample, with 95% intervals")
+    rows = np.arange(len(scores))
+    finite = scores.where(np.isfinite(scores))
+    ax.hlines(rows, finite["low"], finite["high"], color=style.SKY, linewidth=7)
+    ax.plot(finite["omega"], rows, "o", color=style.INK)
+    ax.axvline(1, color=style.INK, linewidth=0.8)
+    for row in rows[~np.isfinite(scores["omega"])]:
+        ax.text(0.98, row, "no loss", transform=ax.get_yaxis_transform(), ha="right", va="center")
+    ax.set_yticks(rows, scores.index)
+    ax.set(xlabel="Omega (1 breaks even)", ylim=(len(rows) - 0.5, -0.5))
+    ax.grid(visible=False, axis="y")

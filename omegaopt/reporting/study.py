@@ -1,0 +1,254 @@
+"""The calculations behind a report. A part that cannot be computed is the reason why, as text."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from omegaopt import measures
+from omegaopt.analysis import BacktestComparison, Comparison, Frontier
+from omegaopt.analysis.backtest import backtest
+from omegaopt.analysis.backtest.events import Event, recording
+from omegaopt.analysis.backtest.schedule import plan
+from omegaopt.analysis.compare import compare
+from omegaopt.analysis.frontier import threshold_frontier
+from omegaopt.constraints import Constraint, Turnover
+from omegaopt.data.checks import check_count, check_number
+from omegaopt.data.frequency import infer_periods_per_year
+from omegaopt.data.missing import FEWEST_ROWS
+from omegaopt.data.table import as_table
+from omegaopt.data.threshold import Threshold, resolve_threshold
+from omegaopt.errors import InputError, OmegaOptError, OmegaOptWarning
+from omegaopt.objectives import MinVariance, Omega, Sharpe, Sortino, Stutzer
+from omegaopt.optimization import Options
+from omegaopt.results.display import PORTFOLIO_LABELS
+
+_Part = TypeVar("_Part")
+
+_FEWEST_PERIODS = 12  # to choose a portfolio from, and again to judge it on
+_MOST_REBALANCES = 40
+_SWEEP_POINTS = 21
+_SHARE_OF_TIME = 0.1  # of the time limit, for each of the many small searches
+_SEED = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The arguments of `report` that bear on the numbers."""
+
+    threshold: Threshold
+    constraints: tuple[Constraint, ...]
+    window: int | None
+    step: int | str | pd.DateOffset | None
+    cost: float
+    n_jobs: int | None
+    missing: str
+    periods_per_year: float | None
+    time_limit: float
+
+    @property
+    def first_purchase_rules(self) -> list[Constraint]:
+        """The constraints without `Turnover`, which needs holdings to measure from."""
+        return [rule for rule in self.constraints if not isinstance(rule, Turnover)]
+
+    def options(self, share_of_time: float = 1) -> Options:
+        """Return the options of an optimisation over all rows."""
+        return {
+            "missing": self.missing,
+            "periods_per_year": self.periods_per_year,
+            "time_limit": self.time_limit
+            if share_of_time == 1
+            else share_of_time * self.time_limit,
+        }
+
+
+@dataclass
+class Journal:
+    """Each distinct warning, with the section that first raised it."""
+
+    warnings: dict[str, tuple[str, type[OmegaOptWarning]]] = field(default_factory=dict)
+
+    @contextmanager
+    def section(self, name: str) -> Iterator[None]:
+        """Record the warnings raised within."""
+        events: list[Event] = []
+        with recording(events):
+            yield
+        for event in events:
+            self.warnings.setdefault(event.detail, (name, event.category or OmegaOptWarning))
+
+    def attempt(self, name: str, compute: Callable[[], _Part]) -> _Part | str:
+        """Return a section's result, or the reason that it has none."""
+        with self.section(name):
+            try:
+                return compute()
+            except OmegaOptError as error:
+                return str(error)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The backtest. `scores` has Omega's interval, and a p-value against the Omega strategy."""
+
+    race: BacktestComparison
+    scores: pd.DataFrame
+    window: int
+    step: int | str | pd.DateOffset
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Everything that the page shows."""
+
+    returns: pd.DataFrame
+    settings: Settings
+    periods_per_year: float | None
+    comparison: Comparison
+    no_frontiers: str | None
+    sweep: Frontier | str
+    trial: Trial | str
+
+    @property
+    def threshold(self) -> float | pd.Series:
+        """The threshold per period."""
+        return self.comparison.portfolios["omega"].threshold
+
+
+def conduct(returns: Any, settings: Settings, journal: Journal) -> Study:
+    """Run every calculation. Bad arguments, and a comparison that fails, are raised."""
+    with journal.section("Data"):
+        values, rows, assets, _ = as_table(returns, "returns")
+    frame = pd.DataFrame(values, rows, assets)
+    _check_backtest(settings, rows)
+    with journal.section("Weights"):
+        rules = settings.first_purchase_rules
+        comparison = compare(frame, settings.threshold, rules, **settings.options())
+    periods = settings.periods_per_year
+    with suppress(InputError):
+        periods = periods or infer_periods_per_year(rows)
+    frontiers = journal.attempt("Frontiers", lambda: comparison.frontiers)
+    no_frontiers = frontiers if isinstance(frontiers, str) else None
+    sweep = journal.attempt(
+        "Other thresholds", lambda: _sweep(frame, settings, comparison, no_frontiers is None)
+    )
+    trial = journal.attempt("Out of sample", lambda: _trial(frame, settings, periods))
+    return Study(frame, settings, periods, comparison, no_frontiers, sweep, trial)
+
+
+def default_window(rows: int, assets: int, periods_per_year: float | None) -> int:
+    """Take five years (three of weeks, two of days) or two rows an asset, up to half the rows.
+
+    >>> default_window(213, 7, 12), default_window(5000, 7, 252), default_window(50, 7, 12)
+    (60, 504, 25)
+    """
+    if periods_per_year is None:
+        usual = rows // 3
+    else:
+        years = 2 if periods_per_year > 100 else 3 if periods_per_year > 20 else 5
+        usual = round(years * periods_per_year)
+    return max(min(max(usual, 2 * assets), rows // 2), _FEWEST_PERIODS)
+
+
+def default_step(tested_rows: int, periods_per_year: float | None) -> int:
+    """Take the fewest whole quarters that keep the rebalances to 40.
+
+    >>> default_step(60, 12), default_step(153, 12), default_step(100, None)
+    (3, 6, 3)
+    """
+    quarter = max(round((periods_per_year or 1) / 4), 1)
+    return quarter * math.ceil(tested_rows / (quarter * _MOST_REBALANCES))
+
+
+def _check_backtest(settings: Settings, rows: pd.Index) -> None:
+    """Raise the caller's mistakes, which must not pass for a shortcoming of the data."""
+    check_number(settings.cost, "cost", minimum=0)
+    if settings.window is not None:
+        check_count(settings.window, "window", minimum=FEWEST_ROWS)
+    if settings.step is not None and len(rows) > FEWEST_ROWS:
+        plan(
+            rows.sort_values() if rows.inferred_type == "datetime64" else rows,
+            FEWEST_ROWS,
+            settings.step,
+            False,
+        )
+
+
+def _sweep(
+    returns: pd.DataFrame, settings: Settings, comparison: Comparison, has_frontier: bool
+) -> Frontier:
+    """Optimise Omega at thresholds up to the highest mean; for a series, at margins over it."""
+    own = comparison.portfolios["omega"].threshold
+    base, here = (own, 0.0) if isinstance(own, pd.Series) else (0.0, own)
+    table = comparison.frontiers["omega"].table if has_frontier else comparison.measures
+    top = table["mean"].max() - np.mean(base)
+    # Omega is a hard search from the highest mean on, so stop short unless the threshold is there.
+    reach = max(abs(top), comparison.measures["volatility"].min() / 10, 1e-6)
+    low, high = min(here, 0.0, top - reach), max(here, top - reach / 50)
+    levels = np.linspace(low - reach / 4, high, _SWEEP_POINTS)
+    levels[np.abs(levels - here).argmin()] = here
+    line = threshold_frontier(
+        returns,
+        Omega(own),
+        [base + float(level) for level in levels],
+        settings.first_purchase_rules,
+        **settings.options(_SHARE_OF_TIME),
+    )
+    return replace(line, table=line.table.assign(threshold=levels))
+
+
+def _trial(returns: pd.DataFrame, settings: Settings, periods: float | None) -> Trial:
+    threshold = settings.threshold
+    if isinstance(threshold, pd.Series):
+        returns = returns[~np.isnan(resolve_threshold(threshold, returns.index, periods))]
+    rows, assets = returns.shape
+    window = settings.window or default_window(rows, assets, periods)
+    if rows < window + _FEWEST_PERIODS:
+        raise InputError(
+            f"The data has {rows} periods, and a test needs at least {window + _FEWEST_PERIODS}: "
+            f"{window} to choose the weights from and {_FEWEST_PERIODS} to judge them on."
+        )
+    step = settings.step or default_step(rows - window, periods)
+    strategies: dict[str, Any] = {
+        "omega": Omega(threshold),
+        "sortino": Sortino(threshold),
+        "stutzer": Stutzer(threshold),
+        "sharpe": Sharpe(threshold),
+        "min_variance": MinVariance(),
+        "equal_weight": _equal_weight,
+    }
+    race = backtest(
+        returns,
+        {PORTFOLIO_LABELS[key]: strategy for key, strategy in strategies.items()},
+        settings.constraints,
+        window=window,
+        step=step,
+        cost=settings.cost,
+        n_jobs=settings.n_jobs,
+        periods_per_year=periods,
+        time_limit=_SHARE_OF_TIME * settings.time_limit,
+    )
+    scores = [one.summary().assign(**_doubt(race, name)) for name, one in race.backtests.items()]
+    return Trial(race, pd.concat(scores), window, step)
+
+
+def _equal_weight(past: pd.DataFrame) -> pd.Series:
+    return pd.Series(1 / past.shape[1], past.columns)
+
+
+def _doubt(race: BacktestComparison, name: Any) -> dict[str, float]:
+    """Bootstrap one strategy's Omega. NaN stands for too few rows or a ratio that is not finite."""
+    found = dict.fromkeys(("low", "high", "p_value"), math.nan)
+    one, ours = race[name], race["Omega"]
+    with recording([]), suppress(InputError):
+        span = measures.confidence_interval(one.returns, measures.omega, one.threshold, seed=_SEED)
+        found |= {"low": span.low, "high": span.high}
+        if one is not ours:
+            test = measures.paired_test(
+                ours.returns, one.returns, measures.omega, one.threshold, _SEED
+            )
+            found["p_value"] = test.p_value
+    return found

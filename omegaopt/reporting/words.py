@@ -1,0 +1,181 @@
+"""The report's sentences. Each claim is chosen from the measured figures."""
+
+import math
+
+import pandas as pd
+
+from omegaopt.constraints import Bounds, Budget, Constraint, Custom, Turnover
+from omegaopt.data.labels import show_label
+from omegaopt.data.threshold import Annual
+from omegaopt.reporting.study import Study, Trial
+from omegaopt.results.display import number, percent
+from omegaopt.solvers.rules import defaults_for
+
+_UNITS: dict[float | None, str] = {
+    365: "day",
+    252: "trading day",
+    52: "week",
+    12: "month",
+    4: "quarter",
+    1: "year",
+}
+_LEVEL = 0.05
+_REGIMES = {
+    "below_threshold": "No allowed portfolio earned more than the threshold on average. Omega "
+    "then favours risk, since only a wide swing can clear the threshold. Do not read these "
+    "weights as a recommendation: lower the threshold or change the assets.",
+    "no_downside": "This portfolio never fell below the threshold in the data, so its Omega has "
+    "no limit. That usually means too little history or too low a threshold, and is no promise "
+    "of safety.",
+}
+_EVENTS = {
+    "below_threshold": "no allowed portfolio had a mean above the threshold, where ratios favour "
+    "risk",
+    "no_downside": "a portfolio had never fallen below the threshold, a sign of overfitting",
+    "not_proved": "a search ended without proving its weights best",
+    "failed": "no weights could be found, and the holdings (at first, cash) were kept",
+    "breach": "equal weight broke the constraints, and was held regardless",
+    "universe": "the set of assets with a full window of returns changed",
+    "stopped": "a held asset had no return, and became cash",
+    "ruined": "a strategy lost everything",
+}
+
+
+def unit(study: Study) -> str:
+    """Name one period."""
+    return _UNITS.get(study.periods_per_year, "period")
+
+
+def count(amount: int, noun: str) -> str:
+    """Write a number of things."""
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def ratio(value: float) -> str:
+    """Write a ratio for people."""
+    return number(value, 3).replace("inf", "∞")
+
+
+def span(rows: pd.Index) -> str:
+    """Name the first and the last row."""
+    ends = (rows.min(), rows.max()) if isinstance(rows, pd.DatetimeIndex) else (rows[0], rows[-1])
+    text = " to ".join(end if isinstance(end, str) else show_label(end) for end in ends)
+    return f"rows {text}" if pd.api.types.is_integer_dtype(rows) else text
+
+
+def threshold(study: Study) -> str:
+    """Name the threshold within a sentence."""
+    level, given = study.threshold, study.settings.threshold
+    if isinstance(level, pd.Series):
+        return f"the return of {'the benchmark' if level.name is None else level.name}"
+    yearly = f" ({100 * given.rate:.4g}% a year)" if isinstance(given, Annual) else ""
+    return f"{100 * level:.4g}% a {unit(study)}{yearly}"
+
+
+def alerts(study: Study) -> list[str]:
+    """List what must be known before the weights are used."""
+    best = study.comparison.portfolios["omega"]
+    found = [text for regime, text in _REGIMES.items() if regime == best.regime]
+    if best.status != "optimal":
+        found.append(f"These weights are the best found, not proved best: {best.shortcoming()}.")
+    return found
+
+
+def in_sample(study: Study) -> str:
+    """Say what the Omega portfolio earned on the data that it was fitted to."""
+    row = study.comparison.measures.loc["omega"]
+    earned = (
+        f"The portfolio averaged {percent(row['mean'])} a {unit(study)}, with volatility of "
+        f"{percent(row['volatility'])}."
+    )
+    if not math.isfinite(row["omega"]):
+        return f"{earned} It never fell below the threshold."
+    return (
+        f"{earned} It gained {ratio(row['omega'])} above the threshold for every 1 that it lost "
+        "below: that is its Omega. The weights were chosen with hindsight, so expect less."
+    )
+
+
+def out_of_sample(study: Study) -> str:
+    """Say how the method did on periods that it had not seen, and whether that could be luck."""
+    trial = study.trial
+    if isinstance(trial, str):
+        return f"Not tested, so nothing here shows that the weights would hold up. {trial}"
+    ours = trial.scores.loc["Omega"]
+    periods = count(len(trial.race.returns), unit(study))
+    interval = ""
+    if not math.isnan(ours["low"]):
+        interval = f" (95% interval {ratio(ours['low'])} to {ratio(ours['high'])})"
+    sentences = [
+        f"Choosing from earlier data only, and after costs, the method had an Omega of "
+        f"{ratio(ours['omega'])}{interval} over {periods}."
+    ]
+    if ours["omega"] < 1:
+        sentences.append("That is below 1: on average it fell short of the threshold.")
+    sentences.append(_against(trial, "Sharpe", "Markowitz's best Sharpe portfolio"))
+    sentences.append(_against(trial, "Equal weight", "Equal weight"))
+    if ours["failed"]:
+        failed = count(int(ours["failed"]), "rebalance")
+        sentences.append(f"At {failed} it found no weights and kept what it held.")
+    return " ".join(sentences)
+
+
+def _against(trial: Trial, rival: str, name: str) -> str:
+    ours, theirs = trial.scores.loc[["Omega", rival], "omega"]
+    p_value = trial.scores.loc[rival, "p_value"]
+    if ratio(ours) == ratio(theirs):
+        return f"{name} also had {ratio(theirs)}."
+    if math.isnan(p_value):
+        judgement = "a gap that could not be tested"
+    elif p_value > _LEVEL:
+        judgement = "a gap that may well be luck"
+    else:
+        judgement = f"{'worse' if theirs < ours else 'better'} by more than luck usually explains"
+    return f"{name} had {ratio(theirs)}, {judgement}."
+
+
+def method(study: Study, trial: Trial) -> str:
+    """Say how the backtest was run."""
+    period, step = unit(study), trial.step
+    if isinstance(step, str | pd.offsets.BaseOffset):
+        pace = f"At the start of each calendar period ({getattr(step, 'freqstr', step)})"
+    else:
+        pace = f"Every {period if step == 1 else count(step, period)}"
+    return (
+        f"{pace}, each method chose weights from the previous {count(trial.window, period)} and "
+        f"held them, paying {100 * study.settings.cost:.4g}% of every amount traded. The test "
+        f"covers {span(trial.race.returns.index)}, with "
+        f"{count(len(trial.race['Omega'].weights), 'rebalance')}. It judges the methods, not the "
+        "particular weights above."
+    )
+
+
+def events(trial: Trial) -> list[str]:
+    """Put the backtest's log into words. Its plain warnings are listed with all the others."""
+    dates = trial.race.log.groupby("event")["date"].nunique()
+    return [
+        f"On {count(dates[kind], 'date')}, {text}."
+        for kind, text in _EVENTS.items()
+        if kind in dates.index
+    ]
+
+
+def rules(study: Study) -> list[str]:
+    """List the constraints in force, the implied ones included."""
+    given = study.settings.constraints
+    return [_rule(rule) for rule in (*given, *defaults_for(given))]
+
+
+def _rule(rule: Constraint) -> str:
+    match rule:
+        case Bounds(lower=0, upper=None):
+            return "No short positions"
+        case Bounds(lower=float() | int() as lower, upper=float() | int() as upper):
+            return f"Each weight from {100 * lower:g}% to {100 * upper:g}%"
+        case Budget() if rule == Budget():
+            return "Fully invested"
+        case Turnover(limit=limit):
+            return f"Turnover of at most {100 * limit:g}% a rebalance (out of sample only)"
+        case Custom():
+            return "A custom rule"
+    return repr(rule)
