@@ -102,6 +102,7 @@ def _lines(ax: Axes, paths: list[pd.Series]) -> None:
     times = _time_axis(ax, paths[0].index)
     for path, colour in zip(paths, cycle(_COLOURS)):
         ax.plot(times, path.to_numpy(), color=colour, linewidth=1.2, label=style.plain(path.name))
+    ax.lines[-len(paths)].set_zorder(2.1)  # Paths often coincide, and the first matters most.
     style.legend(ax)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from omegaopt.constraints import Constraint
 from omegaopt.data.reader import read_returns
 from omegaopt.data.threshold import Threshold
-from omegaopt.data.writing import whole_file
+from omegaopt.data.writing import check_target, whole_file
 from omegaopt.errors import warn
 from omegaopt.reporting.study import Journal, Settings, conduct
 from omegaopt.solvers.rules import as_constraints
@@ -36,7 +36,7 @@ class Report:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the page whole or not at all, and never over the file it was made from."""
-        with whole_file(Path(path), inputs=self._inputs) as temporary:
+        with whole_file(path, inputs=self._inputs) as temporary:
             temporary.write_bytes(self.html.encode())
 
     def __repr__(self) -> str:
@@ -107,6 +107,8 @@ def report(
         inputs = (Path(returns).expanduser().absolute(),)
         with journal.section("Data"):
             returns = read_returns(returns)
+    if path is not None:
+        check_target(path, inputs)  # Before the long part.
     settings = Settings(
         threshold=threshold,
         constraints=as_constraints(constraints),

@@ -94,7 +94,7 @@ def _bars(weights: pd.Series) -> list[Bar]:
 
 def _fitted_table(measures: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        "Omega": measures["omega"].map(words.ratio),
+        "Omega": measures["omega"].map(words.ratio, digits=4),
         "Mean": measures["mean"].map(percent),
         "Volatility": measures["volatility"].map(percent),
         "Average loss": measures["loss"].map(percent),
@@ -133,7 +133,7 @@ def _assets_table(study: Study) -> pd.DataFrame:
         "Periods": returns.count().map("{:,}".format),
         "Missing": returns.isna().sum().map("{:,}".format),
         "Mean": returns.mean().map(percent),
-        "Volatility": returns.std(ddof=0).map(percent),
+        "Volatility": returns.std().map(percent),
         "Worst": returns.min().map(percent),
         "Best": returns.max().map(percent),
     }

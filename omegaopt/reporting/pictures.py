@@ -14,13 +14,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from omegaopt import plots
-from omegaopt.analysis import Frontier
+from omegaopt.analysis import BacktestComparison, Frontier
 from omegaopt.plots import style
 from omegaopt.plots.panels import compared_curves
 from omegaopt.reporting.study import Study, Trial
 
 _WIDTH, _HEIGHT, _LEGEND_ROW = 4.9, 3.3, 0.2  # inches
 _LONG_LABEL = 15
+_DRAWN = ("Omega", "Sharpe", "Least variance", "Equal weight")  # More lines would hide these.
 # Text stays text, so the browser's fonts cover every script. The salt makes the output repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "omegaopt", "font.size": 10.5}
 
@@ -43,9 +44,10 @@ def draw_all(study: Study) -> dict[str, Picture]:
         charts["sweep"] = partial(_sweep, study.sweep, study.threshold)
     if not isinstance(study.trial, str):
         race = study.trial.race
+        rivals = BacktestComparison({name: race[name] for name in _DRAWN})
         charts["intervals"] = partial(_intervals, study.trial)
-        charts["wealth"] = partial(plots.wealth, race)
-        charts["drawdown"] = partial(plots.drawdown, race)
+        charts["wealth"] = partial(plots.wealth, rivals)
+        charts["drawdown"] = partial(plots.drawdown, rivals)
         charts["held"] = partial(plots.weights_over_time, race["Omega"])
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -78,7 +80,14 @@ def _move_legend_below(ax: Axes, figure: Figure) -> None:
     legend.remove()
     columns = 2 if max(map(len, labels), default=0) > _LONG_LABEL else 3
     figure.legend(
-        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=9.5,
+        columnspacing=1,
+        handlelength=1.6,
     )
     figure.set_figheight(_HEIGHT + _LEGEND_ROW * np.ceil(len(labels) / columns))
 

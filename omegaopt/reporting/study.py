@@ -16,6 +16,7 @@ from omegaopt.analysis.backtest.events import Event, recording
 from omegaopt.analysis.backtest.schedule import plan
 from omegaopt.analysis.compare import compare
 from omegaopt.analysis.frontier import threshold_frontier
+from omegaopt.analysis.parallel import check_jobs
 from omegaopt.constraints import Constraint, Turnover
 from omegaopt.data.checks import check_count, check_number
 from omegaopt.data.frequency import infer_periods_per_year
@@ -55,14 +56,12 @@ class Settings:
         """The constraints without `Turnover`, which needs holdings to measure from."""
         return [rule for rule in self.constraints if not isinstance(rule, Turnover)]
 
-    def options(self, share_of_time: float = 1) -> Options:
+    def options(self, time_limit: float) -> Options:
         """Return the options of an optimisation over all rows."""
         return {
             "missing": self.missing,
             "periods_per_year": self.periods_per_year,
-            "time_limit": self.time_limit
-            if share_of_time == 1
-            else share_of_time * self.time_limit,
+            "time_limit": time_limit,
         }
 
 
@@ -79,7 +78,8 @@ class Journal:
         with recording(events):
             yield
         for event in events:
-            self.warnings.setdefault(event.detail, (name, event.category or OmegaOptWarning))
+            text = event.detail.replace("backtest's .log", "backtest's log")  # A page has no .log.
+            self.warnings.setdefault(text, (name, event.category or OmegaOptWarning))
 
     def attempt(self, name: str, compute: Callable[[], _Part]) -> _Part | str:
         """Return a section's result, or the reason that it has none."""
@@ -126,7 +126,9 @@ def conduct(returns: Any, settings: Settings, journal: Journal) -> Study:
     _check_backtest(settings, rows)
     with journal.section("Weights"):
         rules = settings.first_purchase_rules
-        comparison = compare(frame, settings.threshold, rules, **settings.options())
+        comparison = compare(
+            frame, settings.threshold, rules, **settings.options(settings.time_limit)
+        )
     periods = settings.periods_per_year
     with suppress(InputError):
         periods = periods or infer_periods_per_year(rows)
@@ -165,16 +167,14 @@ def default_step(tested_rows: int, periods_per_year: float | None) -> int:
 
 def _check_backtest(settings: Settings, rows: pd.Index) -> None:
     """Raise the caller's mistakes, which must not pass for a shortcoming of the data."""
+    check_jobs(settings.n_jobs)
     check_number(settings.cost, "cost", minimum=0)
     if settings.window is not None:
         check_count(settings.window, "window", minimum=FEWEST_ROWS)
-    if settings.step is not None and len(rows) > FEWEST_ROWS:
-        plan(
-            rows.sort_values() if rows.inferred_type == "datetime64" else rows,
-            FEWEST_ROWS,
-            settings.step,
-            False,
-        )
+    if isinstance(settings.step, str | pd.offsets.BaseOffset):
+        plan(rows.sort_values(), FEWEST_ROWS, settings.step, expanding=False)
+    elif settings.step is not None:
+        check_count(settings.step, "step")
 
 
 def _sweep(
@@ -182,9 +182,11 @@ def _sweep(
 ) -> Frontier:
     """Optimise Omega at thresholds up to the highest mean; for a series, at margins over it."""
     own = comparison.portfolios["omega"].threshold
-    base, here = (own, 0.0) if isinstance(own, pd.Series) else (0.0, own)
+    # The series as given, since `own` lacks the rows that were dropped for gaps in the returns.
+    base: Any = settings.threshold if isinstance(own, pd.Series) else 0.0
+    here, centre = (0.0, own.mean()) if isinstance(own, pd.Series) else (own, 0.0)
     table = comparison.frontiers["omega"].table if has_frontier else comparison.measures
-    top = table["mean"].max() - np.mean(base)
+    top = table["mean"].max() - centre
     # Omega is a hard search from the highest mean on, so stop short unless the threshold is there.
     reach = max(abs(top), comparison.measures["volatility"].min() / 10, 1e-6)
     low, high = min(here, 0.0, top - reach), max(here, top - reach / 50)
@@ -192,10 +194,10 @@ def _sweep(
     levels[np.abs(levels - here).argmin()] = here
     line = threshold_frontier(
         returns,
-        Omega(own),
+        Omega(settings.threshold),
         [base + float(level) for level in levels],
         settings.first_purchase_rules,
-        **settings.options(_SHARE_OF_TIME),
+        **settings.options(_SHARE_OF_TIME * settings.time_limit),
     )
     return replace(line, table=line.table.assign(threshold=levels))
 

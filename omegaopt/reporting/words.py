@@ -20,6 +20,7 @@ _UNITS: dict[float | None, str] = {
     1: "year",
 }
 _LEVEL = 0.05
+_CONCENTRATED = 2 / 3
 _REGIMES = {
     "below_threshold": "No allowed portfolio earned more than the threshold on average. Omega "
     "then favours risk, since only a wide swing can clear the threshold. Do not read these "
@@ -51,9 +52,9 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
-def ratio(value: float) -> str:
+def ratio(value: float, digits: int = 3) -> str:
     """Write a ratio for people."""
-    return number(value, 3).replace("inf", "∞")
+    return number(value, digits).replace("inf", "∞")
 
 
 def span(rows: pd.Index) -> str:
@@ -67,7 +68,8 @@ def threshold(study: Study) -> str:
     """Name the threshold within a sentence."""
     level, given = study.threshold, study.settings.threshold
     if isinstance(level, pd.Series):
-        return f"the return of {'the benchmark' if level.name is None else level.name}"
+        name = getattr(given, "name", None)
+        return "the benchmark's return" if name is None else f"the return of {name}"
     yearly = f" ({100 * given.rate:.4g}% a year)" if isinstance(given, Annual) else ""
     return f"{100 * level:.4g}% a {unit(study)}{yearly}"
 
@@ -78,7 +80,27 @@ def alerts(study: Study) -> list[str]:
     found = [text for regime, text in _REGIMES.items() if regime == best.regime]
     if best.status != "optimal":
         found.append(f"These weights are the best found, not proved best: {best.shortcoming()}.")
+    if len(best.weights) > 2 and best.weights.max() > _CONCENTRATED * best.weights.abs().sum() > 0:
+        found.append(
+            f"{best.weights.max():.0%} of the money is in one asset, {best.weights.idxmax()}. "
+            "A cap on each weight would spread it."
+        )
     return found
+
+
+def headline(study: Study) -> str:
+    """Answer in one sentence whether Omega beat Markowitz where it counts."""
+    if isinstance(study.trial, str):
+        return "These results are in sample only: no out-of-sample test could be run."
+    scores = study.trial.scores
+    ours, theirs = scores.loc[["Omega", "Sharpe"], "omega"]
+    p_value = scores.loc["Sharpe", "p_value"]
+    if math.isnan(p_value):
+        return "Out of sample, the data cannot tell whether Omega or Markowitz did better."
+    if p_value > _LEVEL or ratio(ours) == ratio(theirs):
+        return "Out of sample, neither Omega nor Markowitz was clearly ahead."
+    winner, loser = ("Omega", "Markowitz") if ours > theirs else ("Markowitz", "Omega")
+    return f"Out of sample, {winner} beat {loser} on the Omega ratio."
 
 
 def in_sample(study: Study) -> str:
@@ -92,7 +114,7 @@ def in_sample(study: Study) -> str:
         return f"{earned} It never fell below the threshold."
     return (
         f"{earned} It gained {ratio(row['omega'])} above the threshold for every 1 that it lost "
-        "below: that is its Omega. The weights were chosen with hindsight, so expect less."
+        "below: that is its Omega. The weights were chosen with hindsight, which flatters them."
     )
 
 
