@@ -51,6 +51,7 @@ from omegaopt.errors import (
     SolverError,
     UnboundedError,
 )
+from omegaopt.mandate import read_mandate
 from omegaopt.objectives import (
     FarinelliTibiletti,
     Kappa,
@@ -124,6 +125,7 @@ __all__ = [
     "frontier",
     "measures",
     "optimize",
+    "read_mandate",
     "read_returns",
     "report",
     "resample",

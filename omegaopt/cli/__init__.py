@@ -3,18 +3,48 @@
 import io
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
+from omegaopt import __version__
+from omegaopt.cli.backtest import backtest
+from omegaopt.cli.command import as_command
 from omegaopt.cli.compare import compare
+from omegaopt.cli.frontier import frontier
+from omegaopt.cli.measures import measures
+from omegaopt.cli.optimize import optimize
+from omegaopt.cli.report import report
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(compare)
+# Plain help: boxes leave little room at 80 columns, and would read brackets as markup.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _function in (compare, optimize, frontier, measures, backtest, report):
+    app.command()(as_command(_function))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"omegaopt {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _group() -> None:
-    """Downside-aware portfolios: Omega, Sortino and Stutzer against Markowitz."""
+def _group(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Downside-aware portfolios: Omega, Sortino and Stutzer against Markowitz.
+
+    Each command reads files of prices or returns, or uses built-in data if given none.
+    """
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

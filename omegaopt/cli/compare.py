@@ -1,60 +1,53 @@
 """``omegaopt compare``."""
 
+from typing import TYPE_CHECKING
+
 from omegaopt import analysis
-from omegaopt.cli import options, output
-from omegaopt.results.display import (
-    MAX_ASSETS,
-    PORTFOLIO_LABELS,
-    describe_threshold,
-    measures_text,
-    weights_text,
-)
+from omegaopt.cli import terminal
+from omegaopt.cli.inputs import Source, files_read
+from omegaopt.cli.output import Output, by_date
+from omegaopt.cli.rules import Rules, Terms
+from omegaopt.cli.sheets import rounded
+from omegaopt.results.display import MAX_ASSETS, PORTFOLIO_LABELS, describe_threshold, weights_text
 
-_MEASURE_LABELS = {"gain": "Average gain", "loss": "Average loss", "stutzer": "Stutzer index"}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TABLES = {
+    "weights": lambda result: rounded(result.weights).rename_axis("asset"),
+    "measures": lambda result: result.measures.rename_axis("portfolio"),
+    "returns": lambda result: by_date(result.returns),
+}
 
 
-def compare(
-    file: options.FileArgument = None,
-    threshold: options.ThresholdOption = "0",
-    max_weight: options.MaxWeightOption = None,
-    kind: options.KindOption = options.Kind.AUTO,
-    missing: options.MissingOption = options.Missing.OVERLAP,
-    periods_per_year: options.PeriodsOption = None,
-    as_json: options.JsonOption = False,
-    plot: options.PlotOption = None,
-) -> None:
-    """Show the Omega, Sortino, Stutzer and Markowitz portfolios side by side."""
-    with output.plain_errors():
-        level, rules = options.parse_threshold(threshold), options.parse_cap(max_weight)
-        returns = options.load_returns(file, kind)
-        result = analysis.compare(
-            returns, level, rules, missing=missing.value, periods_per_year=periods_per_year
-        )
-        if plot is not None:
-            from omegaopt.plots import overview
+def compare(source: Source, rules: Rules, terms: Terms, output: Output) -> None:
+    """Show Omega, Sortino, Stutzer and Markowitz side by side.
 
-            with output.picture(plot) as figure:
-                overview(result, figure=figure)
-        if as_json:
-            output.print_json(result)
-        else:
-            _show(result)
+    Tables for --export: weights (the default), measures, returns.
+    """
+    output.check(_TABLES, files_read(source, rules.constraints, terms.holdings))
+    data, constraints = rules.apply(source.load())
+    options = terms.options(source.periods_per_year, rules.time_limit)
+    result = analysis.compare(data.returns, data.threshold, constraints, **options)
+    output.deliver(result, _TABLES, _show, _draw)
 
 
 def _show(result: analysis.Comparison) -> None:
     weights = result.weights
     held = weights.index[weights.drop(columns="equal_weight").any(axis=1)]
-    measures = measures_text(result.measures).T
     sections = {
         "Weights": weights_text(weights, None if len(weights) <= MAX_ASSETS else held),
-        "Per period": measures.rename(lambda name: _MEASURE_LABELS.get(name, name.title())),
+        "Per period": terminal.labelled(result.measures).T,
     }
     threshold = describe_threshold(result.portfolios["omega"].threshold)
-    output.print_text(
-        f"{len(weights)} assets, {len(result.returns)} periods, {threshold}\n", "bold"
-    )
-    output.print_table(
+    terminal.print_title(f"{len(weights)} assets, {len(result.returns)} periods, {threshold}")
+    terminal.print_table(
         {title: table.rename(columns=PORTFOLIO_LABELS) for title, table in sections.items()}
     )
-    for paragraph in (result.verdict(), *result.caveats()):
-        output.print_text(f"\n{paragraph}")
+    terminal.print_paragraphs(result.verdict(), *result.caveats())
+
+
+def _draw(result: analysis.Comparison, figure: "Figure") -> None:
+    from omegaopt import plots
+
+    plots.overview(result, figure=figure)

@@ -1,100 +1,99 @@
-"""Results go to standard output; notices, warnings and errors to standard error."""
+"""Where a result goes: the terminal, JSON, CSV and pictures."""
 
 import json
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
 
 import pandas as pd
 import typer
-from rich import box
-from rich.cells import cell_len
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
-from omegaopt.errors import InfeasibleError, InputError, OmegaOptError, OmegaOptWarning
-from omegaopt.results import Result
+from omegaopt.cli.messages import notice
+from omegaopt.cli.sheets import as_csv
+from omegaopt.cli.values import choose, option
+from omegaopt.data.writing import check_target, whole_file
+from omegaopt.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_EXIT_CODES = {InputError: 2, InfeasibleError: 3}
-_NARROWEST_NAMES = 13
-_GAP = 2
+_STANDARD_OUTPUT = Path("-")
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
 
 
-@contextmanager
-def plain_errors() -> Iterator[None]:
-    """Show warnings and the library's errors as sentences, and exit with the error's code."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", OmegaOptWarning)
-        warnings.showwarning = lambda message, *_, **__: _aside("Warning", "yellow", message)
-        try:
-            yield
-        except OmegaOptError as error:
-            _aside("Error", "red", error)
-            codes = (code for kind, code in _EXIT_CODES.items() if isinstance(error, kind))
-            raise typer.Exit(next(codes, 1)) from None
+@dataclass(frozen=True)
+class Output:
+    """The options that say what to print and save."""
+
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False
+    output: Annotated[
+        Path | None, option("--output -o", "FILE", "Save a table as CSV; - prints it instead.")
+    ] = None
+    export: Annotated[
+        str | None, option("--export", "TABLE", "Which table --output saves; see above.")
+    ] = None
+    plot: Annotated[
+        Path | None, option("--plot", "FILE", "Save a picture: .png, .svg or .pdf.")
+    ] = None
+
+    def check(self, tables: Mapping[str, object], inputs: Sequence[Path]) -> None:
+        """Refuse what is sure to fail, before any long work."""
+        if self.export is not None:
+            choose(self.export, tables, "--export")
+            if self.output is None:
+                raise InputError("--export picks the table for --output; add --output FILE or -.")
+        if self.output == _STANDARD_OUTPUT:
+            if self.as_json:
+                raise InputError("--json and --output - both print; choose one.")
+        elif self.output is not None:
+            check_target(self.output, inputs)
+            if self.output.suffix.lower() not in ("", ".csv", ".txt"):
+                raise InputError(f"--output writes CSV, so end {self.output} in .csv.")
+        if self.plot is not None:
+            check_target(self.plot, inputs)
+            if self.plot.suffix.lower() not in _PICTURES:
+                raise InputError(
+                    f"Cannot tell the picture format of {self.plot}; end it in .png, .svg or .pdf."
+                )
+
+    def deliver(
+        self,
+        result: Any,
+        tables: Mapping[str, Callable[[Any], pd.DataFrame]],
+        show: Callable[[Any], None],
+        draw: Callable[[Any, "Figure"], object],
+    ) -> None:
+        """Save the files that `check` allowed, then print. The first table is the default."""
+        if self.plot is not None:
+            from matplotlib.figure import Figure
+
+            figure = Figure(figsize=(8, 5), layout="constrained")  # Needs no display.
+            draw(result, figure)
+            with whole_file(self.plot) as draft:
+                figure.savefig(draft, dpi=130)
+            notice(f"Saved the plot to {self.plot}")
+        if self.output is not None:
+            name = choose(self.export or next(iter(tables)), tables, "--export")
+            text = as_csv(tables[name](result))
+            if self.output == _STANDARD_OUTPUT:
+                typer.echo(text.encode(), nl=False)
+                return
+            with whole_file(self.output) as draft:
+                # Without the byte-order mark, Excel garbles names outside ASCII.
+                draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+            notice(f"Saved the {name} to {self.output}")
+        if self.as_json:
+            typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+        else:
+            show(result)
 
 
-def notice(message: str) -> None:
-    """Tell the user something that is not part of the result."""
-    _aside("Note", "cyan", message)
+def on_axes(result: Any, figure: "Figure") -> None:
+    """Draw a result that needs a single panel."""
+    result.plot(figure.add_subplot())
 
 
-def print_text(text: str, style: str = "") -> None:
-    """Print a wrapped paragraph; brackets and colons in it are never markup."""
-    Console().print(Text(text, style))
-
-
-def print_json(result: Result) -> None:
-    """Print a result's `to_dict`."""
-    typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-
-
-def print_table(sections: Mapping[str, pd.DataFrame]) -> None:
-    """Print titled tables of text under their one shared header.
-
-    Row names wrap to fit the terminal. Figures never do: the table overflows instead.
-    """
-    cells = pd.concat(sections.values())
-    widths = [max(map(cell_len, [*name.split(), *column])) for name, column in cells.items()]
-    figures = sum(widths) + _GAP * len(widths)
-    room = max(Console().width - figures, _NARROWEST_NAMES)
-    names = min(room, max(map(cell_len, [*cells.index, *sections])))
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    table.add_column(width=names, overflow="fold")
-    for name, width in zip(cells.columns, widths, strict=True):
-        table.add_column(Text(name), justify="right", width=width)
-    for title, section in sections.items():
-        if table.rows:
-            table.add_row()
-        table.add_row(Text(title, "bold"))
-        for row in section.itertuples(name=None):
-            table.add_row(*map(Text, row))
-    Console(width=names + figures).print(table)
-
-
-@contextmanager
-def picture(path: Path) -> Iterator["Figure"]:
-    """Lend an empty figure, which needs no display, and save it afterwards."""
-    from matplotlib.figure import Figure
-
-    figure = Figure()
-    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"Cannot tell the picture format of {path}; end it in .png, .svg or .pdf.")
-    yield figure
-    try:
-        figure.savefig(path, dpi=130)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
-    notice(f"Saved the plot to {path}")
-
-
-def _aside(label: str, colour: str, message: object) -> None:
-    # Left for the terminal to wrap, so that each message is one line in a log.
-    Console(stderr=True).print(Text.assemble((f"{label}: ", colour), str(message)), soft_wrap=True)
+def by_date(table: pd.DataFrame) -> pd.DataFrame:
+    """Head the column of row labels."""
+    return table.rename_axis("date" if isinstance(table.index, pd.DatetimeIndex) else "row")

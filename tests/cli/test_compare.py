@@ -1,31 +1,21 @@
 import json
 import subprocess
 import sys
+from functools import partial
 
 import pandas as pd
 import pytest
 
 import omegaopt as oo
-from omegaopt.cli import main
-from omegaopt.cli.options import parse_threshold
+from omegaopt.cli.values import parse_threshold
 from tests.support import factor_returns
 
 RETURNS = factor_returns(60, 3, seed=1).set_axis(pd.date_range("2015-01-31", periods=60, freq="ME"))
 
 
 @pytest.fixture
-def run(capsys, monkeypatch, tmp_path):
-    """Run ``omegaopt compare`` at 80 columns in an empty folder: status, stdout, stderr."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("COLUMNS", "80")
-    monkeypatch.delenv("FORCE_COLOR", raising=False)
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(["compare", *arguments])
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+def run(cli):
+    return partial(cli, "compare")
 
 
 def test_tables_fit_80_columns_and_weights_sum_to_100(run):

@@ -1,0 +1,86 @@
+"""Text and tables for people, on standard output. Nothing in them is ever markup."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from omegaopt.cli.messages import printable
+from omegaopt.results.base import TEXT_WIDTH
+from omegaopt.results.display import measures_text
+
+_LABELS = {"gain": "Average gain", "loss": "Average loss", "stutzer": "Stutzer index"}
+_NARROWEST_NAMES = 13
+_WIDEST_WORD = 16
+_GAP = 2
+
+
+def label(measure: str) -> str:
+    """Name a measure for people."""
+    return _LABELS.get(measure, measure.replace("_", " ").capitalize())
+
+
+def labelled(measures: pd.DataFrame) -> pd.DataFrame:
+    """Write a table with one measure per column as text, under labels for people."""
+    return measures_text(measures).rename(columns=label)
+
+
+def print_title(text: str) -> None:
+    """Print a heading."""
+    Console().print(_text(text, "bold"))
+
+
+def print_paragraphs(*paragraphs: str) -> None:
+    """Print wrapped paragraphs, each after a blank line."""
+    for paragraph in paragraphs:
+        Console().print(Text("\n") + _text(paragraph))
+
+
+def print_table(sections: Mapping[str, pd.DataFrame]) -> None:
+    """Print titled tables of text under their one shared header.
+
+    Names wrap to fit the terminal. Figures never do: columns that do not fit follow below.
+    """
+    cells = pd.concat(sections.values())
+    widths = [
+        max(min(_widest(str(name).split()), _WIDEST_WORD), _widest(column))
+        for name, column in cells.items()
+    ]
+    screen, longest = Console().width, _widest([*cells.index, *sections])
+    for block in _blocks(widths, max(screen, TEXT_WIDTH) - min(longest, _NARROWEST_NAMES)):
+        figures = sum(width + _GAP for width in widths[block])
+        names = min(max(screen - figures, _NARROWEST_NAMES), longest)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        table.add_column(width=names, overflow="fold")
+        for name, width in zip(cells.columns[block], widths[block], strict=True):
+            table.add_column(_text(name), justify="right", width=width, overflow="fold")
+        for title, section in sections.items():
+            if table.rows:
+                table.add_row()
+            table.add_row(_text(title, "bold"))
+            for row in section.iloc[:, block].itertuples(name=None):
+                table.add_row(*map(_text, row))
+        Console(width=names + figures).print("", table)
+
+
+def _blocks(widths: list[int], room: int) -> Iterator[slice]:
+    """Split the columns into runs that fit."""
+    start = used = 0
+    for position, width in enumerate(widths):
+        if used and used + width + _GAP > room:
+            yield slice(start, position)
+            start, used = position, 0
+        used += width + _GAP
+    yield slice(start, None)
+
+
+def _widest(texts: list[str] | pd.Series) -> int:
+    return max((cell_len(printable(str(text))) for text in texts), default=0)
+
+
+def _text(value: object, style: str = "") -> Text:
+    return Text(printable(str(value)), style)
