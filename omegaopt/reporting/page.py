@@ -9,9 +9,16 @@ import jinja2
 import pandas as pd
 
 from omegaopt.reporting import words
+from omegaopt.reporting.mandate import describe_rules
 from omegaopt.reporting.pictures import draw_all
 from omegaopt.reporting.study import Journal, Study, Trial
-from omegaopt.results.display import MAX_ASSETS, PORTFOLIO_LABELS, percent, weights_text
+from omegaopt.results.display import (
+    MAX_ASSETS,
+    PORTFOLIO_LABELS,
+    largest_holdings,
+    percent,
+    weights_text,
+)
 
 _MOST_BARS = 12
 _SMALLEST_P = 0.001
@@ -57,10 +64,11 @@ def render(
         study=study,
         words=words,
         unit=words.unit(study),
+        rules=describe_rules(study.settings.constraints, words.unit(study)),
         bars=_bars(weights["Omega"]),
         weights=weights_text(weights, weights.index),
         long_list=len(weights) > MAX_ASSETS,
-        largest=weights_text(weights, _largest(weights)),
+        largest=_largest(weights),
         fitted=_fitted_table(comparison.measures.loc[_ORDER]),
         tested=None if isinstance(trial, str) else _tested_table(trial),
         assets=_assets_table(study),
@@ -70,8 +78,10 @@ def render(
     )
 
 
-def _largest(weights: pd.DataFrame) -> pd.Index:
-    return weights.abs().max(axis=1).nlargest(MAX_ASSETS).index
+def _largest(weights: pd.DataFrame) -> pd.DataFrame:
+    """Write the largest positions of any portfolio, with Omega's first."""
+    ranked = weights.sort_values("Omega", key=abs, ascending=False, kind="stable")
+    return weights_text(ranked, largest_holdings(ranked, MAX_ASSETS))
 
 
 def _bars(weights: pd.Series) -> list[Bar]:

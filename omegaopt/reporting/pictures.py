@@ -78,7 +78,7 @@ def _move_legend_below(ax: Axes, figure: Figure) -> None:
     labels = [text.get_text() for text in legend.get_texts()]
     handles = [handle for handle in legend.legend_handles if handle is not None]
     legend.remove()
-    columns = 2 if max(map(len, labels), default=0) > _LONG_LABEL else 3
+    columns = 2 if max(map(len, labels), default=0) > _LONG_LABEL or len(labels) == 4 else 3
     figure.legend(
         handles,
         labels,

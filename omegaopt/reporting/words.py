@@ -4,12 +4,10 @@ import math
 
 import pandas as pd
 
-from omegaopt.constraints import Bounds, Budget, Constraint, Custom, Turnover
 from omegaopt.data.labels import show_label
 from omegaopt.data.threshold import Annual
 from omegaopt.reporting.study import Study, Trial
 from omegaopt.results.display import number, percent
-from omegaopt.solvers.rules import defaults_for
 
 _UNITS: dict[float | None, str] = {
     365: "day",
@@ -54,6 +52,8 @@ def count(amount: int, noun: str) -> str:
 
 def ratio(value: float, digits: int = 3) -> str:
     """Write a ratio for people."""
+    if 1000 <= abs(round(value, 0)) < 1e9:
+        return f"{value:,.0f}"
     return number(value, digits).replace("inf", "∞")
 
 
@@ -133,7 +133,12 @@ def out_of_sample(study: Study) -> str:
         f"{ratio(ours['omega'])}{interval} over {periods}."
     ]
     if ours["omega"] < 1:
-        sentences.append("That is below 1: on average it fell short of the threshold.")
+        sentences.append(
+            "That is below 1: on average it fell short of the threshold, and there more risk "
+            "can raise the ratio."
+        )
+    elif ours["low"] < 1:
+        sentences.append("The interval includes 1, so even its lead over the threshold is unsure.")
     sentences.append(_against(trial, "Sharpe", "Markowitz's best Sharpe portfolio"))
     sentences.append(_against(trial, "Equal weight", "Equal weight"))
     if ours["failed"]:
@@ -180,24 +185,3 @@ def events(trial: Trial) -> list[str]:
         for kind, text in _EVENTS.items()
         if kind in dates.index
     ]
-
-
-def rules(study: Study) -> list[str]:
-    """List the constraints in force, the implied ones included."""
-    given = study.settings.constraints
-    return [_rule(rule) for rule in (*given, *defaults_for(given))]
-
-
-def _rule(rule: Constraint) -> str:
-    match rule:
-        case Bounds(lower=0, upper=None):
-            return "No short positions"
-        case Bounds(lower=float() | int() as lower, upper=float() | int() as upper):
-            return f"Each weight from {100 * lower:g}% to {100 * upper:g}%"
-        case Budget() if rule == Budget():
-            return "Fully invested"
-        case Turnover(limit=limit):
-            return f"Turnover of at most {100 * limit:g}% a rebalance (out of sample only)"
-        case Custom():
-            return "A custom rule"
-    return repr(rule)
