@@ -17,7 +17,7 @@ from omegaopt.cli.objectives import HELP, parse_objective
 from omegaopt.cli.output import Output, by_date
 from omegaopt.cli.rules import Cost, Holdings, Rules, parse_cost, parse_holdings
 from omegaopt.cli.sheets import rounded
-from omegaopt.cli.values import choose, number_or_name, option, parse_rate
+from omegaopt.cli.values import choose, option, parse_rate, parse_step
 from omegaopt.cli.workers import Jobs, workers
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class Plan:
     def options(self, rows: int) -> dict[str, Any]:
         """Return the keyword options of `backtest`, and say which were chosen for the user."""
         window = max(rows // 2, 2) if self.window is None else self.window
-        step = number_or_name(self.step)
+        step = parse_step(self.step)
         if step is None:
             step = max(math.ceil((rows - window) / _MOST_REBALANCES), 1)
         notice(f"Testing with --window {window} --step {step} --cost {self.cost}")

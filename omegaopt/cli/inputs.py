@@ -10,15 +10,7 @@ import typer
 
 from omegaopt import datasets
 from omegaopt.cli.messages import caution, in_flags, notice
-from omegaopt.cli.values import (
-    choose,
-    dates_of,
-    number_or_name,
-    option,
-    parse_list,
-    parse_period,
-    parse_threshold,
-)
+from omegaopt.cli.values import choose, dates_of, option, parse_list, parse_period, parse_threshold
 from omegaopt.data.labels import check_labels, show_label
 from omegaopt.data.reader import read_returns
 from omegaopt.data.threshold import Threshold
@@ -41,7 +33,7 @@ class Data:
     def returns(self) -> pd.DataFrame:
         """The assets' returns."""
         if not self.assets:
-            raise InputError("No asset is left beside the benchmark; give more columns or files.")
+            raise InputError("No asset is left to use; give a column that is not the benchmark.")
         return self.columns[self.assets]
 
 
@@ -137,10 +129,10 @@ class Source:
                 self.files[0] if len(self.files) == 1 else self.files,
                 kind=kind,
                 dayfirst=self.dayfirst,
-                sheet=number_or_name(self.sheet),
+                sheet=self.sheet,
                 decimal=self.decimal,
                 encoding=self.encoding,
-                table=number_or_name(self.table),
+                table=self.table,
                 column=self.column,
             ).rename(columns=str)
         doubts = [str(warning.message) for warning in caught]

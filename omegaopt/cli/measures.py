@@ -12,6 +12,7 @@ from omegaopt.cli.inputs import Source, files_read
 from omegaopt.cli.messages import caution
 from omegaopt.cli.output import Output, by_date
 from omegaopt.data.frequency import check_periods_per_year
+from omegaopt.data.labels import list_labels
 from omegaopt.data.threshold import resolve_threshold
 from omegaopt.errors import InputError
 from omegaopt.results.display import describe_threshold, percent
@@ -68,8 +69,7 @@ def measures(source: Source, output: Output) -> None:
     else:
         periods = check_periods_per_year(source.periods_per_year)
         level = float(resolve_threshold(level, returns.index, periods))
-    if empty := [name for name, count in returns.count().items() if not count]:
-        raise InputError(f"{empty[0]!r} has no returns on these dates; leave it out with --assets.")
+    returns = _with_returns(returns)
     given = level if isinstance(data.threshold, pd.Series) else data.threshold
     table = pd.DataFrame(
         {"periods": returns.count(), "mean": returns.mean(), "volatility": returns.std()}
@@ -87,6 +87,16 @@ def _with_benchmark(returns: pd.DataFrame, benchmark: pd.Series) -> pd.DataFrame
     if lacking := benchmark.isna().sum():
         caution(f"{benchmark.name!r} has no return in {lacking} rows; dropped those rows.")
     return returns[benchmark.notna()]
+
+
+def _with_returns(returns: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the assets that have nothing to score."""
+    empty = returns.columns[returns.count() == 0]
+    if len(empty) == returns.shape[1]:
+        raise InputError("No asset has a return on these dates; choose other assets or dates.")
+    if len(empty):
+        caution(f"Left out {list_labels(empty)}, for having no returns on these dates.")
+    return returns.drop(columns=empty)
 
 
 def _show(result: _Scores) -> None:

@@ -38,6 +38,7 @@ _PHRASES = {
     ),
     r"The backtest's \.log": "The backtest's log (--export log)",
     r"Leverage\(\.\.\.\) or finite Bounds": "[leverage] or finite [bounds] in --constraints",
+    r"use MinShortfall": "use the objective min-shortfall",
     r"add Bounds with": "add [bounds] with",
 }
 
@@ -51,7 +52,7 @@ def plain_errors() -> Iterator[None]:
         try:
             yield
         except OmegaOptError as error:
-            _aside("Error", "red", " ".join([str(error), *getattr(error, "__notes__", ())]))
+            _aside("Error", "red", " ".join([*getattr(error, "__notes__", ()), str(error)]))
             codes = (code for kind, code in _EXIT_CODES.items() if isinstance(error, kind))
             raise typer.Exit(next(codes, 1)) from None
 

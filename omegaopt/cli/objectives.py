@@ -28,8 +28,8 @@ HELP = (
     "kappa[:order=3], min-shortfall[:order=1]\n"
     "mean-variance:risk-aversion=X\n"
     "farinelli-tibiletti[:p=1,q=2]\n"
-    "worst-case-omega:radius=X\n"
     "worst-case-omega:groups=2008-09/2020-03\n"
+    "worst-case-omega:radius=X\n"
 )
 ObjectiveOption = Annotated[str, option("--objective", "NAME", HELP)]
 

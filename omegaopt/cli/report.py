@@ -9,8 +9,8 @@ from omegaopt.cli.backtest import Step, Window
 from omegaopt.cli.inputs import Source, files_read
 from omegaopt.cli.messages import caution, notice
 from omegaopt.cli.rules import Missing, Rules, parse_missing
-from omegaopt.cli.values import number_or_name, option, parse_rate
-from omegaopt.cli.workers import Jobs
+from omegaopt.cli.values import option, parse_rate, parse_step
+from omegaopt.cli.workers import Jobs, workers
 from omegaopt.data.writing import check_target, whole_file
 from omegaopt.errors import InputError
 
@@ -43,21 +43,22 @@ def report(
     doubts = [str(warning.message) for warning in caught]
     for doubt in doubts:
         caution(doubt)
-    page = omegaopt.report(
-        data.returns,
-        None,
-        data.threshold,
-        constraints,
-        title=title,
-        window=window,
-        step=number_or_name(step),
-        cost=parse_rate(cost, "--cost"),
-        notes=[*data.notes, *doubts],
-        n_jobs=jobs,
-        missing=parse_missing(missing),
-        periods_per_year=source.periods_per_year,
-        time_limit=rules.time_limit,
-    )
+    with workers(jobs) as n_jobs:
+        page = omegaopt.report(
+            data.returns,
+            None,
+            data.threshold,
+            constraints,
+            title=title,
+            window=window,
+            step=parse_step(step),
+            cost=parse_rate(cost, "--cost"),
+            notes=[*data.notes, *doubts],
+            n_jobs=n_jobs,
+            missing=parse_missing(missing),
+            periods_per_year=source.periods_per_year,
+            time_limit=rules.time_limit,
+        )
     with whole_file(output, inputs=inputs) as draft:
         draft.write_text(page.html, encoding="utf-8")
     notice(f"Saved the report to {output}")

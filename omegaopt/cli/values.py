@@ -52,8 +52,8 @@ def parse_rate(text: str, what: str) -> float:
     return rate
 
 
-def number_or_name(text: str | None) -> int | str | None:
-    """Read a whole number, and leave any other text as it is."""
+def parse_step(text: str | None) -> int | str | None:
+    """Read a number of rows, and leave a calendar frequency as it is."""
     return int(text) if text is not None and text.removeprefix("-").isdecimal() else text
 
 

@@ -1,11 +1,13 @@
 """Where a backtest's windows run."""
 
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
 import joblib
 
+from omegaopt.analysis.parallel import check_jobs
 from omegaopt.cli.values import option
 from omegaopt.errors import InputError
 
@@ -15,9 +17,10 @@ Jobs = Annotated[int, option("--jobs", "N", "Worker processes, or -1 for all cor
 
 
 @contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[int]:
+def workers(jobs: int, scheduler: str | None = None) -> Iterator[int]:
     """Lend the `n_jobs` to use, with joblib pointed at the Dask scheduler if there is one."""
     if scheduler is None:
+        _start_processes(jobs)
         yield jobs
         return
     if jobs != 1:
@@ -27,6 +30,18 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[int]:
             raise InputError(f"The scheduler has no workers; start one: dask worker {scheduler}")
         with joblib.parallel_config(backend="dask"):
             yield -1
+
+
+def _start_processes(jobs: int) -> None:
+    """Start joblib's reusable workers deaf to Ctrl-C, at which each would print a traceback."""
+    check_jobs(jobs)
+    if jobs == 1:
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # The workers inherit this.
+    try:
+        joblib.Parallel(jobs)([joblib.delayed(int)()])
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def _connect(address: str) -> Any:

@@ -222,3 +222,10 @@ def test_a_closed_pipe_is_quiet():
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True, check=False)
     os.close(writer)
     assert [line[:5] for line in done.stderr.splitlines()] == ["Note:"]
+
+
+def test_measures_leave_out_an_asset_with_no_returns_in_range(cli):
+    STOCKS.assign(XRX=STOCKS["XRX"][:"2010"]).to_csv("in.csv")
+    status, out, err = cli("measures", "in.csv", "--start", "2015")
+    assert (status, "XRX" in out, "IBM" in out) == (0, False, True)
+    assert "Left out 'XRX'" in err
