@@ -70,19 +70,26 @@ def test_unclear_units_need_a_kind(rows):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("", "cannot read"),
+        ("", "no rows"),
         ("date,A", "no rows"),
         ("A,A / 10,20 / 11,21", "duplicate column names.*'A'"),
-        ("A,B / 10,20 / 11,oops", "'B' holds the text 'oops'"),
-        ("A,B / 10,20 / 11,inf", "infinite"),
+        ("A,B / 10,20 / 11,oops", "row 3, column 'B' holds 'oops'"),
+        ("A,B / 10,20 / 11,inf", "finite number"),
         ("A,B / 10,20", "only one row"),
         ("A,B / 10,20 / 11,0", "'B' must have positive prices"),
-        ("A;B / 10;20 / 11;21", "not separated by commas"),
+        ("A;B / 998;20 / 1.002;21", "decimal="),
+        ("date,A / 2024-01,10,5 / 2024-02,11,5", "row 2 has '5' in column 3"),
+        ('date,A / 2024-01,10 / 2024-02,11 / 2024-03,"12 / 2024-04,13.5', "quotation mark"),
+        ("date,A / 2024-01,10 / ,11 / 2024-03,12", "row 3 has '' where a date"),
+        ("date,A / 2024-01,10 / 2024-02,11 / 2024-13,12", "row 4 has '2024-13'"),
+        ("date,A / 2024-01,10 / 2024-02,#DIV/0! / 2024-03,12", "row 3, column 'A'"),
+        ("date,A / 2024-01,1% / 2024-02,2 / 2024-03,3%", "row 3.*percent sign"),
+        ("date,id,x,y / 2024-01,A,1,2 / 2024-02,A,1,2", "column='y'"),
+        ("d,A,d,B / 2024-01,1,2024-02,2 / 2024-02,1,2024-03,2", "more than one column of dates"),
+        ("<html>1</html>", "not a table"),
         ("10.5,20.5 / 11.5,21.5 / 12.5,22.5", "names the assets"),
-        ("2024-01,10 / 2024-02,11 / 2024-03,12", "names the assets"),
-        ("date,A / 01/02/2024,10 / 01/03/2024,11", "year first"),
+        ("date,A / 01/02/2024,10 / 01/03/2024,11", "dayfirst=True"),
         ("date,A / 2024-01-31,10 / 2024-01-31,11", "repeats the dates 2024-01-31"),
-        ("Open,High,Low,Close / 10,11,9,10 / 10,12,9,11", "one asset"),
     ],
 )
 def test_bad_file(rows, message):
@@ -91,7 +98,7 @@ def test_bad_file(rows, message):
 
 
 def test_bad_arguments(tmp_path):
-    with pytest.raises(InputError, match=r"cannot open .*absent\.csv"):
+    with pytest.raises(InputError, match=r"absent\.csv: cannot open"):
         read_returns(tmp_path / "absent.csv")
     with pytest.raises(InputError, match="kind must be one of"):
         read("A / 10 / 11", kind="price")

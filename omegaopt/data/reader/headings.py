@@ -1,0 +1,75 @@
+"""What column headings mean, in the languages of common download sites."""
+
+import re
+import unicodedata
+
+# Columns that can stand for an asset in a table of quotes, best first.
+_VALUE_FIELDS = (
+    r"adj(usted)?(close|closingprice|price)?|closeadj(usted)?",
+    r"clos(e|ing)(last|price)?|(px)?last(price)?|schluss(kurs)?|zamkniecie|cloture|dernier"
+    r"|cierre|ultimo|chiusura|fechamento|slot(koers)?|終値|收盘价?",
+    r"(total)?ret(urns?)?",
+    r"prices?|prc|nav|kurs|cours|precio|prezzo|value",
+)
+_OTHER_FIELDS = (
+    r"(adj|px)?(open|high|low|vol(ume)?)(price)?|change|dividends?|stocksplits|capitalgains"
+    r"|erster|eroffnung(skurs)?|hoch|tief|stuecke|volumen|otwarcie|naj(wy|ni)zszy|wolumen"
+    r"|ouverture|ouv|(plus)?(haut|bas)|apertura|abertura|m(ax|in|ass)im[oa]|[始高安]値|出来高"
+)
+_DATE = (
+    r"(trade|trading|observation|price|asof)?(dates?|datetime|time(stamp)?)"
+    r"|day|week|month|quarter|year|period|datum|data|fecha|jahr|monat|yyyymm(dd)?|日付|日期"
+)
+_TICKER = r"ticker|symbol|tic|asset|name|security|stock|fund|instrument|isin|code|id|permno"
+_CASH = r"rf|riskfree(rate|return)?|cash(rate|return)?"
+_YIELD = re.compile(
+    r"(?<!high )(?<!high_)(?<!high-)(?<!dividend )\byield|(?<!exchange )(?<!floating )\brate\b"
+    r"|libor|euribor|^(sofr|fedfunds|dff|d?gs\d+(mo)?|d?tb\d+\w*|\^(irx|fvx|tnx|tyx)|t-?bills?)$",
+    re.IGNORECASE,
+)
+
+
+def _says(pattern: str, heading: str) -> bool:
+    """Match a heading without regard to case, accents or punctuation."""
+    letters = filter(str.isalpha, unicodedata.normalize("NFKD", heading.casefold()))
+    return bool(re.fullmatch(pattern, "".join(letters)))
+
+
+def value_rank(heading: str) -> int | None:
+    """Rank a quote field as an asset's value, from 0 for the adjusted close; else None."""
+    return next((rank for rank, field in enumerate(_VALUE_FIELDS) if _says(field, heading)), None)
+
+
+def names_side_field(heading: str) -> bool:
+    """Tell whether a heading is a field that goes with a close, such as the high or volume."""
+    return _says(_OTHER_FIELDS, heading)
+
+
+def names_field(heading: str) -> bool:
+    """Tell whether a heading is part of a quote, as opposed to the name of an asset."""
+    return value_rank(heading) is not None or names_side_field(heading)
+
+
+def names_price(heading: str) -> bool:
+    """Tell whether a heading says that its column holds prices."""
+    return value_rank(heading) in (0, 1, 3) and not _says("value", heading)
+
+
+def names_date(heading: str) -> bool:
+    """Tell whether a heading announces dates."""
+    return _says(_DATE, heading)
+
+
+def names_ticker(heading: str) -> bool:
+    """Tell whether a heading announces the names of assets."""
+    return _says(_TICKER, heading)
+
+
+def names_cash(heading: str) -> bool:
+    """Tell whether a heading is that of a cash return."""
+    return _says(_CASH, heading)
+
+
+def names_yield(heading: str) -> bool:
+    """Tell whether a heading is that of an interest rate."""
+    return bool(_YIELD.search(heading)) or names_cash(heading)

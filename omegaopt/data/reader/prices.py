@@ -1,0 +1,57 @@
+"""From prices to returns, reporting what looks wrong."""
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.data.labels import list_labels, show_label
+from omegaopt.data.reader.dates import periods_per_year
+from omegaopt.errors import InputError
+
+_SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100, 1000])
+_SPLIT_TOLERANCE = 0.05  # the ordinary move on the day of a split
+_UNUSUAL_MOVE = 10  # times the asset's median move
+_LISTED_JUMPS = 5
+
+
+def returns_from_prices(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Return simple returns, with a blank first row. A gap's move counts when the gap ends."""
+    if len(worthless := np.argwhere(prices.to_numpy() <= 0)):
+        row, column = worthless[0]
+        raise InputError(
+            f"{show_label(prices.columns[column])} must have positive prices, but has "
+            f"{prices.iat[row, column]:g} at {show_label(prices.index[row])}; "
+            "leave unknown prices blank"
+        )
+    priced = prices.dropna(how="all")
+    if len(priced) < 2:
+        raise InputError("the file has only one row of prices; a return needs two")
+    if len(priced) < len(prices):
+        notes.append(f"Left out rows with no prices: {len(prices) - len(priced)}.")
+    if isinstance(priced.index, pd.DatetimeIndex) and periods_per_year(priced.index) is None:
+        notes.append("The dates are few or uneven, so returns may cover unequal periods.")
+    filled = priced.ffill().where(priced.bfill().notna())
+    bridged = priced.columns[filled.count() > priced.count()]
+    if len(bridged):
+        notes.append(
+            f"Carried the last price over blanks in {list_labels(bridged)}, "
+            "so each move counts when the next price appears."
+        )
+    growth = filled / filled.shift()
+    _report_splits(growth, notes)
+    return growth - 1
+
+
+def _report_splits(growth: pd.DataFrame, notes: list[str]) -> None:
+    moves = np.log(growth).abs()
+    least = np.maximum(_UNUSUAL_MOVE * moves.median(), _SPLIT_RATIOS[0] - _SPLIT_TOLERANCE)
+    rows, columns = np.nonzero((moves > least.clip(upper=0.6)).to_numpy())
+    misses = np.abs(moves.to_numpy()[rows, columns, None] - _SPLIT_RATIOS).min(axis=1)
+    jumps = np.column_stack([rows, columns])[misses < _SPLIT_TOLERANCE]
+    if len(jumps):
+        listed = ", ".join(
+            f"{show_label(growth.columns[column])} {growth.iat[row, column] - 1:+.0%} "
+            f"at {show_label(growth.index[row])}"
+            for row, column in jumps[:_LISTED_JUMPS]
+        )
+        more = f" and {len(jumps) - _LISTED_JUMPS} more" if len(jumps) > _LISTED_JUMPS else ""
+        notes.append(f"Kept jumps that look like unadjusted splits: {listed}{more}.")
