@@ -41,6 +41,8 @@ LAYOUTS = {
     "groups": f",Shares,Bonds / date,A,B / {BODY}",
     "repeated header": PLAIN.replace("2024-03", "date,A,B / 2024-03"),
     "remark": PLAIN.replace("2024-03", "# revised / 2024-03"),
+    "row of words": PLAIN.replace("2024-03", "holiday,shut,shut / 2024-03"),
+    "volume": "d,A,B,Volume / 2024-01,800,20.5,7 / 2024-02,900,22.55,8 / 2024-03,990,20.295,9",
     "second table": f"{PLAIN} /  / Volumes / date,A,B / 2024-01-31,1,2 / 2024-02-29,3,4",
     "exact repeat": f"{PLAIN} / 2024-03-31,990,20.295",
     "separator hint": "sep=~ / " + PLAIN.replace(",", "~"),

@@ -45,6 +45,11 @@ def names_side_field(heading: str) -> bool:
     return _says(_OTHER_FIELDS, heading)
 
 
+def names_volume(heading: str) -> bool:
+    """Tell whether a heading is that of the amount traded."""
+    return _says("[vw]olumen?", heading)
+
+
 def names_field(heading: str) -> bool:
     """Tell whether a heading is part of a quote, as opposed to the name of an asset."""
     return value_rank(heading) is not None or names_side_field(heading)

@@ -79,7 +79,10 @@ def _select(
             f"the file has duplicate column names, {list_labels(repeated)}; rename them"
         )
     if owners is None and wanted is None and not _is_quote(names):
-        return cells, None, ""
+        volumes = [name for name in names if headings.names_volume(name)]
+        if volumes:
+            notes.append(f"Left out {list_labels(list(volumes))}, which is not an asset.")
+        return cells.drop(columns=volumes), None, ""
     field = _pick_field(names, wanted, notes)
     return cells[[field]], owners, field
 
@@ -87,7 +90,7 @@ def _select(
 def _is_quote(names: list[str]) -> bool:
     """Tell quote fields from tickers, which include LOW and OPEN."""
     sides = sum(map(headings.names_side_field, names))
-    values = sum(headings.value_rank(name) is not None for name in names)
+    values = sum(map(headings.names_price, names))
     is_numbered = any(name[-1:].isdigit() for name in names)
     return sides >= 3 or (values > 0 and 2 * (sides + values) > len(names) and not is_numbered)
 

@@ -116,9 +116,11 @@ def _guess_code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     # Digits say nothing about the language, so the detector sees only the words in question.
-    words = re.findall(rb"[A-Za-z\x80-\xff]+", content[:100_000])
+    words = re.findall(rb"[@-\xff]+", content[:100_000])  # a second byte may be ASCII
     sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
     # A few lone accents are too little for the detector, and are most often Western European.
     is_sparse = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
-    best = None if is_sparse else from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    if is_sparse:
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"

@@ -156,7 +156,10 @@ def _starts_table(table: Table, between: dict[int, list[str]], row: list[str]) -
         at = table.date_position or 0
         ends = (next(iter(table.rows.values())), next(reversed(table.rows.values())))
         return row[at] in (ends[0][at], ends[1][at]) or len(row[at]) != len(ends[1][at])
-    last = texts[-1]
+    last, at = texts[-1], table.date_position or 0
+    is_set_apart = len(texts) > 1 or min(between) > next(reversed(table.rows)) + 1
+    if table.lead and not is_set_apart and _cell(last, at) != _cell(table.lead[-1], at):
+        return names_date(_cell(last, at))
     is_header = not _has_figures(last) or names_date(last[0])
     if table.date_position is None and len(row) == 1:
         return False
