@@ -261,6 +261,9 @@ class Task:
         value = float(goal.value(self._problem(objective).sample(weights)))
         bound = (np.fmax if goal.sense > 0 else np.fmin)(solution.bound, value)
         threshold, probabilities = panel.threshold, panel.probabilities
+        if isinstance(threshold, np.ndarray):
+            name = getattr(threshold_of(objective), "name", None)
+            threshold = pd.Series(threshold, panel.index, name=name)
         uniform = probabilities.min() == probabilities.max()
         return Portfolio(
             weights=pd.Series(weights, panel.assets, name="weight", copy=False),
@@ -271,7 +274,7 @@ class Task:
             regime=solution.regime if goal.is_ratio else None,
             engine=solution.engine,
             objective=objective,
-            threshold=pd.Series(threshold, panel.index) if np.ndim(threshold) else threshold,
+            threshold=threshold,
             probabilities=None if uniform else pd.Series(probabilities, panel.index),
         )
 

@@ -55,6 +55,11 @@ def test_three_kinds_of_threshold_agree():
         assert oo.optimize(RETURNS, oo.Sortino(threshold)).value == pytest.approx(expected)
 
 
+def test_a_benchmark_keeps_its_name():
+    benchmark = RETURNS.mean(axis=1).rename("peers")
+    assert "threshold set by peers" in repr(oo.optimize(RETURNS, oo.Omega(benchmark)))
+
+
 def test_labelled_limits_match_by_label():
     caps = pd.Series([0.1, 0.2, 0.4, 0.5], RETURNS.columns)
     forward, backward = (
