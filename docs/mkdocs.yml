@@ -1,0 +1,75 @@
+# From the top of the repository: mkdocs build --strict -f docs/mkdocs.yml -d FOLDER
+docs_dir: .
+exclude_docs: mkdocs.yml
+site_name: omegaopt
+site_description: Downside-aware portfolio optimisation for Python
+use_directory_urls: false # so that a built site opens from disk
+
+theme:
+  name: material
+  font: false # no web fonts
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+markdown_extensions:
+  - admonition
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 2 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [..]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            merge_init_into_class: true
+            separate_signature: true
+            show_if_no_docstring: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Home: index.md
+  - Optimise:
+      - objectives.md
+      - constraints.md
+      - regimes.md
+      - frontiers.md
+      - trading.md
+  - Test:
+      - backtests.md
+      - uncertainty.md
+      - out-of-sample.md
+      - scikit-learn.md
+  - Measure:
+      - measures.md
+      - omega-function.md
+      - funds.md
+      - distributions.md
+      - other-libraries.md
+  - Files and commands:
+      - data.md
+      - command-line.md
+      - mandates.md
+      - report.md
+  - Background:
+      - papers.md
+      - performance.md
+      - architecture.md
+  - API reference:
+      - reference/omegaopt.md
+      - reference/measures.md
+      - reference/distributions.md
+      - reference/datasets.md
+      - reference/plots.md
+      - reference/sklearn.md
