@@ -3,6 +3,7 @@
 Without `Bounds` a portfolio is long only; without `Budget` it is fully invested.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -14,6 +15,7 @@ from omegaopt.data.checks import check_count, check_number
 from omegaopt.errors import InputError
 
 Limit: TypeAlias = float | Mapping[Any, float | None] | None
+_UNLIMITED = {"lower": -math.inf, "upper": math.inf}
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Bounds(Constraint):
             limit, what = getattr(self, side), f"Bounds' {side} limit"
             if isinstance(limit, Iterable) and not isinstance(limit, str):
                 self._keep(side, as_mapping(limit, what, allow_none=True))
+            elif limit == _UNLIMITED[side]:
+                self._keep(side, None)
             elif limit is not None:
                 check_number(limit, f"{what} (None means no limit)")
 

@@ -60,6 +60,10 @@ def test_a_benchmark_keeps_its_name():
     assert "threshold set by peers" in repr(oo.optimize(RETURNS, oo.Omega(benchmark)))
 
 
+def test_infinite_bounds_mean_no_limit():
+    assert oo.Bounds(-np.inf, np.inf) == oo.Bounds(None, None)
+
+
 def test_labelled_limits_match_by_label():
     caps = pd.Series([0.1, 0.2, 0.4, 0.5], RETURNS.columns)
     forward, backward = (

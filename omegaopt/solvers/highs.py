@@ -43,6 +43,12 @@ def _give_back(highs: Any) -> None:
     _idle.append(highs)
 
 
+def _check(status: Any) -> None:
+    """HiGHS does not raise: it drops what it rejects, and would then solve another problem."""
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS rejected a number as too large; rescale the constraints.")
+
+
 @dataclass(frozen=True)
 class Optimum:
     """A maximiser, and each row's price: the gain from moving its binding limit up by one."""
@@ -61,7 +67,7 @@ class LinearProgram:
         self._highs = _borrow()
         self._highs.setOptionValue("simplex_scale_strategy", 0 if scaled else 2)
         weakref.finalize(self, _give_back, self._highs).atexit = False
-        self._highs.addVars(len(lower), lower, upper)
+        _check(self._highs.addVars(len(lower), lower, upper))
         self._columns = np.arange(len(lower), dtype=np.int32)
 
     def add_rows(self, rows: Floats, lower: Floats, upper: Floats) -> None:
@@ -69,12 +75,12 @@ class LinearProgram:
         count, width = rows.shape
         starts = np.arange(count, dtype=np.int32) * width
         columns = np.broadcast_to(self._columns, rows.shape).ravel()
-        self._highs.addRows(count, lower, upper, rows.size, starts, columns, rows.ravel())
+        _check(self._highs.addRows(count, lower, upper, rows.size, starts, columns, rows.ravel()))
 
     def maximize(self, gains: Floats) -> Optimum:
         """Find the vertex with the highest gains @ x."""
         size = np.abs(gains).max() or 1.0
-        self._highs.changeColsCost(len(gains), self._columns, -gains / size)
+        _check(self._highs.changeColsCost(len(gains), self._columns, -gains / size))
         status = self._run("simplex")
         if status not in (_STATUS.kOptimal, _STATUS.kInfeasible):
             # The simplex method can stall while proving that dense rows are infeasible.

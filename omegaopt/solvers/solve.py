@@ -17,6 +17,7 @@ from omegaopt.solvers.goals.base import HighestMean
 from omegaopt.solvers.goals.risks import Volatility
 from omegaopt.solvers.goals.upside import UpsideGoal
 from omegaopt.solvers.goals.worst_case import WorstCaseGoal
+from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.problem import NoPortfolioError, Problem, Solution
 from omegaopt.solvers.search.integer import IntegerSearch
 
@@ -56,20 +57,12 @@ class Solver:
     def is_feasible(self, problem: Problem) -> bool | None:
         """Tell whether any portfolio satisfies the rules; None if that cannot be settled."""
         try:
-            engine = FastEngine(problem)
             if problem.rules.is_integer:
-                # Taking rules away to find a conflict can leave the sizes unlimited.
-                box = engine.polytope.within(1e3)
-                if box is not engine.polytope:
-                    problem = problem.with_rules(
-                        lower=box.weights(box.lower), upper=box.weights(box.upper)
-                    )
-                IntegerSearch(replace(self, engine="auto"), problem, HIGHEST_MEAN).run(
-                    enough=problem.allows
-                )
+                search = IntegerSearch(replace(self, engine="auto"), _boxed(problem), HIGHEST_MEAN)
+                search.run(enough=problem.allows)
             else:
-                chosen = engine if problem.rules.is_linear else self._cvxpy(problem)
-                next(chosen.widening(partial(chosen.highest, None)))
+                engine = FastEngine(problem) if problem.rules.is_linear else self._cvxpy(problem)
+                next(engine.widening(partial(engine.highest, None)))
         except NoPortfolioError:
             return False
         except SolverError:
@@ -123,7 +116,17 @@ def _suits_fast(problem: Problem, goal: Goal) -> bool:
     return convex and goal.risk.separable and problem.rules.is_linear
 
 
+def _boxed(problem: Problem) -> Problem:
+    """Limit position sizes, which taking rules away to find a conflict can leave open."""
+    polytope = Polytope.of(problem)
+    if polytope.is_bounded:
+        return problem
+    box = polytope.within(1e3)
+    return problem.with_rules(lower=box.weights(box.lower), upper=box.weights(box.upper))
+
+
 def _checked(problem: Problem, solution: Solution, engine: str) -> Solution:
+    """Clear the last dust from an answer, and check it against every rule."""
     sizes = np.abs(solution.weights)
     weights = np.where((sizes < 1e-14) | (sizes.max() < 1e-9), 0.0, solution.weights)
     weights = np.clip(weights, problem.rules.lower, problem.rules.upper)

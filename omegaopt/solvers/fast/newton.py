@@ -62,9 +62,8 @@ def descend(
         working |= inside
         working[eager] = True
         if gained == np.inf:  # At a corner, something must be sold for anything to be bought.
-            working[entering(polytope, point, reduced, point == polytope.upper, most, -np.inf)] = (
-                True
-            )
+            capped = point == polytope.upper
+            working[entering(polytope, point, reduced, capped, most, -np.inf)] = True
 
         cone = Cone(polytope, gauge, point, excess, np.flatnonzero(working))
         hessian = cone.gram(curvature, centred=loss.centred)

@@ -75,7 +75,8 @@ class Model:
                 raise TimeIsUpError("The time limit was reached.")
         if rough and statuses[-1] == cp.OPTIMAL_INACCURATE:
             return self._weights()
-        if cp.INFEASIBLE_INACCURATE in statuses:
+        # Clarabel calls a problem almost infeasible at 5e-5, so one attempt is not proof.
+        if statuses.count(cp.INFEASIBLE_INACCURATE) > (0 if rough else 1):
             raise NoPortfolioError
         raise SolverError(
             f"cvxpy's solvers stopped with '{statuses[-1]}'; look for columns that are nearly "
