@@ -141,10 +141,13 @@ class Problem:
         """Check the weights against every rule, independently of any solver."""
         rules = self.rules
         levels = rules.rows @ weights
+        # A row in billions, such as market values, cannot be met to 1e-9 in floating point.
+        units = np.maximum(np.abs(rules.rows).max(axis=1) / 1e4, 1)
+        misses = np.maximum(rules.row_lower - levels, levels - rules.row_upper) / units
         breaches = [
             (rules.lower - weights).max(),
             (weights - rules.upper).max(),
-            np.maximum(rules.row_lower - levels, levels - rules.row_upper).max(initial=0),
+            misses.max(initial=0),
             (rules.min_mean - self.net_mean(weights)) / min(self.magnitude or 1, 1),
             *(np.abs(weights - rule.centre).sum() - rule.limit for rule in rules.distances),
             np.count_nonzero(weights) - rules.max_assets,

@@ -224,3 +224,15 @@ def test_an_empty_book_is_not_a_portfolio_without_downside(objective):
     best = oo.optimize(RETURNS, objective, rules)
     assert best.regime == "normal"
     assert best.returns.std() == pytest.approx(0.02, rel=1e-6)
+
+
+@both_engines
+@pytest.mark.parametrize("seed", range(4))
+def test_a_linear_rule_may_be_in_any_units(seed, engine):
+    sizes = pd.Series(np.random.default_rng(seed).uniform(1, 9, 4), RETURNS.columns)
+
+    def value(unit):
+        rule = oo.Linear(sizes * unit, sizes.mean() * unit, sizes.mean() * unit)
+        return oo.optimize(RETURNS, oo.Sortino(-0.005), [rule], engine=engine).value
+
+    assert [value(1e-10), value(1e11)] == pytest.approx([value(1)] * 2, rel=1e-7)
