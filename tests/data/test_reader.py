@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.reader import read_returns
-from omegaopt.errors import InputError
+from omegaopt.errors import DataWarning, InputError
 from tests.support import factor_returns, shared_path
 
 RETURNS = factor_returns(40, 3).set_axis(pd.date_range("2020-01-31", periods=40, freq="ME"))
@@ -45,9 +45,9 @@ def test_first_column_forms(rows):
 
 
 def test_a_blank_price_keeps_the_move_and_invents_no_history():
-    returns = read("A,B,C / 100,,50 / ,,55 / NA,NA,NA / 110,20,66 / 121,22,")
+    with pytest.warns(DataWarning, match="blanks in 'A',"):
+        returns = read("A,B,C / 100,,50 / ,,55 / NA,NA,NA / 110,20,66 / 121,22,")
     assert_allclose(returns, [[0, np.nan, 0.1], [0.1, np.nan, 0.2], [0.1, 0.1, np.nan]])
-    assert "blanks in 'A'," in returns.attrs["notes"][-1]
 
 
 @pytest.mark.parametrize(
@@ -86,6 +86,8 @@ def test_unclear_units_need_a_kind(rows):
         ("date,A / 2024-01,1% / 2024-02,2 / 2024-03,3%", "row 3.*percent sign"),
         ("date,id,x,y / 2024-01,A,1,2 / 2024-02,A,1,2", "column='y'"),
         ("d,A,d,B / 2024-01,1,2024-02,2 / 2024-02,1,2024-03,2", "more than one column of dates"),
+        ("Year,Month,A / 2024,11,10 / 2024,12,11 / 2024,13,12", "row 4 has '2024-13'"),
+        ("Year,Month,A / 2024,1,10 / 2024,,11 / 2024,3,12", "row 3 has '2024-00'"),
         ("<html>1</html>", "not a table"),
         ("10.5,20.5 / 11.5,21.5 / 12.5,22.5", "names the assets"),
         ("date,A / 01/02/2024,10 / 01/03/2024,11", "dayfirst=True"),
@@ -95,6 +97,45 @@ def test_unclear_units_need_a_kind(rows):
 def test_bad_file(rows, message):
     with pytest.raises(InputError, match=message):
         read(rows, kind="prices")
+
+
+@pytest.mark.parametrize(
+    ("rows", "dates"),
+    [
+        ("Year,Month,A / 2023,11,80 / 2023,12,90 / 2024,1,99", ["2023-12-31", "2024-01-31"]),
+        ("Month,Year,A / Mar,2024,99 / Feb,2024,90 / Jan,2024,80", ["2024-02-29", "2024-03-31"]),
+        (
+            "Jahr;Monat;A / 2024;Januar;80 / 2024;Februar;90 / 2024;März;99",
+            ["2024-02-29", "2024-03-31"],
+        ),
+        (
+            "year,month,A / 2024.0,1.0,80 / 2024.0,2.0,90 / 2024.0,3.0,99",
+            ["2024-02-29", "2024-03-31"],
+        ),
+        (
+            "Day,Month,Year,A / 1,2,2024,80 / 2,2,2024,90 / 5,2,2024,99",
+            ["2024-02-02", "2024-02-05"],
+        ),
+        ("Year,Quarter,A / 2023,Q3,80 / 2023,4,90 / 2024,Q1,99", ["2023-12-31", "2024-03-31"]),
+        (
+            "Year,Month,id,close / 2024,1,A,80 / 2024,2,A,90 / 2024,3,A,99",
+            ["2024-02-29", "2024-03-31"],
+        ),
+        (
+            "Date,A,Year,Month / 2024-01,80,2024,1 / 2024-02,90,2024,2 / 2024-03,99,2024,3",
+            ["2024-02-29", "2024-03-31"],
+        ),
+    ],
+)
+def test_dates_in_several_columns(rows, dates):
+    returns = read(rows)
+    assert returns.to_dict("list") == {"A": pytest.approx([0.125, 0.1])}
+    assert list(returns.index.astype(str)) == dates
+
+
+def test_assets_named_like_parts_of_dates_are_kept():
+    returns = read("Date,DAY,3 Month / 2024-01,80.5,40 / 2024-02,90.25,41")
+    assert list(returns.columns) == ["DAY", "3 Month"]
 
 
 def test_bad_arguments(tmp_path):

@@ -153,6 +153,7 @@ def test_sheets_and_percent_formats(tmp_path):
     assert read_returns(path, sheet=3).iloc[0, 0] == pytest.approx(0.007)
 
 
+@pytest.mark.filterwarnings("ignore:Kept jumps")
 def test_table_and_column_options():
     assert_allclose(read(LAYOUTS["second table"], table="volumes", kind="prices"), [[2, 1]])
     quotes = f"Date,Adj Close,Close,High,Low / {QUOTES}"
@@ -184,17 +185,6 @@ def test_a_yield_is_refused(rows):
 def test_cash_beside_prices_is_kept():
     returns = read("date,RF,A / 2024-01,0.004,80 / 2024-02,0.003,90 / 2024-03,0.002,99")
     assert_allclose(returns, [[0.003, 0.125], [0.002, 0.1]])
-
-
-@pytest.mark.parametrize(
-    ("rows", "note"),
-    [
-        ("A (%) / 0.01 / -0.02 / 0.03", "heading says percent"),
-        ("A / 100 / 101 / 50.2 / 50.9 / 51", "splits: 'A' -50% at 2"),
-    ],
-)
-def test_notes(rows, note):
-    assert note in " ".join(read(rows).attrs["notes"])
 
 
 def test_size_limit_counts_unpacked_bytes(monkeypatch):

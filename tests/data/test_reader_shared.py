@@ -39,6 +39,7 @@ def test_download(entry):
     assert_allclose(returns[entry.column], expected, atol=1e-15)
 
 
+@pytest.mark.filterwarnings("ignore:Kept jumps")
 @pytest.mark.parametrize("entry", manifest("data"))
 def test_panel(entry):
     path = shared_path(f"data/{entry.file}")

@@ -15,6 +15,7 @@ from omegaopt.data.reader.grids import read_grids
 from omegaopt.data.reader.joining import Part, join
 from omegaopt.data.reader.kinds import to_returns
 from omegaopt.data.reader.layouts import read_values
+from omegaopt.data.reader.notes import credit, publish
 from omegaopt.data.reader.options import Kind, Options
 from omegaopt.data.reader.source import Source, load
 from omegaopt.data.reader.tables import find_table
@@ -68,6 +69,12 @@ def read_returns(
         Oldest row first. ``attrs["kind"]`` is what the numbers were taken to be (``"mixed"`` if
         files differ), and ``attrs["notes"]`` lists in sentences what was done to them.
 
+    Warns
+    -----
+    DataWarning
+        For each note that means the numbers may be wrong, such as a jump that looks like an
+        unadjusted split, a gap in prices, or a dropped row or column that may have held data.
+
     Examples
     --------
     >>> from io import StringIO
@@ -89,7 +96,7 @@ def read_returns(
     else:
         returns = parts[0].returns.iloc[int(parts[0].kind == "prices") :]
     kinds = {part.kind for part in parts}
-    returns.attrs.update(kind=kinds.pop() if len(kinds) == 1 else "mixed", notes=notes)
+    returns.attrs.update(kind=kinds.pop() if len(kinds) == 1 else "mixed", notes=publish(notes))
     return returns
 
 
@@ -111,7 +118,7 @@ def _read_part(
         raise InputError(f"{path if name else fallback}: {error}") from error
     if name and returns.shape[1] == 1 and not is_alone:
         returns = returns.set_axis([_SUFFIXES.sub("", name)], axis=1)
-    notes += own if is_alone else [f"{name or fallback}: {note}" for note in own]
+    notes += own if is_alone else credit(own, name or fallback)
     return Part(name or fallback, returns, kind)
 
 

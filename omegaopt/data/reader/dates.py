@@ -10,6 +10,8 @@ import pandas as pd
 from omegaopt.data.frequency import infer_periods_per_year
 from omegaopt.errors import InputError
 
+LONGEST_HOLIDAY = pd.Timedelta(days=12)
+
 # English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
 _MONTH_STEMS = (
     *("jan|jän|ene|gen", "feb|f[eé]v", "m[aä]r|mrz|mrt|maa", "apr|avr|abr", "ma[yig]|mei"),

@@ -20,6 +20,12 @@ _DATE = (
     r"(trade|trading|observation|price|asof)?(dates?|datetime|time(stamp)?)"
     r"|day|week|month|quarter|year|period|datum|data|fecha|jahr|monat|yyyymm(dd)?|日付|日期"
 )
+_DATE_PARTS = {
+    "year": "year|jahr",
+    "quarter": "quarter|qtr|quartal",
+    "month": "month|monat",
+    "day": "day|tag",
+}
 _TICKER = r"ticker|symbol|tic|asset|name|security|stock|fund|instrument|isin|code|id|permno"
 _CASH = r"rf|riskfree(rate|return)?|cash(rate|return)?"
 _YIELD = re.compile(
@@ -63,6 +69,13 @@ def names_price(heading: str) -> bool:
 def names_date(heading: str) -> bool:
     """Tell whether a heading announces dates."""
     return _says(_DATE, heading)
+
+
+def date_part(heading: str) -> str | None:
+    """Return the part of a date that a heading announces, such as "month"; else None."""
+    if any(map(str.isdigit, heading)):  # "3 Month" is a bill
+        return None
+    return next((part for part, words in _DATE_PARTS.items() if _says(words, heading)), None)
 
 
 def names_ticker(heading: str) -> bool:

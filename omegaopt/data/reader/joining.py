@@ -7,12 +7,11 @@ import pandas as pd
 
 from omegaopt.arrays import Mask
 from omegaopt.data.labels import list_labels
-from omegaopt.data.reader.dates import periods_per_year
+from omegaopt.data.reader.dates import LONGEST_HOLIDAY, periods_per_year
 from omegaopt.errors import InputError
 
 _DAILY = 252
 _SLACK_DAYS = 4  # between a period's last trading day and its end
-_LONGEST_HOLIDAY = pd.Timedelta(days=12)
 _PERIODS = {52: ("W", "week"), 12: ("M", "month"), 4: ("Q", "quarter"), 1: ("Y", "year")}
 
 
@@ -89,7 +88,7 @@ def _passes_over(part: Part, dates: pd.DatetimeIndex) -> Mask:
     following = own.searchsorted(dates).clip(1, len(own) - 1)
     before, after = own[following - 1], own[following]
     is_inside = (before < dates) & (dates < after)
-    return is_inside & ((part.kind == "prices") | (after - before <= _LONGEST_HOLIDAY))
+    return is_inside & ((part.kind == "prices") | (after - before <= LONGEST_HOLIDAY))
 
 
 def _on_periods(parts: list[Part], frequency: int, notes: list[str]) -> list[pd.DataFrame]:

@@ -8,6 +8,7 @@ from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.reader.dates import periods_per_year
 from omegaopt.data.reader.headings import names_cash, names_yield
 from omegaopt.data.reader.layouts import Values
+from omegaopt.data.reader.notes import Doubt
 from omegaopt.data.reader.options import Kind
 from omegaopt.data.reader.prices import returns_from_prices
 from omegaopt.data.units import moves_like_prices
@@ -16,6 +17,7 @@ from omegaopt.errors import InputError
 # Typical sizes: decimal returns stay under the first, and percentages exceed the second.
 _DECIMAL_SIZE, _PERCENT_SIZE = 0.15, 0.3
 _DAILY_DECIMAL_SIZE = 0.05
+_CALMEST_PERCENT = 0.2  # yearly volatility, in percent, of the steadiest asset that has losses
 _HIGHEST_YIELD, _HIGHEST_CASH_RETURN = 25, 0.02
 _STEADY_LEVELS = [(2, "prices"), (_DECIMAL_SIZE, "low price"), (0.02, "rate or price"), (0, "rate")]
 _LEVELS = {"prices", "low price", "rate or price"}
@@ -80,11 +82,18 @@ def _judge(values: Values, notes: list[str]) -> Kind:
             "units, and pass kind='prices', kind='returns' or kind='percent'"
         )
     if kind == "returns" and values.says_percent:
-        notes.append(
+        note = (
             "The heading says percent, but the values are the size of decimals and were not "
             "divided by 100; set kind='percent' if the heading is right."
         )
+        notes.append(Doubt(note) if _may_be_percent(filled, periods) else note)
     return kind
+
+
+def _may_be_percent(filled: pd.DataFrame, periods: float) -> bool:
+    """Tell whether, read as percent, the values could be cash or the calmest of bond funds."""
+    volatility = filled.std().max() * periods**0.5
+    return bool(volatility > _CALMEST_PERCENT or (filled.min() >= 0).all())
 
 
 def _count_votes(votes: list[str], filled: pd.DataFrame, values: Values) -> Kind | None:

@@ -1,6 +1,7 @@
 """From wide, long and open-high-low-close tables to one column of numbers for each asset."""
 
 import calendar
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 
 from omegaopt.data.labels import list_labels
 from omegaopt.data.reader import headings
+from omegaopt.data.reader.date_parts import gather_date_parts
 from omegaopt.data.reader.dates import is_written_date, parse_dates
 from omegaopt.data.reader.header import Columns, name_columns
+from omegaopt.data.reader.notes import Doubt
 from omegaopt.data.reader.numbers import (
     find_decimal,
     has_currency,
@@ -22,6 +25,7 @@ from omegaopt.data.reader.tables import Table
 from omegaopt.errors import InputError
 
 _MONTHS = {name.casefold() for name in calendar.month_abbr[1:]}
+_ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d")
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Values:
 
 def read_values(table: Table, options: Options, notes: list[str]) -> Values:
     """Pick the columns that hold values, convert them and put them in order of date."""
-    columns = name_columns(table, notes)
+    columns = gather_date_parts(name_columns(table, notes), notes)
     dates = None if columns.dates is None else parse_dates(columns.dates, options.dayfirst, notes)
     cells, owners, field = _select(columns, dates, options.column, notes)
     decimal = options.decimal or find_decimal(
@@ -134,7 +138,13 @@ def _drop_labels(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         keep[0] = False
     if not keep.any():
         raise InputError("there are no numbers in the file")
-    if named := [name for name in cells.columns[~keep] if name]:
+    # A spreadsheet writes #REF! or the like down a column whose formula is broken.
+    broken = [
+        name for name, column in cells.loc[:, ~keep].items() if any(map(_ERROR.match, column))
+    ]
+    if broken:
+        notes.append(Doubt(f"Left out columns of spreadsheet errors: {list_labels(broken)}."))
+    if named := [name for name in cells.columns[~keep] if name and name not in broken]:
         notes.append(f"Left out columns that hold no prices or returns: {list_labels(named)}.")
     cells = cells.loc[:, keep]
     if "" in cells.columns:

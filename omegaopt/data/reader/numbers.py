@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.labels import list_labels, show_label
+from omegaopt.data.reader.notes import Doubt
 from omegaopt.errors import InputError
 
 _MISSING = {
@@ -90,7 +91,8 @@ def find_decimal(cells: Iterable[str], separator: str, notes: list[str]) -> str:
             "pass decimal='.' or decimal=','"
         )
     if doubtful and (separator != "," or "," in doubtful):
-        notes.append(f"Read {doubtful!r} as {_parse(doubtful, '.'):g}; if not, set decimal=','.")
+        guess = _parse(doubtful, ".")
+        notes.append(Doubt(f"Read {doubtful!r} as {guess:g}; if not, set decimal=','."))
     return "."
 
 

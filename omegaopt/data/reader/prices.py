@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.labels import list_labels, show_label
-from omegaopt.data.reader.dates import periods_per_year
+from omegaopt.data.reader.dates import LONGEST_HOLIDAY, periods_per_year
+from omegaopt.data.reader.notes import Doubt
 from omegaopt.errors import InputError
 
 _SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100, 1000])
 _SPLIT_TOLERANCE = 0.05  # the ordinary move on the day of a split
 _UNUSUAL_MOVE = 10  # times the asset's median move
 _LISTED_JUMPS = 5
+_LONG_GAP = 1.5  # times the usual gap between dates
 
 
 def returns_from_prices(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -27,18 +29,35 @@ def returns_from_prices(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         raise InputError("the file has only one row of prices; a return needs two")
     if len(priced) < len(prices):
         notes.append(f"Left out rows with no prices: {len(prices) - len(priced)}.")
-    if isinstance(priced.index, pd.DatetimeIndex) and periods_per_year(priced.index) is None:
-        notes.append("The dates are few or uneven, so returns may cover unequal periods.")
+    if isinstance(priced.index, pd.DatetimeIndex):
+        _report_spacing(priced.index, notes)
     filled = priced.ffill().where(priced.bfill().notna())
     bridged = priced.columns[filled.count() > priced.count()]
     if len(bridged):
         notes.append(
-            f"Carried the last price over blanks in {list_labels(bridged)}, "
-            "so each move counts when the next price appears."
+            Doubt(
+                f"Carried the last price over blanks in {list_labels(bridged)}, "
+                "so each move counts when the next price appears."
+            )
         )
     growth = filled / filled.shift()
     _report_splits(growth, notes)
     return growth - 1
+
+
+def _report_spacing(dates: pd.DatetimeIndex, notes: list[str]) -> None:
+    gaps = dates[1:] - dates[:-1]
+    is_regular = periods_per_year(dates) is not None
+    usual = gaps.median() if is_regular else gaps.min()
+    if len(late := dates[1:][gaps > max(_LONG_GAP * usual, LONGEST_HOLIDAY)]):
+        notes.append(
+            Doubt(
+                f"The returns at {list_labels(late)} cover up to {gaps.max().days} days, "
+                f"where others cover {usual.days}; add the missing prices."
+            )
+        )
+    elif not is_regular:
+        notes.append("The dates are few or uneven, so returns may cover unequal periods.")
 
 
 def _report_splits(growth: pd.DataFrame, notes: list[str]) -> None:
@@ -54,4 +73,4 @@ def _report_splits(growth: pd.DataFrame, notes: list[str]) -> None:
             for row, column in jumps[:_LISTED_JUMPS]
         )
         more = f" and {len(jumps) - _LISTED_JUMPS} more" if len(jumps) > _LISTED_JUMPS else ""
-        notes.append(f"Kept jumps that look like unadjusted splits: {listed}{more}.")
+        notes.append(Doubt(f"Kept jumps that look like unadjusted splits: {listed}{more}."))

@@ -11,6 +11,7 @@ from omegaopt.data.labels import list_labels
 from omegaopt.data.reader.dates import is_digit_date, is_written_date, parse_dates, periods_per_year
 from omegaopt.data.reader.grids import Grid
 from omegaopt.data.reader.headings import names_date
+from omegaopt.data.reader.notes import Doubt
 from omegaopt.data.reader.numbers import is_missing, is_number
 from omegaopt.data.reader.options import Options, choose
 from omegaopt.errors import InputError
@@ -28,6 +29,7 @@ class Table:
     separator: str
     rows: dict[int, list[str]] = field(default_factory=dict)
     skipped: list[int] = field(default_factory=list)
+    suspect: list[int] = field(default_factory=list)  # left out, though shaped like data
 
     @property
     def title(self) -> str:
@@ -60,6 +62,9 @@ def find_table(grids: list[Grid], options: Options, notes: list[str]) -> Table:
     table = tables[position]
     if table.skipped:
         notes.append(f"Left out rows that are not data: {list_labels(list(table.skipped))}.")
+    if table.suspect:
+        rows = list_labels(list(table.suspect))
+        notes.append(Doubt(f"Left out rows that hold numbers but have no readable date: {rows}."))
     return table
 
 
@@ -178,7 +183,11 @@ def _skip(table: Table, rows: dict[int, list[str]], *, is_footer: bool) -> None:
         else:
             is_remark = is_footer and (len(row) < width or not re.match(r"\d", label))
             is_damaged = _has_figures(row) and not is_remark and row not in table.lead
-        if is_damaged and not any(map(_SUMMARY.match, row)):
+        is_summary = any(map(_SUMMARY.match, row))
+        is_full = len(row) >= width and _has_figures(row) and row not in table.lead
+        if is_damaged and not is_summary:
             table.rows[number] = row
+        elif is_full and not is_summary:
+            table.suspect.append(number)
         elif _has_figures(row) or not is_footer:
             table.skipped.append(number)
