@@ -7,7 +7,7 @@ import pandas as pd
 
 from omegaopt.data.table import as_vector
 from omegaopt.errors import InputError
-from omegaopt.measures.profiles import read_profiles
+from omegaopt.measures.profiles import checked_sides, read_profiles
 
 _DEFAULT_POINTS = 201
 
@@ -53,7 +53,8 @@ def omega_curve(
     profiles, columns = read_profiles(x, probabilities, benchmark)
     centred = [(profile, profile.mean() if demean else 0.0) for profile in profiles]
     index = read_levels(thresholds, [np.subtract(p.span(), mean) for p, mean in centred])
-    loss, gain = np.stack([p.sides(index.to_numpy() + mean) for p, mean in centred], axis=-1)
+    sides = [checked_sides(profile, index.to_numpy() + mean) for profile, mean in centred]
+    loss, gain = np.stack(sides, axis=-1)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         curves = np.log(gain) - np.log(loss) if log else gain / loss
     if columns is None:

@@ -10,7 +10,7 @@ from omegaopt.data.checks import check_number
 from omegaopt.data.table import as_vector
 from omegaopt.errors import InputError
 from omegaopt.measures.curve import read_levels
-from omegaopt.measures.profiles import Profile, read_profiles
+from omegaopt.measures.profiles import Profile, checked_sides, read_profiles
 
 _NEIGHBOURS = 3  # points on each side of Omega = 1 that locate the mean
 
@@ -74,7 +74,7 @@ def implied_cdf(curve: pd.Series, mean: float | None = None) -> pd.Series:
 
 
 def _derivatives(profile: Profile, levels: Floats) -> dict[str, Floats]:
-    loss, gain = profile.sides(levels)
+    loss, gain = checked_sides(profile, levels)
     below, above = profile.chances(levels)
     density = profile.density(levels)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from omegaopt.arrays import Floats
 from omegaopt.distributions import Distribution
 from omegaopt.distributions.wrapped import Discrete
 from omegaopt.errors import DistributionWarning, warn
@@ -116,7 +117,7 @@ class LawExcess:
 
     def _checked(self, moment: float, order: float) -> Score:
         if order <= 2:  # ratios of higher order use `_norm`, which rescales
-            _warn_of_underflow(self._law, self._threshold, moment)
+            warn_of_underflow(self._law, self._threshold, moment)
         return np.float64(moment)
 
     def _distance(self, x: Score) -> Score:
@@ -146,12 +147,16 @@ class LawExcess:
         return float(self._law.pdf(end)) if isinstance(self._law, Discrete) else 0.0
 
 
-def _warn_of_underflow(law: Distribution, threshold: float, moment: float) -> None:
-    """Warn of a partial moment that is zero only because floats cannot hold it."""
+def warn_of_underflow(
+    law: Distribution, thresholds: float | Floats, moments: float | Floats
+) -> None:
+    """Warn, once, of partial moments that are zero only because floats cannot hold them."""
     low, high = law.support()
-    if moment < SMALLEST and low < threshold < high:
+    lost = np.extract((moments < SMALLEST) & (low < thresholds) & (thresholds < high), thresholds)
+    if len(lost):
+        others = f", like {len(lost) - 1} more," if len(lost) > 1 else ""
         warn(
-            f"the threshold {threshold:g} is so far into the tail of {law!r} that a partial "
+            f"the threshold {lost[0]:g}{others} is so far into the tail of {law!r} that a partial "
             "moment underflows and a ratio may read 0, inf or NaN; check the threshold's units",
             DistributionWarning,
         )

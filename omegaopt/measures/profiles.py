@@ -11,7 +11,7 @@ from omegaopt.distributions import Distribution
 from omegaopt.distributions.wrapped import Discrete
 from omegaopt.errors import InputError
 from omegaopt.measures.excess import NEGLIGIBLE
-from omegaopt.measures.laws import SMALLEST
+from omegaopt.measures.laws import SMALLEST, warn_of_underflow
 from omegaopt.measures.scoring import read_law, read_sample, warn_of_gaps
 
 _TAILS = np.geomspace(1e-12, 0.02, 22)
@@ -110,38 +110,38 @@ class LawProfile:
     exact = False
 
     def __init__(self, law: Distribution) -> None:
-        self._law = law
+        self.law = law
 
     def sides(self, levels: Floats) -> tuple[Floats, Floats]:
         """Return the first partial moments, with those that underflow as 0."""
-        both = np.array([self._law.lower_moment(levels, 1), self._law.upper_moment(levels, 1)])
+        both = np.array([self.law.lower_moment(levels, 1), self.law.upper_moment(levels, 1)])
         loss, gain = np.where(np.abs(both) < SMALLEST, 0.0, both)
         return loss, gain
 
     def chances(self, levels: Floats) -> tuple[Floats, Floats]:
         """Return the distribution and survival functions."""
-        return np.asarray(self._law.cdf(levels)), np.asarray(self._law.sf(levels))
+        return np.asarray(self.law.cdf(levels)), np.asarray(self.law.sf(levels))
 
     def density(self, levels: Floats) -> Floats:
         """Return the density."""
-        return np.zeros(len(levels)) if isinstance(self._law, Discrete) else self._law.pdf(levels)
+        return np.zeros(len(levels)) if isinstance(self.law, Discrete) else self.law.pdf(levels)
 
     def mean(self) -> float:
         """Return the mean."""
-        return float(self._law.moments()[0])
+        return float(self.law.moments()[0])
 
     def support(self) -> tuple[float, float]:
         """Return the ends of the support."""
-        return self._law.support()
+        return self.law.support()
 
     def span(self) -> tuple[float, float]:
         """Return the 0.1% and 99.9% quantiles."""
-        low, high = np.asarray(self._law.quantile(np.array([0.001, 0.999])))
+        low, high = np.asarray(self.law.quantile(np.array([0.001, 0.999])))
         return float(low), float(high)
 
     def knots(self) -> Floats:
         """Return quantiles, even steps for the valleys between modes, and points far outside."""
-        inner = np.asarray(self._law.quantile(_QUANTILES))
+        inner = np.asarray(self.law.quantile(_QUANTILES))
         inner = inner[np.isfinite(inner)]
         reach = (inner[-1] - inner[0]) * _BEYOND
         levels = np.r_[inner[0] - reach, inner, np.linspace(*self.span(), 40), inner[-1] + reach]
@@ -172,6 +172,14 @@ def read_profiles(x: Any, probabilities: Any, benchmark: Threshold | None = None
         values = values - np.reshape(level, (-1, 1))
     each: list[Profile] = [SampleProfile(column, weights) for column in values.T]
     return Profiles(each, None if table.is_vector else table.columns)
+
+
+def checked_sides(profile: Profile, levels: Floats) -> tuple[Floats, Floats]:
+    """Return the sides at levels that the caller will see, with a warning if any underflow."""
+    loss, gain = profile.sides(levels)
+    if isinstance(profile, LawProfile):
+        warn_of_underflow(profile.law, levels, np.minimum(loss, gain))
+    return loss, gain
 
 
 def _beyond(points: Floats, mass: Floats | None, levels: Floats, counts: Any) -> Floats:

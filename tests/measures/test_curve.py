@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from omegaopt import measures
-from omegaopt.errors import InputError
+from omegaopt.distributions import Normal
+from omegaopt.errors import DistributionWarning, InputError
 from tests.support import factor_returns
 
 
@@ -31,3 +33,16 @@ def test_default_thresholds_span_the_returns():
 def test_bad_thresholds(levels):
     with pytest.raises(InputError, match="thresholds"):
         measures.omega_curve([0.1, -0.1], levels)
+
+
+@pytest.mark.parametrize("function", [measures.omega_curve, measures.omega_derivatives])
+def test_underflow_in_a_far_tail_warns_once(function):
+    with pytest.warns(
+        DistributionWarning, match="threshold -5, like 1 more, .*underflows"
+    ) as caught:
+        function(Normal(0.01, 0.04), [-5, 0, 5])
+    assert len(caught) == 1
+
+
+def test_a_true_zero_is_no_underflow():
+    assert measures.omega_curve(stats.uniform(), [-1, 0, 1, 2]).tolist() == [np.inf, np.inf, 0, 0]
