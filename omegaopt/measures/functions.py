@@ -6,6 +6,7 @@ from typing import Any
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.measures import formulas
+from omegaopt.measures.direction import risk
 from omegaopt.measures.excess import Excess, Score
 from omegaopt.measures.scoring import measure, score
 from omegaopt.measures.transforms import elementwise, size_function
@@ -105,6 +106,7 @@ def utility_omega(
     return score(formulas.omega, x, threshold, probabilities, periods_per_year, transform)
 
 
+@risk
 @measure
 def downside_deviation(e: Excess) -> Score:
     """Compute the downside deviation, ``sqrt(E[(t - x)+ ^ 2])`` at threshold t.

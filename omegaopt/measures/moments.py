@@ -6,10 +6,12 @@ from typing import Any
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.measures import formulas
+from omegaopt.measures.direction import risk
 from omegaopt.measures.excess import Excess, Score
 from omegaopt.measures.scoring import measure, score
 
 
+@risk
 def lower_partial_moment(
     x: Any,
     threshold: Threshold = 0.0,
@@ -63,6 +65,7 @@ def upper_partial_moment(
     return score(lambda e: e.upper(order), x, threshold, probabilities, periods_per_year)
 
 
+@risk
 @measure
 def shortfall_probability(e: Excess) -> Score:
     """Compute ``P(x <= t)``, the probability of not beating the threshold t.
@@ -75,6 +78,7 @@ def shortfall_probability(e: Excess) -> Score:
     return e.lower(0)
 
 
+@risk
 @measure
 def mean_excess_loss(e: Excess) -> Score:
     """Compute ``E[t - x | x <= t]``, the average shortfall when there is one; NaN if never.

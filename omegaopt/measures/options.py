@@ -9,6 +9,7 @@ import numpy as np
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.measures import formulas
+from omegaopt.measures.direction import risk
 from omegaopt.measures.excess import Score
 from omegaopt.measures.scoring import score
 
@@ -34,6 +35,7 @@ def call_price(
     return score(lambda e: discount * e.upper(1), x, threshold, probabilities, periods_per_year)
 
 
+@risk
 def put_price(
     x: Any,
     threshold: Threshold = 0.0,

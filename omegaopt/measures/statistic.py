@@ -13,6 +13,7 @@ from omegaopt.arrays import Floats, Indices
 from omegaopt.data.checks import describe
 from omegaopt.errors import InputError, OmegaOptWarning
 from omegaopt.measures.bootstrap import Statistic
+from omegaopt.measures.direction import unbound
 from omegaopt.measures.functions import utility_omega
 
 
@@ -23,7 +24,7 @@ def as_statistic(measure: Callable[..., Any], returns: Floats, level: float | Fl
     gets one sample at a time, since on a table it might mean something else.
     """
     _check(measure)
-    plain = measure.func if isinstance(measure, partial) else measure
+    plain = unbound(measure)
     is_ours = getattr(plain, "__module__", "").startswith(f"{__package__}.")
 
     def batch(taken: Indices) -> Any:

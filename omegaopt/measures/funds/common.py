@@ -16,6 +16,7 @@ from omegaopt.data.table import Table, as_table, reject_infinities
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.units import describe_prices, price_columns
 from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.measures.direction import unbound
 from omegaopt.measures.excess import Score
 
 Measure: TypeAlias = Callable[..., Score]
@@ -69,7 +70,7 @@ def by_row(values: Floats, table: Table, x: Any) -> pd.Series | pd.DataFrame:
 
 def name_of(measure: Measure) -> str:
     """Return the name of a function, looking through `functools.partial`."""
-    function = measure.func if isinstance(measure, partial) else measure
+    function = unbound(measure)
     return getattr(function, "__name__", type(function).__name__)
 
 

@@ -10,6 +10,7 @@ from omegaopt.data.labels import show_label
 from omegaopt.data.table import Table
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
+from omegaopt.measures.direction import risk
 from omegaopt.measures.excess import Excess, Score
 from omegaopt.measures.funds.common import (
     by_column,
@@ -39,6 +40,7 @@ def annual_return(x: Any, *, periods_per_year: float | None = None) -> Score:
         return by_column(np.expm1(_log_growth(table).sum(axis=0) / count * periods), table)
 
 
+@risk
 def annual_volatility(x: Any, *, periods_per_year: float | None = None) -> Score:
     """Compute the yearly volatility, ``sd(x) sqrt(n)``, with divisor T - 1.
 
@@ -67,6 +69,7 @@ def drawdowns(x: Any) -> pd.Series | pd.DataFrame:
     return by_row(_drawdowns(table), table, x)
 
 
+@risk
 def max_drawdown(x: Any) -> Score:
     """Compute the largest of the `drawdowns`, as a positive share of wealth.
 
@@ -79,6 +82,7 @@ def max_drawdown(x: Any) -> Score:
     return by_column(np.fmax.reduce(_drawdowns(table), axis=0), table)
 
 
+@risk
 def tracking_error(
     x: Any,
     benchmark: Threshold,

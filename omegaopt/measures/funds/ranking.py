@@ -12,23 +12,9 @@ from omegaopt.data.labels import list_labels
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
+from omegaopt.measures.direction import is_risk
 from omegaopt.measures.functions import omega, sharpe
 from omegaopt.measures.funds.common import Measure, MeasureCall, name_of, read_table
-
-_RISKS = frozenset(
-    {
-        "annual_volatility",
-        "conditional_value_at_risk",
-        "downside_deviation",
-        "lower_partial_moment",
-        "max_drawdown",
-        "mean_excess_loss",
-        "put_price",
-        "shortfall_probability",
-        "tracking_error",
-        "value_at_risk",
-    }
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,7 +152,7 @@ def rank(
         name: MeasureCall(measure, table.rows, periods_per_year)(frame, threshold)
         for name, measure in measures.items()
     }
-    risks = [name for name, measure in measures.items() if name_of(measure) in _RISKS]
+    risks = [name for name, measure in measures.items() if is_risk(measure)]
     return Ranking(pd.DataFrame(scores, table.columns), (*risks, *_as_names(lowest_first)))
 
 

@@ -10,12 +10,14 @@ from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import Table
 from omegaopt.distributions import Distribution, as_distribution
 from omegaopt.errors import InputError
+from omegaopt.measures.direction import risk
 from omegaopt.measures.excess import Score
 from omegaopt.measures.funds.common import by_column, read_funds
 
 _SAME_MASS = 1e-9  # relative; 1 - 0.9 must count as exactly one row in ten
 
 
+@risk
 def value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> Score:
     """Compute the value at risk: the smallest loss v with ``P(-x <= v) >= level``.
 
@@ -34,6 +36,7 @@ def value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> 
     return by_column(0.0 - _cutoff(table.values, mass, tail), table)
 
 
+@risk
 def conditional_value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> Score:
     """Compute the mean loss in the worst ``1 - level`` of outcomes, or expected shortfall.
 

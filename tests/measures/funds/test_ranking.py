@@ -1,4 +1,6 @@
+import inspect
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -70,6 +72,46 @@ def test_risks_rank_lowest_first():
     ]
     assert ranking.summary()["omega"].is_monotonic_decreasing
     assert "by_max_drawdown" in repr(ranking)
+
+
+def takes_returns(function):
+    return inspect.isfunction(function) and "x" in inspect.signature(function).parameters
+
+
+# Every other public function of returns must rank, so a new one cannot miss the test below.
+NOT_SCORES = {
+    *("confidence_interval", "cumulative", "describe", "drawdowns", "omega_curve"),
+    *("omega_derivatives", "principal_components", "rank", "rolling"),
+}
+SCORES = sorted({name for name in m.__all__ if takes_returns(getattr(m, name))} - NOT_SCORES)
+NEEDED = {
+    "utility": np.log1p,
+    "gain": np.sqrt,
+    "loss": np.square,
+    "p": 1,
+    "q": 2,
+    "a": 1,
+    "alpha": 0.5,
+}
+
+
+@pytest.mark.parametrize("name", SCORES)
+def test_every_measure_ranks_the_better_fund_first(name):
+    better = np.tile([-0.01, 0.02, 0.03, 0.04, 0.05], 8)
+    worse = np.tile([-0.09, -0.05, 0.02, 0.03, 0.04], 8)
+    measure = getattr(m, name)
+    options = {key: NEEDED[key] for key in inspect.signature(measure).parameters if key in NEEDED}
+    funds = {"worse": worse, "better": better}
+    ranking = m.rank(funds, partial(measure, **options), periods_per_year=12)
+    assert ranking.ranks[name].to_dict() == {"better": 1, "worse": 2}
+
+
+def test_a_name_does_not_turn_a_measure_upside_down():
+    def value_at_risk(x):  # as a return, the way other libraries give it
+        return x.quantile(0.05)
+
+    ranking = m.rank({"wild": [-0.2, 0.2], "calm": [-0.01, 0.01]}, value_at_risk)
+    assert ranking.order.loc[1].item() == "calm"
 
 
 def test_infinite_scores_tie_and_missing_ones_have_no_rank():
