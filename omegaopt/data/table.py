@@ -56,6 +56,13 @@ def reject_infinities(table: Table, what: str) -> None:
         )
 
 
+def as_finite_table(data: Any, what: str = "returns") -> Table:
+    """Read a table whose values are each finite or missing."""
+    table = as_table(data, what)
+    reject_infinities(table, what)
+    return table
+
+
 def as_vector(data: Any, what: str) -> Floats:
     """Read one sequence of numbers, each finite or missing."""
     table = as_table(data, what)

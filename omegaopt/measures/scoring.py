@@ -10,7 +10,7 @@ from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_number
 from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.probabilities import resolve_probabilities
-from omegaopt.data.table import Table, as_table, reject_infinities
+from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import (
     Annual,
     Threshold,
@@ -82,8 +82,7 @@ def _law_level(threshold: Threshold, periods_per_year: float | None) -> float:
 
 def read_sample(x: Any, probabilities: Any) -> tuple[Table, Floats | None]:
     """Check the returns and probabilities given to a measure."""
-    table = as_table(x, "returns")
-    reject_infinities(table, "returns")
+    table = as_finite_table(x)
     if probabilities is None:
         return table, None
     return table, resolve_probabilities(probabilities, table.rows)

@@ -11,7 +11,7 @@ import pandas as pd
 from omegaopt.arrays import Floats, Indices
 from omegaopt.data.checks import check_count, check_number, describe
 from omegaopt.data.frequency import check_periods_per_year
-from omegaopt.data.table import Table, align, as_table, reject_infinities
+from omegaopt.data.table import Table, align, as_finite_table
 from omegaopt.data.threshold import Threshold, resolve_threshold
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import DataWarning, InputError, warn
@@ -122,7 +122,7 @@ def confidence_interval(
     True
     """
     tail = _tail(level, draws, sides=2)
-    table = _read(x, "returns")
+    table = as_finite_table(x)
     levels = _levels(table, threshold, periods_per_year)
     found = []
     for name, column in zip(table.columns, table.values.T, strict=True):
@@ -216,15 +216,9 @@ def _tail(level: float, draws: int, sides: int) -> float:
     return tail
 
 
-def _read(x: Any, what: str) -> Table:
-    table = as_table(x, what)
-    reject_infinities(table, what)
-    return table
-
-
 def _read_pair(a: Any, b: Any) -> Table:
     """Put two series side by side, on the rows of the first that is labelled."""
-    first, second = _read(a, "a"), _read(b, "b")
+    first, second = as_finite_table(a, "a"), as_finite_table(b, "b")
     if not (first.is_vector and second.is_vector):
         raise InputError("a and b must each be one series of returns; pick a column of the table")
     if isinstance(a, pd.Series) and isinstance(b, pd.Series):

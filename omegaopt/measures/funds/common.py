@@ -12,7 +12,7 @@ from omegaopt.arrays import Floats
 from omegaopt.data.checks import describe
 from omegaopt.data.frequency import check_periods_per_year, infer_periods_per_year
 from omegaopt.data.labels import show_label
-from omegaopt.data.table import Table, as_table, reject_infinities
+from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.units import describe_prices, price_columns
 from omegaopt.errors import DataWarning, InputError, warn
@@ -22,16 +22,9 @@ from omegaopt.measures.excess import Score
 Measure: TypeAlias = Callable[..., Score]
 
 
-def read_table(x: Any) -> Table:
-    """Read returns, each finite or missing."""
-    table = as_table(x, "returns")
-    reject_infinities(table, "returns")
-    return table
-
-
 def read_funds(x: Any) -> Table:
     """Read returns, with a warning for columns that seem to hold prices."""
-    table = read_table(x)
+    table = as_finite_table(x)
     if (prices := price_columns(table.values)).any():
         warn(describe_prices(table.columns[prices]), DataWarning)
     return table

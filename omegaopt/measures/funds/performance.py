@@ -7,7 +7,7 @@ import pandas as pd
 
 from omegaopt.arrays import Floats
 from omegaopt.data.labels import show_label
-from omegaopt.data.table import Table
+from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
 from omegaopt.measures.direction import risk
@@ -18,7 +18,6 @@ from omegaopt.measures.funds.common import (
     check_time_order,
     periods_in_year,
     read_funds,
-    read_table,
 )
 from omegaopt.measures.scoring import score
 
@@ -51,7 +50,7 @@ def annual_volatility(x: Any, *, periods_per_year: float | None = None) -> Score
     >>> round(annual_volatility([-0.01, 0.01, 0.03], periods_per_year=4), 6)
     0.04
     """
-    periods = periods_in_year(read_table(x).rows, periods_per_year)
+    periods = periods_in_year(as_finite_table(x).rows, periods_per_year)
     return score(lambda e: e.deviation() * periods**0.5, x, 0.0, None, None)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.labels import list_labels
-from omegaopt.data.table import as_table
+from omegaopt.data.table import as_finite_table, as_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
 from omegaopt.measures.direction import is_risk
 from omegaopt.measures.functions import omega, sharpe
-from omegaopt.measures.funds.common import Measure, MeasureCall, name_of, read_table
+from omegaopt.measures.funds.common import Measure, MeasureCall, name_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,7 +146,7 @@ def rank(
     >>> ranking.order.loc[1].to_dict()
     {'omega': 'lucky', 'sharpe': 'steady'}
     """
-    table, measures = read_table(x), _by_name(by)
+    table, measures = as_finite_table(x), _by_name(by)
     frame = pd.DataFrame(table.values, table.rows, table.columns, copy=False)
     scores = {
         name: MeasureCall(measure, table.rows, periods_per_year)(frame, threshold)

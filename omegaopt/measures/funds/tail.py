@@ -8,11 +8,12 @@ from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import Table
-from omegaopt.distributions import Distribution, as_distribution
+from omegaopt.distributions import Distribution
 from omegaopt.errors import InputError
 from omegaopt.measures.direction import risk
 from omegaopt.measures.excess import Score
 from omegaopt.measures.funds.common import by_column, read_funds
+from omegaopt.measures.scoring import read_law
 
 _SAME_MASS = 1e-9  # relative; 1 - 0.9 must count as exactly one row in ten
 
@@ -30,7 +31,7 @@ def value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> 
     0.25
     """
     tail = _tail_mass(level)
-    if law := _read_law(x, probabilities):
+    if law := read_law(x, probabilities):
         return 0.0 - _law_cutoff(law, tail)
     table, mass = _read_masses(x, probabilities)
     return by_column(0.0 - _cutoff(table.values, mass, tail), table)
@@ -49,7 +50,7 @@ def conditional_value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any
     0.416667
     """
     tail = _tail_mass(level)
-    if law := _read_law(x, probabilities):
+    if law := read_law(x, probabilities):
         edge = _law_cutoff(law, tail)
         return law.lower_moment(edge, 1) / tail - edge
     table, mass = _read_masses(x, probabilities)
@@ -65,13 +66,6 @@ def _tail_mass(level: float) -> float:
             f"level must be at least 0.5 and below 1, not {level}; for the worst 5% give 0.95"
         )
     return 1 - float(level)
-
-
-def _read_law(x: Any, probabilities: Any) -> Distribution | None:
-    law = as_distribution(x)
-    if law and probabilities is not None:
-        raise InputError("a distribution has its own probabilities; leave probabilities= out")
-    return law
 
 
 def _law_cutoff(law: Distribution, tail: float) -> float:

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_count
 from omegaopt.data.frequency import check_periods_per_year
-from omegaopt.data.table import Table
+from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold, resolve_threshold
 from omegaopt.errors import DataWarning, InputError
 from omegaopt.measures.funds.common import (
@@ -19,7 +19,6 @@ from omegaopt.measures.funds.common import (
     by_row,
     check_time_order,
     name_of,
-    read_table,
 )
 from omegaopt.measures.funds.sums import SUMMABLE, score_by_sums, window_sums
 
@@ -64,7 +63,7 @@ def rolling(
     >>> rolling([0.5, -0.25, 0.25, 0.5], omega, window=2).tolist()
     [nan, 2.0, 1.0, inf]
     """
-    table, window = read_table(x), check_count(window, "window")
+    table, window = as_finite_table(x), check_count(window, "window")
     if window > len(table.rows):
         raise InputError(
             f"a window of {window} rows is longer than the {len(table.rows)} rows of returns; "
@@ -90,7 +89,7 @@ def cumulative(
     >>> cumulative([0.5, -0.25, 0.25, 0.5], omega).tolist()
     [inf, 2.0, 3.0, 5.0]
     """
-    table = read_table(x)
+    table = as_finite_table(x)
     scores = _scan(table, measure, len(table.rows), 0, threshold, min_periods, periods_per_year)
     return by_row(scores, table, x)
 
