@@ -1,13 +1,16 @@
 """Questions that take many optimisations to answer."""
 
-from omegaopt.analysis.allocate import allocate
-from omegaopt.analysis.allocation import Allocation
-from omegaopt.analysis.backtest import Backtest, BacktestComparison, backtest
-from omegaopt.analysis.compare import Comparison, compare
-from omegaopt.analysis.frontier import Frontier, frontier, threshold_frontier
-from omegaopt.analysis.grid import weight_grid
-from omegaopt.analysis.resample import Resampled, resample
+from omegaopt.analysis.backtest import Backtest, BacktestComparison, backtest, equal_weight
+from omegaopt.analysis.frontiers.compare import Comparison, compare
+from omegaopt.analysis.frontiers.grid import weight_grid
+from omegaopt.analysis.frontiers.result import Frontier
+from omegaopt.analysis.frontiers.trace import frontier, threshold_frontier
+from omegaopt.analysis.resampling.result import Resampled
+from omegaopt.analysis.resampling.run import resample
 from omegaopt.analysis.shrinkage import shrink_means
+from omegaopt.analysis.trading.account import current_weights
+from omegaopt.analysis.trading.result import Allocation
+from omegaopt.analysis.trading.run import allocate
 
 __all__ = [
     "Allocation",
@@ -19,6 +22,8 @@ __all__ = [
     "allocate",
     "backtest",
     "compare",
+    "current_weights",
+    "equal_weight",
     "frontier",
     "resample",
     "shrink_means",

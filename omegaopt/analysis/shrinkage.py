@@ -39,8 +39,7 @@ def shrink_means(returns: Any, intensity: Intensity = "auto") -> pd.DataFrame:
     """
     table = as_table(returns, "returns")
     reject_infinities(table, "returns")
-    rows = len(table.rows)
-    shifts = mean_shifts(table.values, check_intensity(intensity), np.ones(rows), rows)
+    shifts = mean_shifts(table.values, check_intensity(intensity))
     return pd.DataFrame(table.values + shifts, table.rows, table.columns)
 
 
@@ -53,8 +52,18 @@ def check_intensity(intensity: object) -> Intensity:
     return "auto"
 
 
-def mean_shifts(values: Floats, intensity: Intensity, weights: Floats, rows: float) -> Floats:
-    """Return what to add to each column, given weights on rows that are worth `rows` in all."""
+def mean_shifts(
+    values: Floats, intensity: Intensity, chances: Floats | None = None, drawn: Floats | None = None
+) -> Floats:
+    """Return what to add to each column. Unequal `chances` count as fewer rows.
+
+    `drawn` weights the rows as a resample does, which leaves their effective number as it was.
+    """
+    if chances is None:
+        chances, rows = np.ones(len(values)), float(len(values))
+    else:
+        rows = float(1 / (chances @ chances))
+    weights = chances if drawn is None else drawn
     values, weights = values[weights > 0], weights[weights > 0] * rows / weights.sum()
     spread = np.fmax.reduce(values) - np.fmin.reduce(values)
     risky = spread > _RISKLESS * np.fmax.reduce(np.abs(values), axis=None)

@@ -1,6 +1,5 @@
 """``omegaopt backtest``."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
@@ -8,6 +7,8 @@ import pandas as pd
 import typer
 
 from omegaopt import analysis
+from omegaopt.analysis.backtest.comparison import describe_test
+from omegaopt.analysis.backtest.defaults import default_step, default_window, known_frequency
 from omegaopt.analysis.backtest.result import describe_span, summary_text
 from omegaopt.analysis.backtest.strategies import IfBelow
 from omegaopt.cli import terminal
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 
 _USUAL = ["omega", "sortino", "stutzer", "sharpe"]
 _EQUAL = "equal-weight"
-_MOST_REBALANCES = 120
 _SECTIONS = {
     "Per period": ["mean", "volatility", "stutzer"],
     **{
@@ -77,12 +77,12 @@ class Plan:
         str | None, option("--shrinkage", "X", "Pull the means together: 0 to 1, or auto.")
     ] = None
 
-    def options(self, rows: int) -> dict[str, Any]:
+    def options(self, returns: pd.DataFrame, periods_per_year: float | None) -> dict[str, Any]:
         """Return the keyword options of `backtest`, and say which were chosen for the user."""
-        window = max(rows // 2, 2) if self.window is None else self.window
-        step = parse_step(self.step)
-        if step is None:
-            step = max(math.ceil((rows - window) / _MOST_REBALANCES), 1)
+        rows, assets = returns.shape
+        periods = known_frequency(returns.index, periods_per_year)
+        window = default_window(rows, assets, periods) if self.window is None else self.window
+        step = default_step(rows - window, periods) if self.step is None else parse_step(self.step)
         notice(f"Testing with --window {window} --step {step} --cost {self.cost}")
         plain = self.shrinkage is None or self.shrinkage == "auto"
         return {
@@ -119,14 +119,15 @@ def backtest(
 ) -> None:
     """Test objectives out of sample, beside equal weight.
 
-    By default the window is half of the rows, and the step gives at most 120 rebalances.
+    By default, as in the report, the window is five years (three of weekly rows, two of daily) up
+    to half of the rows, and the step is the fewest quarters that give at most 40 rebalances.
 
     Tables for --export: returns (the default), measures, weights, log.
     """
     output.check(_TABLES, files_read(source, rules.constraints, plan.holdings))
     data, constraints = rules.apply(source.load())
     strategies = _strategies(objective or _USUAL, baseline, data)
-    options = plan.options(len(data.returns))
+    options = plan.options(data.returns, source.periods_per_year)
     with workers(jobs, scheduler) as n_jobs:
         result = analysis.backtest(
             data.returns,
@@ -145,14 +146,10 @@ def _strategies(names: list[str], baseline: str, data: Data) -> dict[str, Any]:
     strategies: dict[str, Any] = {
         name: parse_objective(name, data) for name in names if name != _EQUAL
     }
-    strategies[_EQUAL] = _equal_weight
+    strategies[_EQUAL] = analysis.equal_weight
     last = choose(baseline, strategies, "--baseline")
     strategies[last] = strategies.pop(last)  # A comparison tests against its last strategy.
     return strategies
-
-
-def _equal_weight(past: pd.DataFrame) -> pd.Series:
-    return pd.Series(1 / past.shape[1], past.columns)
 
 
 def _show(result: analysis.BacktestComparison) -> None:
@@ -162,9 +159,7 @@ def _show(result: analysis.BacktestComparison) -> None:
     terminal.print_table(
         {title: text.loc[rows].rename(_label) for title, rows in _SECTIONS.items()}
     )
-    terminal.print_paragraphs(
-        f"A p-value tests the difference from {baseline.name}; above 0.05, it may well be luck."
-    )
+    terminal.print_paragraphs(describe_test(baseline))
     if counts := [f"{count} {kind}" for kind, count in result.log["event"].value_counts().items()]:
         terminal.print_paragraphs(f"Events: {', '.join(counts)}. For details: --export log -o -")
 

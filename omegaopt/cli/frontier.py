@@ -5,6 +5,7 @@ from typing import Annotated
 import pandas as pd
 
 from omegaopt import analysis
+from omegaopt.analysis.frontiers.result import describe_best
 from omegaopt.cli import terminal
 from omegaopt.cli.inputs import Source, files_read
 from omegaopt.cli.objectives import ObjectiveOption, check_threshold_is_used, parse_objective
@@ -14,7 +15,7 @@ from omegaopt.cli.sheets import rounded
 from omegaopt.cli.values import option, parse_list, parse_threshold
 from omegaopt.errors import InputError
 from omegaopt.objectives import ThresholdObjective
-from omegaopt.results.display import describe_threshold, largest_holdings, number, weights_text
+from omegaopt.results.display import largest_holdings, weights_text
 
 _POINTS = 15
 _NAMED_ASSETS = 7
@@ -78,9 +79,7 @@ def _show(result: analysis.Frontier) -> None:
     held = weights[weights.any(axis=1)] if weights.any(axis=None) else weights
     text = weights_text(held, largest_holdings(held, _NAMED_ASSETS))
     terminal.print_table({"Weights": _numbered(text.T)})
-    terminal.print_paragraphs(
-        f"Best {name}, {describe_threshold(best.threshold)}: {number(best.value)} ({best.status})."
-    )
+    terminal.print_paragraphs(describe_best(result))
 
 
 def _weights(result: analysis.Frontier) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from omegaopt.cli.output import Output, by_date, on_axes
 from omegaopt.cli.rules import Rules, Terms
 from omegaopt.cli.sheets import rounded
 from omegaopt.results import Portfolio
-from omegaopt.results.display import MAX_ASSETS, describe_threshold, number, weights_text
+from omegaopt.results.display import MAX_ASSETS, describe_threshold, in_prose, weights_text
 from omegaopt.results.portfolio import REGIME_NOTES
 
 _TABLES = {
@@ -54,7 +54,8 @@ def _show(result: Portfolio) -> None:
         }
     )
     if result.status == "optimal":
-        terminal.print_paragraphs(f"The objective's value, {number(result.value)}, is proved best.")
+        value = in_prose(result.value)
+        terminal.print_paragraphs(f"The objective's value, {value}, is proved best.")
     else:
         terminal.print_paragraphs(f"Not proved best: {result.shortcoming()}.")
     if result.regime in REGIME_NOTES:

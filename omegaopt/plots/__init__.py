@@ -1,7 +1,7 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns it."""
 
 from omegaopt.plots.curves import omega_curves
-from omegaopt.plots.efficient import frontier, frontiers
+from omegaopt.plots.efficient import frontier, frontiers, overlay
 from omegaopt.plots.histories import backtest, drawdown, wealth, weights_over_time
 from omegaopt.plots.holdings import composition, weights
 from omegaopt.plots.panels import overview
@@ -18,6 +18,7 @@ __all__ = [
     "frontiers",
     "mixes",
     "omega_curves",
+    "overlay",
     "overview",
     "wealth",
     "weight_ranges",

@@ -9,9 +9,6 @@ from numpy.typing import ArrayLike
 from omegaopt.measures import omega_curve
 from omegaopt.plots import style
 
-_COLOURS = [colour for colour in style.PALETTE if colour != style.YELLOW]  # too pale for a line
-_DASHES = ("-", "--", "-.", ":")
-
 
 def omega_curves(
     returns: pd.Series | pd.DataFrame,
@@ -28,10 +25,13 @@ def omega_curves(
     curves = pd.DataFrame(omega_curve(returns, thresholds, probabilities=probabilities))
     curves = curves.where(np.isfinite(curves) & (curves > 0)).sort_index()
     ax = style.canvas(ax, "Omega at every threshold")
-    named, rest = curves.iloc[:, : len(_COLOURS)], curves.iloc[:, len(_COLOURS) :]
+    named, rest = (
+        curves.iloc[:, : len(style.LINE_COLOURS)],
+        curves.iloc[:, len(style.LINE_COLOURS) :],
+    )
     for position, (name, curve) in enumerate(named.items()):
-        dashes = _DASHES[position % len(_DASHES)]
-        ax.plot(curve, dashes, color=_COLOURS[position], label=style.plain(name))
+        dashes = style.DASHES[position % len(style.DASHES)]
+        ax.plot(curve, dashes, color=style.LINE_COLOURS[position], label=style.plain(name))
     if not rest.empty:
         lines = ax.plot(rest.index, rest.to_numpy(), color=style.GREY, linewidth=0.5, zorder=1)
         lines[0].set_label(f"{len(lines)} more")

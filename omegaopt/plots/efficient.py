@@ -1,10 +1,14 @@
 """Frontiers of mean against risk."""
 
-from typing import Literal
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any, Literal
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from omegaopt.analysis import Comparison, Frontier
+from omegaopt.data.labels import show_label
 from omegaopt.errors import InputError
 from omegaopt.objectives import Kappa, MinShortfall, Omega, Sharpe, Sortino, Stutzer
 from omegaopt.plots import style
@@ -43,9 +47,7 @@ def frontiers(
     ax : Axes, optional
         Where to draw.
     """
-    if risk not in _PLANES:
-        raise InputError(f"risk is {risk!r}; use 'loss' or 'volatility'.")
-    title, risk_label = _PLANES[risk]
+    title, risk_label = _plane(risk)
     ax = style.canvas(ax, title)
     for name, colour, dashes in (("omega", style.BLUE, "-"), ("markowitz", style.VERMILION, "--")):
         table = comparison.frontiers[name].table
@@ -64,7 +66,10 @@ def frontiers(
 
 
 def frontier(result: Frontier, *, ax: Axes | None = None) -> Axes:
-    """Draw a frontier's mean against its objective's own risk, and mark the optimum's mean."""
+    """Draw a frontier's mean against its objective's own risk, and mark the optimum's mean.
+
+    To put several frontiers on the same axes, use `overlay`.
+    """
     best, table = result.best, result.table
     name = type(best.objective).__name__
     ax = style.canvas(ax, f"{name} frontier")
@@ -76,6 +81,58 @@ def frontier(result: Frontier, *, ax: Axes | None = None) -> Axes:
         label=f"Mean of the best portfolio ({name} {number(best.value)})",
     )
     return _finish(ax, _risk_label(best))
+
+
+def overlay(
+    lines: Mapping[Any, Frontier],
+    risk: Literal["loss", "volatility"] = "loss",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw several frontiers against one measure of risk, and mark each one's optimum.
+
+    `frontier` draws each against its own risk, so its lines cannot share axes.
+
+    Parameters
+    ----------
+    lines : dict of name to Frontier
+        From `frontier` or `threshold_frontier`.
+    risk : {"loss", "volatility"}
+        The horizontal axis. ``"loss"`` needs every point to be scored at the same threshold.
+    ax : Axes, optional
+        Where to draw.
+    """
+    title, risk_label = _plane(risk)
+    _check_comparable(lines, risk)
+    ax = style.canvas(ax, title)
+    looks = zip(lines.items(), cycle(style.LINE_COLOURS), cycle(style.DASHES))
+    for (name, line), colour, dashes in looks:
+        points = line.table.sort_values(line.kind, kind="stable")
+        ax.plot(points[risk], points["mean"], dashes, color=colour, label=style.plain(name))
+        ax.plot(*line.best.summary().iloc[0][[risk, "mean"]], "o", color=colour, fillstyle="none")
+    ax.plot([], [], "o", color=style.INK, fillstyle="none", label="Optimum")
+    return _finish(ax, risk_label)
+
+
+def _check_comparable(lines: Mapping[Any, Frontier], risk: str) -> None:
+    given = list(lines.values()) if isinstance(lines, Mapping) else []
+    if not given or not all(isinstance(one, Frontier) and one.kind != "weights" for one in given):
+        raise InputError("Pass frontiers by name, such as {'Omega': frontier(returns, Omega())}.")
+    if risk != "loss":
+        return
+    for name, line in lines.items():
+        if line.kind != "mean" or not np.array_equal(line.best.threshold, given[0].best.threshold):
+            raise InputError(
+                f"The losses of {show_label(name)} are below another threshold than the first "
+                "point's; trace every frontier by mean at one threshold (Sharpe(threshold) gives "
+                "Markowitz's), or pass risk='volatility'."
+            )
+
+
+def _plane(risk: str) -> tuple[str, str]:
+    if risk not in _PLANES:
+        raise InputError(f"risk is {risk!r}; use 'loss' or 'volatility'.")
+    return _PLANES[risk]
 
 
 def _risk_label(best: Portfolio) -> str:

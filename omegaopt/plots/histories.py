@@ -17,8 +17,6 @@ from omegaopt.plots import style
 from omegaopt.plots.curves import omega_curves
 from omegaopt.results.display import fold_others
 
-_COLOURS = [colour for colour in style.PALETTE if colour != style.YELLOW]
-
 
 def wealth(result: Backtest | BacktestComparison, *, ax: Axes | None = None) -> Axes:
     """Draw what 1 grew to after costs, on a log scale if it spans more than a factor of 5."""
@@ -61,9 +59,7 @@ def backtest(result: Backtest | BacktestComparison, *, figure: Figure | None = N
     """
     members = list(_members(result).values())
     size = (13.0, 6.0 + 2.1 * len(members))
-    figure = style.new_figure(*size) if figure is None else figure
-    figure.set_size_inches(size)
-    figure.set_layout_engine("constrained")
+    figure = style.sheet(figure, size)
     rows = figure.add_gridspec(2, 1, height_ratios=[6.0, size[1] - 6.0])
     upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     axes = upper.subplot_mosaic([["wealth", "curves"], ["drawdown", "curves"]], width_ratios=[3, 2])
@@ -100,7 +96,7 @@ def _time_axis(ax: Axes, dates: pd.Index) -> pd.Index:
 
 def _lines(ax: Axes, paths: list[pd.Series]) -> None:
     times = _time_axis(ax, paths[0].index)
-    for path, colour in zip(paths, cycle(_COLOURS)):
+    for path, colour in zip(paths, cycle(style.LINE_COLOURS)):
         ax.plot(times, path.to_numpy(), color=colour, linewidth=1.2, label=style.plain(path.name))
     ax.lines[-len(paths)].set_zorder(2.1)  # Paths often coincide, and the first matters most.
     style.legend(ax)
@@ -144,4 +140,4 @@ def _curves(members: list[Backtest], ax: Axes) -> None:
     low, high = np.nanquantile(returns, [0.1, 0.9])
     omega_curves(returns, np.linspace(low - 1e-6, high + 1e-6, 101), ax=ax)
     if relative:
-        ax.set_xlabel("Margin over the threshold series per period")
+        ax.set_xlabel(style.MARGIN_LABEL)

@@ -30,7 +30,7 @@ def weights(held: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     frame = pd.DataFrame(held)
     keep = frame.index if len(frame) <= _MAX_ROWS else largest_holdings(frame, _MAX_ROWS)
     folded, text = fold_others(frame, keep), weights_text(frame, keep)
-    ax = style.canvas(ax, "Weights", (7.5, 1.8 + 0.28 * len(folded)))
+    ax = style.canvas(ax, "Weights", style.size_for_rows(len(folded)))
     if isinstance(held, pd.Series):
         _bars(ax, folded.iloc[:, 0], text.iloc[:, 0])
     else:

@@ -26,10 +26,7 @@ def overview(comparison: Comparison, *, figure: Figure | None = None) -> Figure:
     figure : Figure, optional
         An empty figure to resize and draw on; a bare ``Figure()`` avoids pyplot.
     """
-    if figure is None:
-        figure = style.new_figure(*_SIZE)
-    figure.set_size_inches(_SIZE)
-    figure.set_layout_engine("constrained")
+    figure = style.sheet(figure, _SIZE)
     rows = figure.add_gridspec(2, 1)
     upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     by_volatility, by_loss = upper.subplots(1, 2)
@@ -57,4 +54,4 @@ def compared_curves(comparison: Comparison, ax: Axes) -> None:
     ax.axvline(level, color=style.GREY, label="Threshold optimised for")
     omega_curves(returns, thresholds, probabilities=omega.probabilities, ax=ax)
     if relative:
-        ax.set_xlabel("Margin over the threshold series per period")
+        ax.set_xlabel(style.MARGIN_LABEL)

@@ -19,7 +19,7 @@ def weight_ranges(result: Resampled, *, ax: Axes | None = None) -> Axes:
         title += f", largest {len(table)} of {len(result.weights)}"
     table = table.sort_values("average", kind="stable")
     rows = range(len(table))
-    ax = style.canvas(ax, title, (7.5, 1.8 + 0.28 * len(table)))
+    ax = style.canvas(ax, title, style.size_for_rows(len(table)))
     share = f"{100 * result.level:g}% of draws"
     ax.hlines(rows, table["low"], table["high"], color=style.SKY, linewidth=7, label=share)
     ax.scatter(table["average"], rows, color=style.INK, s=24, zorder=4, label="Average")

@@ -15,22 +15,38 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, YELLOW, INK = "#CC79A7", "#56B4E9", "#F0E442", "#333333"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW, INK)
 GREY = "#BBBBBB"
+LINE_COLOURS = tuple(colour for colour in PALETTE if colour != YELLOW)  # too pale for a line
+DASHES = ("-", "--", "-.", ":")
 
 LOSS_LABEL = "Expected shortfall below the threshold, E[(t \N{MINUS SIGN} R)⁺]"
+MARGIN_LABEL = "Margin over the threshold series per period"
 _LONGEST_NAME = 26
 
 
-def new_figure(width: float, height: float) -> Figure:
+def _new_figure(width: float, height: float) -> Figure:
     """Open a figure that pyplot will show; pyplot loads only when one is needed."""
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout="constrained")
 
 
+def sheet(figure: Figure | None, size: tuple[float, float]) -> Figure:
+    """Size and lay out `figure`, or a new one, for several panels."""
+    figure = _new_figure(*size) if figure is None else figure
+    figure.set_size_inches(size)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def size_for_rows(rows: int) -> tuple[float, float]:
+    """Return the size of a figure that has a row for each asset."""
+    return 7.5, 1.8 + 0.28 * rows
+
+
 def canvas(ax: Axes | None, title: str, size: tuple[float, float] = (7.5, 4.8)) -> Axes:
     """Title and style `ax`, or the axes of a new figure."""
     if ax is None:
-        ax = new_figure(*size).add_subplot()
+        ax = _new_figure(*size).add_subplot()
     ax.set_title(title, loc="left")
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)

@@ -5,20 +5,18 @@ from matplotlib.axes import Axes
 
 from omegaopt.analysis import Allocation
 from omegaopt.plots import style
-from omegaopt.results.display import largest_holdings
-
-_MAX_ROWS = 20
+from omegaopt.results.display import MAX_ASSETS, largest_holdings
 
 
 def allocation(result: Allocation, *, ax: Axes | None = None) -> Axes:
     """Draw achieved weights as bars and mark their targets, for the 20 largest positions."""
     both = pd.DataFrame({"achieved": result.weights, "target": result.target})
     title = "Weights after trading"
-    if len(both) > _MAX_ROWS:
-        both = both.loc[largest_holdings(both, _MAX_ROWS)]
+    if len(both) > MAX_ASSETS:
+        both = both.loc[largest_holdings(both, MAX_ASSETS)]
         title += f", largest {len(both)} of {len(result.target)}"
     rows = range(len(both))
-    ax = style.canvas(ax, title, (7.5, 1.8 + 0.28 * len(both)))
+    ax = style.canvas(ax, title, style.size_for_rows(len(both)))
     ax.barh(rows, both["achieved"], color=style.SKY, label="Achieved")
     ax.scatter(both["target"], rows, color=style.INK, marker="D", s=20, label="Target")
     ax.set_yticks(rows, [style.plain(asset) for asset in both.index])

@@ -14,7 +14,8 @@ from omegaopt.data.reader import read_returns
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.writing import check_target, whole_file
 from omegaopt.errors import warn
-from omegaopt.reporting.study import Journal, Settings, conduct
+from omegaopt.reporting.journal import Journal
+from omegaopt.reporting.study import Settings, conduct
 from omegaopt.solvers.rules import as_constraints
 
 

@@ -9,14 +9,16 @@ import jinja2
 import pandas as pd
 
 from omegaopt.reporting import words
+from omegaopt.reporting.journal import Journal
 from omegaopt.reporting.mandate import describe_rules
 from omegaopt.reporting.pictures import draw_all
-from omegaopt.reporting.study import Journal, Study, Trial
+from omegaopt.reporting.study import Study, Trial
 from omegaopt.results.display import (
     MAX_ASSETS,
     PORTFOLIO_LABELS,
     largest_holdings,
     percent,
+    ratio,
     weights_text,
 )
 
@@ -104,27 +106,27 @@ def _bars(weights: pd.Series) -> list[Bar]:
 
 def _fitted_table(measures: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        "Omega": measures["omega"].map(words.ratio, digits=4),
+        "Omega": measures["omega"].map(ratio, digits=4),
         "Mean": measures["mean"].map(percent),
         "Volatility": measures["volatility"].map(percent),
         "Average loss": measures["loss"].map(percent),
-        "Sortino": measures["sortino"].map(words.ratio),
-        "Stutzer index": measures["stutzer"].map(words.ratio),
-        "Sharpe": measures["sharpe"].map(words.ratio),
+        "Sortino": measures["sortino"].map(ratio),
+        "Stutzer index": measures["stutzer"].map(ratio),
+        "Sharpe": measures["sharpe"].map(ratio),
     }
     return pd.DataFrame(columns).rename(index=PORTFOLIO_LABELS)
 
 
 def _tested_table(trial: Trial) -> pd.DataFrame:
     scores = trial.scores
-    interval = scores["low"].map(words.ratio) + " to " + scores["high"].map(words.ratio)
+    interval = scores["low"].map(ratio) + " to " + scores["high"].map(ratio)
     columns = {
-        "Omega": scores["omega"].map(words.ratio),
+        "Omega": scores["omega"].map(ratio),
         "95% interval": interval.mask(scores["low"].isna(), "n/a"),
         "p-value against Omega": scores["p_value"].map(_p_value).mask(scores.index == "Omega", ""),
         "Mean": scores["mean"].map(percent),
         "Volatility": scores["volatility"].map(percent),
-        "Sharpe": scores["sharpe"].map(words.ratio),
+        "Sharpe": scores["sharpe"].map(ratio),
         "Worst drawdown": scores["max_drawdown"].map(percent),
         "Turnover": scores["turnover"].map(percent),
     }

@@ -1,40 +1,35 @@
 """The calculations behind a report. A part that cannot be computed is the reason why, as text."""
 
-import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from omegaopt import measures
-from omegaopt.analysis import BacktestComparison, Comparison, Frontier
-from omegaopt.analysis.backtest import backtest
-from omegaopt.analysis.backtest.events import Event, recording
+from omegaopt.analysis import BacktestComparison, Comparison, Frontier, compare, threshold_frontier
+from omegaopt.analysis.backtest import backtest, equal_weight
+from omegaopt.analysis.backtest.comparison import uncertainty
+from omegaopt.analysis.backtest.defaults import (
+    FEWEST_PERIODS,
+    default_step,
+    default_window,
+    known_frequency,
+)
 from omegaopt.analysis.backtest.schedule import plan
-from omegaopt.analysis.compare import compare
-from omegaopt.analysis.frontier import threshold_frontier
 from omegaopt.analysis.parallel import check_jobs
 from omegaopt.constraints import Constraint, Turnover
 from omegaopt.data.checks import check_count, check_number
-from omegaopt.data.frequency import infer_periods_per_year
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import Threshold, resolve_threshold
-from omegaopt.errors import InputError, OmegaOptError, OmegaOptWarning
+from omegaopt.errors import InputError
 from omegaopt.objectives import MinVariance, Omega, Sharpe, Sortino, Stutzer
 from omegaopt.optimization import Options
+from omegaopt.reporting.journal import Journal
 from omegaopt.results.display import PORTFOLIO_LABELS
 
-_Part = TypeVar("_Part")
-
-_FEWEST_PERIODS = 12  # to choose a portfolio from, and again to judge it on
-_MOST_REBALANCES = 40
 _SWEEP_POINTS = 21
 _SHARE_OF_TIME = 0.1  # of the time limit, for each of the many small searches
-_SEED = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,31 +58,6 @@ class Settings:
             "periods_per_year": self.periods_per_year,
             "time_limit": time_limit,
         }
-
-
-@dataclass
-class Journal:
-    """Each distinct warning, with the section that first raised it."""
-
-    warnings: dict[str, tuple[str, type[OmegaOptWarning]]] = field(default_factory=dict)
-
-    @contextmanager
-    def section(self, name: str) -> Iterator[None]:
-        """Record the warnings raised within."""
-        events: list[Event] = []
-        with recording(events):
-            yield
-        for event in events:
-            text = event.detail.replace("backtest's .log", "backtest's log")  # A page has no .log.
-            self.warnings.setdefault(text, (name, event.category or OmegaOptWarning))
-
-    def attempt(self, name: str, compute: Callable[[], _Part]) -> _Part | str:
-        """Return a section's result, or the reason that it has none."""
-        with self.section(name):
-            try:
-                return compute()
-            except OmegaOptError as error:
-                return str(error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,9 +99,7 @@ def conduct(returns: Any, settings: Settings, journal: Journal) -> Study:
         comparison = compare(
             frame, settings.threshold, rules, **settings.options(settings.time_limit)
         )
-    periods = settings.periods_per_year
-    with suppress(InputError):
-        periods = periods or infer_periods_per_year(rows)
+    periods = known_frequency(rows, settings.periods_per_year)
     frontiers = journal.attempt("Frontiers", lambda: comparison.frontiers)
     no_frontiers = frontiers if isinstance(frontiers, str) else None
     sweep = journal.attempt(
@@ -139,30 +107,6 @@ def conduct(returns: Any, settings: Settings, journal: Journal) -> Study:
     )
     trial = journal.attempt("Out of sample", lambda: _trial(frame, settings, periods))
     return Study(frame, settings, periods, comparison, no_frontiers, sweep, trial)
-
-
-def default_window(rows: int, assets: int, periods_per_year: float | None) -> int:
-    """Take five years (three of weeks, two of days) or two rows an asset, up to half the rows.
-
-    >>> default_window(213, 7, 12), default_window(5000, 7, 252), default_window(50, 7, 12)
-    (60, 504, 25)
-    """
-    if periods_per_year is None:
-        usual = rows // 3
-    else:
-        years = 2 if periods_per_year > 100 else 3 if periods_per_year > 20 else 5
-        usual = round(years * periods_per_year)
-    return max(min(max(usual, 2 * assets), rows // 2), _FEWEST_PERIODS)
-
-
-def default_step(tested_rows: int, periods_per_year: float | None) -> int:
-    """Take the fewest whole quarters that keep the rebalances to 40.
-
-    >>> default_step(60, 12), default_step(153, 12), default_step(100, None)
-    (3, 6, 3)
-    """
-    quarter = max(round((periods_per_year or 1) / 4), 1)
-    return quarter * math.ceil(tested_rows / (quarter * _MOST_REBALANCES))
 
 
 def _check_backtest(settings: Settings, rows: pd.Index) -> None:
@@ -208,10 +152,10 @@ def _trial(returns: pd.DataFrame, settings: Settings, periods: float | None) -> 
         returns = returns[~np.isnan(resolve_threshold(threshold, returns.index, periods))]
     rows, assets = returns.shape
     window = settings.window or default_window(rows, assets, periods)
-    if rows < window + _FEWEST_PERIODS:
+    if rows < window + FEWEST_PERIODS:
         raise InputError(
-            f"The data has {rows} periods, and a test needs at least {window + _FEWEST_PERIODS}: "
-            f"{window} to choose the weights from and {_FEWEST_PERIODS} to judge them on."
+            f"The data has {rows} periods, and a test needs at least {window + FEWEST_PERIODS}: "
+            f"{window} to choose the weights from and {FEWEST_PERIODS} to judge them on."
         )
     step = settings.step or default_step(rows - window, periods)
     strategies: dict[str, Any] = {
@@ -220,7 +164,7 @@ def _trial(returns: pd.DataFrame, settings: Settings, periods: float | None) -> 
         "stutzer": Stutzer(threshold),
         "sharpe": Sharpe(threshold),
         "min_variance": MinVariance(),
-        "equal_weight": _equal_weight,
+        "equal_weight": equal_weight,
     }
     race = backtest(
         returns,
@@ -233,24 +177,8 @@ def _trial(returns: pd.DataFrame, settings: Settings, periods: float | None) -> 
         periods_per_year=periods,
         time_limit=_SHARE_OF_TIME * settings.time_limit,
     )
-    scores = [one.summary().assign(**_doubt(race, name)) for name, one in race.backtests.items()]
+    scores = [
+        one.summary().assign(**uncertainty(one, race["Omega"], "omega"))
+        for one in race.backtests.values()
+    ]
     return Trial(race, pd.concat(scores), window, step)
-
-
-def _equal_weight(past: pd.DataFrame) -> pd.Series:
-    return pd.Series(1 / past.shape[1], past.columns)
-
-
-def _doubt(race: BacktestComparison, name: Any) -> dict[str, float]:
-    """Bootstrap one strategy's Omega. NaN stands for too few rows or a ratio that is not finite."""
-    found = dict.fromkeys(("low", "high", "p_value"), math.nan)
-    one, ours = race[name], race["Omega"]
-    with recording([]), suppress(InputError):
-        span = measures.confidence_interval(one.returns, measures.omega, one.threshold, seed=_SEED)
-        found |= {"low": span.low, "high": span.high}
-        if one is not ours:
-            test = measures.paired_test(
-                ours.returns, one.returns, measures.omega, one.threshold, _SEED
-            )
-            found["p_value"] = test.p_value
-    return found

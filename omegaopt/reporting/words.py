@@ -7,7 +7,7 @@ import pandas as pd
 from omegaopt.data.labels import show_label
 from omegaopt.data.threshold import Annual
 from omegaopt.reporting.study import Study, Trial
-from omegaopt.results.display import number, percent
+from omegaopt.results.display import percent, ratio
 
 _UNITS: dict[float | None, str] = {
     365: "day",
@@ -48,13 +48,6 @@ def unit(study: Study) -> str:
 def count(amount: int, noun: str) -> str:
     """Write a number of things."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
-def ratio(value: float, digits: int = 3) -> str:
-    """Write a ratio for people."""
-    if 1000 <= abs(round(value, 0)) < 1e9:
-        return f"{value:,.0f}"
-    return number(value, digits).replace("inf", "∞")
 
 
 def span(rows: pd.Index) -> str:

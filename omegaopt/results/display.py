@@ -20,6 +20,7 @@ PORTFOLIO_LABELS = {
 }
 _RATES = frozenset({"threshold", "mean", "volatility", "risk", "gain", "loss"})
 _MAX_DECIMALS = 8
+_BILLION = 1e9
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -29,6 +30,29 @@ def number(value: float, digits: int = 4) -> str:
     ('2.500', 'inf', 'n/a')
     """
     return "n/a" if math.isnan(value) else f"{value + 0.0:#.{digits}g}".removesuffix(".")
+
+
+def ratio(value: float, digits: int = 3) -> str:
+    """Write a ratio for people, with no exponent from a thousand to a billion.
+
+    >>> ratio(2.5), ratio(1850.26), ratio(1850.26, 5), ratio(float("inf"))
+    ('2.50', '1,850', '1,850.3', '∞')
+    """
+    whole = abs(round(value, 0))
+    if 1000 <= whole < _BILLION:
+        return f"{value:,.{max(digits - len(str(int(whole))), 0)}f}"
+    return number(value, digits).replace("inf", "∞")
+
+
+def in_prose(value: float, digits: int = 4) -> str:
+    """Write a value within a sentence, in characters that any terminal has.
+
+    >>> in_prose(2.5), in_prose(3e12), in_prose(float("-inf"))
+    ('2.500', 'over a billion', 'minus infinity')
+    """
+    if math.isinf(value):
+        return "infinity" if value > 0 else "minus infinity"
+    return "over a billion" if round(value, 0) >= _BILLION else ratio(value, digits)
 
 
 def percent(value: float, digits: int = 3) -> str:

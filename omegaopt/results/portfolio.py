@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.results.base import Result, View
-from omegaopt.results.display import describe_threshold, measures_text, number, weights_text
+from omegaopt.results.display import (
+    describe_threshold,
+    in_prose,
+    measures_text,
+    number,
+    weights_text,
+)
 from omegaopt.results.export import by_period
 from omegaopt.results.scores import score
 
@@ -87,7 +93,7 @@ class Portfolio(Result):
         """Say how far an answer that is not proved best may be from it."""
         if self.value == self.bound == 0:
             return "every value is 0, and another may have a higher Stutzer ratio"
-        return f"its value is {number(self.value)} and the bound is {number(self.bound)}"
+        return f"its value is {in_prose(self.value)} and the bound is {in_prose(self.bound)}"
 
     def _view(self) -> View:
         title = (

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from scipy.optimize import minimize
 
 import omegaopt as oo
-from omegaopt.analysis import allocate, lots
+from omegaopt.analysis import allocate, current_weights
+from omegaopt.analysis.trading import lots
 from omegaopt.errors import InputError
 
 
@@ -182,3 +183,20 @@ def test_identical_assets_share_the_cash_evenly():
     plan = allocate(dict.fromkeys(range(500), 0.002), dict.fromkeys(range(500), 70), 1e5)
     assert plan.shares.value_counts().to_dict() == {3: 428, 2: 72}
     assert plan.status == "optimal"
+
+
+def test_an_account_at_its_current_weights_needs_no_trades():
+    shares, prices = {"A": 30, "B": -10, "C": 0}, {"A": 40, "B": 30, "D": 7}
+    weights = current_weights(shares, prices, 100)
+    assert weights.to_dict() == {"A": 1.2, "B": -0.3}
+    assert allocate(weights, prices, 100, shares=shares).trades.empty
+    assert current_weights({}, prices, 100).empty
+    with pytest.raises(InputError, match="no last price for 'C'"):
+        current_weights({"C": 1}, prices)
+    with pytest.raises(InputError, match="leave nothing"):
+        current_weights(shares, prices, -900)
+
+
+def test_saved_trades_head_every_column():
+    trades = allocate({"A": 1}, {"A": 10}, 100).trades
+    assert trades.to_csv().splitlines() == ["asset,shares,price,value,fee", "A,10,10.0,100.0,0.0"]

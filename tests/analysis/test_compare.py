@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 
 import omegaopt as oo
-from omegaopt.analysis.verdict import omega_against_markowitz
+from omegaopt.analysis.frontiers.verdict import omega_against_markowitz
 from omegaopt.errors import BelowThresholdWarning, OverfittingWarning
 from tests.support import factor_returns
 
@@ -108,7 +108,7 @@ def test_verdict_without_downside():
     with pytest.warns(OverfittingWarning) as caught:
         verdict = oo.compare(factor_returns(40, 12), -0.015).verdict()
     assert len(caught) == 1
-    assert "to inf" in verdict
+    assert "to infinity" in verdict
     assert "overfitting" in verdict
 
 
@@ -141,3 +141,19 @@ def test_verdict_follows_the_figures_and_not_the_theory():
         "lowers the Omega ratio from 0.90004 to 0.90001, leaves the average loss below the "
         "threshold at 3.00%, and lowers volatility from 20.0% to 10.0%."
     )
+
+
+@pytest.mark.parametrize(
+    ("omegas", "words"),
+    [
+        ([np.inf, 1850.2], "from 1,850 to infinity,"),
+        ([1850.4, 1850.2], "from 1,850.2 to 1,850.4,"),
+        ([np.inf, 4e13], "from over a billion to infinity,"),
+        ([np.inf, np.inf], "leaves the Omega ratio at infinity,"),
+    ],
+)
+def test_verdict_spells_out_large_ratios(omegas, words):
+    names = ["omega", "markowitz_same_mean"]
+    weights = pd.DataFrame([[0.7, 0.5], [0.3, 0.5]], ["X", "Y"], names)
+    measures = pd.DataFrame({"mean": 0.01, "omega": omegas, "loss": 0.0, "volatility": 0.1}, names)
+    assert words in omega_against_markowitz(weights, measures, "no_downside")

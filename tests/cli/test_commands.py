@@ -126,6 +126,14 @@ def test_backtest_matches_the_library(cli_json):
     assert found["backtests"]["omega"]["returns"]["values"] == expected.returns.tolist()
 
 
+def test_backtest_and_report_choose_the_same_window_and_step(cli, tmp_path):
+    data = ["--assets", "AAPL,IBM", "--start", "2020"]
+    assert "--window 15 --step 3" in cli("backtest", "--objective", "omega", *data)[2]
+    assert cli("report", *data)[0] == 0
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Every 3 months, each method chose weights from the previous 15 months" in page
+
+
 def test_a_dask_cluster_does_the_work_and_changes_nothing(cli_json):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

@@ -126,3 +126,30 @@ def test_the_wrong_input_is_named(comparison):
         plots.composition(oo.weight_grid(RETURNS, step=0.5))
     with pytest.raises(InputError, match=r"\.weights"):
         plots.weights(comparison)
+
+
+@pytest.mark.parametrize("risk", ["loss", "volatility"])
+def test_overlay_measures_every_frontier_alike(risk):
+    lines = {
+        kind.__name__: oo.frontier(RETURNS, kind(0.002), points=3)
+        for kind in (oo.Sortino, oo.Sharpe)
+    }
+    ax = drawn(plots.overlay(lines, risk))
+    assert legend_of(ax) == ["Sortino", "Sharpe", "Optimum"]
+    for line, curve, mark in zip(lines.values(), ax.lines[:4:2], ax.lines[1::2], strict=True):
+        earned = RETURNS @ pd.concat([line.weights.T, line.best.weights], axis=1)
+        x = (0.002 - earned).clip(lower=0).mean() if risk == "loss" else earned.std()
+        points = np.vstack([curve.get_xydata(), mark.get_xydata()])
+        np.testing.assert_allclose(points, np.column_stack([x, earned.mean()]))
+
+
+def test_overlay_refuses_losses_below_different_thresholds():
+    lines = {
+        "Omega": oo.frontier(RETURNS, oo.Omega(0.002), points=2),
+        "Markowitz": oo.frontier(RETURNS, oo.MinVariance(), points=2),
+    }
+    with pytest.raises(InputError, match="'Markowitz' are below another threshold"):
+        plots.overlay(lines)
+    assert plots.overlay(lines, "volatility").has_data()
+    with pytest.raises(InputError, match="by name"):
+        plots.overlay(list(lines.values()))

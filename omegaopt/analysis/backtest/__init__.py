@@ -3,5 +3,6 @@
 from omegaopt.analysis.backtest.comparison import BacktestComparison
 from omegaopt.analysis.backtest.result import Backtest
 from omegaopt.analysis.backtest.run import backtest
+from omegaopt.analysis.backtest.strategies import equal_weight
 
-__all__ = ["Backtest", "BacktestComparison", "backtest"]
+__all__ = ["Backtest", "BacktestComparison", "backtest", "equal_weight"]

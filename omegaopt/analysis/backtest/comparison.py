@@ -108,7 +108,7 @@ class BacktestComparison(Result):
 
     def _summarise(self, baseline: Backtest) -> pd.DataFrame:
         members = self.backtests.values()
-        return pd.concat([one.summary().assign(**_uncertainty(one, baseline)) for one in members])
+        return pd.concat([one.summary().assign(**_uncertainties(one, baseline)) for one in members])
 
     def _side_by_side(self, field: str) -> pd.DataFrame:
         parts = {name: getattr(one, field) for name, one in self.backtests.items()}
@@ -116,10 +116,7 @@ class BacktestComparison(Result):
 
     def _view(self) -> View:
         title = f"Backtests: {describe_span(self._baseline)}"
-        note = (
-            f"Low and high bound a 95% interval. A p-value tests the difference from "
-            f"{self._baseline.name}; above 0.05, it may well be luck."
-        )
+        note = f"Low and high bound a 95% interval. {describe_test(self._baseline)}"
         return View(title, [summary_text(self.summary())], [note, *describe_log(self.log)])
 
     def _contents(self) -> Mapping[str, object]:
@@ -130,16 +127,28 @@ class BacktestComparison(Result):
         }
 
 
-def _uncertainty(one: Backtest, baseline: Backtest) -> dict[str, float]:
-    found = {f"{name}_{part}": np.nan for name in _TESTED for part in ("low", "high", "p_value")}
-    returns, threshold = one.returns, one.threshold
-    for name in _TESTED:
-        measure = getattr(measures, name)
-        # The bootstrap refuses too few rows and warns of an infinite ratio. NaN stands for both.
-        with recording([]), suppress(InputError):
-            span = measures.confidence_interval(returns, measure, threshold, seed=_SEED)
-            found |= {f"{name}_low": span.low, f"{name}_high": span.high}
-            if one is not baseline:
-                test = measures.paired_test(returns, baseline.returns, measure, threshold, _SEED)
-                found[f"{name}_p_value"] = test.p_value
+def describe_test(baseline: Backtest) -> str:
+    """Say how to read a p-value."""
+    return f"A p-value tests the difference from {baseline.name}; above 0.05, it may well be luck."
+
+
+def uncertainty(one: Backtest, baseline: Backtest, ratio: str) -> dict[str, float]:
+    """Bootstrap a ratio's interval, ``low`` to ``high``, and its ``p_value`` against `baseline`."""
+    found = dict.fromkeys(("low", "high", "p_value"), np.nan)
+    returns, threshold, measure = one.returns, one.threshold, getattr(measures, ratio)
+    # The bootstrap refuses too few rows and warns of an infinite ratio. NaN stands for both.
+    with recording([]), suppress(InputError):
+        span = measures.confidence_interval(returns, measure, threshold, seed=_SEED)
+        found |= {"low": span.low, "high": span.high}
+        if one is not baseline:
+            test = measures.paired_test(returns, baseline.returns, measure, threshold, _SEED)
+            found["p_value"] = test.p_value
     return found
+
+
+def _uncertainties(one: Backtest, baseline: Backtest) -> dict[str, float]:
+    return {
+        f"{ratio}_{part}": value
+        for ratio in _TESTED
+        for part, value in uncertainty(one, baseline, ratio).items()
+    }

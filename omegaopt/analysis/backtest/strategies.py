@@ -47,6 +47,17 @@ _REMEDIES = {
 }
 
 
+def equal_weight(past: pd.DataFrame) -> pd.Series:
+    """Hold 1/N of each of the N columns: the usual baseline strategy for `backtest`.
+
+    Examples
+    --------
+    >>> equal_weight(pd.DataFrame({"A": [0.01], "B": [0.02]})).to_dict()
+    {'A': 0.5, 'B': 0.5}
+    """
+    return pd.Series(1 / past.shape[1], past.columns)
+
+
 class Decision(NamedTuple):
     """Weights for every asset, or None to keep the holdings."""
 
@@ -148,7 +159,8 @@ class Optimised(Strategy):
         terms, returns = self.terms, past.frame()
         kept = past.universe()
         if terms.shrinkage is not None:
-            returns.loc[:, kept] += _shifts(past.values[:, kept], terms.shrinkage, past.chances())
+            shifts = mean_shifts(past.values[:, kept], terms.shrinkage, past.chances())
+            returns.loc[:, kept] += shifts
         task = terms.pose(past, returns, threshold_of(self.objective), holdings)
         start = None if previous is None or previous[~kept].any() else previous[kept]
         chosen = self._solve(task, start, events)
@@ -219,13 +231,6 @@ def _as_weights(answer: Any, universe: Mask, assets: pd.Index) -> Floats:
             "weight only the columns that it receives."
         )
     return weights
-
-
-def _shifts(values: Floats, intensity: Intensity, chances: Floats | None) -> Floats:
-    """Return what shrinkage adds to each asset. Unequal chances count as fewer rows."""
-    if chances is None:
-        return mean_shifts(values, intensity, np.ones(len(values)), len(values))
-    return mean_shifts(values, intensity, chances, float(1 / (chances @ chances)))
 
 
 def _is_surely_below(task: Task, start: Floats | None) -> bool:

@@ -1,14 +1,13 @@
 """How the best portfolio changes with the mean asked of it, or with the threshold."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Unpack
+from collections.abc import Iterable
+from typing import Unpack
 
 import pandas as pd
 
-from omegaopt.analysis.common import score_weights, warn_of_regimes
-from omegaopt.arrays import Floats
+from omegaopt.analysis.frontiers.result import Frontier
+from omegaopt.analysis.frontiers.scoring import tabulate, warn_of_regimes
 from omegaopt.constraints import Constraint
 from omegaopt.data.checks import check_count
 from omegaopt.data.threshold import Threshold
@@ -16,72 +15,8 @@ from omegaopt.errors import InputError, UnboundedError
 from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
 from omegaopt.optimization import Options, Task
 from omegaopt.results import Portfolio
-from omegaopt.results.base import Result, View
-from omegaopt.results.display import describe_threshold, measures_text, number
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _OMEGA = Omega()
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Frontier(Result):
-    """A family of portfolios, each scored by every measure.
-
-    Attributes
-    ----------
-    weights : DataFrame
-        Points by assets.
-    table : DataFrame
-        One row per point, per period: ``mean``, ``volatility``, ``risk`` (in the objective's own
-        sense), ``gain`` and ``loss`` (the first partial moments about the threshold), ``omega``,
-        ``sortino``, ``stutzer`` (the index) and ``sharpe``. A threshold frontier adds
-        ``threshold``, ``value``, ``regime`` and ``status``.
-    best : Portfolio
-        The objective's true optimum, which need not be one of the points; for a grid, its best
-        point.
-    kind : str
-        What varies from point to point: ``"mean"``, ``"threshold"`` or ``"weights"``.
-    """
-
-    weights: pd.DataFrame
-    table: pd.DataFrame
-    best: Portfolio
-    kind: Literal["mean", "threshold", "weights"]
-
-    def summary(self) -> pd.DataFrame:
-        """Return a copy of `table`."""
-        return self.table.copy()
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw mean against risk, weights against threshold, or the scan of mixes, by `kind`."""
-        from omegaopt import plots
-
-        draw = {"mean": plots.frontier, "threshold": plots.composition, "weights": plots.mixes}
-        return draw[self.kind](self, ax=ax)
-
-    def _view(self) -> View:
-        name = type(self.best.objective).__name__
-        table = measures_text(self.table)
-        if self.kind == "threshold":
-            table = table[["threshold", "value", "regime", "status", "mean", "volatility"]]
-        elif self.kind == "weights":
-            mix = self.weights.map(lambda weight: f"{100 * weight:.4g}%")
-            table = pd.concat([mix, table.drop(columns=["risk", "sortino", "stutzer"])], axis=1)
-        best = (
-            f"Best {name}, {describe_threshold(self.best.threshold)}: "
-            f"{number(self.best.value)} ({self.best.status})."
-        )
-        return View(f"{name} by {self.kind}, {len(table)} points", [table], [best])
-
-    def _contents(self) -> Mapping[str, object]:
-        return {
-            "kind": self.kind,
-            "weights": [row for _, row in self.weights.iterrows()],
-            "table": self.table.to_dict("records"),
-            "best": self.best.to_dict(),
-        }
 
 
 def frontier(
@@ -180,13 +115,6 @@ def trace_frontier(task: Task, best: Portfolio, points: int) -> Frontier:
         ) from None
     table = tabulate(task, best.objective, weights)
     return Frontier(pd.DataFrame(weights, columns=task.panel.assets), table, best, "mean")
-
-
-def tabulate(task: Task, objective: Objective, weights: Floats) -> pd.DataFrame:
-    """Score each row of `weights` by the standard measures and the objective's own risk."""
-    table = score_weights(task, weights)
-    table.insert(2, "risk", task.risk(objective, weights))
-    return table
 
 
 def _at_thresholds(objective: Objective, thresholds: Iterable[Threshold]) -> list[Objective]:

@@ -6,8 +6,8 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.common import warn_of_regimes
-from omegaopt.analysis.frontier import Frontier, tabulate
+from omegaopt.analysis.frontiers.result import Frontier
+from omegaopt.analysis.frontiers.scoring import tabulate, warn_of_regimes
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold

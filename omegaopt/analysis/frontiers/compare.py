@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.common import score_weights, warn_of_regimes
-from omegaopt.analysis.frontier import Frontier, trace_frontier
-from omegaopt.analysis.verdict import omega_against_markowitz
+from omegaopt.analysis.frontiers.result import Frontier
+from omegaopt.analysis.frontiers.scoring import score_weights, warn_of_regimes
+from omegaopt.analysis.frontiers.trace import trace_frontier
+from omegaopt.analysis.frontiers.verdict import omega_against_markowitz
 from omegaopt.constraints import Constraint
 from omegaopt.data.threshold import Threshold
 from omegaopt.objectives import MinVariance, Objective, Omega, Sharpe, Sortino, Stutzer
@@ -33,8 +34,7 @@ class Comparison(Result):
 
     They are ``omega``, ``sortino``, ``stutzer``, ``sharpe``, ``min_variance``,
     ``markowitz_same_mean`` (the least variance at the Omega portfolio's mean; with costs, at that
-    mean or above) and
-    ``equal_weight``.
+    mean or above) and ``equal_weight``.
 
     Attributes
     ----------

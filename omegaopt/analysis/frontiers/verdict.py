@@ -9,13 +9,13 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from omegaopt.results.display import number, percent
+from omegaopt.results.display import in_prose, percent
 from omegaopt.results.portfolio import REGIME_NOTES
 
 _SAME_WEIGHT = 5e-4  # half of the last digit that the tables show
 _DIGITS = range(3, 7)
 _FIGURES: dict[str, tuple[str, Callable[[float, int], str]]] = {
-    "omega": ("the Omega ratio", number),
+    "omega": ("the Omega ratio", in_prose),
     "mean": ("the mean", percent),
     "loss": ("the average loss below the threshold", percent),
     "volatility": ("volatility", percent),

@@ -4,20 +4,20 @@ import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.allocation import Allocation
-from omegaopt.analysis.lots import TOLERANCE, Move, closest
+from omegaopt.analysis.trading.account import check_prices, exact, last_prices, wealth_of
+from omegaopt.analysis.trading.lots import TOLERANCE, Move, closest
+from omegaopt.analysis.trading.result import Allocation
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_number, describe
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.errors import InputError
+from omegaopt.optimization import ByAsset
 from omegaopt.results import Portfolio
-
-ByAsset: TypeAlias = Mapping[Any, float] | pd.Series
 
 _FINEST = 1e-10  # Fractional shares move in steps worth less than this much of wealth.
 _ROUNDED_BUDGET = 1.001  # Weights copied from a report may sum to a little over 1.
@@ -70,7 +70,7 @@ def allocate(
     """
     target = as_mapping(weights.weights if isinstance(weights, Portfolio) else weights, "weights")
     held: dict[Any, float] = {} if shares is None else as_mapping(shares, "shares")
-    money = _exact(check_number(cash, "cash"))
+    money = exact(check_number(cash, "cash"))
     for name, flag in {"fractional": fractional, "borrow": borrow}.items():
         if not isinstance(flag, bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {describe(flag)}")
@@ -78,14 +78,9 @@ def allocate(
     active = [asset for asset in {**target, **held} if asset in wanted or held.get(asset)]
     if not active:
         raise InputError("There is nothing to trade; pass a weight that is not zero, or shares.")
-    quotes = _last_prices(prices)
-    price = _check_prices(quotes, active)
-    wealth = sum((_exact(held.get(asset, 0)) * price[asset] for asset in active), money)
-    if wealth <= 0:
-        raise InputError(
-            f"Cash of {float(money):,.2f} and shares worth {float(wealth - money):,.2f} leave "
-            "nothing to allocate; add cash or withdraw less."
-        )
+    quotes = last_prices(prices)
+    price = check_prices(quotes, active)
+    wealth = wealth_of(held, price, money)
     known = [*{**target, **held, **quotes}]
     lots = _terms(lot, "lot", known, 1, above=0)
     costs = _terms(cost, "cost", known, 0, minimum=0, maximum=0.5)
@@ -97,7 +92,7 @@ def allocate(
             a: Fraction(10) ** math.floor(math.log10(_FINEST * wealth / price[a])) for a in active
         }
     lines = {
-        a: _Line(wanted.get(a, 0.0), _exact(held.get(a, 0)), price[a], lots[a], costs[a], fees[a])
+        a: _Line(wanted.get(a, 0.0), exact(held.get(a, 0)), price[a], lots[a], costs[a], fees[a])
         for a in active
     }
     everything = pd.Series({a: target.get(a, 0.0) for a in {**target, **held}}, name="target")
@@ -155,7 +150,7 @@ def _trade(
     rows, after, values = {}, {}, {}
     for (asset, line), move, count in zip(lines.items(), choice.moves, choice.lots, strict=True):
         traded = int(count) * line.lot if move else -line.held
-        if _exact(float(traded)) != traded:
+        if exact(float(traded)) != traded:
             raise InputError(
                 f"The trade in {show_label(asset)} needs more than {_MAX_DIGITS} digits; "
                 "pass a larger or rounder lot."
@@ -168,7 +163,9 @@ def _trade(
     if fees > wealth:
         raise too_dear
     columns = ["shares", "price", "value", "fee"]
-    trades = pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
+    trades = pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float).rename_axis(
+        "asset"
+    )
     whole = all(a.denominator == lines[asset].held.denominator == 1 for asset, a in after.items())
     kind = "int64" if whole else "float64"
     return Allocation(
@@ -189,13 +186,9 @@ def _trade(
     )
 
 
-def _exact(number: float) -> Fraction:
-    return Fraction(str(number))
-
-
 def _credit(weights: Mapping[Hashable, float], borrow: bool) -> Fraction:
     """Return the fraction of wealth that may be borrowed."""
-    budget = sum(map(_exact, weights.values()), Fraction(0))
+    budget = sum(map(exact, weights.values()), Fraction(0))
     if borrow:
         return max(budget - 1, Fraction(0))
     if budget > _ROUNDED_BUDGET:
@@ -206,54 +199,18 @@ def _credit(weights: Mapping[Hashable, float], borrow: bool) -> Fraction:
     return Fraction(0)
 
 
-def _last_prices(prices: object) -> dict[Any, Any]:
-    """Read prices by asset, unchecked, since only those of traded assets matter."""
-    if isinstance(prices, pd.DataFrame):
-        if prices.empty:
-            raise InputError("The price table is empty; pass at least one row.")
-        dates = prices.index
-        if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) and dates[-1] != dates.max():
-            raise InputError(
-                f"The last row of prices is {show_label(dates[-1])}, but the latest is "
-                f"{show_label(dates.max())}; pass prices.sort_index()."
-            )
-        prices = prices.iloc[-1]
-    if isinstance(prices, pd.Series) and prices.index.has_duplicates:
-        twice = list_labels(prices.index[prices.index.duplicated()].unique())
-        raise InputError(f"prices names {twice} twice; keep one price for each asset.")
-    if not isinstance(prices, Mapping | pd.Series):
-        raise InputError(
-            f"prices must be keyed by asset name, but got {describe(prices)}; "
-            "pass a dict, a Series or a DataFrame."
-        )
-    return dict(prices.items())
-
-
-def _check_prices(quotes: Mapping[Any, Any], assets: list[Hashable]) -> dict[Hashable, Fraction]:
-    missing = [asset for asset in assets if pd.isna(quotes.get(asset)) is True]
-    if missing:
-        raise InputError(
-            f"There is no last price for {list_labels(missing)}; give a current price for every "
-            "asset that is held or wanted."
-        )
-    return {
-        asset: _exact(check_number(quotes[asset], f"The price of {show_label(asset)}", above=0))
-        for asset in assets
-    }
-
-
 def _terms(
     given: object, name: str, known: list[Hashable], default: float, **limits: float
 ) -> dict[Hashable, Fraction]:
     """Read a term of trade that is one number for all assets, or is given by asset."""
     if not isinstance(given, Mapping | pd.Series):
-        return dict.fromkeys(known, _exact(check_number(given, name, **limits)))
-    terms = dict.fromkeys(known, _exact(default))
+        return dict.fromkeys(known, exact(check_number(given, name, **limits)))
+    terms = dict.fromkeys(known, exact(default))
     for asset, value in as_mapping(given, name).items():
         if asset not in terms:
             raise InputError(
                 f"{name} names {show_label(asset)}, which has no weight, shares or price; "
                 f"choose from {list_labels(known)}."
             )
-        terms[asset] = _exact(check_number(value, f"{name} for {show_label(asset)}", **limits))
+        terms[asset] = exact(check_number(value, f"{name} for {show_label(asset)}", **limits))
     return terms

@@ -1,15 +1,16 @@
 """Optimise again on resampled histories, to see how much of the answer is luck."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.parallel import run_all
+from omegaopt.analysis.resampling.result import Resampled, describe_breaches, describe_failures
 from omegaopt.analysis.shrinkage import Intensity, check_intensity, mean_shifts
 from omegaopt.arrays import Floats
 from omegaopt.constraints import Constraint
@@ -28,109 +29,8 @@ from omegaopt.measures.blocks import check_rows, choose_block, draw_rows, driver
 from omegaopt.measures.uncertainty import check_level
 from omegaopt.objectives import Objective, WorstCaseOmega, threshold_of
 from omegaopt.optimization import Options, Task
-from omegaopt.results import Portfolio, Result
-from omegaopt.results.base import View
-from omegaopt.results.display import MAX_ASSETS, largest_holdings, number
 from omegaopt.solvers.goals import goal_for
 from omegaopt.solvers.rules import compile_rules, defaults_for
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Resampled(Result):
-    """The optimum of a sample, and how it moves from one resample to the next.
-
-    Attributes
-    ----------
-    best : Portfolio
-        The optimum on all rows, after any shrinkage.
-    weights : Series
-        The average of the draws' weights.
-    low, high : Series
-        By asset, the range of the central share `level` of the draws' weights.
-    draws : DataFrame
-        Weights, draws by assets. A failed draw is a row of NaN, and is in none of the figures.
-    log : DataFrame
-        For each draw: ``status`` (``"optimal"``, ``"feasible"`` or ``"failed"``), ``regime``,
-        the ``cause`` of a failure, and its weights' value ``on_draw`` and ``on_sample``.
-    value : float
-        The value of `best` on the returns as given, without shrinkage.
-    optimism : float
-        The median amount by which ``on_draw`` is better than ``on_sample``.
-    adjusted : float
-        `value` made worse by `optimism`: an estimate for new rows from the same source.
-    broken : tuple of Constraint
-        The rules that the average `weights` break.
-    level, block : float
-        The share of draws between `low` and `high`, and the mean block length.
-    """
-
-    best: Portfolio
-    weights: pd.Series
-    low: pd.Series
-    high: pd.Series
-    draws: pd.DataFrame
-    log: pd.DataFrame
-    value: float
-    optimism: float
-    adjusted: float
-    broken: tuple[Constraint, ...]
-    level: float
-    block: float
-
-    def summary(self) -> pd.DataFrame:
-        """Return the value, its optimism, and counts of the draws that went wrong, in one row."""
-        status = self.log["status"]
-        regimes = self.log["regime"].dropna()
-        figures = {
-            "value": self.value,
-            "optimism": self.optimism,
-            "adjusted": self.adjusted,
-            "draws": len(status),
-            "failed": (status == "failed").sum(),
-            "unproved": (status == "feasible").sum(),
-            "changed_regime": (regimes != self.best.regime).sum(),
-        }
-        return pd.DataFrame(figures, index=[type(self.best.objective).__name__])
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """By asset: the ``best`` weight, and the draws' ``average``, ``low`` and ``high``."""
-        return pd.DataFrame(
-            {"best": self.best.weights, "average": self.weights, "low": self.low, "high": self.high}
-        )
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each weight's range over the draws, and return the axes."""
-        from omegaopt import plots
-
-        return plots.weight_ranges(self, ax=ax)
-
-    def _view(self) -> View:
-        title = (
-            f"{type(self.best.objective).__name__} portfolio over {len(self.log)} resamples, "
-            f"with {100 * self.level:g}% ranges"
-        )
-        notes = [
-            f"The value is {number(self.value)} in sample, and {number(self.adjusted)} without "
-            f"its optimism of {number(self.optimism)}."
-        ]
-        table = self.table
-        if len(table) > MAX_ASSETS:
-            table = table.loc[largest_holdings(table, MAX_ASSETS)]
-            notes.append(f"Shown: the {len(table)} largest of {len(self.weights)} assets.")
-        regimes = self.log["regime"].value_counts().drop([self.best.regime], errors="ignore")
-        notes += [f"Draws in the regime {name}: {count}." for name, count in regimes.items()]
-        if unproved := (self.log["status"] == "feasible").sum():
-            notes.append(f"Draws not proved best: {unproved}.")
-        notes += filter(None, [_describe_failures(self.log), _describe_breaches(self.broken)])
-        return View(title, [table.map("{:.1%}".format)], notes)
-
-    def _contents(self) -> Mapping[str, object]:
-        fields = {**vars(self), "best": self.best.to_dict(), "draws": self.draws.T}
-        return {**fields, "log": self.log.T, "broken": [repr(rule) for rule in self.broken]}
 
 
 def resample(
@@ -198,7 +98,7 @@ def resample(
 
     average = held[solved].mean().rename("weight")
     if broken := _broken_rules(fitted, average.to_numpy()):
-        warn(_describe_breaches(broken), ConstraintWarning)
+        warn(describe_breaches(broken), ConstraintWarning)
     low, high = (held[solved].quantile((1 + side * level) / 2) for side in (-1, 1))
     value, sense = task.portfolio(objective, start).value, goal_for(objective, task.panel).sense
     optimism = float((sense * (log["on_draw"] - log["on_sample"]))[solved].median(skipna=False))
@@ -266,14 +166,10 @@ def _vary(task: Task, probabilities: Floats, shrinkage: Intensity = 0.0) -> Task
     """Return the task under other probabilities, with the means that they give shrunk."""
     panel = replace(task.panel, probabilities=probabilities)
     if shrinkage:
-        rows = float(1 / (task.panel.probabilities @ task.panel.probabilities))
-        values = panel.values + mean_shifts(panel.values, shrinkage, probabilities, rows)
+        shifts = mean_shifts(panel.values, shrinkage, task.panel.probabilities, probabilities)
+        values = panel.values + shifts
         panel = replace(panel, values=values, lowest=values.min(), highest=values.max())
     return task.with_panel(panel)
-
-
-def _all_rules(task: Task) -> list[Constraint]:
-    return [*task.constraints, *defaults_for(task.constraints)]
 
 
 def _broken_rules(task: Task, weights: Floats) -> tuple[Constraint, ...]:
@@ -281,7 +177,8 @@ def _broken_rules(task: Task, weights: Floats) -> tuple[Constraint, ...]:
         rules = compile_rules([rule], task.panel, task.problem.trading)
         return replace(task.problem, rules=rules).allows(weights)
 
-    return tuple(rule for rule in _all_rules(task) if not holds(rule))
+    in_force = [*task.constraints, *defaults_for(task.constraints)]
+    return tuple(rule for rule in in_force if not holds(rule))
 
 
 def _report_failures(log: pd.DataFrame) -> pd.Series:
@@ -290,25 +187,5 @@ def _report_failures(log: pd.DataFrame) -> pd.Series:
     if not solved.any():
         raise SolverError(f"No draw could be solved. The first cause: {log['cause'].iloc[0]}")
     if not solved.all():
-        warn(_describe_failures(log), DataWarning)
+        warn(describe_failures(log), DataWarning)
     return solved
-
-
-def _describe_failures(log: pd.DataFrame) -> str:
-    causes = log.loc[log["status"] == "failed", "cause"]
-    if causes.empty:
-        return ""
-    return (
-        f"{len(causes)} of {len(log)} draws failed, so the figures describe only the rest; see "
-        f".log. The first cause: {causes.iloc[0]}"
-    )
-
-
-def _describe_breaches(broken: tuple[Constraint, ...]) -> str:
-    if not broken:
-        return ""
-    names = " and ".join(dict.fromkeys(type(rule).__name__ for rule in broken))
-    return (
-        f"The average weights break {names}, though each draw obeys the rules on its own rows. "
-        "Trade .best.weights instead."
-    )

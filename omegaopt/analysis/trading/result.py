@@ -77,12 +77,12 @@ class Allocation(Result):
             count, money = "{:,.15g}".format, "{:,.2f}".format
             formats = {"shares": "{:+,.15g}".format, "price": count, "value": money, "fee": money}
             text = {name: self.trades[name].map(write) for name, write in formats.items()}
-            tables.insert(0, pd.DataFrame(text))
+            tables.insert(0, pd.DataFrame(text).rename_axis(None))
         if self.status != "optimal":
             notes.append(f"Not proved closest: the bound on the distance is {percent(self.bound)}.")
         return View(title, tables, notes)
 
     def _contents(self) -> Mapping[str, object]:
         # A list, because the order of trades matters and JSON objects have none.
-        trades = self.trades.rename_axis("asset").reset_index().to_dict("records")
+        trades = self.trades.reset_index().to_dict("records")
         return {**vars(self), "trades": trades}

@@ -1,0 +1,1 @@
+"""Many portfolios on one sample, set side by side."""

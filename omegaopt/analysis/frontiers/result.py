@@ -1,0 +1,78 @@
+"""A family of portfolios: by mean, by threshold, or on a grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
+
+from omegaopt.results import Portfolio
+from omegaopt.results.base import Result, View
+from omegaopt.results.display import describe_threshold, in_prose, measures_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(Result):
+    """A family of portfolios, each scored by every measure.
+
+    Attributes
+    ----------
+    weights : DataFrame
+        Points by assets.
+    table : DataFrame
+        One row per point, per period: ``mean``, ``volatility``, ``risk`` (in the objective's own
+        sense), ``gain`` and ``loss`` (the first partial moments about the threshold), ``omega``,
+        ``sortino``, ``stutzer`` (the index) and ``sharpe``. A threshold frontier adds
+        ``threshold``, ``value``, ``regime`` and ``status``.
+    best : Portfolio
+        The objective's true optimum, which need not be one of the points; for a grid, its best
+        point.
+    kind : str
+        What varies from point to point: ``"mean"``, ``"threshold"`` or ``"weights"``.
+    """
+
+    weights: pd.DataFrame
+    table: pd.DataFrame
+    best: Portfolio
+    kind: Literal["mean", "threshold", "weights"]
+
+    def summary(self) -> pd.DataFrame:
+        """Return a copy of `table`."""
+        return self.table.copy()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw mean against risk, weights against threshold, or the scan of mixes, by `kind`."""
+        from omegaopt import plots
+
+        draw = {"mean": plots.frontier, "threshold": plots.composition, "weights": plots.mixes}
+        return draw[self.kind](self, ax=ax)
+
+    def _view(self) -> View:
+        name = type(self.best.objective).__name__
+        table = measures_text(self.table)
+        if self.kind == "threshold":
+            table = table[["threshold", "value", "regime", "status", "mean", "volatility"]]
+        elif self.kind == "weights":
+            mix = self.weights.map(lambda weight: f"{100 * weight:.4g}%")
+            table = pd.concat([mix, table.drop(columns=["risk", "sortino", "stutzer"])], axis=1)
+        return View(f"{name} by {self.kind}, {len(table)} points", [table], [describe_best(self)])
+
+    def _contents(self) -> Mapping[str, object]:
+        return {
+            "kind": self.kind,
+            "weights": [row for _, row in self.weights.iterrows()],
+            "table": self.table.to_dict("records"),
+            "best": self.best.to_dict(),
+        }
+
+
+def describe_best(result: Frontier) -> str:
+    """Give the optimum's value and status in a sentence."""
+    best = result.best
+    return (
+        f"Best {type(best.objective).__name__}, {describe_threshold(best.threshold)}: "
+        f"{in_prose(best.value)} ({best.status})."
+    )

@@ -1,0 +1,1 @@
+"""One optimisation, repeated on resampled histories."""

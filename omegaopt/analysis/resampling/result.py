@@ -1,0 +1,132 @@
+"""An optimum, and how it moves from one resample to the next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from omegaopt.constraints import Constraint
+from omegaopt.results import Portfolio, Result
+from omegaopt.results.base import View
+from omegaopt.results.display import MAX_ASSETS, in_prose, largest_holdings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Resampled(Result):
+    """The optimum of a sample, and how it moves from one resample to the next.
+
+    Attributes
+    ----------
+    best : Portfolio
+        The optimum on all rows, after any shrinkage.
+    weights : Series
+        The average of the draws' weights.
+    low, high : Series
+        By asset, the range of the central share `level` of the draws' weights.
+    draws : DataFrame
+        Weights, draws by assets. A failed draw is a row of NaN, and is in none of the figures.
+    log : DataFrame
+        For each draw: ``status`` (``"optimal"``, ``"feasible"`` or ``"failed"``), ``regime``,
+        the ``cause`` of a failure, and its weights' value ``on_draw`` and ``on_sample``.
+    value : float
+        The value of `best` on the returns as given, without shrinkage.
+    optimism : float
+        The median amount by which ``on_draw`` is better than ``on_sample``.
+    adjusted : float
+        `value` made worse by `optimism`: an estimate for new rows from the same source.
+    broken : tuple of Constraint
+        The rules that the average `weights` break.
+    level, block : float
+        The share of draws between `low` and `high`, and the mean block length.
+    """
+
+    best: Portfolio
+    weights: pd.Series
+    low: pd.Series
+    high: pd.Series
+    draws: pd.DataFrame
+    log: pd.DataFrame
+    value: float
+    optimism: float
+    adjusted: float
+    broken: tuple[Constraint, ...]
+    level: float
+    block: float
+
+    def summary(self) -> pd.DataFrame:
+        """Return the value, its optimism, and counts of the draws that went wrong, in one row."""
+        status = self.log["status"]
+        regimes = self.log["regime"].dropna()
+        figures = {
+            "value": self.value,
+            "optimism": self.optimism,
+            "adjusted": self.adjusted,
+            "draws": len(status),
+            "failed": (status == "failed").sum(),
+            "unproved": (status == "feasible").sum(),
+            "changed_regime": (regimes != self.best.regime).sum(),
+        }
+        return pd.DataFrame(figures, index=[type(self.best.objective).__name__])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By asset: the ``best`` weight, and the draws' ``average``, ``low`` and ``high``."""
+        return pd.DataFrame(
+            {"best": self.best.weights, "average": self.weights, "low": self.low, "high": self.high}
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each weight's range over the draws, and return the axes."""
+        from omegaopt import plots
+
+        return plots.weight_ranges(self, ax=ax)
+
+    def _view(self) -> View:
+        title = (
+            f"{type(self.best.objective).__name__} portfolio over {len(self.log)} resamples, "
+            f"with {100 * self.level:g}% ranges"
+        )
+        notes = [
+            f"The value is {in_prose(self.value)} in sample, and {in_prose(self.adjusted)} without "
+            f"its optimism of {in_prose(self.optimism)}."
+        ]
+        table = self.table
+        if len(table) > MAX_ASSETS:
+            table = table.loc[largest_holdings(table, MAX_ASSETS)]
+            notes.append(f"Shown: the {len(table)} largest of {len(self.weights)} assets.")
+        regimes = self.log["regime"].value_counts().drop([self.best.regime], errors="ignore")
+        notes += [f"Draws in the regime {name}: {count}." for name, count in regimes.items()]
+        if unproved := (self.log["status"] == "feasible").sum():
+            notes.append(f"Draws not proved best: {unproved}.")
+        notes += filter(None, [describe_failures(self.log), describe_breaches(self.broken)])
+        return View(title, [table.map("{:.1%}".format)], notes)
+
+    def _contents(self) -> Mapping[str, object]:
+        fields = {**vars(self), "best": self.best.to_dict(), "draws": self.draws.T}
+        return {**fields, "log": self.log.T, "broken": [repr(rule) for rule in self.broken]}
+
+
+def describe_failures(log: pd.DataFrame) -> str:
+    """Say how many draws failed and why, or nothing if none did."""
+    causes = log.loc[log["status"] == "failed", "cause"]
+    if causes.empty:
+        return ""
+    return (
+        f"{len(causes)} of {len(log)} draws failed, so the figures describe only the rest; see "
+        f".log. The first cause: {causes.iloc[0]}"
+    )
+
+
+def describe_breaches(broken: tuple[Constraint, ...]) -> str:
+    """Name the rules that the average weights break, or say nothing."""
+    if not broken:
+        return ""
+    names = " and ".join(dict.fromkeys(type(rule).__name__ for rule in broken))
+    return (
+        f"The average weights break {names}, though each draw obeys the rules on its own rows. "
+        "Trade .best.weights instead."
+    )

@@ -1,0 +1,1 @@
+"""Between weights and the shares in an account."""

@@ -1,0 +1,36 @@
+"""The warnings of a report, each with the section that raised it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from omegaopt.analysis.backtest.events import Event, recording
+from omegaopt.errors import OmegaOptError, OmegaOptWarning
+
+_Part = TypeVar("_Part")
+
+
+@dataclass
+class Journal:
+    """Each distinct warning, with the section that first raised it."""
+
+    warnings: dict[str, tuple[str, type[OmegaOptWarning]]] = field(default_factory=dict)
+
+    @contextmanager
+    def section(self, name: str) -> Iterator[None]:
+        """Record the warnings raised within."""
+        events: list[Event] = []
+        with recording(events):
+            yield
+        for event in events:
+            text = event.detail.replace("backtest's .log", "backtest's log")  # A page has no .log.
+            self.warnings.setdefault(text, (name, event.category or OmegaOptWarning))
+
+    def attempt(self, name: str, compute: Callable[[], _Part]) -> _Part | str:
+        """Return a section's result, or the reason that it has none."""
+        with self.section(name):
+            try:
+                return compute()
+            except OmegaOptError as error:
+                return str(error)
