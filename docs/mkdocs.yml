@@ -1,4 +1,6 @@
-# From the top of the repository: mkdocs build --strict -f docs/mkdocs.yml -d FOLDER
+# From the top of the repository: mkdocs build --strict -f docs/mkdocs.yml
+# Keep that path relative: given in full, MkDocs refuses a config inside its docs_dir.
+site_dir: ../site
 docs_dir: .
 exclude_docs: mkdocs.yml
 site_name: omegaopt
@@ -14,7 +16,7 @@ markdown_extensions:
   - admonition
   - pymdownx.highlight
   - pymdownx.superfences
-  - toc: { permalink: true, toc_depth: 2 }
+  - toc: { permalink: true, toc_depth: 3 }
 
 plugins:
   - search
@@ -28,7 +30,7 @@ plugins:
             filters: ["!^_"]
             merge_init_into_class: true
             separate_signature: true
-            show_if_no_docstring: true
+            heading_level: 3
             show_root_full_path: false
             show_root_heading: true
             show_source: false
@@ -44,6 +46,7 @@ nav:
       - objectives.md
       - constraints.md
       - regimes.md
+      - results.md
       - frontiers.md
       - trading.md
   - Test:

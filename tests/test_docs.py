@@ -1,7 +1,9 @@
-"""The manual's code runs as written."""
+"""The manual's code and commands run as written, and its reference is complete."""
 
+import inspect
 import re
 import runpy
+import shlex
 import sys
 from pathlib import Path
 
@@ -9,14 +11,26 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
+import omegaopt as oo
+from tests.test_interface import output_of, public_names
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("examples/papers/*.py")])
 pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
 
 
+def blocks_of(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
 def code_of(page):
-    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M))
+    return "\n".join(blocks_of(page, "python"))
+
+
+def commands_of(page):
+    lines = "".join(blocks_of(page, "sh")).replace("\\\n", " ").replace(" && ", "\n").splitlines()
+    return [line for line in lines if line.startswith("omegaopt ")]
 
 
 @pytest.fixture(autouse=True)
@@ -30,6 +44,46 @@ def scratch_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 def test_code_blocks_run(page):
     exec(compile(code_of(page), str(page), "exec"), {"__name__": "__main__"})
+
+
+@pytest.mark.parametrize(
+    ("page", "command"),
+    [pytest.param(page, line, id=line) for page in PAGES for line in commands_of(page)],
+)
+def test_commands_run(page, command):
+    """``prices.csv`` holds some built-in data, and ``mandate.toml`` the page's own TOML."""
+    (1 + oo.datasets.stocks().iloc[-48:, :4]).cumprod().mul(100).to_csv("prices.csv")
+    Path("mandate.toml").write_text("\n".join(blocks_of(page, "toml")))
+    words = shlex.split(command)[1:]
+    printed = output_of(*words)
+    saved = [words[at + 1] for at, word in enumerate(words) if word in ("-o", "--plot")]
+    assert printed or saved
+    assert all(Path(name).stat().st_size for name in saved)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_block_escapes_the_tests(page):
+    fences = re.findall(r"^[ >]*(?:```|~~~).*", page.read_text("utf-8"), re.M)
+    assert set(fences[::2]) <= {"```python", "```sh", "```toml"}
+    assert not re.search(r"^(import|from|>>>|\$) ", "".join(blocks_of(page, "sh")), re.M)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_named_exist(page):
+    paths = re.findall(r"\b(?:docs|examples|tests)/[\w/.-]*\w", page.read_text("utf-8"))
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_readme_links_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize(("module", "names"), public_names().items(), ids=list(public_names()))
+def test_the_reference_has_every_public_name(module, names):
+    page = ROOT / "docs" / "reference" / f"{module.rpartition('.')[2]}.md"
+    listed = re.findall(r"^::: [\w.]+\.(\w+)$", page.read_text("utf-8"), re.M)
+    assert set(listed) == {name for name, thing in names.items() if not inspect.ismodule(thing)}
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
