@@ -13,6 +13,8 @@ from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold, resolve_threshold
 from omegaopt.errors import DataWarning, InputError
+from omegaopt.measures.direction import unbound
+from omegaopt.measures.functions import utility_omega
 from omegaopt.measures.funds.common import (
     Measure,
     MeasureCall,
@@ -46,7 +48,8 @@ def rolling(
     window : int
         Rows in each window.
     threshold : float, Series or annual(rate)
-        A Series is subtracted from the returns, and the measure gets a threshold of 0.
+        A Series is subtracted from the returns, and the measure gets a threshold of 0. Only
+        `utility_omega`, which needs the two apart, gets the Series.
     min_periods : int
         A window with fewer returns that are not missing gives NaN.
     periods_per_year : float, optional
@@ -114,11 +117,14 @@ def _scan(
     call(pd.DataFrame(table.values, table.rows, table.columns, copy=False), threshold)
 
     values = table.values
-    if isinstance(level, np.ndarray):
-        values, level = values - level[:, None], 0.0
-    count = window_sums(~np.isnan(values), window)
+    count = window_sums(~np.isnan(values - np.reshape(level, (-1, 1))), window)
     pending = count >= min_periods
     pending[:first_row] = False
+    if isinstance(level, np.ndarray):
+        # A utility sees the return and the threshold apart, not only their difference.
+        if unbound(measure) is utility_omega:
+            return _score_row_by_row(call, values, level, window, pending)
+        values, level = values - level[:, None], 0.0
     scores = np.full(values.shape, np.nan)
     if measure in SUMMABLE:
         quick, doubtful = score_by_sums(measure, values - level, count, window)
@@ -138,11 +144,22 @@ def _score_as_columns(
     rows, columns = np.nonzero(wanted)
     scores = np.empty(len(rows))
     per_block = max(1, _BLOCK // window)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
         for start in range(0, len(rows), per_block):
             block = slice(start, start + per_block)
             padding = max(0, window - 1 - rows[block][-1])
             frame = pd.DataFrame(windows[rows[block], columns[block], padding:].T, copy=False)
             scores[block] = call(frame, level)
     return scores
+
+
+def _score_row_by_row(
+    call: MeasureCall, values: Floats, levels: Floats, window: int, wanted: Mask
+) -> Floats:
+    """Give the measure each window with its own stretch of the threshold."""
+    scores = np.full(values.shape, np.nan)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        for row in np.flatnonzero(wanted.any(axis=1)):
+            rows = slice(max(0, row + 1 - window), row + 1)
+            scores[row] = call(pd.DataFrame(values[rows]), pd.Series(levels[rows]))
+    return np.where(wanted, scores, np.nan)

@@ -109,3 +109,17 @@ def test_memory_does_not_grow_with_the_window():
 def test_bad_input(awkward, call, message):
     with pytest.raises(oo.InputError, match=message):
         call(awkward)
+
+
+def test_a_utility_sees_the_benchmark_itself():
+    x = factor_returns(20, 3)
+    benchmark = x.pop("A0")
+    x.iloc[:3, 0] = np.nan
+
+    def utility(returns):
+        return -np.exp(-10 * returns)
+
+    gaps = utility(x).sub(utility(benchmark), axis=0)
+    measure = partial(m.utility_omega, utility=utility)
+    assert_allclose(m.rolling(x, measure, 8, benchmark), m.rolling(gaps, m.omega, 8), 1e-12)
+    assert_allclose(m.cumulative(x, measure, benchmark), m.cumulative(gaps, m.omega), 1e-12)
