@@ -15,6 +15,8 @@ from omegaopt.data.labels import list_labels
 from omegaopt.data.table import align, as_vector
 from omegaopt.errors import DataWarning, InputError, warn
 
+_HUGE_RETURN = 0.25  # no benchmark moves this much in most periods
+
 
 @dataclass(frozen=True)
 class Annual:
@@ -93,13 +95,26 @@ def describe_gaps(lacking: Mask, rows: pd.Index) -> str:
 
 
 def warn_if_far_out(threshold: Threshold, lowest: float, highest: float) -> None:
-    """Warn of a plain number beyond every return, which is probably in other units."""
-    if isinstance(threshold, pd.Series | Annual):
+    """Warn of a threshold beyond every return, which is probably in other units."""
+    if isinstance(threshold, Annual):
         return
-    if threshold > max(highest, 0) or threshold < min(lowest, 0):
+    if isinstance(threshold, pd.Series):
+        _warn_if_outsized(threshold, max(-lowest, highest))
+    elif threshold > max(highest, 0) or threshold < min(lowest, 0):
         warn(
             f"the threshold {float(threshold):g} is beyond every return ({lowest:.4g} to "
             f"{highest:.4g}), so it may be annual or in percent; give a decimal per period, "
             "or annual(0.05) for 5% a year",
+            DataWarning,
+        )
+
+
+def _warn_if_outsized(benchmark: pd.Series, largest: float) -> None:
+    sizes = np.abs(benchmark.to_numpy(dtype=float, na_value=np.nan))
+    if 2 * np.count_nonzero(sizes > max(largest, _HUGE_RETURN)) > np.count_nonzero(sizes >= 0):
+        warn(
+            f"the benchmark or threshold Series is typically {np.nanmedian(sizes):.4g} in size, "
+            "beyond every return, so it may hold prices or percentages; give decimal returns "
+            "per period",
             DataWarning,
         )

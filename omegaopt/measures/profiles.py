@@ -12,7 +12,7 @@ from omegaopt.distributions.wrapped import Discrete
 from omegaopt.errors import InputError
 from omegaopt.measures.excess import NEGLIGIBLE
 from omegaopt.measures.laws import SMALLEST, warn_of_underflow
-from omegaopt.measures.scoring import read_law, read_sample, warn_of_gaps
+from omegaopt.measures.scoring import read_law, read_sample, warn_of_mismatch
 
 _TAILS = np.geomspace(1e-12, 0.02, 22)
 _QUANTILES = np.concatenate([_TAILS, np.linspace(0.04, 0.96, 47), 1 - _TAILS[::-1]])
@@ -168,7 +168,7 @@ def read_profiles(x: Any, probabilities: Any, benchmark: Threshold | None = None
     values = table.values
     if benchmark is not None:
         level = resolve_threshold(benchmark, table.rows, None)
-        warn_of_gaps(table, level)
+        warn_of_mismatch(table, benchmark, level)
         values = values - np.reshape(level, (-1, 1))
     each: list[Profile] = [SampleProfile(column, weights) for column in values.T]
     return Profiles(each, None if table.is_vector else table.columns)

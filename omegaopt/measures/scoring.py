@@ -136,7 +136,7 @@ def _score_with_gaps(
     return scores
 
 
-def warn_of_gaps(table: Table, level: float | Floats) -> None:
+def _warn_of_gaps(table: Table, level: float | Floats) -> None:
     """Warn of rows that have returns but no threshold."""
     if isinstance(level, np.ndarray):
         lacking = np.isnan(level) & ~np.isnan(table.values).all(axis=1)
@@ -150,7 +150,7 @@ def warn_of_mismatch(table: Table, threshold: Threshold, level: float | Floats) 
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if not np.isnan(lowest):
         warn_if_far_out(threshold, lowest, highest)
-    warn_of_gaps(table, level)
+    _warn_of_gaps(table, level)
     # Levels are a fair input when the threshold is a level too, as with wealth against 1.
     if np.all(np.nan_to_num(level) < lowest) and (prices := price_columns(values)).any():
         warn(describe_prices(table.columns[prices]), DataWarning)

@@ -126,3 +126,13 @@ def test_unusual_but_real_returns_pass_quietly():
 def test_bad_input(arguments, message):
     with pytest.raises(InputError, match=message):
         prepare_panel(**{"returns": RETURNS, **arguments})
+
+
+@pytest.mark.parametrize("benchmark", [PRICES["A0"], 100 * RETURNS["A0"]])
+def test_a_benchmark_in_other_units_warns(benchmark):
+    with pytest.warns(DataWarning, match="prices or percentages"):
+        prepare_panel(RETURNS, benchmark)
+
+
+def test_a_benchmark_wilder_than_the_assets_does_not_warn():
+    assert_array_equal(prepare_panel(RETURNS / 100, RETURNS["A0"]).threshold, RETURNS["A0"])

@@ -5,7 +5,7 @@ from scipy import stats
 
 from omegaopt import measures
 from omegaopt.distributions import Normal
-from omegaopt.errors import DistributionWarning, InputError
+from omegaopt.errors import DataWarning, DistributionWarning, InputError
 from tests.support import factor_returns
 
 
@@ -46,3 +46,12 @@ def test_underflow_in_a_far_tail_warns_once(function):
 
 def test_a_true_zero_is_no_underflow():
     assert measures.omega_curve(stats.uniform(), [-1, 0, 1, 2]).tolist() == [np.inf, np.inf, 0, 0]
+
+
+def test_a_benchmark_of_prices_warns():
+    returns = factor_returns(30, 2)
+    prices = (1 + returns["A0"]).cumprod()
+    with pytest.warns(DataWarning, match="prices or percentages"):
+        measures.omega_curve(returns, benchmark=prices)
+    with pytest.warns(DataWarning, match="prices or percentages"):
+        measures.omega(returns, prices)
