@@ -48,10 +48,13 @@ def composition(result: Frontier, *, ax: Axes | None = None) -> Axes:
         raise InputError("A weight grid has no single path to follow; draw it with plots.mixes().")
     along = result.table[result.kind].sort_values(kind="stable")
     held = result.weights.loc[along.index].T
+    # With a colour for every asset, each keeps its own from one frontier to the next.
+    few = len(held) <= len(style.PALETTE)
+    slots = np.flatnonzero(held.any(axis=1)) if few else np.arange(len(style.PALETTE))
     held = held[held.any(axis=1)]
     keep = largest_holdings(held, len(style.PALETTE))
     longs, shorts = (fold_others(part, keep) for part in (held.clip(lower=0), held.clip(upper=0)))
-    colours = [*style.PALETTE, style.GREY][: len(longs)]
+    colours = [*(style.PALETTE[slot] for slot in slots), style.GREY][: len(longs)]
 
     name = type(result.best.objective).__name__
     ax = style.canvas(ax, f"{name} weights as the {result.kind} rises")

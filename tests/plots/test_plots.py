@@ -153,3 +153,14 @@ def test_overlay_refuses_losses_below_different_thresholds():
     assert plots.overlay(lines, "volatility").has_data()
     with pytest.raises(InputError, match="by name"):
         plots.overlay(list(lines.values()))
+
+
+def test_an_asset_keeps_its_colour_from_one_composition_to_the_next():
+    stocks = oo.datasets.stocks()
+    lines = oo.frontier(stocks, points=3), oo.threshold_frontier(stocks, oo.Omega(), [0, 0.01])
+    many, few = (
+        {band.get_label(): band.get_facecolor().tolist() for band in ax.collections}
+        for ax in map(plots.composition, lines)
+    )
+    assert "IBM" in many.keys() - few.keys()
+    assert all(many[asset] == few[asset] for asset in ("AAPL", "AMZN", "GOOGL"))
