@@ -6,7 +6,6 @@ The prices and the account are made up. The returns are the built-in ones.
 from pathlib import Path
 
 import omegaopt as oo
-from omegaopt.analysis import current_weights
 
 CASH = 5_000
 COST = 0.001
@@ -19,7 +18,7 @@ best = oo.optimize(
     oo.datasets.stocks(),
     oo.Omega(oo.annual(0.06)),
     mandate,
-    holdings=current_weights(SHARES, PRICES, CASH),
+    holdings=oo.current_weights(SHARES, PRICES, CASH),
     cost=COST,
     horizon=12,  # The cost of trading is spread over a year.
 )

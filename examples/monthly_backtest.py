@@ -3,7 +3,6 @@
 import pandas as pd
 
 import omegaopt as oo
-from omegaopt.analysis import equal_weight
 
 
 def inverse_volatility(past: pd.DataFrame) -> pd.Series:
@@ -17,7 +16,7 @@ strategies = {
     "Omega": oo.Omega(threshold),
     "Markowitz": oo.Sharpe(threshold),
     "Inverse volatility": inverse_volatility,
-    "Equal weight": equal_weight,
+    "Equal weight": oo.equal_weight,
 }
 race = oo.backtest(
     oo.datasets.stocks(), strategies, [oo.Bounds(0, 0.4)], window=60, step="ME", cost=0.001
