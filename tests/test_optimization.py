@@ -60,6 +60,12 @@ def test_a_benchmark_keeps_its_name():
     assert "threshold set by peers" in repr(oo.optimize(RETURNS, oo.Omega(benchmark)))
 
 
+def test_a_benchmark_exports_even_when_row_labels_repeat():
+    returns = RETURNS.set_axis(["calm", "rough"] * 30)
+    exported = oo.optimize(returns, oo.Omega(returns.mean(axis=1))).to_dict()
+    assert exported["objective"]["threshold"] == exported["threshold"]
+
+
 def test_infinite_bounds_mean_no_limit():
     assert oo.Bounds(-np.inf, np.inf) == oo.Bounds(None, None)
 

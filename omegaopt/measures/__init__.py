@@ -32,6 +32,7 @@ from omegaopt.measures.functions import (
     utility_omega,
 )
 from omegaopt.measures.funds import (
+    PrincipalComponents,
     Ranking,
     annual_return,
     annual_volatility,
@@ -73,6 +74,7 @@ __all__ = [
     "BlackScholesPut",
     "Interval",
     "PairedTest",
+    "PrincipalComponents",
     "Ranking",
     "annual_return",
     "annual_volatility",

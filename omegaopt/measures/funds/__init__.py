@@ -1,6 +1,11 @@
 """What a fund report shows: rankings, measures through time, risk and descriptive statistics."""
 
-from omegaopt.measures.funds.descriptive import describe, principal_components, two_sample_tests
+from omegaopt.measures.funds.descriptive import (
+    PrincipalComponents,
+    describe,
+    principal_components,
+    two_sample_tests,
+)
 from omegaopt.measures.funds.performance import (
     annual_return,
     annual_volatility,
@@ -13,6 +18,7 @@ from omegaopt.measures.funds.tail import conditional_value_at_risk, value_at_ris
 from omegaopt.measures.funds.windows import cumulative, rolling
 
 __all__ = [
+    "PrincipalComponents",
     "Ranking",
     "annual_return",
     "annual_volatility",
