@@ -61,7 +61,7 @@ class Model:
     def minimize(self, objective: Any, extra: Sequence[Any] = (), *, rough: bool = False) -> Floats:
         """Solve and return the weights. Only with `rough` is reduced accuracy a last resort."""
         statement = cp.Problem(cp.Minimize(objective), [*self.constraints, *extra])
-        linear = statement.objective.expr.is_pwl() and statement.is_lp()
+        linear = statement.objective.expr.is_pwl() and statement.is_qp()
         statuses = []
         for options in (_HIGHS, *_CONIC) if linear else _CONIC:
             statuses.append(attempt(statement, options, self.deadline))
