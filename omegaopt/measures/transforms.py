@@ -69,9 +69,11 @@ def check_increasing(utility: Transform, outcomes: Floats) -> None:
 def _evaluate(function: Callable[[Any], Any], inputs: Floats, name: str) -> Floats:
     with np.errstate(all="ignore"):
         try:
-            outputs = np.asarray(function(inputs.copy()), dtype=np.float64)
-            if outputs.shape == inputs.shape:
-                return outputs
+            # Older NumPy lets math.sqrt take an array of one, with a warning, so send two.
+            batch = np.repeat(inputs, 2) if len(inputs) == 1 else inputs.copy()
+            outputs = np.asarray(function(batch), dtype=np.float64)
+            if outputs.shape == batch.shape:
+                return outputs[: len(inputs)]
         except (TypeError, ValueError):
             pass  # written for single numbers, as with math.sqrt or an `if`
         try:
