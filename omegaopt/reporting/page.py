@@ -106,7 +106,7 @@ def _bars(weights: pd.Series) -> list[Bar]:
 
 def _fitted_table(measures: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        "Omega": measures["omega"].map(ratio, digits=4),
+        "Omega": measures["omega"].apply(ratio, digits=4),
         "Mean": measures["mean"].map(percent),
         "Volatility": measures["volatility"].map(percent),
         "Average loss": measures["loss"].map(percent),
