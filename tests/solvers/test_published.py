@@ -3,11 +3,8 @@
 import json
 from functools import cache
 
-import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import brentq
-from scipy.special import softmax
 
 import omegaopt as oo
 from tests.support import shared_path
@@ -21,34 +18,6 @@ OBJECTIVES = {
     "stutzer": oo.Stutzer,
     "sharpe": oo.Sharpe,
 }
-
-
-#: No portfolio reaches these reference values, which exceed the limits proved below by 1 to 5
-#: parts per million. Their source says that its two solvers differ by up to 3.
-OVERSTATED = {(3, "kappa3"), (4, "kappa3"), (3, "stutzer"), (4, "stutzer")}
-
-
-def highest(gains, cap):
-    """The most that fully invested, capped, long-only weights make of these gains."""
-    return np.sort(gains)[::-1] @ np.diff(np.minimum(cap * np.arange(len(gains) + 1), 1))
-
-
-def kappa3_limit(excess, weights, cap):
-    """By Hoelder, the risk is at least E[-q X] for any q >= 0 of unit 3/2-norm."""
-    q = np.maximum(-excess @ weights, 0) ** 2
-    q /= np.mean(q**1.5) ** (2 / 3)
-    means, risks = excess.mean(0), -(q @ excess) / len(q)
-    return brentq(lambda ratio: highest(means - ratio * risks, cap), 0, 0.1, xtol=1e-15)
-
-
-def stutzer_limit(excess, weights, cap):
-    """The index is at most the relative entropy of any law under which no portfolio gains."""
-
-    def tilt(rate):
-        return softmax(-rate * excess @ weights)
-
-    q = tilt(brentq(lambda rate: highest(tilt(rate) @ excess, cap), 0, 4, xtol=1e-14))
-    return q @ np.log(q * len(q))
 
 
 @cache
@@ -73,14 +42,7 @@ def test_reference_optima(number, engine):
     rules = [oo.Bounds(case["lower"], case["upper"])]
     for name in sorted(OBJECTIVES.keys() & case.keys()):
         best = oo.optimize(returns, OBJECTIVES[name](threshold), rules, engine=engine)
-        if (number, name) in OVERSTATED:
-            prove = kappa3_limit if name == "kappa3" else stutzer_limit
-            witness = oo.optimize(returns, OBJECTIVES[name](threshold), rules).weights.to_numpy()
-            limit = prove(returns.to_numpy() - threshold, witness, case["upper"])
-            assert best.value == pytest.approx(limit, rel=1e-7)
-            assert 1e-6 < case[name] / limit - 1 < 6e-6
-        else:
-            assert best.value == pytest.approx(case[name], rel=1e-6), name
+        assert best.value == pytest.approx(case[name], rel=1e-6), name
         assert (best.regime, best.status, best.engine) == (case["regime"], "optimal", engine)
 
 
