@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from omegaopt import datasets, distributions, measures
+from omegaopt import datasets, distributions, measures, migration
 from omegaopt.analysis import (
     Allocation,
     Backtest,
@@ -12,7 +12,6 @@ from omegaopt.analysis import (
     Frontier,
     Resampled,
     allocate,
-    backtest,
     compare,
     current_weights,
     equal_weight,
@@ -22,6 +21,7 @@ from omegaopt.analysis import (
     threshold_frontier,
     weight_grid,
 )
+from omegaopt.analysis.backtest.run import backtest
 from omegaopt.constraints import (
     Bounds,
     Budget,
@@ -37,7 +37,6 @@ from omegaopt.constraints import (
     TrackingError,
     Turnover,
 )
-from omegaopt.data.reader import read_returns
 from omegaopt.data.threshold import annual
 from omegaopt.errors import (
     BelowThresholdWarning,
@@ -53,6 +52,7 @@ from omegaopt.errors import (
     SolverError,
     UnboundedError,
 )
+from omegaopt.files.reader import read_returns
 from omegaopt.mandate import read_mandate
 from omegaopt.objectives import (
     FarinelliTibiletti,
@@ -137,6 +137,8 @@ __all__ = [
     "threshold_frontier",
     "weight_grid",
 ]
+
+migration.register_released_modules()
 
 #: These bring in heavy libraries, so they load on first use.
 _LAZY_MODULES = ("plots", "sklearn")

@@ -13,8 +13,9 @@ import pandas as pd
 
 from omegaopt import constraints as rules
 from omegaopt.data.labels import check_labels
-from omegaopt.data.rates import read_rate
 from omegaopt.errors import ConstraintWarning, InputError, warn
+from omegaopt.files.rates import read_rate
+from omegaopt.messages import message_of
 
 _FORMAT_VERSION = 1
 _NO_LIMIT = {"lower": -math.inf, "upper": math.inf}
@@ -121,7 +122,7 @@ def _within(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: " + message_of(error)) from None
 
 
 def _check_keys(table: Mapping[str, object], known: Collection[str]) -> None:

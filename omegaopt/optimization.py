@@ -14,6 +14,7 @@ from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import BelowThresholdWarning, InputError, OverfittingWarning, warn
+from omegaopt.messages import mention, option
 from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.solvers import tracing
@@ -130,7 +131,9 @@ def warn_of_regime(regime: str | None) -> None:
     elif regime == "below_threshold":
         warn(
             "No feasible portfolio has a mean above the threshold. In this regime the ratio "
-            "rewards risk: lower the threshold, or use MinShortfall.",
+            "rewards risk: lower the threshold, or use "
+            + mention("min_shortfall", "MinShortfall")
+            + ".",
             BelowThresholdWarning,
         )
 
@@ -163,10 +166,12 @@ class Task:
         """Check the arguments of `optimize` and compile them."""
         if engine not in get_args(EngineName):
             raise InputError(f"engine={engine!r} is unknown; use 'auto', 'fast' or 'cvxpy'.")
-        solver = Solver(engine, check_number(time_limit, "time_limit", above=0))
+        solver = Solver(engine, check_number(time_limit, mention("time_limit"), above=0))
         given = as_constraints(constraints)
         if holdings is None and any(isinstance(rule, Turnover) for rule in given):
-            raise InputError("Turnover is measured from your current weights; pass holdings=.")
+            raise InputError(
+                "Turnover is measured from your current weights; pass " + option("holdings") + "."
+            )
         panel = prepare_panel(
             returns,
             threshold,

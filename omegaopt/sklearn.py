@@ -11,7 +11,7 @@ from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.table import as_table
 from omegaopt.errors import InputError
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
 from omegaopt.optimization import Options, Task
 from omegaopt.solvers.goals import goal_for

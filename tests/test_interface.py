@@ -21,7 +21,7 @@ import typer.main
 
 import omegaopt as oo
 from omegaopt import cli, mandate, measures
-from omegaopt.cli.objectives import OBJECTIVES
+from omegaopt.cli.options.objectives import OBJECTIVES
 
 STORED = Path(__file__).parent / "interface"
 SNAPSHOT = STORED / "snapshot.txt"
@@ -193,7 +193,7 @@ def command_entries():
         words += COMMAND_OPTIONS.get(name, [])
         exported = json.loads(output_of(*words, "--json"))
         yield from json_entries(f"$ omegaopt {name} --json", exported)
-        tables = list(sys.modules[f"omegaopt.cli.{name}"]._TABLES)
+        tables = list(sys.modules[f"omegaopt.cli.commands.{name}"]._TABLES)
         yield f"$ omegaopt {name} --export", [f"default={tables[0]}", *tables]
         for table in tables:
             header = output_of(*words, "--export", table, "-o", "-").splitlines()[0]

@@ -1,6 +1,11 @@
-"""Questions that take many optimisations to answer."""
+"""Questions that take many optimisations to answer.
 
-from omegaopt.analysis.backtest import Backtest, BacktestComparison, backtest, equal_weight
+`backtest` here is the package. Import the function from ``backtest.run``.
+"""
+
+from omegaopt.analysis.backtest.comparison import BacktestComparison
+from omegaopt.analysis.backtest.result import Backtest
+from omegaopt.analysis.backtest.strategies import equal_weight
 from omegaopt.analysis.frontiers.compare import Comparison, compare
 from omegaopt.analysis.frontiers.grid import weight_grid
 from omegaopt.analysis.frontiers.result import Frontier
@@ -20,7 +25,6 @@ __all__ = [
     "Frontier",
     "Resampled",
     "allocate",
-    "backtest",
     "compare",
     "current_weights",
     "equal_weight",

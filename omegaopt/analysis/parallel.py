@@ -9,6 +9,7 @@ from typing import TypeVar
 import joblib
 
 from omegaopt.errors import InputError
+from omegaopt.messages import option
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -50,7 +51,9 @@ def run_all(
 def check_jobs(n_jobs: object) -> None:
     """Raise an `InputError` unless joblib can take this as a number of workers."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise InputError(f"n_jobs={n_jobs!r} is not a number of workers; use 1, 2, ... or -1.")
+        raise InputError(
+            option("n_jobs", n_jobs) + " is not a number of workers; use 1, 2, ... or -1."
+        )
 
 
 def collect(

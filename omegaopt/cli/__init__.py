@@ -1,4 +1,4 @@
-"""The ``omegaopt`` command. Each subcommand is one module, registered here."""
+"""The ``omegaopt`` command. Each module of `commands` is registered here."""
 
 import io
 import sys
@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from omegaopt import __version__
-from omegaopt.cli.backtest import backtest
 from omegaopt.cli.command import as_command
-from omegaopt.cli.compare import compare
-from omegaopt.cli.frontier import frontier
-from omegaopt.cli.measures import measures
-from omegaopt.cli.optimize import optimize
-from omegaopt.cli.report import report
+from omegaopt.cli.commands.backtest import backtest
+from omegaopt.cli.commands.compare import compare
+from omegaopt.cli.commands.frontier import frontier
+from omegaopt.cli.commands.measures import measures
+from omegaopt.cli.commands.optimize import optimize
+from omegaopt.cli.commands.report import report
 
 # Plain help: boxes leave little room at 80 columns, and would read brackets as markup.
 app = typer.Typer(

@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import typer
 from rich.console import Console
@@ -16,31 +17,21 @@ from omegaopt.errors import (
     OmegaOptWarning,
     UnboundedError,
 )
+from omegaopt.messages import Mention, Message, message_of
 
 _EXIT_CODES = {InputError: 2, UnboundedError: 2, InfeasibleError: 3}
 # Control characters, and those that reverse the direction of the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-_KEYWORD = re.compile(
-    r"""(?<![\w'"-])(kind|sheet|decimal|encoding|table|column|missing|periods_per_year|holdings"""
-    r"""|cost|horizon|time_limit|window|step|if_below|shrinkage|threshold|points)="""
-    r"""(?:(['"])([\w-]+)\2|('[^']*'|"[^"]*"|-?\d+(?:\.\d+)?)|\.\.\.)?"""
-)
-_PHRASES = {
-    r"\bdayfirst=True": "--dayfirst",
-    r"\bdayfirst=False|(?<=--dayfirst or )False": "--monthfirst",
-    r"\bdayfirst=": "--dayfirst or --monthfirst",
-    r"\bn_jobs=": "--jobs ",
-    r"^(periods_per_year|time_limit|horizon|window|step|points|shrinkage)(?= must)": (
-        lambda found: _flag(found[1])
-    ),
-    r"\bannual\((-?[\d.]+(?:e-?\d+)?)\)": lambda found: (
-        f"--threshold {100 * float(found[1]):g}%/yr"
-    ),
-    r"The backtest's \.log": "The backtest's log (--export log)",
-    r"Leverage\(\.\.\.\) or finite Bounds": "[leverage] or finite [bounds] in --constraints",
-    r"use MinShortfall": "use the objective min-shortfall",
-    r"add Bounds with": "add [bounds] with",
+#: How the command line spells what is not simply ``--name value``.
+_SPELLINGS: dict[str, Callable[[Any], str]] = {
+    "annual": lambda rate: f"--threshold {100 * rate:g}%/yr",
+    "dayfirst": lambda first: "--dayfirst" if first else "--monthfirst",
+    "log": lambda _: "log (--export log)",
+    "min_shortfall": lambda _: "the objective min-shortfall",
+    "bounds": lambda _: "[bounds]",
+    "size_limits": lambda _: "[leverage] or finite [bounds] in --constraints",
 }
+_FLAGS = {"n_jobs": "--jobs"}
 
 
 @contextmanager
@@ -48,11 +39,12 @@ def plain_errors() -> Iterator[None]:
     """Show warnings and the library's errors as sentences, and exit with the error's code."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", OmegaOptWarning)
-        warnings.showwarning = lambda message, *_, **__: caution(str(message))
+        warnings.showwarning = lambda warning, *_, **__: caution(message_of(warning))
         try:
             yield
         except OmegaOptError as error:
-            _aside("Error", "red", " ".join([*getattr(error, "__notes__", ()), str(error)]))
+            notes = "".join(f"{note} " for note in getattr(error, "__notes__", ()))
+            _aside("Error", "red", notes + message_of(error))
             codes = (code for kind, code in _EXIT_CODES.items() if isinstance(error, kind))
             raise typer.Exit(next(codes, 1)) from None
 
@@ -68,17 +60,13 @@ def caution(message: str) -> None:
 
 
 def in_flags(message: str) -> str:
-    """Replace the Python keywords that a message names with the matching flags.
+    """Spell the options that a message mentions as flags.
 
-    >>> in_flags("pass kind='percent' or dayfirst=True, or annual(0.05)")
-    'pass --kind percent or --dayfirst, or --threshold 5%/yr'
+    >>> from omegaopt.messages import option
+    >>> in_flags("pass " + option("kind", "percent") + " or " + option("dayfirst", True))
+    'pass --kind percent or --dayfirst'
     """
-    message = _KEYWORD.sub(
-        lambda found: f"{_flag(found[1])} {found[3] or found[4] or ''}".rstrip(), message
-    )
-    for pattern, replacement in _PHRASES.items():
-        message = re.sub(pattern, replacement, message)  # type: ignore[call-overload]
-    return message
+    return Message(message).spelled(_spell)
 
 
 def printable(text: str) -> str:
@@ -86,11 +74,17 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
-def _flag(keyword: str) -> str:
-    return f"--{keyword.replace('_', '-')}"
+def _spell(mention: Mention) -> str:
+    name, value, _ = mention
+    if name in _SPELLINGS:
+        return _SPELLINGS[name](value)
+    flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
+    if value is None:
+        return flag
+    return f"{flag} {value}" if re.fullmatch(r"[\w-]+", str(value)) else f"{flag} {value!r}"
 
 
 def _aside(label: str, colour: str, message: str) -> None:
-    text = printable(in_flags(re.sub(r"\s*\n\s*", " ", message)))
+    text = printable(re.sub(r"\s*\n\s*", " ", in_flags(message)))
     # Left for the terminal to wrap, so that each message is one line in a log.
     Console(stderr=True).print(Text.assemble((f"{label}: ", colour), text), soft_wrap=True)

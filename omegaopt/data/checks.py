@@ -27,14 +27,15 @@ def check_number(
     limits = {"above": above, "at least": minimum, "at most": maximum}
     valid = " and ".join(f"{word} {at:g}" for word, at in limits.items() if at is not None)
     wanted = f"a finite number that is {valid}" if valid else "a finite number"
-    raise InputError(f"{name} must be {wanted}, not {describe(value)}")
+    raise InputError(name + f" must be {wanted}, not {describe(value)}")
 
 
 def check_count(value: object, name: str, *, minimum: int = 1) -> int:
     """Return `value` as an int, if it is an integer no smaller than `minimum`."""
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= minimum:
         return int(value)
-    raise InputError(f"{name} must be an integer that is at least {minimum}, not {describe(value)}")
+    wanted = f"an integer that is at least {minimum}"
+    raise InputError(name + f" must be {wanted}, not {describe(value)}")
 
 
 def describe(value: object) -> str:

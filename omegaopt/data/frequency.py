@@ -5,6 +5,7 @@ import pandas as pd
 
 from omegaopt.data.checks import check_number
 from omegaopt.errors import InputError
+from omegaopt.messages import mention, option
 
 # Periods a year -> the fewest and most days between rows, allowing for holidays.
 _GAPS = {52: (5, 9), 26: (12, 16), 12: (26, 35), 4: (85, 97), 2: (176, 189), 1: (358, 372)}
@@ -15,7 +16,7 @@ def check_periods_per_year(periods_per_year: float | None) -> float | None:
     """Check the `periods_per_year=` option, which may be left out."""
     if periods_per_year is None:
         return None
-    return check_number(periods_per_year, "periods_per_year", above=0)
+    return check_number(periods_per_year, mention("periods_per_year"), above=0)
 
 
 def infer_periods_per_year(index: pd.Index) -> float:
@@ -29,8 +30,9 @@ def infer_periods_per_year(index: pd.Index) -> float:
     if periods is None:
         cause = "the dates are too few, uneven or intraday" if len(days) else "rows have no dates"
         raise InputError(
-            f"cannot tell how many periods make a year, because {cause}; "
-            "pass periods_per_year= (12 for monthly returns, 252 for trading days)"
+            f"cannot tell how many periods make a year, because {cause}; pass "
+            + option("periods_per_year")
+            + " (12 for monthly returns, 252 for trading days)"
         )
     return float(periods)
 

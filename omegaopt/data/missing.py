@@ -11,11 +11,13 @@ from omegaopt.data.labels import list_labels
 from omegaopt.data.table import Table
 from omegaopt.data.threshold import describe_gaps
 from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.messages import option
 
 Missing: TypeAlias = Literal["overlap", "drop_assets", "raise"]
 
 FEWEST_ROWS = 2
 _POLICIES = get_args(Missing)
+_OVERLAP, _DROP_ASSETS = option("missing", "overlap"), option("missing", "drop_assets")
 
 
 def check_policy(missing: object) -> None:
@@ -41,19 +43,19 @@ def complete_part(table: Table, threshold: float | Floats, missing: str) -> tupl
         f"{rows.sum()} rows ({list_labels(table.rows[lost])})"
     )
     if missing == "raise":
-        raise InputError(f"{cause}; fill them, or pass missing='overlap' or 'drop_assets'")
+        raise InputError(f"{cause}; fill them, or pass " + _OVERLAP + " or 'drop_assets'")
     if missing == "drop_assets":
         if gappy.all():
-            raise InputError(f"{cause}, so no asset is complete; pass missing='overlap'")
+            raise InputError(f"{cause}, so no asset is complete; pass " + _OVERLAP)
         warn(f"{cause}; dropped {gappy.sum()} of {len(gappy)} assets", DataWarning)
         return rows, ~gappy
     rows &= ~lost
     if rows.sum() < FEWEST_ROWS:
         raise InputError(
             f"{cause}, which leaves {rows.sum()} where at least {FEWEST_ROWS} are needed; "
-            "remove the shortest histories, or pass missing='drop_assets'"
+            "remove the shortest histories, or pass " + _DROP_ASSETS
         )
-    warn(f"{cause}; dropped those rows (missing='drop_assets' drops the assets)", DataWarning)
+    warn(f"{cause}; dropped those rows (" + _DROP_ASSETS + " drops the assets)", DataWarning)
     return rows, columns
 
 

@@ -14,6 +14,7 @@ from omegaopt.data.frequency import infer_periods_per_year
 from omegaopt.data.labels import list_labels
 from omegaopt.data.table import align, as_vector
 from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.messages import Message, mention
 
 _HUGE_RETURN = 0.25  # no benchmark moves this much in most periods
 
@@ -54,10 +55,14 @@ def annual(rate: float) -> Annual:
     threshold = Annual(rate)
     if rate > 1:
         warn(
-            f"annual({rate:g}) means {rate:.0%} a year; for {rate:g}% write annual({rate / 100:g})",
+            _yearly(rate) + f" means {rate:.0%} a year; for {rate:g}% write " + _yearly(rate / 100),
             DataWarning,
         )
     return threshold
+
+
+def _yearly(rate: float) -> Message:
+    return mention("annual", f"annual({rate:g})", rate)
 
 
 def check_threshold(threshold: object) -> None:
@@ -104,7 +109,7 @@ def warn_if_far_out(threshold: Threshold, lowest: float, highest: float) -> None
         warn(
             f"the threshold {float(threshold):g} is beyond every return ({lowest:.4g} to "
             f"{highest:.4g}), so it may be annual or in percent; give a decimal per period, "
-            "or annual(0.05) for 5% a year",
+            "or " + _yearly(0.05) + " for 5% a year",
             DataWarning,
         )
 

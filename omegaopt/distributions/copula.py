@@ -73,20 +73,20 @@ class Copula:
         By Mehler's formula the k-th coefficient is the product of the two marginals' k-th Hermite
         coefficients. A t copula is a Gaussian one at a random scale, so that is averaged over.
         """
-        scales, chances = np.ones(1), np.ones(1)
+        scales, masses = np.ones(1), np.ones(1)
         if self.df is not None:
-            nodes, chances = special.roots_hermitenorm(20)
+            nodes, masses = special.roots_hermitenorm(20)
             scales = np.sqrt(special.chdtri(self.df, special.ndtr(nodes)) / self.df)
-            chances = chances / chances.sum()
+            masses = masses / masses.sum()
         weights = np.exp(log_bell(_SCORES)) * (_SCORES[1] - _SCORES[0])
         degrees = np.arange(_DEGREE)[:, None]
         basis = special.eval_hermitenorm(degrees, _SCORES) / np.sqrt(special.factorial(degrees))
         levels = self._levels(_SCORES / scales[:, None])
         values = np.array([law.quantile(levels) for law in self.marginals])
-        values -= (values @ weights @ chances)[:, None, None]
-        values /= np.sqrt(values**2 @ weights @ chances)[:, None, None]
+        values -= (values @ weights @ masses)[:, None, None]
+        values /= np.sqrt(values**2 @ weights @ masses)[:, None, None]
         hermite = values @ (basis * weights).T
-        return np.einsum("ask,bsk,s->kab", hermite, hermite, chances)
+        return np.einsum("ask,bsk,s->kab", hermite, hermite, masses)
 
 
 def square_root(correlation: Floats) -> Floats:

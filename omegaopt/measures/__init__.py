@@ -16,21 +16,6 @@ periods_per_year : float, optional
     Converts a yearly threshold, in place of the frequency of the dates.
 """
 
-from omegaopt.measures.comparison import crossings, dominates, preference_intervals
-from omegaopt.measures.curve import omega_curve
-from omegaopt.measures.derivatives import implied_cdf, omega_derivatives
-from omegaopt.measures.functions import (
-    downside_deviation,
-    farinelli_tibiletti,
-    generalized_omega,
-    kappa,
-    omega,
-    psi,
-    sharpe,
-    sortino,
-    upside_potential,
-    utility_omega,
-)
 from omegaopt.measures.funds import (
     PrincipalComponents,
     Ranking,
@@ -61,12 +46,27 @@ from omegaopt.measures.moments import (
     shortfall_probability,
     upper_partial_moment,
 )
-from omegaopt.measures.options import (
+from omegaopt.measures.omega_function.comparison import crossings, dominates, preference_intervals
+from omegaopt.measures.omega_function.curve import omega_curve
+from omegaopt.measures.omega_function.derivatives import implied_cdf, omega_derivatives
+from omegaopt.measures.option_prices import (
     BlackScholesPut,
     black_scholes_put,
     call_price,
     put_price,
     sharpe_omega,
+)
+from omegaopt.measures.ratios import (
+    downside_deviation,
+    farinelli_tibiletti,
+    generalized_omega,
+    kappa,
+    omega,
+    psi,
+    sharpe,
+    sortino,
+    upside_potential,
+    utility_omega,
 )
 from omegaopt.measures.uncertainty import Interval, PairedTest, confidence_interval, paired_test
 

@@ -7,9 +7,9 @@ from typing import Any
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
-from omegaopt.measures import formulas
-from omegaopt.measures.excess import Excess, Score
-from omegaopt.measures.scoring import measure, score
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.excess import Excess, Score
+from omegaopt.measures.core.scoring import measure, score
 
 
 @measure

@@ -15,11 +15,11 @@ from omegaopt.data.table import Table, align, as_finite_table
 from omegaopt.data.threshold import Threshold, resolve_threshold
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.measures.blocks import check_rows, choose_block, drivers
-from omegaopt.measures.bootstrap import Bootstrap, Statistic
-from omegaopt.measures.excess import Score
-from omegaopt.measures.scoring import warn_of_mismatch
-from omegaopt.measures.statistic import as_statistic
+from omegaopt.measures.core.excess import Score
+from omegaopt.measures.core.scoring import warn_of_mismatch
+from omegaopt.measures.inference.blocks import check_rows, choose_block, drivers
+from omegaopt.measures.inference.bootstrap import Bootstrap, Statistic
+from omegaopt.measures.inference.statistic import as_statistic
 
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 

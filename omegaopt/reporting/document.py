@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from omegaopt.constraints import Constraint
-from omegaopt.data.reader import read_returns
 from omegaopt.data.threshold import Threshold
-from omegaopt.data.writing import check_target, whole_file
 from omegaopt.errors import warn
+from omegaopt.files.reader import read_returns
+from omegaopt.files.writing import check_target, whole_file
 from omegaopt.reporting.journal import Journal
-from omegaopt.reporting.study import Settings, conduct
+from omegaopt.reporting.study import ReportSettings, conduct
 from omegaopt.solvers.rules import as_constraints
 
 
@@ -110,7 +110,7 @@ def report(
             returns = read_returns(returns)
     if path is not None:
         check_target(path, inputs)  # Before the long part.
-    settings = Settings(
+    settings = ReportSettings(
         threshold=threshold,
         constraints=as_constraints(constraints),
         window=window,

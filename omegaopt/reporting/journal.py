@@ -24,8 +24,7 @@ class Journal:
         with recording(events):
             yield
         for event in events:
-            text = event.detail.replace("backtest's .log", "backtest's log")  # A page has no .log.
-            self.warnings.setdefault(text, (name, event.category or OmegaOptWarning))
+            self.warnings.setdefault(event.detail, (name, event.category or OmegaOptWarning))
 
     def attempt(self, name: str, compute: Callable[[], _Part]) -> _Part | str:
         """Return a section's result, or the reason that it has none."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jinja2
 import pandas as pd
 
+from omegaopt.messages import Message
 from omegaopt.reporting import words
 from omegaopt.reporting.journal import Journal
 from omegaopt.reporting.mandate import describe_rules
@@ -76,7 +77,7 @@ def render(
         assets=_assets_table(study),
         pictures=pictures,
         notes=[note for note in dict.fromkeys(map(str, notes)) if note not in journal.warnings],
-        warnings=[(section, text) for text, (section, _) in journal.warnings.items()],
+        warnings=[(section, _in_words(text)) for text, (section, _) in journal.warnings.items()],
     )
 
 
@@ -150,3 +151,8 @@ def _assets_table(study: Study) -> pd.DataFrame:
         "Best": returns.max().map(percent),
     }
     return pd.DataFrame(columns)
+
+
+def _in_words(warning: str) -> str:
+    """Drop the dot from an attribute such as ``.log``, which a page does not have."""
+    return Message(warning).spelled(lambda mention: mention.text.removeprefix("."))

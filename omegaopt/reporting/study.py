@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.analysis import BacktestComparison, Comparison, Frontier, compare, threshold_frontier
-from omegaopt.analysis.backtest import backtest, equal_weight
 from omegaopt.analysis.backtest.comparison import uncertainty
 from omegaopt.analysis.backtest.defaults import (
     FEWEST_PERIODS,
@@ -15,7 +14,9 @@ from omegaopt.analysis.backtest.defaults import (
     default_window,
     known_frequency,
 )
+from omegaopt.analysis.backtest.run import backtest
 from omegaopt.analysis.backtest.schedule import plan
+from omegaopt.analysis.backtest.strategies import equal_weight
 from omegaopt.analysis.parallel import check_jobs
 from omegaopt.constraints import Constraint, Turnover
 from omegaopt.data.checks import check_count, check_number
@@ -23,6 +24,7 @@ from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import Threshold, resolve_threshold
 from omegaopt.errors import InputError
+from omegaopt.messages import mention
 from omegaopt.objectives import MinVariance, Omega, Sharpe, Sortino, Stutzer
 from omegaopt.optimization import Options
 from omegaopt.reporting.journal import Journal
@@ -33,7 +35,7 @@ _SHARE_OF_TIME = 0.1  # of the time limit, for each of the many small searches
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class ReportSettings:
     """The arguments of `report` that bear on the numbers."""
 
     threshold: Threshold
@@ -75,7 +77,7 @@ class Study:
     """Everything that the page shows."""
 
     returns: pd.DataFrame
-    settings: Settings
+    settings: ReportSettings
     periods_per_year: float | None
     comparison: Comparison
     no_frontiers: str | None
@@ -88,7 +90,7 @@ class Study:
         return self.comparison.portfolios["omega"].threshold
 
 
-def conduct(returns: Any, settings: Settings, journal: Journal) -> Study:
+def conduct(returns: Any, settings: ReportSettings, journal: Journal) -> Study:
     """Run every calculation. Bad arguments, and a comparison that fails, are raised."""
     with journal.section("Data"):
         values, rows, assets, _ = as_table(returns, "returns")
@@ -109,20 +111,20 @@ def conduct(returns: Any, settings: Settings, journal: Journal) -> Study:
     return Study(frame, settings, periods, comparison, no_frontiers, sweep, trial)
 
 
-def _check_backtest(settings: Settings, rows: pd.Index) -> None:
+def _check_backtest(settings: ReportSettings, rows: pd.Index) -> None:
     """Raise the caller's mistakes, which must not pass for a shortcoming of the data."""
     check_jobs(settings.n_jobs)
     check_number(settings.cost, "cost", minimum=0)
     if settings.window is not None:
-        check_count(settings.window, "window", minimum=FEWEST_ROWS)
+        check_count(settings.window, mention("window"), minimum=FEWEST_ROWS)
     if isinstance(settings.step, str | pd.offsets.BaseOffset):
         plan(rows.sort_values(), FEWEST_ROWS, settings.step, expanding=False)
     elif settings.step is not None:
-        check_count(settings.step, "step")
+        check_count(settings.step, mention("step"))
 
 
 def _sweep(
-    returns: pd.DataFrame, settings: Settings, comparison: Comparison, has_frontier: bool
+    returns: pd.DataFrame, settings: ReportSettings, comparison: Comparison, has_frontier: bool
 ) -> Frontier:
     """Optimise Omega at thresholds up to the highest mean; for a series, at margins over it."""
     own = comparison.portfolios["omega"].threshold
@@ -146,7 +148,7 @@ def _sweep(
     return replace(line, table=line.table.assign(threshold=levels))
 
 
-def _trial(returns: pd.DataFrame, settings: Settings, periods: float | None) -> Trial:
+def _trial(returns: pd.DataFrame, settings: ReportSettings, periods: float | None) -> Trial:
     threshold = settings.threshold
     if isinstance(threshold, pd.Series):
         returns = returns[~np.isnan(resolve_threshold(threshold, returns.index, periods))]

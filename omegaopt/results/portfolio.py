@@ -73,11 +73,11 @@ class Portfolio(Result):
     def summary(self) -> pd.DataFrame:
         """Score the portfolio by every standard measure, per period, in one row."""
         periods = len(self.returns)
-        chances = (
+        probabilities = (
             np.full(periods, 1 / periods) if self.probabilities is None else self.probabilities
         )
         table = score(
-            self.returns.to_numpy()[:, None], np.asarray(self.threshold), np.asarray(chances)
+            self.returns.to_numpy()[:, None], np.asarray(self.threshold), np.asarray(probabilities)
         )
         return table.set_axis([type(self.objective).__name__])
 

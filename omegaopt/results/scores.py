@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats
-from omegaopt.measures import formulas
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.excess import SampleExcess
 
 
 def score(returns: Floats, threshold: float | Floats, probabilities: Floats) -> pd.DataFrame:

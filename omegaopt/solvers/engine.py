@@ -9,6 +9,7 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import UnboundedError
+from omegaopt.messages import SIZE_LIMITS
 from omegaopt.solvers.goals import ConvexGoal
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.problem import NoPortfolioError, Problem, Solution
@@ -23,7 +24,7 @@ def runaway_error() -> UnboundedError:
     return UnboundedError(
         "Nothing limits the best portfolio's size: positions of thousands of times the capital do "
         "as well or better; "
-        "limit them with Leverage(...) or finite Bounds."
+        "limit them with " + SIZE_LIMITS + "."
     )
 
 

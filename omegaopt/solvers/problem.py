@@ -7,7 +7,7 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.solvers.custom import CustomRule
 from omegaopt.solvers.tolerances import CURVED_FEASIBILITY, FEASIBILITY
 

@@ -30,6 +30,7 @@ from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.table import align
 from omegaopt.errors import ConstraintWarning, InputError, warn
+from omegaopt.messages import mention
 from omegaopt.solvers.custom import CustomRule
 from omegaopt.solvers.problem import Deviation, Distance, Rules, Trading
 
@@ -77,14 +78,14 @@ def warn_of_missing_shorts(rules: Rules, constraints: Sequence[Constraint]) -> N
         warn(
             f"{type(hints[0]).__name__} does not allow short positions by itself, and the "
             "portfolio is long only; "
-            "add Bounds with a negative lower limit to go short.",
+            "add " + mention("bounds", "Bounds") + " with a negative lower limit to go short.",
             ConstraintWarning,
         )
 
 
 def compile_trading(panel: Panel, holdings: object, cost: object, horizon: float) -> Trading:
     """Match holdings and cost rates to the panel's assets."""
-    periods = check_number(horizon, "horizon", above=0)
+    periods = check_number(horizon, mention("horizon"), above=0)
     known = panel.all_assets
     held = np.zeros(len(known))
     if holdings is not None:

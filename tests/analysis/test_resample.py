@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import omegaopt as oo
-from omegaopt.measures.blocks import draw_rows
+from omegaopt.measures.inference.blocks import draw_rows
 from tests.support import factor_returns
 
 RETURNS = factor_returns(80, 4, mean=0.012)

@@ -13,6 +13,7 @@ import pytest
 
 import omegaopt as oo
 from omegaopt.cli.messages import in_flags
+from omegaopt.messages import option
 
 STOCKS, INDICES = oo.datasets.stocks(), oo.datasets.benchmarks()
 QUICK_BACKTEST = ["backtest", "--objective", "omega", "--window", "200", "--step", "5"]
@@ -146,7 +147,7 @@ def test_a_dask_cluster_does_the_work_and_changes_nothing(cli_json):
 
 def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("omegaopt.cli.workers._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("omegaopt.cli.options.workers._CONNECT_SECONDS", 0.2)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
@@ -200,11 +201,14 @@ def test_bad_input_exits_2_and_writes_nothing(cli, line, message):
 @pytest.mark.parametrize(
     ("python", "flags"),
     [
-        ("pass dayfirst=True or dayfirst=False", "pass --dayfirst or --monthfirst"),
-        ("(missing='drop_assets' drops them)", "(--missing drop_assets drops them)"),
-        ("give holdings=.", "give --holdings."),
-        ("pass sheet='My data' or decimal=','", "pass --sheet 'My data' or --decimal ','"),
-        ("the asset 'kind=x'", "the asset 'kind=x'"),
+        (
+            option("dayfirst", True) + " or " + option("dayfirst", False),
+            "--dayfirst or --monthfirst",
+        ),
+        ("(" + option("missing", "drop_assets") + " drops)", "(--missing drop_assets drops)"),
+        ("give " + option("holdings") + ".", "give --holdings."),
+        (option("sheet", "My data") + option("decimal", ","), "--sheet 'My data'--decimal ','"),
+        ("the asset kind='x' lacks annual(0.05)", "the asset kind='x' lacks annual(0.05)"),
     ],
 )
 def test_keywords_become_flags(python, flags):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import omegaopt as oo
-from omegaopt.cli.values import parse_threshold
+from omegaopt.cli.options.values import parse_threshold
 from tests.support import factor_returns
 
 RETURNS = factor_returns(60, 3, seed=1).set_axis(pd.date_range("2015-01-31", periods=60, freq="ME"))

@@ -11,7 +11,7 @@ import pytest
 
 import omegaopt as oo
 from omegaopt.reporting import page, words
-from omegaopt.reporting.study import Journal, Settings, conduct
+from omegaopt.reporting.study import Journal, ReportSettings, conduct
 
 STOCKS = oo.datasets.stocks()
 SHORT = STOCKS.tail(20)
@@ -43,7 +43,7 @@ def omega(excess):
 
 @pytest.fixture(scope="module")
 def study():
-    settings = Settings(0.005, RULES, 60, 48, 0.002, 1, "overlap", None, 10.0)
+    settings = ReportSettings(0.005, RULES, 60, 48, 0.002, 1, "overlap", None, 10.0)
     return conduct(STOCKS, settings, Journal())
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from omegaopt.data.labels import show_label
 from omegaopt.errors import OmegaOptWarning, warn
+from omegaopt.messages import mention, message_of
 
 # Python's warning filters belong to the process, so threads must take turns to record.
 _RECORDING = threading.RLock()
@@ -37,7 +38,7 @@ def recording(events: list[Event]) -> Iterator[None]:
         warnings.simplefilter("always")
         warnings.filterwarnings("ignore", _DROPPED_ASSETS)
         yield
-    for text, category in dict.fromkeys((str(one.message), one.category) for one in caught):
+    for text, category in dict.fromkeys((message_of(one.message), one.category) for one in caught):
         ours = category if issubclass(category, OmegaOptWarning) else OmegaOptWarning
         events.append(Event("warning", text, ours))
 
@@ -53,7 +54,7 @@ def warn_once(logs: Mapping[Hashable, Sequence[Entry]]) -> None:
         name, (date, event) = cases[0]
         count = "1 entry" if len(cases) == 1 else f"{len(cases)} entries"
         warn(
-            f"The backtest's .log has {count} of kind {kind!r}. The first, for {name} at "
-            f"{show_label(date)}: {event.detail}",
+            "The backtest's " + mention("log", ".log") + f" has {count} of kind {kind!r}. "
+            f"The first, for {name} at {show_label(date)}: " + event.detail,
             category,
         )

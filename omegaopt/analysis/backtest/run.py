@@ -18,9 +18,9 @@ from omegaopt.analysis.backtest.strategies import (
     Decision,
     IfBelow,
     Optimised,
+    SharedOptions,
     Strategy,
     Supplied,
-    Terms,
 )
 from omegaopt.analysis.shrinkage import Intensity, check_intensity
 from omegaopt.constraints import Constraint
@@ -30,6 +30,7 @@ from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
+from omegaopt.messages import mention
 from omegaopt.objectives import Objective, ThresholdObjective, WorstCaseOmega
 from omegaopt.optimization import ByAsset
 from omegaopt.solvers.problem import Trading
@@ -148,16 +149,16 @@ def backtest(
     """
     _check_choice(if_below, "if_below", get_args(IfBelow))
     _check_choice(engine, "engine", get_args(EngineName))
-    horizon = None if horizon is None else check_number(horizon, "horizon", above=0)
+    horizon = None if horizon is None else check_number(horizon, mention("horizon"), above=0)
     shrinkage = None if shrinkage is None else check_intensity(shrinkage)
     periods = check_periods_per_year(periods_per_year)
     history = History.read(returns, probabilities)
     rebalances = plan(history.dates, window, step, expanding)
     trading = _trading(history.assets, holdings, cost)
     rates, rules = pd.Series(trading.rates, history.assets), as_constraints(constraints)
-    terms = Terms(rules, rates, horizon, if_below, shrinkage, engine, time_limit)
+    shared = SharedOptions(rules, rates, horizon, if_below, shrinkage, engine, time_limit)
     choices = _named(strategy)
-    strategies = {name: _bind(choice, terms, history, periods) for name, choice in choices.items()}
+    strategies = {name: _bind(choice, shared, history, periods) for name, choice in choices.items()}
     if threshold is None:
         own = (one.threshold for one in choices.values() if isinstance(one, ThresholdObjective))
         threshold = next(own, 0.0)
@@ -198,7 +199,9 @@ def _named(strategy: Choice | Mapping[Any, Choice]) -> dict[Hashable, Choice]:
     return dict(strategy)
 
 
-def _bind(choice: Choice, terms: Terms, history: History, periods: float | None) -> Strategy:
+def _bind(
+    choice: Choice, shared: SharedOptions, history: History, periods: float | None
+) -> Strategy:
     """Tie whatever an objective gives by position or by year to the whole history's dates."""
     if isinstance(choice, WorstCaseOmega) and isinstance(choice.groups, tuple):
         given, rows = len(choice.groups), len(history.dates)
@@ -209,7 +212,7 @@ def _bind(choice: Choice, terms: Terms, history: History, periods: float | None)
         level = history.per_period(choice.threshold, periods, history.dates)
         choice = replace(choice, threshold=level)
     if isinstance(choice, Objective):
-        return Optimised(terms, choice)
+        return Optimised(shared, choice)
     if isinstance(choice, type):
         raise InputError(f"{choice.__name__} is a class, not a strategy; add () to make one.")
     if not callable(choice):
@@ -217,7 +220,7 @@ def _bind(choice: Choice, terms: Terms, history: History, periods: float | None)
             "A strategy is an objective such as Omega(), or a function from past returns to "
             f"weights, not {describe(choice)}."
         )
-    return Supplied(terms, choice)
+    return Supplied(shared, choice)
 
 
 def _raise_if_hopeless(name: Hashable, decisions: Sequence[Decision]) -> None:
@@ -237,7 +240,7 @@ def _report(
 ) -> Backtest:
     first = rebalances[0].row
     dates = history.dates[[rebalance.row for rebalance in rebalances[: len(ledger.targets)]]]
-    entries = [(date, event.kind, event.detail) for date, event in ledger.log]
+    entries = [(date, event.kind, str(event.detail)) for date, event in ledger.log]
     return Backtest(
         name=name,
         returns=pd.Series(ledger.returns[first:], history.dates[first:], name=name),

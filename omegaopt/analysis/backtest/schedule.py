@@ -10,6 +10,7 @@ from omegaopt.data.checks import check_count
 from omegaopt.data.frequency import parse_local_times
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.errors import InputError
+from omegaopt.messages import mention, option
 
 
 class Rebalance(NamedTuple):
@@ -24,16 +25,17 @@ def plan(
     dates: pd.Index, window: int, step: int | str | pd.DateOffset, expanding: bool
 ) -> list[Rebalance]:
     """List the rebalances. The first comes as soon as there is a full window."""
-    window = check_count(window, "window", minimum=FEWEST_ROWS)
+    window = check_count(window, mention("window"), minimum=FEWEST_ROWS)
     if window >= len(dates):
         raise InputError(
-            f"window={window} leaves none of the {len(dates)} rows to hold a portfolio in; "
+            option("window", window)
+            + f" leaves none of the {len(dates)} rows to hold a portfolio in; "
             "use a shorter window or more rows."
         )
     if isinstance(step, str | pd.offsets.BaseOffset):
         rows = [window + row for row in _period_starts(dates[window:], step)]
     else:
-        rows = list(range(window, len(dates), check_count(step, "step")))
+        rows = list(range(window, len(dates), check_count(step, mention("step"))))
     return [
         Rebalance(0 if expanding else row - window, row, stop)
         for row, stop in zip(rows, [*rows[1:], len(dates)], strict=True)
@@ -49,7 +51,10 @@ def _period_starts(dates: pd.Index, step: str | pd.DateOffset) -> list[int]:
 
 
 def _as_offset(step: str | pd.DateOffset) -> pd.DateOffset:
-    fault = f"step={step!r} is not a calendar frequency; use 'W', 'ME', 'QE', 'YE' or a row count."
+    fault = (
+        option("step", step)
+        + " is not a calendar frequency; use 'W', 'ME', 'QE', 'YE' or a row count."
+    )
     # pandas spells months, quarters and years without the E when it means periods.
     spelled = re.sub(r"^(\d*[MQY])(?=$|-)", r"\1E", step) if isinstance(step, str) else step
     try:
@@ -68,6 +73,6 @@ def _as_times(dates: pd.Index, step: object) -> pd.DatetimeIndex:
         dates = parse_local_times(dates.astype(str))
     if not isinstance(dates, pd.DatetimeIndex) or dates.hasnans:
         raise InputError(
-            f"step={step!r} needs returns indexed by date; give step as a number of rows."
+            option("step", step) + " needs returns indexed by date; give step as a number of rows."
         )
     return dates.tz_localize(None)

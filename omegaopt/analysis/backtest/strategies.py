@@ -28,6 +28,7 @@ from omegaopt.errors import (
     SearchWarning,
     SolverError,
 )
+from omegaopt.messages import message_of
 from omegaopt.objectives import Objective, threshold_of
 from omegaopt.optimization import Task
 from omegaopt.results import Portfolio
@@ -68,7 +69,7 @@ class Decision(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class SharedOptions:
     """What all the strategies of a backtest share."""
 
     constraints: tuple[Constraint, ...]
@@ -107,12 +108,12 @@ class Terms:
 class Strategy(ABC):
     """A way to choose weights, which sees nothing but its window."""
 
-    terms: Terms
+    shared: SharedOptions
 
     @property
     def needs_holdings(self) -> bool:
         """Whether each window must wait for the one before."""
-        return self.terms.limits_turnover
+        return self.shared.limits_turnover
 
     def decide(self, past: History, holdings: Floats | None, previous: Floats | None) -> Decision:
         """Choose weights, or say why there are none. `previous` is only a starting point."""
@@ -126,7 +127,7 @@ class Strategy(ABC):
             except Exception as error:
                 if not self._survives(error):
                     raise
-                detail = f"Kept the holdings. {type(error).__name__}: {error}"
+                detail = f"Kept the holdings. {type(error).__name__}: " + message_of(error)
                 events.append(Event("failed", detail, OmegaOptWarning))
                 fault = None if _is_bad_luck(error) else error
         return Decision(weights, events, fault)
@@ -150,18 +151,18 @@ class Optimised(Strategy):
     @property
     def needs_holdings(self) -> bool:
         """Whether a rule, or a cost that the optimiser weighs, refers to the holdings."""
-        weighs_cost = self.terms.horizon is not None and bool(self.terms.rates.any())
-        return weighs_cost or self.terms.limits_turnover
+        weighs_cost = self.shared.horizon is not None and bool(self.shared.rates.any())
+        return weighs_cost or self.shared.limits_turnover
 
     def _choose(
         self, past: History, holdings: Floats | None, previous: Floats | None, events: list[Event]
     ) -> Floats | None:
-        terms, returns = self.terms, past.frame()
+        shared, returns = self.shared, past.frame()
         kept = past.universe()
-        if terms.shrinkage is not None:
-            shifts = mean_shifts(past.values[:, kept], terms.shrinkage, past.chances())
+        if shared.shrinkage is not None:
+            shifts = mean_shifts(past.values[:, kept], shared.shrinkage, past.chances())
             returns.loc[:, kept] += shifts
-        task = terms.pose(past, returns, threshold_of(self.objective), holdings)
+        task = shared.pose(past, returns, threshold_of(self.objective), holdings)
         start = None if previous is None or previous[~kept].any() else previous[kept]
         chosen = self._solve(task, start, events)
         if chosen is None:
@@ -171,7 +172,7 @@ class Optimised(Strategy):
         return weights
 
     def _solve(self, task: Task, start: Floats | None, events: list[Event]) -> Floats | None:
-        policy, goal = self.terms.if_below, goal_for(self.objective, task.panel)
+        policy, goal = self.shared.if_below, goal_for(self.objective, task.panel)
         if policy == "optimal" or not goal.is_ratio or not _is_surely_below(task, start):
             best = task.best(self.objective, start=start, quiet=True)
             if policy == "optimal" or best.regime != "below_threshold":
@@ -203,9 +204,9 @@ class Supplied(Strategy):
         weights = _as_weights(
             self.function(past.frame().loc[:, universe].copy()), universe, past.assets
         )
-        if self.terms.constraints:
+        if self.shared.constraints:
             with recording([]):  # Advice on optimising is beside the point here.
-                task = self.terms.pose(past, past.frame(), 0.0, holdings)
+                task = self.shared.pose(past, past.frame(), 0.0, holdings)
             if not task.allows(weights[universe]):
                 detail = "The function's weights break the constraints, and were held as given."
                 events.append(Event("breach", detail, ConstraintWarning))

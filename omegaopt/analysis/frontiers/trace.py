@@ -12,6 +12,7 @@ from omegaopt.constraints import Constraint
 from omegaopt.data.checks import check_count
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError, UnboundedError
+from omegaopt.messages import SIZE_LIMITS, mention
 from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
 from omegaopt.optimization import Options, Task
 from omegaopt.results import Portfolio
@@ -49,7 +50,7 @@ def frontier(
     >>> bool(line.best.value >= line.table["omega"].max())
     True
     """
-    points = check_count(points, "points", minimum=2)
+    points = check_count(points, mention("points"), minimum=2)
     task = Task.prepare(returns, threshold_of(objective), constraints, **options)
     return trace_frontier(task, task.best(objective), points)
 
@@ -111,7 +112,7 @@ def trace_frontier(task: Task, best: Portfolio, points: int) -> Frontier:
     except UnboundedError:
         raise UnboundedError(
             "The frontier has no end, because larger positions keep raising the mean; limit them "
-            "with Leverage(...) or finite Bounds."
+            "with " + SIZE_LIMITS + "."
         ) from None
     table = tabulate(task, best.objective, weights)
     return Frontier(pd.DataFrame(weights, columns=task.panel.assets), table, best, "mean")

@@ -25,7 +25,7 @@ from omegaopt.errors import (
     SolverError,
     warn,
 )
-from omegaopt.measures.blocks import check_rows, choose_block, draw_rows, drivers
+from omegaopt.measures.inference.blocks import check_rows, choose_block, draw_rows, drivers
 from omegaopt.measures.uncertainty import check_level
 from omegaopt.objectives import Objective, WorstCaseOmega, threshold_of
 from omegaopt.optimization import Options, Task

@@ -16,8 +16,8 @@ from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.units import describe_prices, price_columns
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.measures.direction import unbound
-from omegaopt.measures.excess import Score
+from omegaopt.measures.core.direction import unbound
+from omegaopt.measures.core.excess import Score
 
 Measure: TypeAlias = Callable[..., Score]
 

@@ -10,7 +10,7 @@ from omegaopt.data.checks import check_count
 from omegaopt.data.labels import check_labels, list_labels
 from omegaopt.data.table import as_table, as_vector
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.measures.excess import NEGLIGIBLE
+from omegaopt.measures.core.excess import NEGLIGIBLE
 from omegaopt.measures.funds.common import check_time_order, read_funds
 
 _ROUNDING = 1e-8  # allowed in the symmetry and diagonal of a correlation matrix

@@ -10,8 +10,9 @@ from omegaopt.data.labels import show_label
 from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
-from omegaopt.measures.direction import risk
-from omegaopt.measures.excess import Excess, Score
+from omegaopt.measures.core.direction import risk
+from omegaopt.measures.core.excess import Excess, Score
+from omegaopt.measures.core.scoring import score
 from omegaopt.measures.funds.common import (
     by_column,
     by_row,
@@ -19,7 +20,6 @@ from omegaopt.measures.funds.common import (
     periods_in_year,
     read_funds,
 )
-from omegaopt.measures.scoring import score
 
 
 def annual_return(x: Any, *, periods_per_year: float | None = None) -> Score:

@@ -12,9 +12,9 @@ from omegaopt.data.labels import list_labels
 from omegaopt.data.table import as_finite_table, as_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
-from omegaopt.measures.direction import is_risk
-from omegaopt.measures.functions import omega, sharpe
+from omegaopt.measures.core.direction import is_risk
 from omegaopt.measures.funds.common import Measure, MeasureCall, name_of
+from omegaopt.measures.ratios import omega, sharpe
 
 
 @dataclass(frozen=True, eq=False, repr=False)

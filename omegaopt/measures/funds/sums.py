@@ -3,9 +3,9 @@
 import numpy as np
 
 from omegaopt.arrays import Floats, Mask
-from omegaopt.measures.excess import NEGLIGIBLE
-from omegaopt.measures.functions import downside_deviation, omega, sharpe, sortino
+from omegaopt.measures.core.excess import NEGLIGIBLE
 from omegaopt.measures.funds.common import Measure
+from omegaopt.measures.ratios import downside_deviation, omega, sharpe, sortino
 
 SUMMABLE = (omega, sortino, sharpe, downside_deviation)
 _CANCELLED = 1e-4  # a difference below this share of its terms has lost too many digits

@@ -10,10 +10,10 @@ from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import Table
 from omegaopt.distributions import Distribution
 from omegaopt.errors import InputError
-from omegaopt.measures.direction import risk
-from omegaopt.measures.excess import Score
+from omegaopt.measures.core.direction import risk
+from omegaopt.measures.core.excess import Score
+from omegaopt.measures.core.scoring import read_law
 from omegaopt.measures.funds.common import by_column, read_funds
-from omegaopt.measures.scoring import read_law
 
 _SAME_MASS = 1e-9  # relative; 1 - 0.9 must count as exactly one row in ten
 

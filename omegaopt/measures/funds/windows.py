@@ -13,8 +13,7 @@ from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold, resolve_threshold
 from omegaopt.errors import DataWarning, InputError
-from omegaopt.measures.direction import unbound
-from omegaopt.measures.functions import utility_omega
+from omegaopt.measures.core.direction import unbound
 from omegaopt.measures.funds.common import (
     Measure,
     MeasureCall,
@@ -23,6 +22,7 @@ from omegaopt.measures.funds.common import (
     name_of,
 )
 from omegaopt.measures.funds.sums import SUMMABLE, score_by_sums, window_sums
+from omegaopt.measures.ratios import utility_omega
 
 _BLOCK = 2**18  # values scored in one call, which bounds the memory in use
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from omegaopt.arrays import Floats
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.solvers.goals import ConvexGoal
 from omegaopt.solvers.goals.base import Ratio
 from omegaopt.solvers.polytope import Polytope

@@ -6,7 +6,7 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.solvers.engine import Engine, Floor
 from omegaopt.solvers.fast.certificate import most_gain
 from omegaopt.solvers.fast.cone import Cone, interior

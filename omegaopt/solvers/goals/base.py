@@ -10,7 +10,7 @@ import numpy as np
 from omegaopt.arrays import Floats
 from omegaopt.data.panel import Panel
 from omegaopt.errors import InputError
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.solvers.goals.risks import Risk
 from omegaopt.solvers.losses import Loss
 

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from omegaopt.arrays import Floats
 from omegaopt.data.panel import Panel
-from omegaopt.measures import formulas
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Omega
 from omegaopt.solvers.goals.base import Goal, Ratio, goal_for
 from omegaopt.solvers.goals.risks import Shortfall

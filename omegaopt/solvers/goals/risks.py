@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from omegaopt.arrays import Floats
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.solvers.losses import Loss, PowerLoss, VarianceLoss
 
 

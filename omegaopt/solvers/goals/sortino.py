@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from omegaopt.arrays import Floats
 from omegaopt.data.panel import Panel
-from omegaopt.measures import formulas
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Kappa, MinShortfall, Sortino
 from omegaopt.solvers.goals.base import Goal, LeastRisk, Ratio, goal_for
 from omegaopt.solvers.goals.risks import Shortfall

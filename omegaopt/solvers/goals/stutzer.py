@@ -7,8 +7,8 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.data.panel import Panel
-from omegaopt.measures import formulas
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Stutzer
 from omegaopt.solvers.goals.base import ConvexGoal, Gauge, Goal, goal_for
 from omegaopt.solvers.goals.risks import Shortfall

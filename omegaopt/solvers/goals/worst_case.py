@@ -8,8 +8,8 @@ import numpy as np
 from omegaopt.arrays import Floats
 from omegaopt.data.groups import number_groups
 from omegaopt.data.panel import Panel
-from omegaopt.measures.ambiguity import Ambiguity, Box, Mixtures
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core.ambiguity import Ambiguity, Box, Mixtures
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import WorstCaseOmega
 from omegaopt.solvers.goals.base import Goal, goal_for
 from omegaopt.solvers.goals.risks import Shortfall

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from omegaopt.arrays import Floats
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.solvers.goals import ConvexGoal, Goal
 from omegaopt.solvers.reference.model import Model
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import InputError, SolverError
+from omegaopt.messages import SIZE_LIMITS
 from omegaopt.solvers.goals import Goal
 from omegaopt.solvers.goals.base import LeastRisk
 from omegaopt.solvers.goals.omega import OMEGA
@@ -52,8 +53,7 @@ class IntegerSearch:
     def __init__(self, solver: "Solver", problem: Problem, goal: Goal) -> None:
         if not Polytope.of(problem).is_bounded:
             raise InputError(
-                "MaxAssets and MinPosition need a limit on position sizes; "
-                "add Leverage(...) or finite Bounds."
+                "MaxAssets and MinPosition need a limit on position sizes; add " + SIZE_LIMITS + "."
             )
         self._solver, self._problem, self._goal = solver, problem, goal
         self._deadline = time.monotonic() + solver.time_limit

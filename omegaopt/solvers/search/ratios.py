@@ -10,8 +10,8 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError, UnboundedError
-from omegaopt.measures import formulas
-from omegaopt.measures.excess import SampleExcess
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.solvers.goals import Goal
 from omegaopt.solvers.goals.omega import OMEGA
 from omegaopt.solvers.goals.risks import Shortfall

@@ -1,0 +1,53 @@
+"""``omegaopt compare``."""
+
+from typing import TYPE_CHECKING
+
+from omegaopt import analysis
+from omegaopt.cli import terminal
+from omegaopt.cli.options.constraints import ConstraintFlags, TradingFlags
+from omegaopt.cli.options.output import Output, by_date
+from omegaopt.cli.options.source import Source, files_read
+from omegaopt.cli.sheets import rounded
+from omegaopt.results.display import MAX_ASSETS, PORTFOLIO_LABELS, describe_threshold, weights_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TABLES = {
+    "weights": lambda result: rounded(result.weights).rename_axis("asset"),
+    "measures": lambda result: result.measures.rename_axis("portfolio"),
+    "returns": lambda result: by_date(result.returns),
+}
+
+
+def compare(source: Source, rules: ConstraintFlags, trading: TradingFlags, output: Output) -> None:
+    """Show Omega, Sortino, Stutzer and Markowitz side by side.
+
+    Tables for --export: weights (the default), measures, returns.
+    """
+    output.check(_TABLES, files_read(source, rules.constraints, trading.holdings))
+    data, constraints = rules.apply(source.load())
+    options = trading.options(source.periods_per_year, rules.time_limit)
+    result = analysis.compare(data.returns, data.threshold, constraints, **options)
+    output.deliver(result, _TABLES, _show, _draw)
+
+
+def _show(result: analysis.Comparison) -> None:
+    weights = result.weights
+    held = weights.index[weights.drop(columns="equal_weight").any(axis=1)]
+    sections = {
+        "Weights": weights_text(weights, None if len(weights) <= MAX_ASSETS else held),
+        "Per period": terminal.labelled(result.measures).T,
+    }
+    threshold = describe_threshold(result.portfolios["omega"].threshold)
+    terminal.print_title(f"{len(weights)} assets, {len(result.returns)} periods, {threshold}")
+    terminal.print_table(
+        {title: table.rename(columns=PORTFOLIO_LABELS) for title, table in sections.items()}
+    )
+    terminal.print_paragraphs(result.verdict(), *result.caveats())
+
+
+def _draw(result: analysis.Comparison, figure: "Figure") -> None:
+    from omegaopt import plots
+
+    plots.overview(result, figure=figure)

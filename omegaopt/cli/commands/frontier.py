@@ -1,0 +1,94 @@
+"""``omegaopt frontier``."""
+
+from typing import Annotated
+
+import pandas as pd
+
+from omegaopt import analysis
+from omegaopt.analysis.frontiers.result import describe_best
+from omegaopt.cli import terminal
+from omegaopt.cli.options.constraints import ConstraintFlags, TradingFlags
+from omegaopt.cli.options.objectives import (
+    ObjectiveOption,
+    check_threshold_is_used,
+    parse_objective,
+)
+from omegaopt.cli.options.output import Output, on_axes
+from omegaopt.cli.options.source import Source, files_read
+from omegaopt.cli.options.values import option, parse_list, parse_threshold
+from omegaopt.cli.sheets import rounded
+from omegaopt.errors import InputError
+from omegaopt.objectives import ThresholdObjective
+from omegaopt.results.display import largest_holdings, weights_text
+
+_POINTS = 15
+_NAMED_ASSETS = 7
+_SHOWN = {
+    "mean": ["mean", "volatility", "risk", "omega", "sortino", "stutzer", "sharpe"],
+    "threshold": ["threshold", "value", "mean", "volatility", "regime", "status"],
+}
+_TABLES = {
+    "points": lambda result: _numbered(result.table.join(_weights(result).add_prefix("weight "))),
+    "weights": lambda result: _numbered(_weights(result)),
+    "measures": lambda result: _numbered(result.table),
+}
+
+
+def frontier(
+    *,
+    objective: ObjectiveOption = "omega",
+    points: Annotated[
+        int | None, option("--points", "N", f"How many portfolios. Default: {_POINTS}.")
+    ] = None,
+    thresholds: Annotated[
+        str | None,
+        option("--thresholds", "X,Y,...", "Vary the threshold instead of the mean: 0,0.5%,1%."),
+    ] = None,
+    source: Source,
+    rules: ConstraintFlags,
+    trading: TradingFlags,
+    output: Output,
+) -> None:
+    """Trace the least risk for each mean return.
+
+    Tables for --export: points (the default: measures and weights), weights, measures.
+    """
+    output.check(_TABLES, files_read(source, rules.constraints, trading.holdings))
+    data, constraints = rules.apply(source.load())
+    goal = parse_objective(objective, data)
+    check_threshold_is_used(goal, data)
+    options = trading.options(source.periods_per_year, rules.time_limit)
+    if thresholds is None:
+        count = _POINTS if points is None else points
+        result = analysis.frontier(data.returns, goal, constraints, points=count, **options)
+    else:
+        levels = [parse_threshold(text) for text in parse_list(thresholds)]
+        if not levels or points is not None or not isinstance(goal, ThresholdObjective):
+            raise InputError(
+                "--thresholds needs a list such as 0,0.5%,1%, an objective that has a threshold, "
+                "and no --points."
+            )
+        result = analysis.threshold_frontier(data.returns, goal, levels, constraints, **options)
+    output.deliver(result, _TABLES, _show, on_axes)
+
+
+def _show(result: analysis.Frontier) -> None:
+    best, weights = result.best, result.weights.T
+    name = type(best.objective).__name__
+    terminal.print_title(
+        f"{name} by {result.kind}: {len(weights)} assets, {len(best.returns)} periods"
+    )
+    measures = terminal.labelled(result.table[_SHOWN[result.kind]])
+    terminal.print_table({"Per period": _numbered(measures)})
+    held = weights[weights.any(axis=1)] if weights.any(axis=None) else weights
+    text = weights_text(held, largest_holdings(held, _NAMED_ASSETS))
+    terminal.print_table({"Weights": _numbered(text.T)})
+    terminal.print_paragraphs(describe_best(result))
+
+
+def _weights(result: analysis.Frontier) -> pd.DataFrame:
+    return rounded(result.weights.T).T
+
+
+def _numbered(table: pd.DataFrame) -> pd.DataFrame:
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="point"))

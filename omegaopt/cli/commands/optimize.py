@@ -1,0 +1,66 @@
+"""``omegaopt optimize``."""
+
+from omegaopt import optimization
+from omegaopt.cli import terminal
+from omegaopt.cli.options.constraints import ConstraintFlags, TradingFlags
+from omegaopt.cli.options.objectives import (
+    ObjectiveOption,
+    check_threshold_is_used,
+    parse_objective,
+)
+from omegaopt.cli.options.output import Output, by_date, on_axes
+from omegaopt.cli.options.source import Source, files_read
+from omegaopt.cli.sheets import rounded
+from omegaopt.results import Portfolio
+from omegaopt.results.display import MAX_ASSETS, describe_threshold, in_prose, weights_text
+from omegaopt.results.portfolio import REGIME_NOTES
+
+_TABLES = {
+    "weights": lambda result: rounded(result.weights.to_frame("weight")).rename_axis("asset"),
+    "measures": lambda result: result.summary().rename_axis("portfolio"),
+    "returns": lambda result: by_date(result.returns.to_frame("return")),
+}
+
+
+def optimize(
+    *,
+    objective: ObjectiveOption = "omega",
+    source: Source,
+    rules: ConstraintFlags,
+    trading: TradingFlags,
+    output: Output,
+) -> None:
+    """Find the best portfolio for one objective.
+
+    Tables for --export: weights (the default), measures, returns.
+    """
+    output.check(_TABLES, files_read(source, rules.constraints, trading.holdings))
+    data, constraints = rules.apply(source.load())
+    goal = parse_objective(objective, data)
+    check_threshold_is_used(goal, data)
+    options = trading.options(source.periods_per_year, rules.time_limit)
+    result = optimization.optimize(data.returns, goal, constraints, **options)
+    output.deliver(result, _TABLES, _show, on_axes)
+
+
+def _show(result: Portfolio) -> None:
+    name = type(result.objective).__name__
+    weights = result.weights.to_frame(name)
+    held = None if len(weights) <= MAX_ASSETS else weights.index[result.weights != 0]
+    terminal.print_title(
+        f"{len(weights)} assets, {len(result.returns)} periods, "
+        f"{describe_threshold(result.threshold)}"
+    )
+    terminal.print_table(
+        {
+            "Weights": weights_text(weights, held),
+            "Per period": terminal.labelled(result.summary()).T,
+        }
+    )
+    if result.status == "optimal":
+        value = in_prose(result.value)
+        terminal.print_paragraphs(f"The objective's value, {value}, is proved best.")
+    else:
+        terminal.print_paragraphs(f"Not proved best: {result.shortcoming()}.")
+    if result.regime in REGIME_NOTES:
+        terminal.print_paragraphs(REGIME_NOTES[result.regime])

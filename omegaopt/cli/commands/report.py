@@ -1,0 +1,64 @@
+"""``omegaopt report``."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import omegaopt
+from omegaopt.cli.commands.backtest import Step, Window
+from omegaopt.cli.messages import caution, notice
+from omegaopt.cli.options.constraints import ConstraintFlags, Missing, parse_missing
+from omegaopt.cli.options.source import Source, files_read
+from omegaopt.cli.options.values import option, parse_rate, parse_step
+from omegaopt.cli.options.workers import Jobs, workers
+from omegaopt.errors import InputError
+from omegaopt.files.writing import check_target, whole_file
+
+
+def report(
+    *,
+    output: Annotated[Path, option("--output -o", "FILE", "The page to write.")] = Path(
+        "report.html"
+    ),
+    title: Annotated[str | None, option("--title", "TEXT", "The page's heading.")] = None,
+    window: Window = None,
+    step: Step = None,
+    cost: Annotated[str, option("--cost", "X", "Paid on each unit traded: 0.1% or 10bp.")] = "0.1%",
+    jobs: Jobs = 1,
+    source: Source,
+    rules: ConstraintFlags,
+    missing: Missing = "overlap",
+) -> None:
+    """Write the whole analysis as one HTML page.
+
+    --window, --step, --cost and --jobs apply to its out-of-sample test.
+    """
+    inputs = files_read(source, rules.constraints)
+    check_target(output, inputs)
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page, so end {output} in .html.")
+    data = source.load()
+    with warnings.catch_warnings(record=True) as caught:
+        data, constraints = rules.apply(data)
+    doubts = [str(warning.message) for warning in caught]
+    for doubt in doubts:
+        caution(doubt)
+    with workers(jobs) as n_jobs:
+        page = omegaopt.report(
+            data.returns,
+            None,
+            data.threshold,
+            constraints,
+            title=title,
+            window=window,
+            step=parse_step(step),
+            cost=parse_rate(cost, "--cost"),
+            notes=[*data.notes, *doubts],
+            n_jobs=n_jobs,
+            missing=parse_missing(missing),
+            periods_per_year=source.periods_per_year,
+            time_limit=rules.time_limit,
+        )
+    with whole_file(output, inputs=inputs) as draft:
+        draft.write_text(page.html, encoding="utf-8")
+    notice(f"Saved the report to {output}")

@@ -1,0 +1,147 @@
+"""The options that limit a portfolio, and those that price its trades."""
+
+import csv
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+
+from omegaopt.cli.messages import caution, notice
+from omegaopt.cli.options.source import Data
+from omegaopt.cli.options.values import choose, option, parse_pairs, parse_rate, rates_by_asset
+from omegaopt.cli.sheets import original_name
+from omegaopt.constraints import Bounds, Constraint, TrackingError
+from omegaopt.errors import InputError
+from omegaopt.files.rates import read_rate
+from omegaopt.mandate import read_mandate
+from omegaopt.optimization import Options
+
+_SUSPECT_HOLDINGS = 5
+
+Missing = Annotated[
+    str,
+    option(
+        "--missing",
+        "POLICY",
+        "For gaps in the data: overlap (use the shared rows), drop_assets or raise.",
+    ),
+]
+Cost = Annotated[
+    str, option("--cost", "X", "Paid on each unit traded: 0.1% or 10bp, or A=10bp,B=25bp.")
+]
+Holdings = Annotated[
+    str | None,
+    option(
+        "--holdings",
+        "WEIGHTS",
+        "What you hold now: A=60%,B=40%, or a CSV of asset,weight. Default: cash.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class ConstraintFlags:
+    """The constraints."""
+
+    constraints: Annotated[
+        Path | None,
+        option("--constraints", "FILE", "A TOML mandate. Default: long only, fully invested."),
+    ] = None
+    max_weight: Annotated[
+        str | None, option("--max-weight", "X", "Cap on each asset: 0.3 or 30%.")
+    ] = None
+    time_limit: Annotated[
+        float, option("--time-limit", "SECONDS", "For each integer or non-convex search.")
+    ] = 10
+
+    def apply(self, data: Data) -> tuple[Data, list[Constraint]]:
+        """Return the constraints, and the data without the columns that they track."""
+        rules = []
+        if self.constraints is not None:
+            rules = read_mandate(self.constraints, assets=data.assets, benchmarks=data.columns)
+        for rule in rules:
+            series = rule.benchmark if isinstance(rule, TrackingError) else None
+            if isinstance(series, pd.Series) and series.name in data.assets:
+                note = f"The mandate tracks {series.name!r}, so that column is not an asset."
+                notice(note)
+                assets = [asset for asset in data.assets if asset != series.name]
+                data = replace(data, assets=assets, notes=[*data.notes, note])
+        if self.max_weight is not None:
+            # The cap must not take away the short positions that a mandate allows.
+            bounded = any(isinstance(rule, Bounds) for rule in rules)
+            rules.append(Bounds(None if bounded else 0.0, _parse_cap(self.max_weight)))
+        return data, rules
+
+
+@dataclass(frozen=True)
+class TradingFlags:
+    """What a single optimisation starts from and pays."""
+
+    holdings: Holdings = None
+    cost: Cost = "0"
+    horizon: Annotated[
+        float, option("--horizon", "N", "Periods over which to spread the cost.")
+    ] = 1
+    missing: Missing = "overlap"
+
+    def options(self, periods_per_year: float | None, time_limit: float) -> Options:
+        """Return the keyword options of `optimize`."""
+        return Options(
+            holdings=parse_holdings(self.holdings),
+            cost=parse_cost(self.cost),
+            horizon=self.horizon,
+            missing=parse_missing(self.missing),
+            periods_per_year=periods_per_year,
+            time_limit=time_limit,
+        )
+
+
+def parse_missing(text: str) -> Any:
+    """Read ``--missing``."""
+    return choose(text, ("overlap", "drop_assets", "raise"), "--missing")
+
+
+def parse_cost(text: str) -> float | dict[str, float]:
+    """Read one rate, or a rate for each asset."""
+    if "=" in text:
+        return rates_by_asset(parse_pairs(text, "--cost"), "--cost")
+    return parse_rate(text, "--cost")
+
+
+def parse_holdings(text: str | None) -> dict[str, float] | None:
+    """Read weights from the option itself, or from the file that it names."""
+    if text is None:
+        return None
+    inline = "=" in text and not os.path.exists(text)
+    pairs = parse_pairs(text, "--holdings") if inline else _read_pairs(Path(text))
+    weights = rates_by_asset(pairs, "--holdings")
+    if (total := sum(map(abs, weights.values()))) >= _SUSPECT_HOLDINGS:
+        caution(f"--holdings come to {total:.0%} of the portfolio; write shares as 0.4 or 40%.")
+    return weights
+
+
+def _read_pairs(path: Path) -> list[tuple[str, str]]:
+    remedy = "give A=60%,B=40%, or a UTF-8 CSV with the two columns asset and weight."
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            rows = [row for row in csv.reader(file) if any(row)]
+    except (OSError, UnicodeDecodeError, csv.Error) as error:
+        reason = getattr(error, "strerror", "it is not CSV text")
+        raise InputError(f"Cannot read --holdings {path}: {reason}; {remedy}") from error
+    if rows and not any(character.isdigit() for character in rows[0][-1]):
+        del rows[0]  # The header.
+    if {len(row) for row in rows} != {2}:
+        raise InputError(f"--holdings {path} is not a list of assets and weights; {remedy}")
+    return [(original_name(name).strip(), weight) for name, weight in rows]
+
+
+def _parse_cap(text: str) -> float:
+    cap = read_rate(text)
+    if cap is None or not 0 < cap <= 1:
+        raise InputError(
+            f"--max-weight {text!r} is not a share of the portfolio above 0 and up to 1; write it "
+            "as 0.3 or 30%."
+        )
+    return cap

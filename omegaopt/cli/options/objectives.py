@@ -1,0 +1,89 @@
+"""``--objective NAME[:PARAMETER=VALUE,...]``."""
+
+from dataclasses import MISSING, fields
+from typing import Annotated, Any
+
+import pandas as pd
+
+from omegaopt import objectives
+from omegaopt.cli.options.source import Data
+from omegaopt.cli.options.values import (
+    choose,
+    dates_of,
+    option,
+    parse_pairs,
+    parse_period,
+    parse_rate,
+)
+from omegaopt.errors import InputError
+
+OBJECTIVES: dict[str, type[objectives.Objective]] = {
+    "omega": objectives.Omega,
+    "sortino": objectives.Sortino,
+    "stutzer": objectives.Stutzer,
+    "sharpe": objectives.Sharpe,
+    "min-variance": objectives.MinVariance,
+    "kappa": objectives.Kappa,
+    "min-shortfall": objectives.MinShortfall,
+    "mean-variance": objectives.MeanVariance,
+    "farinelli-tibiletti": objectives.FarinelliTibiletti,
+    "worst-case-omega": objectives.WorstCaseOmega,
+}
+HELP = (
+    "\b\n"  # Tells the help formatter to keep these lines as they are.
+    "omega, sortino, stutzer, sharpe, min-variance\n"
+    "kappa[:order=3], min-shortfall[:order=1]\n"
+    "mean-variance:risk-aversion=X\n"
+    "farinelli-tibiletti[:p=1,q=2]\n"
+    "worst-case-omega:groups=2008-09/2020-03\n"
+    "worst-case-omega:radius=X\n"
+)
+ObjectiveOption = Annotated[str, option("--objective", "NAME", HELP)]
+
+
+def parse_objective(text: str, data: Data) -> objectives.Objective:
+    """Build the objective that `text` describes, at the data's threshold."""
+    given, _, settings = text.partition(":")
+    name = choose(given, OBJECTIVES, "--objective")
+    kind, what = OBJECTIVES[name], f"--objective {name}"
+    known = {one.name.replace("_", "-"): one for one in fields(kind) if one.name != "threshold"}
+    if settings and not known:
+        raise InputError(f"{what} has no parameters; remove ':{settings}'.")
+    values: dict[str, Any] = {}
+    for key, value in parse_pairs(settings, what):
+        parameter = known[choose(key, known, what)].name
+        values[parameter] = (
+            _groups(value, data) if parameter == "groups" else parse_rate(value, what)
+        )
+    for key, one in known.items():
+        if one.default is MISSING and one.name not in values:
+            raise InputError(f"{what} needs a parameter; write {name}:{key}=X.")
+    if kind is objectives.WorstCaseOmega and len(values) != 1:
+        raise InputError(f"{what} needs one parameter; write {name}:radius=X or :groups=DATE/DATE.")
+    if issubclass(kind, objectives.ThresholdObjective):
+        values["threshold"] = data.threshold
+    return kind(**values)
+
+
+def check_threshold_is_used(objective: objectives.Objective, data: Data) -> None:
+    """Refuse a threshold that neither the weights nor their measures would depend on."""
+    unset = isinstance(data.threshold, float) and data.threshold == 0
+    if not unset and not isinstance(objective, objectives.ThresholdObjective):
+        raise InputError(
+            f"{type(objective).__name__} has no threshold; leave out --threshold and --benchmark, "
+            "and pick the columns with --assets."
+        )
+
+
+def _groups(text: str, data: Data) -> pd.Series:
+    """Label each row with the first date of its group."""
+    dates = dates_of(data.columns, "groups=")
+    labels = pd.Series(str(dates[0].date()), dates)
+    for start in sorted(parse_period(part, "groups=").start_time for part in text.split("/")):
+        if not dates[0] < start <= dates[-1]:
+            raise InputError(
+                f"groups= splits at {start.date()}, outside the returns; choose dates after "
+                f"{dates[0].date()} and up to {dates[-1].date()}."
+            )
+        labels[dates >= start] = str(start.date())
+    return labels

@@ -1,0 +1,160 @@
+"""The options that every command shares: which data to use, and the threshold."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from omegaopt import datasets
+from omegaopt.cli.messages import caution, in_flags, notice
+from omegaopt.cli.options.values import (
+    choose,
+    dates_of,
+    option,
+    parse_list,
+    parse_period,
+    parse_threshold,
+)
+from omegaopt.data.labels import check_labels, show_label
+from omegaopt.data.threshold import Threshold
+from omegaopt.errors import InputError
+from omegaopt.files.reader import read_with_notes
+from omegaopt.files.reader.notes import Doubt
+from omegaopt.files.reader.options import ReadOptions
+
+_KINDS = ("auto", "returns", "percent", "prices")
+_FEWEST_ROWS = 2
+
+
+@dataclass(frozen=True)
+class Data:
+    """Every column read, on the dates chosen, and which of them are assets."""
+
+    columns: pd.DataFrame
+    assets: list[str]
+    threshold: Threshold
+    notes: list[str]
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """The assets' returns."""
+        if not self.assets:
+            raise InputError("No asset is left to use; give a column that is not the benchmark.")
+        return self.columns[self.assets]
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files, and how to read them."""
+
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="FILE",
+            help="Prices or returns; several are joined on dates. Default: seven built-in shares.",
+            show_default=False,
+        ),
+    ] = None
+    threshold: Annotated[
+        str | None,
+        option(
+            "--threshold",
+            "X",
+            "Divides gains from losses: 0.005 or 0.5% a period, or 6%/yr. Default: 0.",
+        ),
+    ] = None
+    benchmark: Annotated[
+        str | None,
+        option(
+            "--benchmark",
+            "COLUMN",
+            "Use a column as the threshold, and not as an asset. Built in: 'S&P 500' and Nasdaq.",
+        ),
+    ] = None
+    assets: Annotated[
+        list[str] | None, option("--assets", "A,B,...", "Use only these columns as assets.")
+    ] = None
+    start: Annotated[
+        str | None, option("--start", "DATE", "First return to use: 2015, 2015-06 or 2015-06-30.")
+    ] = None
+    end: Annotated[str | None, option("--end", "DATE", "Last return to use.")] = None
+    periods_per_year: Annotated[
+        float | None,
+        option("--periods-per-year", "N", "For a yearly threshold when FILE has no dates."),
+    ] = None
+    kind: Annotated[
+        str, option("--kind", "KIND", "What FILE holds: returns, percent, prices or auto.")
+    ] = "auto"
+    dayfirst: Annotated[
+        bool | None,
+        typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.", show_default=False),
+    ] = None
+    decimal: Annotated[str | None, option("--decimal", "MARK", "The decimal mark: '.' or ','.")] = (
+        None
+    )
+    encoding: Annotated[str | None, option("--encoding", "NAME", "Such as utf-8 or cp1252.")] = None
+    sheet: Annotated[str | None, option("--sheet", "NAME", "Which sheet of a workbook.")] = None
+    table: Annotated[str | None, option("--table", "NAME", "Which table, if FILE has several.")] = (
+        None
+    )
+    column: Annotated[
+        str | None, option("--column", "NAME", "Which field, such as Close, if there are several.")
+    ] = None
+
+    def load(self) -> Data:
+        """Read the data, and tell the user what the reader concluded."""
+        if self.threshold is not None and self.benchmark is not None:
+            raise InputError("--threshold and --benchmark both set the threshold; choose one.")
+        threshold = parse_threshold("0" if self.threshold is None else self.threshold)
+        columns, assets, notes = self._read()
+        columns = self._between_dates(columns)
+        if self.assets:
+            named = ([text] if text in columns else parse_list(text) for text in self.assets)
+            assets = list(dict.fromkeys(name for names in named for name in names))
+            check_labels(assets, columns.columns, "--assets")
+        if self.benchmark is not None:
+            check_labels([self.benchmark], columns.columns, "--benchmark")
+            threshold = columns[self.benchmark]
+            assets = [asset for asset in assets if asset != self.benchmark]
+            notes.append(
+                f"The threshold is the return of {self.benchmark!r}, which is not an asset."
+            )
+            notice(notes[-1])
+        return Data(columns, assets, threshold, notes)
+
+    def _read(self) -> tuple[pd.DataFrame, list[str], list[str]]:
+        if not self.files:
+            note = "No file given, so this uses the built-in monthly share returns."
+            notice(note)
+            shares = datasets.stocks()
+            return shares.join(datasets.benchmarks()), list(shares), [note]
+        kind: Any = choose(self.kind, _KINDS, "--kind")
+        options = ReadOptions(
+            kind, self.dayfirst, self.sheet, self.decimal, self.encoding, self.table, self.column
+        )
+        read, notes = read_with_notes(self.files, options)
+        columns, notes = read.rename(columns=str), list(dict.fromkeys(notes))
+        for note in notes:
+            (caution if isinstance(note, Doubt) else notice)(note)
+        return columns, list(columns), [in_flags(note) for note in notes]
+
+    def _between_dates(self, columns: pd.DataFrame) -> pd.DataFrame:
+        kept = columns
+        if self.start is not None:
+            kept = kept[dates_of(kept, "--start") >= parse_period(self.start, "--start").start_time]
+        if self.end is not None:
+            kept = kept[dates_of(kept, "--end") <= parse_period(self.end, "--end").end_time]
+        if len(kept) < min(_FEWEST_ROWS, len(columns)):
+            first, last = map(show_label, columns.index[[0, -1]])
+            raise InputError(
+                f"--start and --end leave {len(kept)} of the returns, which run from {first} to "
+                f"{last}; widen the range."
+            )
+        return kept
+
+
+def files_read(source: Source, *others: str | Path | None) -> list[Path]:
+    """List every path that a command may read, so that it writes over none of them."""
+    return [*(source.files or ()), *(Path(other) for other in others if other)]

@@ -1,0 +1,104 @@
+"""How an option is declared, and how its text becomes a value."""
+
+import csv
+import re
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from typing import Any
+
+import pandas as pd
+import typer
+
+from omegaopt.data.threshold import Threshold, annual
+from omegaopt.errors import InputError
+from omegaopt.files.rates import read_rate
+
+_PER_YEAR = re.compile(r"\s*/\s*(yr|year|y)\s*$", re.IGNORECASE)
+
+
+def option(flags: str, metavar: str, text: str) -> Any:
+    """Declare an option that takes a value."""
+    return typer.Option(*flags.split(), metavar=metavar, help=text)
+
+
+def choose(text: str, choices: Collection[str], what: str) -> str:
+    """Return the choice that `text` names, whatever its case, hyphens and underscores."""
+    spellings = {_plain(choice): choice for choice in choices}
+    if _plain(text) in spellings:
+        return spellings[_plain(text)]
+    nearest = get_close_matches(_plain(text), spellings, n=1)
+    hint = f" Did you mean {spellings[nearest[0]]}?" if nearest else ""
+    raise InputError(f"{what} takes {', '.join(choices)}, not {text!r}.{hint}")
+
+
+def parse_threshold(text: str) -> Threshold:
+    """Read ``0.005``, ``0.5%`` or ``6%/yr``."""
+    amount, yearly = _PER_YEAR.subn("", text)
+    rate = read_rate(amount)
+    if rate is None:
+        raise InputError(f"Cannot read --threshold {text!r}; write it as 0.005, 0.5% or 6%/yr.")
+    if yearly and abs(rate) >= 1 and "%" not in amount:
+        raise InputError(
+            f"--threshold {text} means {rate:.0%} a year; for percent, write {rate:g}%/yr."
+        )
+    return annual(rate) if yearly else rate
+
+
+def parse_rate(text: str, what: str) -> float:
+    """Read ``0.001``, ``0.1%`` or ``10bp``."""
+    rate = read_rate(text)
+    if rate is None:
+        raise InputError(f"Cannot read {text!r} in {what}; write a number such as 0.01 or 1%.")
+    return rate
+
+
+def parse_step(text: str | None) -> int | str | None:
+    """Read a number of rows, and leave a calendar frequency as it is."""
+    return int(text) if text is not None and text.removeprefix("-").isdecimal() else text
+
+
+def parse_list(text: str) -> list[str]:
+    """Split at commas; double quotes protect a name that holds one."""
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    return [item.strip() for row in rows for item in row if item.strip()]
+
+
+def parse_pairs(text: str, what: str) -> list[tuple[str, str]]:
+    """Split ``a=1,b=2``. The last equals sign counts, since tickers such as GC=F hold one."""
+    pairs = [item.rpartition("=") for item in parse_list(text)]
+    for name, _, value in pairs:
+        if not name:
+            raise InputError(f"Cannot read {value!r} in {what}; write it as NAME=VALUE.")
+    return [(name.strip(), value.strip()) for name, _, value in pairs]
+
+
+def rates_by_asset(pairs: Iterable[tuple[str, str]], what: str) -> dict[str, float]:
+    """Read each asset's number, and refuse an asset that has two."""
+    rates = {}
+    for name, text in pairs:
+        if name in rates:
+            raise InputError(f"{name!r} appears twice in {what}; keep one entry.")
+        rates[name] = parse_rate(text, what)
+    return rates
+
+
+def parse_period(text: str, what: str) -> pd.Period:
+    """Read a year, month or day. Only the year-first spelling, which cannot be misread."""
+    fault = InputError(f"Cannot read {text!r} in {what}; write 2015, 2015-06 or 2015-06-30.")
+    if not re.fullmatch(r"[12]\d{3}(-(0[1-9]|1[0-2])(-\d\d)?)?", text):
+        raise fault
+    try:
+        return pd.Period(text)
+    except ValueError:
+        raise fault from None
+
+
+def dates_of(returns: pd.DataFrame, what: str) -> pd.DatetimeIndex:
+    """Return the rows' dates, which `what` needs."""
+    if not isinstance(returns.index, pd.DatetimeIndex):
+        raise InputError(f"{what} needs dates, and the data has none; add a column of dates.")
+    return returns.index
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[-_ ]", "", text).casefold()

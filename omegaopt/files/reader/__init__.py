@@ -1,0 +1,148 @@
+"""Returns from the files that people download and save."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from omegaopt.data.checks import describe
+from omegaopt.data.labels import list_labels
+from omegaopt.errors import InputError
+from omegaopt.files.reader.grids import read_grids
+from omegaopt.files.reader.joining import Part, join
+from omegaopt.files.reader.kinds import to_returns
+from omegaopt.files.reader.layouts import read_values
+from omegaopt.files.reader.notes import credit, publish
+from omegaopt.files.reader.options import Kind, ReadOptions
+from omegaopt.files.reader.source import Source, load
+from omegaopt.files.reader.tables import find_table
+from omegaopt.messages import message_of
+
+__all__ = ["Kind", "Source", "read_returns"]
+
+_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|xls[xm]|parquet|gz|bz2|xz|zip))+$", re.IGNORECASE)
+
+
+def read_returns(
+    source: Source | Sequence[Source],
+    *,
+    kind: Kind = "auto",
+    dayfirst: bool | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    table: str | int | None = None,
+    column: str | None = None,
+) -> pd.DataFrame:
+    r"""Read simple decimal returns from files of prices or returns.
+
+    The layout and units are worked out from the content. A file that can be read in two ways
+    is an `InputError` that names the option to set.
+
+    Parameters
+    ----------
+    source : path, open file or list of them
+        CSV or TSV, compressed or not, xlsx or Parquet, up to 200 MB unpacked. Several files are
+        joined on their dates, and one that holds a single asset gives it the file's name.
+    kind : {"auto", "prices", "returns", "percent"}
+        What the numbers are. Prices :math:`p_t` become :math:`p_t / p_{t-1} - 1`.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of text, such as ``"cp1250"``.
+    table : str or int, optional
+        One of several tables, by title or by number from 1. The default is the first.
+    column : str, optional
+        The value column of a long or open-high-low-close table. The default is the adjusted
+        close, or else the close.
+
+    Returns
+    -------
+    DataFrame
+        Oldest row first. ``attrs["kind"]`` is what the numbers were taken to be (``"mixed"`` if
+        files differ), and ``attrs["notes"]`` lists in sentences what was done to them.
+
+    Warns
+    -----
+    DataWarning
+        For each note that means the numbers may be wrong, such as a jump that looks like an
+        unadjusted split, a gap in prices, or a dropped row or column that may have held data.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> returns = read_returns(StringIO("date;A\n31.01.2024;80,0\n29.02.2024;90,0"))
+    >>> returns["A"].tolist(), returns.attrs["kind"]
+    ([0.125], 'prices')
+    """
+    options = ReadOptions(kind, dayfirst, sheet, decimal, encoding, table, column)
+    returns, notes = read_with_notes(source, options)
+    returns.attrs["notes"] = publish(notes)
+    return returns
+
+
+def read_with_notes(
+    source: Source | Sequence[Source], options: ReadOptions
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the returns and the notes on them, and leave it to the caller to show those."""
+    sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise InputError("source is an empty list; give at least one file")
+    notes: list[str] = []
+    parts = [
+        _read_part(each, f"file {number}", options, notes, is_alone=len(sources) == 1)
+        for number, each in enumerate(sources, 1)
+    ]
+    if len(parts) > 1:
+        returns = join(_tell_apart(parts), notes)
+    else:
+        returns = parts[0].returns.iloc[int(parts[0].kind == "prices") :]
+    kinds = {part.kind for part in parts}
+    returns.attrs["kind"] = kinds.pop() if len(kinds) == 1 else "mixed"
+    return returns, notes
+
+
+def _read_part(
+    source: Source, fallback: str, options: ReadOptions, notes: list[str], *, is_alone: bool
+) -> Part:
+    if not isinstance(source, str | PathLike) and not hasattr(source, "read"):
+        raise InputError(f"source must be a path or an open file, not {describe(source)}")
+    path = source if isinstance(source, str | PathLike) else getattr(source, "name", None)
+    name = Path(path).name if isinstance(path, str | PathLike) else None
+    own: list[str] = []
+    try:
+        grids = read_grids(load(source), options, own)
+        values = read_values(find_table(grids, options, own), options, own)
+        returns, kind = to_returns(values, options.kind, own)
+    except InputError as error:
+        if is_alone and name is None:
+            raise
+        raise InputError(f"{path if name else fallback}: " + message_of(error)) from error
+    if name and returns.shape[1] == 1 and not is_alone:
+        returns = returns.set_axis([_SUFFIXES.sub("", name)], axis=1)
+    notes += own if is_alone else credit(own, name or fallback)
+    return Part(name or fallback, returns, kind)
+
+
+def _tell_apart(parts: list[Part]) -> list[Part]:
+    """Put the file's name before column names that several files use."""
+    names = pd.Index([name for part in parts for name in part.returns.columns])
+    shared = set(names[names.duplicated()])
+    renamed = []
+    for part in parts:
+        stem = _SUFFIXES.sub("", part.name)
+        longer = {name: f"{stem} {name}" for name in shared}
+        renamed.append(replace(part, returns=part.returns.rename(columns=longer)))
+    names = pd.Index([name for part in renamed for name in part.returns.columns])
+    if not names.is_unique:
+        repeated = list_labels([part.name for part in parts])
+        raise InputError(f"the files {repeated} give two assets the same name; rename one file")
+    return renamed

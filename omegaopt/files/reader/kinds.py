@@ -1,0 +1,161 @@
+"""Telling prices, decimal returns and percent returns apart, and converting them."""
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats
+from omegaopt.data.labels import list_labels, show_label
+from omegaopt.data.units import moves_like_prices
+from omegaopt.errors import InputError
+from omegaopt.files.reader.dates import periods_per_year
+from omegaopt.files.reader.headings import names_cash, names_yield
+from omegaopt.files.reader.layouts import Values
+from omegaopt.files.reader.notes import Doubt
+from omegaopt.files.reader.options import Kind
+from omegaopt.files.reader.prices import returns_from_prices
+from omegaopt.messages import option
+
+_ANY_KIND = (
+    option("kind", "prices") + ", " + option("kind", "returns") + " or " + option("kind", "percent")
+)
+# Typical sizes: decimal returns stay under the first, and percentages exceed the second.
+_DECIMAL_SIZE, _PERCENT_SIZE = 0.15, 0.3
+_DAILY_DECIMAL_SIZE = 0.05
+_CALMEST_PERCENT = 0.2  # yearly volatility, in percent, of the steadiest asset that has losses
+_HIGHEST_YIELD, _HIGHEST_CASH_RETURN = 25, 0.02
+_STEADY_LEVELS = [(2, "prices"), (_DECIMAL_SIZE, "low price"), (0.02, "rate or price"), (0, "rate")]
+_LEVELS = {"prices", "low price", "rate or price"}
+_READ_AS = {
+    "prices": "Read the values as prices and converted them to simple returns.",
+    "returns": "Read the values as decimal returns.",
+    "percent": "Read the values as percent returns and divided them by 100.",
+}
+
+
+def to_returns(values: Values, kind: Kind, notes: list[str]) -> tuple[pd.DataFrame, Kind]:
+    """Convert to decimal returns. Prices keep their first row, as blanks, to show their start."""
+    frame, signs = values.frame, values.percent_signs
+    if len(empty := frame.columns[frame.isna().all()]):
+        notes.append(f"There are no values for {list_labels(empty)}.")
+    if signs.any() and kind == "prices":
+        raise InputError(f"{list_labels(signs.index[signs])} have percent signs, so are not prices")
+    if kind == "auto":
+        kind = _judge(values, notes)
+    if signs.drop(empty).all():
+        kind = "percent"
+    notes.insert(0, _READ_AS[kind])
+    if kind == "prices":
+        cash = _cash_returns(frame)
+        returns = returns_from_prices(frame.drop(columns=cash), notes)
+        if cash:
+            notes.append(f"Kept {list_labels(list(cash))} as a decimal cash return for each row.")
+            returns = returns.join(frame[cash].reindex(returns.index[1:]))[frame.columns]
+        return returns, kind
+    if signs.any() and kind == "returns":
+        notes.append(f"Divided {list_labels(signs.index[signs])} by 100 for their percent signs.")
+    return frame / np.where(signs | (kind == "percent"), 100, 1), kind
+
+
+def _cash_returns(frame: pd.DataFrame) -> list[str]:
+    """Name the columns, among others, that are called cash and are far too small for prices."""
+    cash = [name for name in frame.columns if names_cash(name)]
+    small = [name for name in cash if frame[name].abs().max() < _HIGHEST_CASH_RETURN]
+    return small if len(small) < frame.shape[1] else []
+
+
+def _judge(values: Values, notes: list[str]) -> Kind:
+    """Choose the kind that some column points to and no column contradicts."""
+    filled = values.frame.dropna(axis=1, how="all")
+    signs = values.percent_signs[filled.columns]
+    periods = periods_per_year(filled.index) or 12
+    if not signs.all():
+        filled = filled / np.where(signs, 100, 1)
+    filled = filled.drop(columns=_cash_returns(filled))
+    largest = _DAILY_DECIMAL_SIZE if periods >= 252 else _DECIMAL_SIZE
+    votes = [_judge_column(column, largest) for column in filled.to_numpy().T]
+    kind = "percent" if signs.all() else _count_votes(votes, filled, values)
+    _reject_yields(filled, votes, kind, periods)
+    if signs.any() and not signs.all() and kind != "returns":
+        kind = None
+    if kind is None:
+        sizes = filled.abs().median()
+        raise InputError(
+            "cannot tell whether the file holds prices, decimal returns or percent returns: "
+            f"typical values run from {sizes.min():.3g} ({show_label(sizes.idxmin())}) to "
+            f"{sizes.max():.3g} ({show_label(sizes.idxmax())}); put all columns in the same "
+            "units, and pass " + _ANY_KIND
+        )
+    if kind == "returns" and values.says_percent:
+        note = (
+            "The heading says percent, but the values are the size of decimals and were not "
+            "divided by 100; set " + option("kind", "percent") + " if the heading is right."
+        )
+        notes.append(Doubt(note) if _may_be_percent(filled, periods) else note)
+    return kind
+
+
+def _may_be_percent(filled: pd.DataFrame, periods: float) -> bool:
+    """Tell whether, read as percent, the values could be cash or the calmest of bond funds."""
+    volatility = filled.std().max() * periods**0.5
+    return bool(volatility > _CALMEST_PERCENT or (filled.min() >= 0).all())
+
+
+def _count_votes(votes: list[str], filled: pd.DataFrame, values: Values) -> Kind | None:
+    # Beside percent returns, a steady cash rate can be as large as a price.
+    found = {
+        vote
+        for vote, name in zip(votes, filled.columns, strict=True)
+        if not (names_cash(name) and vote in _LEVELS and "percent" in votes)
+    }
+    if values.says_prices and (found <= _LEVELS | {"rate"} or (filled.min() > 1).all()):
+        return "prices"
+    if "prices" in found and found <= _LEVELS:
+        return None if values.says_percent and filled.max().max() < _HIGHEST_YIELD else "prices"
+    if "percent" in found and not found & {"prices", "returns"}:
+        return "percent"
+    if found & {"prices", "low price", "percent"}:
+        return None
+    if "returns" in found and votes.count("unclear") < len(votes) / 4:
+        return "returns"
+    if "quiet" in found and "unclear" not in found and filled.abs().max().max() <= _DECIMAL_SIZE:
+        return "returns"
+    is_percent = values.says_percent and "unclear" in found and "returns" not in found
+    return "percent" if is_percent else None
+
+
+def _reject_yields(
+    filled: pd.DataFrame, votes: list[str], kind: Kind | None, periods: float
+) -> None:
+    """Refuse a yearly rate, which is steady like a price but is neither a price nor a return."""
+    steady = filled.loc[:, [vote in _LEVELS for vote in votes]]
+    if kind in ("percent", "returns"):
+        yearly = steady.median() * periods / (100 if kind == "percent" else 1)
+        suspects = steady.columns[yearly > _HIGHEST_YIELD / 100]
+    else:
+        low = steady.columns[steady.max() < _HIGHEST_YIELD]
+        suspects = low[np.array([names_yield(name) for name in low], dtype=bool)]
+    if len(suspects):
+        raise InputError(
+            f"cannot tell what {list_labels(suspects)} holds: it looks like a yield, which is "
+            "neither a price nor a return; remove it or convert it to a return for each row, "
+            "or pass " + _ANY_KIND + " to read it as it is"
+        )
+
+
+def _judge_column(column: Floats, largest_decimal: float) -> str:
+    """Say what one column looks like; a steady positive one may be a price or an interest rate."""
+    positive = column[column > 0]
+    # A few zeros or negatives among prices are faults to report, not signs of returns.
+    if len(positive) >= 0.9 * np.isfinite(column).sum() and moves_like_prices(positive):
+        return next(vote for level, vote in _STEADY_LEVELS if positive.max() > level)
+    moves = column[np.abs(column) > 0]
+    if not len(moves):
+        return "quiet"
+    size = np.median(np.abs(moves))
+    if moves.min() > 0 and size > _DECIMAL_SIZE:
+        return "unclear"
+    if size > _PERCENT_SIZE and moves.min() < -1:
+        return "percent"
+    if size > largest_decimal or moves.min() < -1:
+        return "unclear"
+    return "returns" if moves.min() < 0 and size < _DECIMAL_SIZE / 2 else "quiet"

@@ -1,0 +1,224 @@
+"""From wide, long and open-high-low-close tables to one column of numbers for each asset."""
+
+import calendar
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.data.labels import list_labels
+from omegaopt.errors import InputError
+from omegaopt.files.reader import headings
+from omegaopt.files.reader.date_parts import gather_date_parts
+from omegaopt.files.reader.dates import is_written_date, parse_dates
+from omegaopt.files.reader.header import Columns, name_columns
+from omegaopt.files.reader.notes import Doubt
+from omegaopt.files.reader.numbers import (
+    find_decimal,
+    has_currency,
+    holds_words,
+    is_number,
+    to_numbers,
+)
+from omegaopt.files.reader.options import ReadOptions, choose
+from omegaopt.files.reader.tables import TextTable
+from omegaopt.messages import option
+
+_MONTHS = {name.casefold() for name in calendar.month_abbr[1:]}
+_ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d")
+
+
+@dataclass(frozen=True)
+class Values:
+    """Numbers as written, oldest first, with what the file says about their units."""
+
+    frame: pd.DataFrame
+    percent_signs: pd.Series
+    says_percent: bool
+    says_prices: bool
+
+
+def read_values(table: TextTable, options: ReadOptions, notes: list[str]) -> Values:
+    """Pick the columns that hold values, convert them and put them in order of date."""
+    columns = gather_date_parts(name_columns(table, notes), notes)
+    dates = None if columns.dates is None else parse_dates(columns.dates, options.dayfirst, notes)
+    cells, owners, field = _select(columns, dates, options.column, notes)
+    decimal = options.decimal or find_decimal(
+        columns.cells.to_numpy().ravel(), table.separator, notes
+    )
+    frame, signs = to_numbers(cells, decimal, notes)
+    if frame.isna().all(axis=None):
+        raise InputError("there are no numbers in the file")
+    says_prices = headings.names_price(field) or all(map(has_currency, cells.iloc[-1]))
+    if dates is None:
+        notes.append("The file has no dates, so its rows were taken as oldest first.")
+        frame = frame.reset_index(drop=True)
+    else:
+        frame = _by_date(frame.set_axis(dates), owners, notes)
+    if owners is not None:
+        signs = pd.Series(signs.iloc[0], frame.columns)
+    _reject_misshapen(frame)
+    return Values(frame, signs, columns.says_percent, says_prices)
+
+
+def _select(
+    columns: Columns, dates: pd.DatetimeIndex | None, wanted: str | None, notes: list[str]
+) -> tuple[pd.DataFrame, pd.Series | None, str]:
+    """Return the value cells, the asset of each row if the table is long, and the field read."""
+    cells = columns.cells
+    if columns.tickers:
+        field = _pick_field(list(dict.fromkeys(cells.columns)), wanted, notes)
+        chosen = cells.columns == field
+        tickers = pd.Index(columns.tickers)
+        if len(lacking := tickers.difference(tickers[chosen])):
+            raise InputError(
+                f"{list_labels(lacking)} have no {field!r}; set " + option("column") + " to another"
+            )
+        return cells.loc[:, chosen].set_axis(tickers[chosen], axis=1), None, field
+    owners = None if dates is None else _find_owners(cells, dates)
+    if owners is not None:
+        cells = cells.loc[:, cells.columns != owners.name]
+    cells = _drop_labels(cells, notes)
+    names = list(cells.columns)
+    if len(repeated := cells.columns[cells.columns.duplicated()].unique()):
+        raise InputError(
+            f"the file has duplicate column names, {list_labels(repeated)}; rename them"
+        )
+    if owners is None and wanted is None and not _is_quote(names):
+        volumes = [name for name in names if headings.names_volume(name)]
+        if volumes:
+            notes.append(f"Left out {list_labels(list(volumes))}, which is not an asset.")
+        return cells.drop(columns=volumes), None, ""
+    field = _pick_field(names, wanted, notes)
+    return cells[[field]], owners, field
+
+
+def _is_quote(names: list[str]) -> bool:
+    """Tell quote fields from tickers, which include LOW and OPEN."""
+    sides = sum(map(headings.names_side_field, names))
+    values = sum(map(headings.names_price, names))
+    is_numbered = any(name[-1:].isdigit() for name in names)
+    return sides >= 3 or (values > 0 and 2 * (sides + values) > len(names) and not is_numbered)
+
+
+def _pick_field(names: list[str], wanted: str | None, notes: list[str]) -> str:
+    if wanted is not None:
+        return names[choose(wanted, names, "column")]
+    if len(names) == 1:
+        return names[0]
+    ranks = {name: rank for name in names if (rank := headings.value_rank(name)) is not None}
+    best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
+    if len(best) != 1:
+        raise InputError(
+            f"cannot tell which of {list_labels(list(names))} holds the values; "
+            "choose one, as in " + option("column", names[-1])
+        )
+    notes.append(
+        f"Read the column {best[0]!r} and left out the rest; set "
+        + option("column")
+        + " for another."
+    )
+    return best[0]
+
+
+def _find_owners(cells: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.Series | None:
+    """Find the column that names each row's asset, if the table is long."""
+    is_stacked = dates.duplicated().mean() > 0.2
+    named = [at for at, name in enumerate(cells.columns) if headings.names_ticker(name)]
+    worded = [at for at in range(cells.shape[1]) if is_stacked and holds_words(cells.iloc[:, at])]
+    for position in named + worded:
+        owners = cells.iloc[:, position]
+        is_label = holds_words(owners) or (owners.nunique() <= len(owners) / 2 and is_stacked)
+        if is_label and (not is_stacked or owners.nunique() > 1):
+            if (owners == "").any():
+                row = owners.index[owners == ""][0]
+                raise InputError(f"row {row}, column {owners.name!r} is blank; name the asset")
+            return owners
+    return None
+
+
+def _drop_labels(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Leave out row numbers, remarks and further dates."""
+    keep = np.array([not _is_label(column) for column in cells.to_numpy().T], dtype=bool)
+    if cells.shape[1] and _counts_rows(cells.iloc[:, 0]) and keep[1:].any():
+        keep[0] = False
+    if not keep.any():
+        raise InputError("there are no numbers in the file")
+    # A spreadsheet writes #REF! or the like down a column whose formula is broken.
+    broken = [
+        name for name, column in cells.loc[:, ~keep].items() if any(map(_ERROR.match, column))
+    ]
+    if broken:
+        notes.append(Doubt(f"Left out columns of spreadsheet errors: {list_labels(broken)}."))
+    if named := [name for name in cells.columns[~keep] if name and name not in broken]:
+        notes.append(f"Left out columns that hold no prices or returns: {list_labels(named)}.")
+    cells = cells.loc[:, keep]
+    if "" in cells.columns:
+        raise InputError("a column of numbers has no heading; name it in the first row")
+    return cells
+
+
+def _is_label(column: np.ndarray) -> bool:
+    if is_written_date(column[0]) and not is_number(column[0]):
+        raise InputError(
+            "the table has more than one column of dates; keep one, or give each asset a file"
+        )
+    return holds_words(column)
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    if not all(text.isdecimal() and len(text) < 10 for text in column):
+        return False
+    numbers = np.array([int(text) for text in column])
+    name = str(column.name).casefold()
+    is_named = name in ("", "#", "no", "no.", "nr", "row", "unnamed: 0") or headings.names_date(
+        name
+    )
+    steps = set(np.diff(numbers))
+    return is_named or (steps in ({1}, {-1}) and (numbers.min() <= 1 or len(numbers) > 9))
+
+
+def _by_date(frame: pd.DataFrame, owners: pd.Series | None, notes: list[str]) -> pd.DataFrame:
+    dates = frame.index
+    keys = dates if owners is None else pd.MultiIndex.from_arrays([dates, owners.to_numpy()])
+    frame = frame.set_axis(keys)
+    if not keys.is_unique:
+        copies = (
+            keys.duplicated() & frame.reset_index(allow_duplicates=True).duplicated().to_numpy()
+        )
+        clashes = dates[keys.duplicated() & ~copies].unique()
+        if len(clashes):
+            raise InputError(
+                f"the file repeats the dates {list_labels(clashes)} with different values; "
+                "keep one row for each date"
+            )
+        notes.append(f"Left out exact repeats of the dates {list_labels(dates[copies].unique())}.")
+        frame = frame[~copies]
+    if owners is not None:
+        notes.append(f"Made a column for each {owners.name or 'asset'}.")
+        return frame.iloc[:, 0].unstack()[list(owners.unique())].sort_index()
+    if not frame.index.is_monotonic_increasing:
+        notes.append("Sorted the rows by date, oldest first.")
+    return frame.sort_index()
+
+
+def _reject_misshapen(frame: pd.DataFrame) -> None:
+    """Refuse tables whose columns only seem to be assets."""
+    if {name.casefold()[:3] for name in frame.columns} >= _MONTHS:
+        raise InputError("the table has a column for each month; rewrite it with a row for each")
+    if len(frame) < 10 or not 4 <= frame.shape[1] <= 8:
+        return
+    # Whatever the language, an open and a close keep swapping places between a high and a low.
+    values = frame.dropna().to_numpy()
+    for start in range(frame.shape[1] - 3):
+        ranked = values[:, start : start + 4]
+        order = np.argsort(ranked.sum(axis=0))
+        low, first, second, high = ranked[:, order].T
+        is_inside = (low <= np.minimum(first, second)) & (np.maximum(first, second) <= high)
+        swaps = np.count_nonzero(np.diff(first > second))
+        if len(values) >= 10 and (is_inside & (low > 0)).all() and swaps > len(values) / 4:
+            raise InputError(
+                f"{list_labels(frame.columns[start : start + 4])} look like the open, high, low "
+                "and close of one asset; set " + option("column") + " to the heading of its close"
+            )

@@ -1,0 +1,47 @@
+"""What the caller asked for, and the choice among sheets, tables or columns."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+from omegaopt.data.checks import describe
+from omegaopt.data.labels import list_labels
+from omegaopt.errors import InputError
+from omegaopt.messages import mention, option
+
+Kind: TypeAlias = Literal["auto", "prices", "returns", "percent"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keywords of `read_returns`, checked."""
+
+    kind: Kind
+    dayfirst: bool | None
+    sheet: str | int | None
+    decimal: str | None
+    encoding: str | None
+    table: str | int | None
+    column: str | None
+
+    def __post_init__(self) -> None:
+        allowed = {"kind": get_args(Kind), "dayfirst": (True, False, None)}
+        for keyword, choices in (allowed | {"decimal": (".", ",", None)}).items():
+            if (value := getattr(self, keyword)) not in choices:
+                listed = list_labels(list(choices))
+                raise InputError(
+                    mention(keyword) + f" must be one of {listed}, not {describe(value)}"
+                )
+
+
+def choose(wanted: str | int, names: list[str], keyword: str) -> int:
+    """Find the position of a name, in any letter case, or of a number counted from 1."""
+    text = str(wanted).strip().casefold()
+    folded = [name.casefold() for name in names]
+    if text in folded and isinstance(wanted, str):
+        return folded.index(text)
+    if text.isdecimal() and 1 <= int(text) <= len(names):
+        return int(text) - 1
+    raise InputError(
+        option(keyword, wanted) + f" matches nothing; choose from {list_labels(list(names))}, "
+        f"or give a number from 1 to {len(names)}"
+    )

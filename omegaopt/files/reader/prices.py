@@ -1,0 +1,76 @@
+"""From prices to returns, reporting what looks wrong."""
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.data.labels import list_labels, show_label
+from omegaopt.errors import InputError
+from omegaopt.files.reader.dates import LONGEST_HOLIDAY, periods_per_year
+from omegaopt.files.reader.notes import Doubt
+
+_SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100, 1000])
+_SPLIT_TOLERANCE = 0.05  # the ordinary move on the day of a split
+_UNUSUAL_MOVE = 10  # times the asset's median move
+_LISTED_JUMPS = 5
+_LONG_GAP = 1.5  # times the usual gap between dates
+
+
+def returns_from_prices(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Return simple returns, with a blank first row. A gap's move counts when the gap ends."""
+    if len(worthless := np.argwhere(prices.to_numpy() <= 0)):
+        row, column = worthless[0]
+        raise InputError(
+            f"{show_label(prices.columns[column])} must have positive prices, but has "
+            f"{prices.iat[row, column]:g} at {show_label(prices.index[row])}; "
+            "leave unknown prices blank"
+        )
+    priced = prices.dropna(how="all")
+    if len(priced) < 2:
+        raise InputError("the file has only one row of prices; a return needs two")
+    if len(priced) < len(prices):
+        notes.append(f"Left out rows with no prices: {len(prices) - len(priced)}.")
+    if isinstance(priced.index, pd.DatetimeIndex):
+        _report_spacing(priced.index, notes)
+    filled = priced.ffill().where(priced.bfill().notna())
+    bridged = priced.columns[filled.count() > priced.count()]
+    if len(bridged):
+        notes.append(
+            Doubt(
+                f"Carried the last price over blanks in {list_labels(bridged)}, "
+                "so each move counts when the next price appears."
+            )
+        )
+    growth = filled / filled.shift()
+    _report_splits(growth, notes)
+    return growth - 1
+
+
+def _report_spacing(dates: pd.DatetimeIndex, notes: list[str]) -> None:
+    gaps = dates[1:] - dates[:-1]
+    is_regular = periods_per_year(dates) is not None
+    usual = gaps.median() if is_regular else gaps.min()
+    if len(late := dates[1:][gaps > max(_LONG_GAP * usual, LONGEST_HOLIDAY)]):
+        notes.append(
+            Doubt(
+                f"The returns at {list_labels(late)} cover up to {gaps.max().days} days, "
+                f"where others cover {usual.days}; add the missing prices."
+            )
+        )
+    elif not is_regular:
+        notes.append("The dates are few or uneven, so returns may cover unequal periods.")
+
+
+def _report_splits(growth: pd.DataFrame, notes: list[str]) -> None:
+    moves = np.log(growth).abs()
+    least = np.maximum(_UNUSUAL_MOVE * moves.median(), _SPLIT_RATIOS[0] - _SPLIT_TOLERANCE)
+    rows, columns = np.nonzero((moves > least.clip(upper=0.6)).to_numpy())
+    misses = np.abs(moves.to_numpy()[rows, columns, None] - _SPLIT_RATIOS).min(axis=1)
+    jumps = np.column_stack([rows, columns])[misses < _SPLIT_TOLERANCE]
+    if len(jumps):
+        listed = ", ".join(
+            f"{show_label(growth.columns[column])} {growth.iat[row, column] - 1:+.0%} "
+            f"at {show_label(growth.index[row])}"
+            for row, column in jumps[:_LISTED_JUMPS]
+        )
+        more = f" and {len(jumps) - _LISTED_JUMPS} more" if len(jumps) > _LISTED_JUMPS else ""
+        notes.append(Doubt(f"Kept jumps that look like unadjusted splits: {listed}{more}."))

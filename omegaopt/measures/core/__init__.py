@@ -1,0 +1,1 @@
+"""The one place where an excess return is scored, for a sample or a distribution."""

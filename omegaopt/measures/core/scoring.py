@@ -1,0 +1,156 @@
+"""From the caller's arguments to a formula, and back to a labelled answer."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats, Mask
+from omegaopt.data.checks import check_number
+from omegaopt.data.frequency import check_periods_per_year
+from omegaopt.data.probabilities import resolve_probabilities
+from omegaopt.data.table import Table, as_finite_table
+from omegaopt.data.threshold import (
+    Annual,
+    Threshold,
+    describe_gaps,
+    resolve_threshold,
+    warn_if_far_out,
+)
+from omegaopt.data.units import describe_prices, price_columns
+from omegaopt.distributions import Distribution, as_distribution
+from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.measures.core.excess import Excess, SampleExcess, Score, Transform
+from omegaopt.measures.core.laws import LawExcess
+from omegaopt.measures.core.transforms import check_increasing
+
+
+class Measure(Protocol):
+    """A public measure, called with the arguments that all of them share."""
+
+    __name__: str
+
+    def __call__(
+        self,
+        x: Any,
+        threshold: Threshold = 0.0,
+        *,
+        probabilities: Any = None,
+        periods_per_year: float | None = None,
+    ) -> Score:
+        """Score returns or a distribution against a threshold."""
+
+
+def measure(formula: Callable[[Excess], Score]) -> Measure:
+    """Publish a formula under its own name and docstring, with the signature of `Measure`."""
+
+    def public(
+        x: Any,
+        threshold: Threshold = 0.0,
+        *,
+        probabilities: Any = None,
+        periods_per_year: float | None = None,
+    ) -> Score:
+        return score(formula, x, threshold, probabilities, periods_per_year)
+
+    # functools.wraps would make help() show the formula's signature.
+    for attribute in ("__module__", "__name__", "__qualname__", "__doc__"):
+        setattr(public, attribute, getattr(formula, attribute))
+    return public
+
+
+def read_law(x: Any, probabilities: Any) -> Distribution | None:
+    """Return `x` as a distribution, or None if it is data."""
+    law = as_distribution(x)
+    if law is not None and probabilities is not None:
+        raise InputError("probabilities weight rows of returns; leave them out for a distribution")
+    return law
+
+
+def _law_level(threshold: Threshold, periods_per_year: float | None) -> float:
+    """Return a threshold as one number, since a distribution has no rows or dates."""
+    if not isinstance(threshold, Annual):
+        return check_number(threshold, "the threshold for a distribution")
+    if periods_per_year is None:
+        raise InputError(
+            f"a distribution has no dates to convert {threshold!r} by; give periods_per_year, "
+            "or a threshold per period"
+        )
+    return float(resolve_threshold(threshold, pd.Index([]), periods_per_year))
+
+
+def read_sample(x: Any, probabilities: Any) -> tuple[Table, Floats | None]:
+    """Check the returns and probabilities given to a measure."""
+    table = as_finite_table(x)
+    if probabilities is None:
+        return table, None
+    return table, resolve_probabilities(probabilities, table.rows)
+
+
+def score(
+    formula: Callable[[Excess], Score],
+    x: Any,
+    threshold: Threshold,
+    probabilities: Any,
+    periods_per_year: float | None,
+    utility: Transform | None = None,
+) -> Score:
+    """Apply a formula to `x`: a float for one series or a distribution, a Series for a table.
+
+    With a utility u, the formula's gains and losses are those of ``u(x) - u(threshold)``.
+    """
+    periods = check_periods_per_year(periods_per_year)
+    if (law := read_law(x, probabilities)) is not None:
+        at = _law_level(threshold, periods)
+        return float(formula(LawExcess(law, at, utility)))
+    table, weights = read_sample(x, probabilities)
+    level = resolve_threshold(threshold, table.rows, periods)
+    warn_of_mismatch(table, threshold, level)
+    values, levels = table.values, np.reshape(level, (-1, 1))
+    if utility is not None:
+        if weights is not None:
+            values = np.where(weights[:, None] > 0, values, np.nan)
+        check_increasing(utility, np.append(values, levels))
+        values, levels = utility(values), utility(levels)
+    excess = values - levels
+    absent = np.isnan(excess)
+    if absent.any():
+        scores = _score_with_gaps(formula, excess, absent, weights)
+    else:
+        scores = formula(SampleExcess(excess, weights))
+    return float(scores[0]) if table.is_vector else pd.Series(scores, index=table.columns)
+
+
+def _score_with_gaps(
+    formula: Callable[[Excess], Score], excess: Floats, absent: Mask, weights: Floats | None
+) -> Floats:
+    """Give each column's missing rows no probability; a column with nothing left scores NaN."""
+    mass = np.where(absent, 0.0, 1.0 if weights is None else weights[:, None])
+    total = mass.sum(axis=0)
+    usable = total > 0
+    scores = np.full(len(total), np.nan)
+    if usable.any():
+        filled = np.where(absent, 0.0, excess)[:, usable]
+        scores[usable] = formula(SampleExcess(filled, mass[:, usable] / total[usable]))
+    return scores
+
+
+def _warn_of_gaps(table: Table, level: float | Floats) -> None:
+    """Warn of rows that have returns but no threshold."""
+    if isinstance(level, np.ndarray):
+        lacking = np.isnan(level) & ~np.isnan(table.values).all(axis=1)
+        if lacking.any():
+            warn(f"{describe_gaps(lacking, table.rows)}; skipped those rows", DataWarning)
+
+
+def warn_of_mismatch(table: Table, threshold: Threshold, level: float | Floats) -> None:
+    """Warn if the returns and the threshold do not seem to belong together."""
+    values = table.values
+    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    if not np.isnan(lowest):
+        warn_if_far_out(threshold, lowest, highest)
+    _warn_of_gaps(table, level)
+    # Levels are a fair input when the threshold is a level too, as with wealth against 1.
+    if np.all(np.nan_to_num(level) < lowest) and (prices := price_columns(values)).any():
+        warn(describe_prices(table.columns[prices]), DataWarning)

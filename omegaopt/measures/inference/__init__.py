@@ -1,0 +1,1 @@
+"""The bootstrap behind the intervals and tests of `omegaopt.measures.uncertainty`."""

@@ -1,0 +1,68 @@
+"""A public measure as a function of which rows are taken."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats, Indices
+from omegaopt.data.checks import describe
+from omegaopt.errors import InputError, OmegaOptWarning
+from omegaopt.measures.core.direction import unbound
+from omegaopt.measures.inference.bootstrap import Statistic
+from omegaopt.measures.ratios import utility_omega
+
+
+def as_statistic(measure: Callable[..., Any], returns: Floats, level: float | Floats) -> Statistic:
+    """Score resamples of complete returns, each row keeping its own threshold.
+
+    This package's measures take a batch of samples as the columns of a table. Any other function
+    gets one sample at a time, since on a table it might mean something else.
+    """
+    _check(measure)
+    plain = unbound(measure)
+    is_ours = getattr(plain, "__module__", "").startswith(f"{__package__}.")
+
+    def batch(taken: Indices) -> Any:
+        if isinstance(level, np.ndarray):
+            return measure((returns - level)[taken].T, threshold=0.0)
+        return measure(returns[taken].T, threshold=level)
+
+    def singly(taken: Indices) -> Any:
+        if isinstance(level, np.ndarray):
+            return [measure(pd.Series(returns[t]), threshold=pd.Series(level[t])) for t in taken]
+        return [measure(pd.Series(returns[t]), threshold=level) for t in taken]
+
+    # A utility sees the return and the threshold apart, not only their difference.
+    needs_levels = plain is utility_omega and isinstance(level, np.ndarray)
+    evaluate = batch if is_ours and not needs_levels else singly
+
+    def statistic(taken: Indices) -> Floats:
+        # The caller has been warned about the sample; its resamples would only repeat that.
+        with warnings.catch_warnings(action="ignore", category=OmegaOptWarning):
+            values = np.asarray(evaluate(taken), dtype=float)
+        if values.shape != (len(taken),):
+            raise InputError("measure must give one number for a series, as measures.omega does")
+        return values
+
+    return statistic
+
+
+def _check(measure: object) -> None:
+    if not callable(measure):
+        raise InputError(
+            f"measure must be a function such as measures.omega, not {describe(measure)}"
+        )
+    try:
+        inspect.signature(measure).bind(None, threshold=0.0)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"cannot call measure(x, threshold=...): {error}; fix its other arguments with "
+            "functools.partial, or wrap it as lambda x, threshold: ..."
+        ) from None
+    if isinstance(measure, partial) and "threshold" in measure.keywords:
+        raise InputError("the measure has a threshold of its own; pass it as threshold= instead")
