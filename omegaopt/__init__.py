@@ -17,7 +17,6 @@ from omegaopt.analysis import (
     equal_weight,
     frontier,
     resample,
-    shrink_means,
     threshold_frontier,
     weight_grid,
 )
@@ -70,6 +69,7 @@ from omegaopt.objectives import (
 from omegaopt.optimization import optimize
 from omegaopt.reporting import Report, report
 from omegaopt.results import Portfolio
+from omegaopt.scenarios.shrink import shrink_means
 
 __version__ = "0.1.0"
 

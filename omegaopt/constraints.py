@@ -1,26 +1,98 @@
-"""What is allowed. Constraints are plain data, keyed by asset name.
+"""What is allowed. Constraints are frozen data, keyed by asset name.
 
 Without `Bounds` a portfolio is long only; without `Budget` it is fully invested.
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from omegaopt.arrays import Floats
+from omegaopt.data.benchmark import as_benchmark, benchmark_returns
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_count, check_number
+from omegaopt.data.panel import Panel
 from omegaopt.errors import InputError
+from omegaopt.formulations.base.market import Trading
+from omegaopt.formulations.base.rule import Box, MeanFloor, Rows, Rule
+from omegaopt.formulations.cardinality import Cardinality
+from omegaopt.formulations.custom import CustomRule
+from omegaopt.formulations.deviation import DeviationCap
+from omegaopt.formulations.distance import DistanceCap
+from omegaopt.wording import between, plain, share, shorten
 
 Limit: TypeAlias = float | Mapping[Any, float | None] | None
 _UNLIMITED = {"lower": -math.inf, "upper": math.inf}
 
 
+class MandateTable(NamedTuple):
+    """A constraint's table in a mandate file. Spelt out, so that no renaming changes the format."""
+
+    name: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    #: A bare number from this up was probably meant as a percentage.
+    suspect: float = math.inf
+    repeats: bool = False
+
+
+class Lever(NamedTuple):
+    """A limit that a conflict message may suggest moving."""
+
+    field: str
+    noun: str
+    #: +1 if raising it allows more, -1 if lowering it does.
+    loosens: int
+    write: Callable[[float], str] = share
+    #: How far it can go, if the constraint refuses values beyond.
+    loosest: float | None = None
+    whole: bool = False
+
+
+_FLOOR, _CAP, _LIMIT = (
+    Lever("lower", "floor", -1),
+    Lever("upper", "cap", 1),
+    Lever("limit", "limit", 1),
+)
+
+
 @dataclass(frozen=True)
 class Constraint:
     """Base of all constraints."""
+
+    # Each kind declares these two, and `_formulate` and `_describe`. Nothing else lists the kinds.
+    _table: ClassVar[MandateTable | None]
+    _levers: ClassVar[tuple[Lever, ...]]
+    #: Whether it is measured from the holdings, and so has no meaning for a first purchase.
+    _needs_holdings: ClassVar[bool] = False
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        """Return the mathematics: the cvxpy statement, the check and the cut."""
+        raise InputError(f"{self!r} is not a constraint that omegaopt knows.")
+
+    def _describe(self, period: str) -> str:
+        """Put the constraint in words for a report. `period` names one, such as "month"."""
+        return repr(self)
+
+    def _label(self) -> str:
+        """Name the constraint in a message, without its limits."""
+        return type(self).__name__
+
+    def _cite(self) -> str:
+        """Name the constraint in a message, with its limits."""
+        return shorten(repr(self))
+
+    def _as_range(self) -> Self:
+        """Return the same rule with a value for each lever that can move."""
+        return self
+
+    def _suggests_shorts(self) -> bool:
+        """Tell whether whoever sets this expects short positions."""
+        return False
 
     def _keep(self, name: str, value: object) -> None:
         """Store a private copy of an argument, so that the caller's later edits do not reach it."""
@@ -46,6 +118,9 @@ class Bounds(Constraint):
     lower: Limit = 0.0
     upper: Limit = 1.0
 
+    _table = MandateTable("bounds", (), ("lower", "upper", "assets"), suspect=2)
+    _levers = (_FLOOR, _CAP)
+
     def __post_init__(self) -> None:
         for side in ("lower", "upper"):
             limit, what = getattr(self, side), f"Bounds' {side} limit"
@@ -55,6 +130,28 @@ class Bounds(Constraint):
                 self._keep(side, None)
             elif limit is not None:
                 check_number(limit, f"{what} (None means no limit)")
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return Box(self._by_asset("lower", panel), self._by_asset("upper", panel))
+
+    def _describe(self, period: str) -> str:
+        (lows, low), (highs, high) = self._own_and_common("lower"), self._own_and_common("upper")
+        own = [
+            f"{asset}: {between(lows.get(asset, low), highs.get(asset, high))}"
+            for asset in {**lows, **highs}
+        ]
+        if not own and low == 0 and high is None:
+            return "No short positions"
+        return ". ".join([*own, f"Each {'other ' if own else ''}weight: {between(low, high)}"])
+
+    def _own_and_common(self, side: str) -> tuple[Mapping[Any, float | None], float | None]:
+        limit = getattr(self, side)
+        return (limit, getattr(Bounds, side)) if isinstance(limit, Mapping) else ({}, limit)
+
+    def _by_asset(self, side: str, panel: Panel) -> Floats:
+        own, common = self._own_and_common(side)
+        limits = {asset: _UNLIMITED[side] if one is None else one for asset, one in own.items()}
+        return panel.spread(limits, "Bounds", _UNLIMITED[side] if common is None else common)
 
 
 @dataclass(frozen=True)
@@ -73,6 +170,9 @@ class Budget(Constraint):
     lower: float | None = None
     upper: float | None = None
 
+    _table = MandateTable("budget", (), ("total", "lower", "upper"), suspect=5)
+    _levers = (Lever("lower", "budget", -1), Lever("upper", "budget", 1))
+
     def __post_init__(self) -> None:
         if self.lower is None and self.upper is None:
             self._keep("total", check_number(1 if self.total is None else self.total, "total"))
@@ -80,6 +180,27 @@ class Budget(Constraint):
             raise InputError("Budget got both a total and a range; give one or the other.")
         else:
             _check_range("Budget", self.lower, self.upper)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        ranged = self._as_range()
+        return Rows.single(np.ones(len(panel.assets)), ranged.lower, ranged.upper)
+
+    def _describe(self, period: str) -> str:
+        if self.total is None:
+            return f"Weights sum to {between(self.lower, self.upper)}"
+        return "Fully invested" if self.total == 1 else f"Weights sum to {share(self.total)}"
+
+    def _cite(self) -> str:
+        limits = [f"{key}={value:g}" for key, value in vars(self).items() if value is not None]
+        return f"Budget({', '.join(limits)})"
+
+    def _as_range(self) -> Self:
+        if self.total is None:
+            return self
+        return replace(self, total=None, lower=self.total, upper=self.total)
+
+    def _suggests_shorts(self) -> bool:
+        return self.total == 0
 
 
 @dataclass(frozen=True)
@@ -97,12 +218,29 @@ class Group(Constraint):
     upper: float | None = None
     name: str | None = None
 
+    _table = MandateTable("group", ("assets",), ("lower", "upper", "name"), 2, repeats=True)
+    _levers = (_FLOOR, _CAP)
+
     def __post_init__(self) -> None:
         several = isinstance(self.assets, Iterable) and not isinstance(self.assets, str)
         self._keep("assets", tuple(dict.fromkeys(self.assets)) if several else (self.assets,))
         if not self.assets:
             raise InputError("A Group has no assets; name at least one.")
         _check_range(self.name or "Group", self.lower, self.upper)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        row = panel.spread(dict.fromkeys(self.assets, 1), self.name or "Group")
+        return Rows.single(row, self.lower, self.upper)
+
+    def _describe(self, period: str) -> str:
+        name = self.name or " + ".join(map(str, self.assets))
+        return f"{name}: {between(self.lower, self.upper)}"
+
+    def _label(self) -> str:
+        return _label_sum(self, self.assets)
+
+    def _cite(self) -> str:
+        return _cite_sum(self)
 
 
 @dataclass(frozen=True)
@@ -117,9 +255,25 @@ class Linear(Constraint):
     upper: float | None = None
     name: str | None = None
 
+    _table = MandateTable("linear", ("coefficients",), ("lower", "upper", "name"), repeats=True)
+    _levers = (_FLOOR._replace(write=plain), _CAP._replace(write=plain))
+
     def __post_init__(self) -> None:
         self._keep("coefficients", as_mapping(self.coefficients, "Linear's coefficients"))
         _check_range(self.name or "Linear", self.lower, self.upper)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        row = panel.spread(self.coefficients, self.name or "Linear")
+        return Rows.single(row, self.lower, self.upper)
+
+    def _describe(self, period: str) -> str:
+        return f"{self.name or 'A weighted sum'}: {between(self.lower, self.upper, plain)}"
+
+    def _label(self) -> str:
+        return _label_sum(self, self.coefficients)
+
+    def _cite(self) -> str:
+        return _cite_sum(self)
 
 
 @dataclass(frozen=True)
@@ -128,8 +282,17 @@ class MinReturn(Constraint):
 
     mean: float
 
+    _table = MandateTable("min_return", ("mean",), suspect=0.25)
+    _levers = (Lever("mean", "floor", -1),)
+
     def __post_init__(self) -> None:
         check_number(self.mean, "MinReturn's mean")
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return MeanFloor.at(self.mean)
+
+    def _describe(self, period: str) -> str:
+        return f"A mean of at least {share(self.mean)} a {period}"
 
 
 @dataclass(frozen=True)
@@ -138,8 +301,20 @@ class Leverage(Constraint):
 
     limit: float
 
+    _table = MandateTable("leverage", ("limit",), suspect=20)
+    _levers = (_LIMIT._replace(write=plain),)
+
     def __post_init__(self) -> None:
         check_number(self.limit, "Leverage's limit", above=0)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return DistanceCap(self.limit, np.zeros(len(panel.assets)))
+
+    def _describe(self, period: str) -> str:
+        return f"Long plus short positions of at most {share(self.limit)}"
+
+    def _suggests_shorts(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -151,8 +326,18 @@ class Turnover(Constraint):
 
     limit: float
 
+    _table = MandateTable("turnover", ("limit",), suspect=5)
+    _levers = (_LIMIT,)
+    _needs_holdings = True
+
     def __post_init__(self) -> None:
         check_number(self.limit, "Turnover's limit", minimum=0)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return DistanceCap(self.limit - trading.forced_turnover, trading.holdings)
+
+    def _describe(self, period: str) -> str:
+        return f"Turnover of at most {share(self.limit)} a rebalance (out of sample only)"
 
 
 @dataclass(frozen=True)
@@ -161,8 +346,17 @@ class MaxAssets(Constraint):
 
     count: int
 
+    _table = MandateTable("max_assets", ("count",))
+    _levers = (Lever("count", "count", 1, plain, whole=True),)
+
     def __post_init__(self) -> None:
         check_count(self.count, "MaxAssets' count")
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return Cardinality(max_assets=self.count)
+
+    def _describe(self, period: str) -> str:
+        return f"At most {self.count} of the assets"
 
 
 @dataclass(frozen=True)
@@ -171,8 +365,17 @@ class MinPosition(Constraint):
 
     size: float
 
+    _table = MandateTable("min_position", ("size",), suspect=1)
+    _levers = (Lever("size", "size", -1, loosest=0),)
+
     def __post_init__(self) -> None:
         check_number(self.size, "MinPosition's size", minimum=0)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return Cardinality(min_position=self.size)
+
+    def _describe(self, period: str) -> str:
+        return f"No position smaller than {share(self.size)}"
 
 
 @dataclass(frozen=True)
@@ -181,8 +384,17 @@ class MaxVolatility(Constraint):
 
     limit: float
 
+    _table = MandateTable("max_volatility", ("limit",), suspect=1)
+    _levers = (_LIMIT,)
+
     def __post_init__(self) -> None:
         check_number(self.limit, "MaxVolatility's limit", above=0)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return DeviationCap(self.limit, 0.0)
+
+    def _describe(self, period: str) -> str:
+        return f"Volatility of at most {share(self.limit)} a {period}"
 
 
 @dataclass(frozen=True)
@@ -195,17 +407,22 @@ class TrackingError(Constraint):
     benchmark: pd.Series | Mapping[Any, float]
     limit: float
 
+    _table = MandateTable("tracking_error", ("limit",), ("column", "weights"), 1, repeats=True)
+    _levers = (_LIMIT,)
+
     def __post_init__(self) -> None:
-        if isinstance(self.benchmark, pd.Series):
-            self._keep("benchmark", self.benchmark.copy())
-        elif isinstance(self.benchmark, Mapping):
-            self._keep("benchmark", as_mapping(self.benchmark, "TrackingError's benchmark"))
-        else:
-            raise InputError(
-                f"TrackingError's benchmark is a {type(self.benchmark).__name__}; "
-                "give a Series of returns, or a dict of weights by asset."
-            )
+        self._keep("benchmark", as_benchmark(self.benchmark, "TrackingError's benchmark"))
         check_number(self.limit, "TrackingError's limit", above=0)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        returns = benchmark_returns(self.benchmark, panel, "TrackingError's benchmark")
+        return DeviationCap(self.limit, returns)
+
+    def _describe(self, period: str) -> str:
+        return f"Tracking error of at most {share(self.limit)} a {period}"
+
+    def _cite(self) -> str:
+        return f"TrackingError(limit={self.limit:g})"
 
 
 @dataclass(frozen=True)
@@ -222,12 +439,64 @@ class Custom(Constraint):
 
     function: Callable[[Any], Any]
 
+    _table = None  # It is code.
+    _levers = ()
+
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError("Custom needs a function, such as lambda w: [w[0] >= w[1]].")
 
     def __repr__(self) -> str:
         return f"Custom({getattr(self.function, '__name__', self.function)})"
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return CustomRule(repr(self), self.function, panel.all_assets.isin(panel.assets))
+
+    def _describe(self, period: str) -> str:
+        return "A custom rule"
+
+
+def as_constraints(constraints: Iterable[Constraint] | Constraint | None) -> tuple[Constraint, ...]:
+    """Check that the user gave constraints, and accept a lone one."""
+    if constraints is None:
+        return ()
+    several = isinstance(constraints, Iterable) and not isinstance(constraints, str)
+    given: tuple[Any, ...] = tuple(constraints) if several else (constraints,)  # type: ignore[arg-type]
+    for constraint in given:
+        if not isinstance(constraint, Constraint):
+            raise InputError(
+                f"{constraint!r} is not a constraint; pass a list such as [Bounds(0, 0.3)]."
+            )
+    return given
+
+
+def with_defaults(constraints: Sequence[Constraint]) -> tuple[Constraint, ...]:
+    """Add the rules that hold because the user did not say otherwise."""
+    given = {type(constraint) for constraint in constraints}
+    return (*constraints, *(one for one in (LONG_ONLY, FULLY_INVESTED) if type(one) not in given))
+
+
+def for_first_purchase(constraints: Iterable[Constraint]) -> list[Constraint]:
+    """Leave out the constraints that are measured from holdings."""
+    return [constraint for constraint in constraints if not constraint._needs_holdings]
+
+
+def kinds_of_constraint() -> list[type[Constraint]]:
+    """List every kind that omegaopt defines."""
+    return [kind for kind in Constraint.__subclasses__() if kind.__module__ == __name__]
+
+
+def _label_sum(rule: Group | Linear, members: Iterable[Hashable]) -> str:
+    return f"{type(rule).__name__} {repr(rule.name) if rule.name else shorten(str(list(members)))}"
+
+
+def _cite_sum(rule: Group | Linear) -> str:
+    limits = [
+        f"{word} {lever.write(limit)}"
+        for word, lever in zip(("at least", "at most"), rule._levers, strict=True)
+        if (limit := getattr(rule, lever.field)) is not None
+    ]
+    return f"{rule._label()} ({', '.join(limits)})"
 
 
 def _check_range(what: str, lower: float | None, upper: float | None) -> None:
@@ -240,3 +509,7 @@ def _check_range(what: str, lower: float | None, upper: float | None) -> None:
         raise InputError(
             f"The lower limit of {what}, {lower:g}, is above its upper limit, {upper:g}; swap them."
         )
+
+
+LONG_ONLY = Bounds(0.0, None)
+FULLY_INVESTED = Budget(1.0)

@@ -2,8 +2,11 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+from typing import NamedTuple
 
 
 class OmegaOptError(Exception):
@@ -14,6 +17,10 @@ class InputError(OmegaOptError, ValueError):
     """An argument or a data set cannot be used as given."""
 
 
+class UnknownOptionError(InputError, TypeError):
+    """A keyword that the function does not take. Python itself would raise a `TypeError`."""
+
+
 class InfeasibleError(OmegaOptError):
     """No portfolio satisfies the constraints.
 
@@ -22,6 +29,9 @@ class InfeasibleError(OmegaOptError):
     conflict : tuple
         Constraints that cannot hold together, though they can without any one of them.
     """
+
+    #: Whether other returns might have let the same constraints hold.
+    _depends_on_returns = False
 
     def __init__(self, message: str, conflict: Sequence[object] = ()) -> None:
         super().__init__(message)
@@ -64,8 +74,32 @@ class SearchWarning(OmegaOptWarning):
     """A search ended without proving that its answer is the best."""
 
 
+class Caution(NamedTuple):
+    """A warning, as data."""
+
+    message: str
+    category: type[OmegaOptWarning]
+
+
+_collected: ContextVar[list[Caution] | None] = ContextVar("cautions", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Caution]]:
+    """Gather omegaopt's warnings in place of issuing them. Other threads are not affected."""
+    cautions: list[Caution] = []
+    token = _collected.set(cautions)
+    try:
+        yield cautions
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[OmegaOptWarning]) -> None:
     """Issue a warning that points at the first line outside this package."""
+    if (cautions := _collected.get()) is not None:
+        cautions.append(Caution(message, category))
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "omegaopt":

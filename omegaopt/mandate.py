@@ -3,15 +3,16 @@
 import math
 import os
 import tomllib
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from omegaopt import constraints as rules
+from omegaopt.data.benchmark import Benchmark
 from omegaopt.data.labels import check_labels
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.files.rates import read_rate
@@ -22,30 +23,9 @@ _NO_LIMIT = {"lower": -math.inf, "upper": math.inf}
 _DEFAULT_BOUNDS = {"lower": 0.0, "upper": 1.0}
 
 
-class _Kind(NamedTuple):
-    """What a table holds. A bare number from `suspect` up was probably meant as a percentage."""
-
-    build: Callable[..., rules.Constraint]
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-    suspect: float = math.inf
-
-
-# Spelt out, not read off the classes, so that a change in the code cannot change the format.
-_KINDS = {
-    "bounds": _Kind(rules.Bounds, (), ("lower", "upper", "assets"), 2),
-    "budget": _Kind(rules.Budget, (), ("total", "lower", "upper"), 5),
-    "group": _Kind(rules.Group, ("assets",), ("lower", "upper", "name"), 2),
-    "linear": _Kind(rules.Linear, ("coefficients",), ("lower", "upper", "name")),
-    "min_return": _Kind(rules.MinReturn, ("mean",), suspect=0.25),
-    "leverage": _Kind(rules.Leverage, ("limit",), suspect=20),
-    "turnover": _Kind(rules.Turnover, ("limit",), suspect=5),
-    "max_assets": _Kind(rules.MaxAssets, ("count",)),
-    "min_position": _Kind(rules.MinPosition, ("size",), suspect=1),
-    "max_volatility": _Kind(rules.MaxVolatility, ("limit",), suspect=1),
-    "tracking_error": _Kind(rules.TrackingError, ("limit",), ("column", "weights"), 1),
-}
-_REPEATABLE = ("group", "linear", "tracking_error")
+#: Each kind of constraint that has a table, by the table's name.
+KINDS = {kind._table.name: kind for kind in rules.kinds_of_constraint() if kind._table}
+TABLES = {name: kind._table for name, kind in KINDS.items() if kind._table}
 
 
 def read_mandate(
@@ -82,7 +62,7 @@ def read_mandate(
                 f"format_version is {version!r}, and this omegaopt reads {_FORMAT_VERSION}; "
                 "correct it, or upgrade omegaopt."
             )
-        _check_keys(document, [*_KINDS, "format_version"])
+        _check_keys(document, [*TABLES, "format_version"])
         tables = [table for name, value in document.items() for table in _tables(name, value)]
     if assets is not None:
         tracked = [table.get("column") for _, _, table in tables]
@@ -90,13 +70,13 @@ def read_mandate(
     found: list[rules.Constraint] = []
     for name, heading, table in tables:
         with _within(f"{path}, {heading}"):
-            values = _read_table(table, _KINDS[name])
+            values = _read_table(table, TABLES[name])
             if name == "bounds":
                 found += _bounds(values, assets)
-            elif name == "tracking_error":
-                found.append(_tracking_error(values, benchmarks))
-            else:
-                found.append(_KINDS[name].build(**values))
+                continue
+            if "column" in TABLES[name].optional:
+                values["benchmark"] = _take_benchmark(values, benchmarks)
+            found.append(KINDS[name](**values))
     if not found:
         warn(f"{path} holds no constraints.", ConstraintWarning)
     return found
@@ -137,16 +117,16 @@ def _tables(name: str, value: Any) -> list[tuple[str, str, dict[str, Any]]]:
     """List the tables of one name, each with its name and its heading in messages."""
     tables = value if isinstance(value, list) else [value]
     if not all(isinstance(table, dict) for table in tables):
-        key = (_KINDS[name].required or _KINDS[name].optional)[0]
+        key = (TABLES[name].required or TABLES[name].optional)[0]
         raise InputError(f"{name} must be a table; write [{name}], and {key} = ... below it.")
     if len(tables) == 1:
         return [(name, f"[{name}]", tables[0])]
-    if name not in _REPEATABLE:
+    if not TABLES[name].repeats:
         raise InputError(f"[{name}] appears {len(tables)} times; keep one.")
     return [(name, f"[[{name}]] number {n}", table) for n, table in enumerate(tables, 1)]
 
 
-def _read_table(table: dict[str, Any], kind: _Kind) -> dict[str, Any]:
+def _read_table(table: dict[str, Any], kind: rules.MandateTable) -> dict[str, Any]:
     known = kind.required + kind.optional
     _check_keys(table, known)
     if lacking := [key for key in kind.required if key not in table]:
@@ -156,7 +136,7 @@ def _read_table(table: dict[str, Any], kind: _Kind) -> dict[str, Any]:
     return {key: _read_value(key, value, kind) for key, value in table.items()}
 
 
-def _read_value(key: str, value: Any, kind: _Kind) -> Any:
+def _read_value(key: str, value: Any, kind: rules.MandateTable) -> Any:
     match key:
         case "count":
             return value
@@ -165,14 +145,14 @@ def _read_value(key: str, value: Any, kind: _Kind) -> Any:
         case "coefficients" | "weights":
             numbers = _expect(value, dict, key, "numbers by asset, such as { AAPL = 0.5 }")
             return {asset: _number(repr(asset), one, kind) for asset, one in numbers.items()}
-        case "assets" if kind.build is rules.Group:
+        case "assets" if kind.name == "group":
             names = _expect(value, list, key, 'a list, such as ["AAPL", "IBM"]')
             return [_expect(name, str, f"the asset {name!r}", "in quotes") for name in names]
         case "assets":
             limits = _expect(value, dict, key, "limits by asset, such as AAPL = { upper = 0.1 }")
             return {asset: _own_bounds(asset, own, kind) for asset, own in limits.items()}
     if value == _NO_LIMIT.get(key):
-        return value if kind.build is rules.Bounds else None
+        return value if kind.name == "bounds" else None
     return _number(key, value, kind)
 
 
@@ -182,14 +162,14 @@ def _expect(value: Any, shape: type, what: str, wanted: str) -> Any:
     return value
 
 
-def _number(what: str, value: Any, kind: _Kind) -> float:
+def _number(what: str, value: Any, kind: rules.MandateTable) -> float:
     _refuse_dotted(what, value)
     number = read_rate(str(value))
     if number is None:
         raise InputError(f'{what} is {value!r}; write a number, such as 0.3 or "30%".')
     if abs(number) >= kind.suspect and not str(value).endswith(("%", "bp", "bps")):
         warn(
-            f"In the mandate, {what} = {value} for {kind.build.__name__} means {number:.0%}; "
+            f"In the mandate, {what} = {value} for {KINDS[kind.name].__name__} means {number:.0%}; "
             f'write "{number:g}%" or "{100 * number:g}%" to say which you intend.',
             ConstraintWarning,
         )
@@ -205,7 +185,7 @@ def _refuse_dotted(what: str, value: object) -> None:
         )
 
 
-def _own_bounds(asset: str, limits: Any, kind: _Kind) -> dict[str, float]:
+def _own_bounds(asset: str, limits: Any, kind: rules.MandateTable) -> dict[str, float]:
     with _within(repr(asset)):
         for key, limit in _expect(limits, dict, "the limits", "like { upper = 0.1 }").items():
             _refuse_dotted(key, limit)
@@ -244,13 +224,14 @@ def _finite(limit: float) -> float | None:
     return limit if math.isfinite(limit) else None
 
 
-def _tracking_error(values: dict[str, Any], benchmarks: pd.DataFrame | None) -> rules.Constraint:
+def _take_benchmark(values: dict[str, Any], benchmarks: pd.DataFrame | None) -> Benchmark:
+    """Remove the keys that give a benchmark, and return it."""
     if ("column" in values) == ("weights" in values):
         raise InputError("give the benchmark by exactly one of column and weights.")
     if "weights" in values:
-        return rules.TrackingError(values["weights"], values["limit"])
-    column = values["column"]
+        return values.pop("weights")
+    column = values.pop("column")
     if not isinstance(benchmarks, pd.DataFrame):
         raise InputError(f"the returns of {column!r} are needed; pass a DataFrame as benchmarks=.")
     check_labels([column], benchmarks.columns, "column")
-    return rules.TrackingError(benchmarks[column], values["limit"])
+    return benchmarks[column]

@@ -59,7 +59,7 @@ def mention(name: str, text: str | None = None, value: object = None) -> Message
 
 def message_of(problem: BaseException | str) -> Message:
     """Return what an error or a warning says, with its mentions."""
-    said = getattr(problem, "args", ())
+    said: tuple[object, ...] = getattr(problem, "args", ())
     return said[0] if len(said) == 1 and isinstance(said[0], Message) else Message(str(problem))
 
 

@@ -1,20 +1,45 @@
-"""What to optimise. Objectives are plain data; the solvers give them meaning.
+"""What to optimise. Objectives are frozen data, and each names its formulation.
 
 In the formulas, X is the portfolio's return, t the threshold and L_n = E[max(t - X, 0)^n].
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
-from omegaopt.data.groups import as_groups
+from omegaopt.data.groups import as_groups, check_group_count, number_groups
+from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Threshold, check_threshold
 from omegaopt.errors import InputError
+from omegaopt.formulations.base.goal import LeastRisk, RiskGoal
+from omegaopt.formulations.farinelli_tibiletti import UpsideRatio
+from omegaopt.formulations.markowitz import LEAST_VARIANCE, SHARPE, Utility, Volatility
+from omegaopt.formulations.omega import OMEGA
+from omegaopt.formulations.shortfall import Shortfall
+from omegaopt.formulations.sortino import SORTINO, KappaRatio
+from omegaopt.formulations.stutzer import STUTZER
+from omegaopt.formulations.worst_case import WorstOmega, WorstShortfall
+from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 
 
 @dataclass(frozen=True)
 class Objective:
     """Base of all objectives."""
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        """Return the mathematics, from `omegaopt.formulations`."""
+        raise InputError(f"{self!r} is not an objective; pass one such as Omega(0.0).")
+
+    def _by_label(self, rows: pd.Index) -> Self:
+        """Tie whatever is given by position to these rows, so that it holds for a part of them."""
+        return self
+
+    def _check_draw(self, panel: Panel, probabilities: Floats) -> None:
+        """Refuse a resample under which the objective would ask another question."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +68,16 @@ class Omega(ThresholdObjective):
     Omega(threshold=0.005)
     """
 
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return OMEGA
+
 
 @dataclass(frozen=True)
 class Sortino(ThresholdObjective):
     """Maximise mean excess return over downside deviation, (E[X] - t) / sqrt(L_2)."""
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return SORTINO
 
 
 @dataclass(frozen=True)
@@ -59,6 +90,9 @@ class Kappa(ThresholdObjective):
         super().__post_init__()
         check_number(self.order, "Kappa's order", minimum=1)
 
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return KappaRatio(Shortfall(self.order))
+
 
 @dataclass(frozen=True)
 class Stutzer(ThresholdObjective):
@@ -67,15 +101,24 @@ class Stutzer(ThresholdObjective):
     The value is the index I = max over k >= 0 of -ln E[exp(-k (X - t))].
     """
 
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return STUTZER
+
 
 @dataclass(frozen=True)
 class Sharpe(ThresholdObjective):
     """Maximise E[X - t] / sd(X - t): Markowitz's tangency portfolio."""
 
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return SHARPE
+
 
 @dataclass(frozen=True)
 class MinVariance(Objective):
     """Minimise Var(X)."""
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return LEAST_VARIANCE
 
 
 @dataclass(frozen=True)
@@ -87,6 +130,9 @@ class MeanVariance(Objective):
     def __post_init__(self) -> None:
         check_number(self.risk_aversion, "risk_aversion", above=0)
 
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return Utility(Volatility(), self.risk_aversion)
+
 
 @dataclass(frozen=True)
 class MinShortfall(ThresholdObjective):
@@ -97,6 +143,9 @@ class MinShortfall(ThresholdObjective):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number(self.order, "MinShortfall's order", minimum=1)
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return LeastRisk(Shortfall(self.order))
 
 
 @dataclass(frozen=True)
@@ -114,6 +163,9 @@ class FarinelliTibiletti(ThresholdObjective):
         super().__post_init__()
         check_number(self.p, "FarinelliTibiletti's p", above=0)
         check_number(self.q, "FarinelliTibiletti's q", above=0)
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return OMEGA if self.p == self.q == 1 else UpsideRatio(Shortfall(self.q), self.p)
 
 
 @dataclass(frozen=True)
@@ -141,7 +193,46 @@ class WorstCaseOmega(ThresholdObjective):
         else:
             object.__setattr__(self, "groups", as_groups(self.groups))
 
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        possible = panel.probabilities > 0
+        probabilities = panel.probabilities[possible]
+        if self.radius is not None:
+            return WorstOmega(WorstShortfall(ProbabilityBox.around(probabilities, self.radius)))
+        numbers = number_groups(self.groups, panel)[possible]
+        return WorstOmega(WorstShortfall(Mixtures.of_groups(numbers, probabilities)))
+
+    def _by_label(self, rows: pd.Index) -> Self:
+        if not isinstance(self.groups, tuple):
+            return self
+        check_group_count(self.groups, len(rows))
+        return replace(self, groups=pd.Series(self.groups, rows))
+
+    def _check_draw(self, panel: Panel, probabilities: Floats) -> None:
+        if self.groups is not None:
+            groups = number_groups(self.groups, panel)
+            if not np.isin(groups[panel.probabilities > 0], groups[probabilities > 0]).all():
+                raise InputError("The draw missed every row of a group; merge the smallest groups.")
+
 
 def threshold_of(objective: Objective) -> Threshold:
     """Return the objective's threshold, or zero if it has none."""
     return objective.threshold if isinstance(objective, ThresholdObjective) else 0.0
+
+
+def goal_for(objective: object, panel: Panel) -> RiskGoal:
+    """Return an objective's formulation, or say why it is not an objective."""
+    if isinstance(objective, Objective):
+        return objective._formulate(panel)
+    remedy = "add () to make one" if isinstance(objective, type) else "pass one such as Omega(0.0)"
+    raise InputError(f"{objective!r} is not an objective; {remedy}.")
+
+
+def usual_objectives(threshold: Threshold) -> dict[str, Objective]:
+    """Return what a comparison, a report and a backtest command set side by side."""
+    return {
+        "omega": Omega(threshold),
+        "sortino": Sortino(threshold),
+        "stutzer": Stutzer(threshold),
+        "sharpe": Sharpe(threshold),
+        "min_variance": MinVariance(),
+    }

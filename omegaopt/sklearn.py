@@ -12,9 +12,18 @@ from omegaopt.data.panel import prepare_panel
 from omegaopt.data.table import as_table
 from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
-from omegaopt.optimization import Options, Task
-from omegaopt.solvers.goals import goal_for
+from omegaopt.objectives import (
+    Objective,
+    Omega,
+    ThresholdObjective,
+    goal_for,
+    threshold_of,
+)
+from omegaopt.optimization import prepare
+from omegaopt.tasks.options import (
+    Options,
+    check_keywords,
+)
 
 try:
     from sklearn.base import BaseEstimator
@@ -96,7 +105,9 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Optimise on these returns; `y` is ignored."""
-        task = Task.prepare(X, threshold_of(self.objective), self.constraints, **self.options or {})
+        options = self.options or {}
+        check_keywords(options, Options.__annotations__, "Optimizer")
+        task = prepare(X, threshold_of(self.objective), self.constraints, options)
         self.portfolio_ = task.best(self.objective)
         self.weights_ = self.portfolio_.weights
         self.n_features_in_ = len(task.panel.all_assets)

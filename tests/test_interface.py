@@ -201,9 +201,12 @@ def command_entries():
 
 
 def mandate_entries():
-    yield "mandate tables", mandate._KINDS
-    yield "mandate tables that repeat", mandate._REPEATABLE
-    for name, kind in mandate._KINDS.items():
+    yield "mandate tables", mandate.TABLES
+    yield (
+        "mandate tables that repeat",
+        [name for name, one in mandate.TABLES.items() if one.repeats],
+    )
+    for name, kind in mandate.TABLES.items():
         yield f"mandate [{name}]", [*(key + REQUIRED for key in kind.required), *kind.optional]
 
 

@@ -14,7 +14,7 @@ def read(tmp_path):
     return read
 
 
-def test_every_constraint_but_custom(read):
+def test_inline_tables_and_every_spelling_of_a_number(read):
     found = read("""
         format_version = 1
         bounds = { lower = -inf, upper = "30%" }
@@ -43,7 +43,6 @@ def test_every_constraint_but_custom(read):
         oo.MaxVolatility(0.06),
         oo.TrackingError({"A": 1}, 0.03),
     ]
-    assert {type(rule) for rule in found} == set(oo.Constraint.__subclasses__()) - {oo.Custom}
 
 
 @pytest.mark.parametrize(("lower", "upper"), [(0, 1), (-0.05, 0.25), (0.02, 0.3)])

@@ -12,7 +12,6 @@ from omegaopt.analysis.frontiers.result import Frontier
 from omegaopt.analysis.frontiers.trace import frontier, threshold_frontier
 from omegaopt.analysis.resampling.result import Resampled
 from omegaopt.analysis.resampling.run import resample
-from omegaopt.analysis.shrinkage import shrink_means
 from omegaopt.analysis.trading.account import current_weights
 from omegaopt.analysis.trading.result import Allocation
 from omegaopt.analysis.trading.run import allocate
@@ -30,7 +29,6 @@ __all__ = [
     "equal_weight",
     "frontier",
     "resample",
-    "shrink_means",
     "threshold_frontier",
     "weight_grid",
 ]

@@ -24,12 +24,16 @@ def as_groups(groups: Any) -> pd.Series | tuple[Hashable, ...]:
     raise InputError("groups must give one label for each row, as a Series or a list.")
 
 
+def check_group_count(groups: tuple[Hashable, ...], rows: int) -> None:
+    """Raise an `InputError` unless there is a label for each row."""
+    if len(groups) != rows:
+        raise InputError(f"groups has {len(groups)} labels for {rows} rows; give one per row.")
+
+
 def number_groups(groups: pd.Series | tuple[Hashable, ...], panel: Panel) -> Indices:
     """Return the number of each of the panel's rows' group."""
     if isinstance(groups, tuple):
-        given = len(panel.index if panel.kept is None else panel.kept)
-        if len(groups) != given:
-            raise InputError(f"groups has {len(groups)} labels for {given} rows; give one per row.")
+        check_group_count(groups, len(panel.index if panel.kept is None else panel.kept))
         groups = pd.Series(groups) if panel.kept is None else pd.Series(groups)[panel.kept]
     elif not groups.index.equals(panel.index):
         if not groups.index.is_unique:

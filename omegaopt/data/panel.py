@@ -1,6 +1,7 @@
 """The checked, complete returns that every optimisation starts from."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats, Mask
+from omegaopt.data.by_asset import spread
 from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.memory import check_fits
 from omegaopt.data.missing import FEWEST_ROWS, check_policy, complete_part
@@ -38,6 +40,8 @@ class Panel:
         One per row, summing to 1. Some may be zero.
     periods_per_year : float or None
         As the caller gave it.
+    effective_rows : float
+        How many equally likely rows would tell as much. A resample leaves it as it was.
     lowest, highest : float
         The extremes of `values`.
     kept : ndarray or None
@@ -51,6 +55,7 @@ class Panel:
     threshold: float | Floats
     probabilities: Floats
     periods_per_year: float | None
+    effective_rows: float
     lowest: float
     highest: float
     kept: Mask | None = None
@@ -59,6 +64,16 @@ class Panel:
     def magnitude(self) -> float:
         """The largest absolute return."""
         return max(-self.lowest, self.highest)
+
+    def spread(self, numbers: Mapping[Any, float], what: str, default: float = 0.0) -> Floats:
+        """Lay numbers by asset out in the order of the columns, checking their labels."""
+        if not numbers:
+            return np.full(len(self.assets), default, dtype=float)
+        return spread(numbers, self.assets, self.all_assets, what, default)
+
+    def with_values(self, values: Floats) -> "Panel":
+        """Return other returns for the same rows and assets."""
+        return replace(self, values=values, lowest=values.min(), highest=values.max())
 
     def with_threshold(self, threshold: Threshold) -> "Panel":
         """Return the same rows under another threshold, which must cover them all."""
@@ -113,6 +128,7 @@ def prepare_panel(
         level,
         weights,
         periods_per_year,
+        len(index) if given is None else 1 / float(weights @ weights),
         lowest,
         highest,
         rows,

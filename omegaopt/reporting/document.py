@@ -9,14 +9,17 @@ from typing import Any
 
 import pandas as pd
 
-from omegaopt.constraints import Constraint
+from omegaopt.constraints import Constraint, as_constraints
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import warn
 from omegaopt.files.reader import read_returns
 from omegaopt.files.writing import check_target, whole_file
 from omegaopt.reporting.journal import Journal
 from omegaopt.reporting.study import ReportSettings, conduct
-from omegaopt.solvers.rules import as_constraints
+from omegaopt.tasks.options import (
+    TIME_LIMIT,
+    checks_keywords,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +54,7 @@ class Report:
         )
 
 
+@checks_keywords
 def report(
     returns: Any,
     path: str | os.PathLike[str] | None = None,
@@ -65,7 +69,7 @@ def report(
     n_jobs: int | None = 1,
     missing: str = "overlap",
     periods_per_year: float | None = None,
-    time_limit: float = 10.0,
+    time_limit: float = TIME_LIMIT,
 ) -> Report:
     """Compare Omega with Markowitz, in and out of sample, on one HTML page.
 

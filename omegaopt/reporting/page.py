@@ -11,7 +11,6 @@ import pandas as pd
 from omegaopt.messages import Message
 from omegaopt.reporting import words
 from omegaopt.reporting.journal import Journal
-from omegaopt.reporting.mandate import describe_rules
 from omegaopt.reporting.pictures import draw_all
 from omegaopt.reporting.study import Study, Trial
 from omegaopt.results.display import (
@@ -67,7 +66,7 @@ def render(
         study=study,
         words=words,
         unit=words.unit(study),
-        rules=describe_rules(study.settings.constraints, words.unit(study)),
+        rules=words.rules(study.settings.constraints, words.unit(study)),
         bars=_bars(weights["Omega"]),
         weights=weights_text(weights, weights.index),
         long_list=len(weights) > MAX_ASSETS,

@@ -18,17 +18,25 @@ from omegaopt.analysis.backtest.run import backtest
 from omegaopt.analysis.backtest.schedule import plan
 from omegaopt.analysis.backtest.strategies import equal_weight
 from omegaopt.analysis.parallel import check_jobs
-from omegaopt.constraints import Constraint, Turnover
+from omegaopt.constraints import (
+    Constraint,
+    for_first_purchase,
+)
 from omegaopt.data.checks import check_count, check_number
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import Threshold, resolve_threshold
 from omegaopt.errors import InputError
 from omegaopt.messages import mention
-from omegaopt.objectives import MinVariance, Omega, Sharpe, Sortino, Stutzer
-from omegaopt.optimization import Options
+from omegaopt.objectives import (
+    Omega,
+    usual_objectives,
+)
 from omegaopt.reporting.journal import Journal
 from omegaopt.results.display import PORTFOLIO_LABELS
+from omegaopt.tasks.options import (
+    Options,
+)
 
 _SWEEP_POINTS = 21
 _SHARE_OF_TIME = 0.1  # of the time limit, for each of the many small searches
@@ -47,11 +55,6 @@ class ReportSettings:
     missing: str
     periods_per_year: float | None
     time_limit: float
-
-    @property
-    def first_purchase_rules(self) -> list[Constraint]:
-        """The constraints without `Turnover`, which needs holdings to measure from."""
-        return [rule for rule in self.constraints if not isinstance(rule, Turnover)]
 
     def options(self, time_limit: float) -> Options:
         """Return the options of an optimisation over all rows."""
@@ -97,7 +100,7 @@ def conduct(returns: Any, settings: ReportSettings, journal: Journal) -> Study:
     frame = pd.DataFrame(values, rows, assets)
     _check_backtest(settings, rows)
     with journal.section("Weights"):
-        rules = settings.first_purchase_rules
+        rules = for_first_purchase(settings.constraints)
         comparison = compare(
             frame, settings.threshold, rules, **settings.options(settings.time_limit)
         )
@@ -142,7 +145,7 @@ def _sweep(
         returns,
         Omega(settings.threshold),
         [base + float(level) for level in levels],
-        settings.first_purchase_rules,
+        for_first_purchase(settings.constraints),
         **settings.options(_SHARE_OF_TIME * settings.time_limit),
     )
     return replace(line, table=line.table.assign(threshold=levels))
@@ -160,14 +163,7 @@ def _trial(returns: pd.DataFrame, settings: ReportSettings, periods: float | Non
             f"{window} to choose the weights from and {FEWEST_PERIODS} to judge them on."
         )
     step = settings.step or default_step(rows - window, periods)
-    strategies: dict[str, Any] = {
-        "omega": Omega(threshold),
-        "sortino": Sortino(threshold),
-        "stutzer": Stutzer(threshold),
-        "sharpe": Sharpe(threshold),
-        "min_variance": MinVariance(),
-        "equal_weight": equal_weight,
-    }
+    strategies: dict[str, Any] = {**usual_objectives(threshold), "equal_weight": equal_weight}
     race = backtest(
         returns,
         {PORTFOLIO_LABELS[key]: strategy for key, strategy in strategies.items()},

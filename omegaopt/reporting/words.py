@@ -1,9 +1,11 @@
 """The report's sentences. Each claim is chosen from the measured figures."""
 
 import math
+from collections.abc import Sequence
 
 import pandas as pd
 
+from omegaopt.constraints import Constraint, with_defaults
 from omegaopt.data.labels import show_label
 from omegaopt.data.threshold import Annual
 from omegaopt.reporting.study import Study, Trial
@@ -65,6 +67,11 @@ def threshold(study: Study) -> str:
         return "the benchmark's return" if name is None else f"the return of {name}"
     yearly = f" ({100 * given.rate:.4g}% a year)" if isinstance(given, Annual) else ""
     return f"{100 * level:.4g}% a {unit(study)}{yearly}"
+
+
+def rules(given: Sequence[Constraint], period: str) -> list[str]:
+    """List the constraints in force, the implied ones included."""
+    return [constraint._describe(period) for constraint in with_defaults(given)]
 
 
 def alerts(study: Study) -> list[str]:

@@ -1,1 +1,1 @@
-"""Pose each objective as a problem on clean arrays, and solve it."""
+"""How a problem is solved. Nothing here knows an objective or a constraint by name."""

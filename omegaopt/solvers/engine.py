@@ -2,21 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import UnboundedError
+from omegaopt.formulations.base.goal import ConvexGoal
+from omegaopt.formulations.base.problem import (
+    NoPortfolioError,
+    Problem,
+    Solution,
+)
+from omegaopt.formulations.base.risk import Floor
 from omegaopt.messages import SIZE_LIMITS
-from omegaopt.solvers.goals import ConvexGoal
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.problem import NoPortfolioError, Problem, Solution
-from omegaopt.solvers.tolerances import RUNAWAY
+from omegaopt.tolerances import RUNAWAY
 
 #: Where the rules leave weights open-ended, they are boxed at each of these sizes in turn.
 _RADII = (2.0, 2e2, 2e4, 2e6)
+#: A wider box that gains less than this share has gained nothing.
+_SETTLED = 1e-9
 
 
 def runaway_error() -> UnboundedError:
@@ -28,27 +34,18 @@ def runaway_error() -> UnboundedError:
     )
 
 
-@dataclass(frozen=True)
-class Floor:
-    """A level, from `lower` to `upper`, that the excess keeps to in every scenario."""
-
-    lower: float
-    upper: float
-    #: Whether the excess must equal the level, not merely reach it.
-    exact: bool = False
-
-    def polish(self, polytope: Polytope, point: Floats, tolerance: float) -> Floats:
-        """Put the scenarios that a solver left near the level exactly on it."""
-        excess = polytope.excess(point)
-        if self.lower < self.upper and not self.exact:
-            return polytope.polish(point, tolerance)
-        unit = polytope.problem.magnitude or 1.0
-        near = np.flatnonzero(self.exact | (excess <= self.lower + tolerance * unit))
-        rows = polytope.block(near, np.arange(len(point)))
-        misses = self.lower - excess[near]
-        if self.exact:
-            rows, misses = rows - rows.mean(axis=0), excess.mean() - excess
-        return polytope.polish(point, tolerance, (rows / unit, (rows @ point + misses) / unit))
+def polish_to_floor(polytope: Polytope, floor: Floor, point: Floats, tolerance: float) -> Floats:
+    """Put the scenarios that a solver left near the floor's level exactly on it."""
+    excess = polytope.excess(point)
+    if floor.lower < floor.upper and not floor.exact:
+        return polytope.polish(point, tolerance)
+    unit = polytope.problem.magnitude or 1.0
+    near = np.flatnonzero(floor.exact | (excess <= floor.lower + tolerance * unit))
+    rows = polytope.block(near, np.arange(len(point)))
+    misses = floor.lower - excess[near]
+    if floor.exact:
+        rows, misses = rows - rows.mean(axis=0), excess.mean() - excess
+    return polytope.polish(point, tolerance, (rows / unit, (rows @ point + misses) / unit))
 
 
 class Engine(ABC):
@@ -98,7 +95,8 @@ class Engine(ABC):
         if self.polytope.is_bounded:
             return best
         for wider in answers:
-            if score(wider) <= score(best) + 1e-9 * abs(score(best)) + self.problem.noise(wider):
+            margin = _SETTLED * abs(score(best)) + self.problem.noise(wider)
+            if score(wider) <= score(best) + margin:
                 return best
             best = wider
         raise runaway_error()

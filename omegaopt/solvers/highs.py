@@ -11,7 +11,7 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
-from omegaopt.solvers.problem import NoPortfolioError
+from omegaopt.formulations.base.problem import NoPortfolioError
 
 _STATUS = highspy.HighsModelStatus
 _OPTIONS = {
@@ -51,10 +51,10 @@ def _check(status: Any) -> None:
 
 @dataclass(frozen=True)
 class Optimum:
-    """A maximiser, and each row's price: the gain from moving its binding limit up by one."""
+    """A maximiser, and each row's dual: the gain from moving its binding limit up by one."""
 
     point: Floats
-    prices: Floats
+    duals: Floats
 
 
 class LinearProgram:

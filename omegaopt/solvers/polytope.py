@@ -13,9 +13,14 @@ from typing import Self
 import numpy as np
 
 from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.formulations.base.problem import NoPortfolioError, Problem
 from omegaopt.solvers.highs import LinearProgram, Optimum
-from omegaopt.solvers.problem import NoPortfolioError, Problem
-from omegaopt.solvers.tolerances import FEASIBILITY
+from omegaopt.tolerances import FEASIBILITY, ROUNDING
+
+#: A row that is this close to a sum of the others counts as one.
+_DEPENDENT = 1e-10
+#: Filling a budget from lower bounds beyond this would lose digits.
+_FARTHEST_FILL = 1e3
 
 
 @dataclass(frozen=True)
@@ -37,24 +42,18 @@ class Polytope:
     @classmethod
     def of(cls, problem: Problem) -> Self:
         """Build the polytope of a problem's linear rules."""
-        rules, trading = problem.rules, problem.trading
-        if (rules.lower > rules.upper).any():
+        rules = problem.rules
+        if (rules.box.lower > rules.box.upper).any():
             raise NoPortfolioError
         anchor, asset, origin, lower, upper = _cut(problem)
-
-        def side_of(centre: Floats) -> Floats:
-            return np.where(origin + lower >= centre[asset] - 1e-15, 1.0, -1.0)
-
-        charge = trading.rates[asset] * side_of(trading.holdings)
-        levels = rules.rows @ anchor
-        rows = list(rules.rows[:, asset])
-        limits = list(zip(rules.row_lower - levels, rules.row_upper - levels, strict=True))
-        for rule in rules.distances:
-            rows.append(side_of(rule.centre))
-            limits.append((-np.inf, rule.limit - np.abs(anchor - rule.centre).sum()))
-        if rules.min_mean > -np.inf:
-            rows.append(problem.means[asset] - charge)
-            limits.append((rules.min_mean - problem.net_mean(anchor), np.inf))
+        starts = origin + lower
+        charge = problem.trading.slopes(asset, starts)
+        levels = rules.rows.matrix @ anchor
+        rows = list(rules.rows.matrix[:, asset])
+        limits = list(zip(rules.rows.lower - levels, rules.rows.upper - levels, strict=True))
+        for rule in rules.piecewise:
+            rows.append(rule.slopes(problem, asset, starts))
+            limits.append((-np.inf, rule.limit - rule.level(problem, anchor)))
         matrix = np.reshape(rows, (-1, len(asset)))
         size = np.abs(matrix).max(axis=1, keepdims=True)
         size[size == 0] = 1
@@ -142,7 +141,7 @@ class Polytope:
         """Return the change in each scenario's excess when the point moves by `move`."""
         return self.problem.returns @ (self.weights(move) - self.anchor) - self.charge @ move
 
-    def pull(self, by_scenario: Floats) -> Floats:
+    def gradient(self, by_scenario: Floats) -> Floats:
         """Return the gradient of by_scenario @ excess with respect to the point."""
         return (by_scenario @ self.problem.returns)[self.asset] - self.charge * by_scenario.sum()
 
@@ -189,8 +188,8 @@ class Polytope:
         if tight is not None:
             rows, targets = np.vstack([rows, tight[0]]), np.append(targets, tight[1])
         misses = targets - rows @ point
-        if free.any() and np.abs(misses).max(initial=0) > 1e-16:
-            point[free] += np.linalg.lstsq(rows[:, free], misses, rcond=1e-10)[0]
+        if free.any() and np.abs(misses).max(initial=0) > ROUNDING / 100:
+            point[free] += np.linalg.lstsq(rows[:, free], misses, rcond=_DEPENDENT)[0]
         return np.clip(point, self.lower, self.upper)
 
     def snap(self, weights: Floats, tolerance: float) -> Floats:
@@ -208,7 +207,9 @@ class Polytope:
     @cached_property
     def is_knapsack(self) -> bool:
         """Whether a budget is the only row."""
-        return bool(len(self.rows) == 1 and (self.rows == 1).all() and self.lower.min() > -1e3)
+        return bool(
+            len(self.rows) == 1 and (self.rows == 1).all() and self.lower.min() > -_FARTHEST_FILL
+        )
 
     def _fill_greedily(self, gains: Floats) -> Optimum:
         """With only a budget, a sort solves the linear program."""
@@ -220,7 +221,7 @@ class Polytope:
             raise NoPortfolioError
         wanted = room[: np.count_nonzero(gains > 0)].sum()
         total = min(max(wanted, least), most)
-        last = min(int(np.searchsorted(filled, total - 1e-14)), len(order) - 1)
+        last = min(int(np.searchsorted(filled, total - ROUNDING)), len(order) - 1)
         point = self.lower.copy()
         point[order[:last]] = self.upper[order[:last]]
         point[order[last]] += min(max(total - room[:last].sum(), 0), room[last])
@@ -230,16 +231,14 @@ class Polytope:
 def _cut(problem: Problem) -> tuple[Floats, Indices, Floats, Floats, Floats]:
     """Cut each weight's range into pieces; return the anchor and each piece's geometry."""
     rules, trading = problem.rules, problem.trading
-    lower, upper = rules.lower, rules.upper
-    centres = [rule.centre for rule in rules.distances]
+    lower, upper = rules.box.lower, rules.box.upper
+    centres = [kink for rule in rules.piecewise for kink in rule.kinks]
     if trading.rates.any():
         centres.append(trading.holdings)
     if not centres:
         return np.zeros(len(lower)), np.arange(len(lower)), np.zeros(len(lower)), lower, upper
-    for rule in rules.distances:
-        # A limit on distance closes open bounds; the slack of 1 keeps these from ever binding.
-        lower = np.where(np.isinf(lower), np.minimum(rule.centre - rule.limit - 1, upper), lower)
-        upper = np.where(np.isinf(upper), np.maximum(rule.centre + rule.limit + 1, lower), upper)
+    for rule in rules.piecewise:
+        lower, upper = rule.enclose(lower, upper)
     anchor = np.clip(centres[-1], lower, upper)
     cuts = np.sort(np.column_stack([lower, *np.clip(centres, lower, upper), upper]), axis=1)
     starts, ends = cuts[:, :-1], cuts[:, 1:]

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import omegaopt as oo
-from omegaopt.solvers import solve
+from omegaopt.solvers import convex
 from tests.support import factor_returns
 
 quiet = pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
@@ -94,7 +94,7 @@ def test_a_window_of_negative_means_goes_on_and_is_logged(slump):
     ],
 )
 def test_other_policies_below_the_threshold_skip_the_search(slump, objective, safest, monkeypatch):
-    monkeypatch.delattr(solve, "least_bad")
+    monkeypatch.delattr(convex, "best_below_threshold")
     least, hold, cash = (
         oo.backtest(slump, objective, CAPS, window=30, step=30, if_below=policy)
         for policy in ("min_risk", "hold", "cash")

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import omegaopt as oo
-from omegaopt.optimization import Task
+from omegaopt.optimization import prepare
 from tests.support import factor_returns
 
 
@@ -37,7 +37,7 @@ def test_omega_matches_the_whole_linear_program(rows, assets, lower, upper):
 @pytest.mark.parametrize("objective", [oo.Omega(), oo.Stutzer(), oo.MinShortfall()], ids=repr)
 def test_any_start_leads_to_the_same_optimum(objective):
     returns = factor_returns(400, 40)
-    task = Task.prepare(returns, 0.0, [oo.Bounds(0, 0.2)], engine="fast")
+    task = prepare(returns, 0.0, [oo.Bounds(0, 0.2)], {"engine": "fast"})
     cold = task.best(objective)
     starts = cold.weights.to_numpy(), np.full(40, 1 / 40), np.eye(40)[0], np.zeros(40)
     for start in starts:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from omegaopt.errors import SolverError
+from omegaopt.formulations.base.problem import NoPortfolioError
 from omegaopt.solvers.highs import LinearProgram
-from omegaopt.solvers.problem import NoPortfolioError
 
 
 def solve(floor, cap, gains=(3.0, -2.0)):
@@ -17,7 +17,7 @@ def solve(floor, cap, gains=(3.0, -2.0)):
 def test_prices_are_the_gain_from_raising_a_binding_limit():
     optimum = solve(floor=1.0, cap=4.0)
     assert optimum.point.tolist() == [4, 1]
-    assert optimum.prices == pytest.approx([3, -2])
+    assert optimum.duals == pytest.approx([3, -2])
 
 
 def test_a_breach_of_a_billionth_is_infeasible():

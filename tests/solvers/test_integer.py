@@ -129,7 +129,7 @@ def test_no_gains_never_tie_with_no_losses():
     returns = np.array([[-0.036, -0.01, 0.022], [-0.025, 0.056, -0.035]])
     best = oo.optimize(returns, oo.Stutzer(), [oo.MaxAssets(2)])
     assert (best.value, best.weights[0]) == (np.inf, 0)
-    assert not integer.Standing(-np.inf, 1).beats(integer.Standing(np.inf, 0))
+    assert not integer.Merit(-np.inf, 1).beats(integer.Merit(np.inf, 0))
 
 
 def test_dust_on_an_excluded_asset_does_not_stall_the_search():

@@ -37,14 +37,14 @@ class History:
         check_time_order(dates)
         known = np.nan_to_num(values)
         check_units(known, assets, known.min(), known.max())
-        chances = None if probabilities is None else resolve_probabilities(probabilities, dates)
-        return cls(np.array(values, order="C"), dates, assets, chances)
+        given = None if probabilities is None else resolve_probabilities(probabilities, dates)
+        return cls(np.array(values, order="C"), dates, assets, given)
 
     def between(self, first: int, stop: int) -> "History":
         """Return the rows from `first` up to, but not including, `stop`."""
         rows = slice(first, stop)
-        chances = None if self.probabilities is None else self.probabilities[rows]
-        return History(self.values[rows], self.dates[rows], self.assets, chances)
+        given = None if self.probabilities is None else self.probabilities[rows]
+        return History(self.values[rows], self.dates[rows], self.assets, given)
 
     def frame(self) -> pd.DataFrame:
         """Return a copy that a strategy may change."""
@@ -54,7 +54,7 @@ class History:
         """Mark the assets that have a return in every row."""
         return np.asarray(~np.isnan(self.values).any(axis=0))
 
-    def chances(self) -> Floats | None:
+    def rescaled_probabilities(self) -> Floats | None:
         """Return the rows' probabilities, rescaled to sum to 1."""
         if self.probabilities is None:
             return None

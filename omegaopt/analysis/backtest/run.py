@@ -22,25 +22,33 @@ from omegaopt.analysis.backtest.strategies import (
     Strategy,
     Supplied,
 )
-from omegaopt.analysis.shrinkage import Intensity, check_intensity
-from omegaopt.constraints import Constraint
+from omegaopt.constraints import Constraint, as_constraints
 from omegaopt.data.checks import check_number, describe
 from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
+from omegaopt.formulations.base.market import Trading
 from omegaopt.messages import mention
-from omegaopt.objectives import Objective, ThresholdObjective, WorstCaseOmega
-from omegaopt.optimization import ByAsset
-from omegaopt.solvers.problem import Trading
-from omegaopt.solvers.rules import as_constraints, compile_trading
-from omegaopt.solvers.solve import EngineName
+from omegaopt.objectives import (
+    Objective,
+    ThresholdObjective,
+)
+from omegaopt.scenarios.shrink import Intensity, shrinkage_steps
+from omegaopt.solvers.settings import EngineName
+from omegaopt.tasks.options import (
+    TIME_LIMIT,
+    ByAsset,
+    Options,
+    checks_keywords,
+)
+from omegaopt.tasks.posing import compile_trading
 
 Choice: TypeAlias = Objective | Callable[[pd.DataFrame], Any]
 
 
-class _Options(TypedDict, total=False):
+class _BacktestOptions(TypedDict, total=False):
     step: int | str | pd.DateOffset
     expanding: bool
     cost: float | ByAsset
@@ -64,7 +72,7 @@ def backtest(
     constraints: Iterable[Constraint] = (),
     *,
     window: int,
-    **options: Unpack[_Options],
+    **options: Unpack[_BacktestOptions],
 ) -> Backtest: ...
 @overload
 def backtest(
@@ -73,8 +81,9 @@ def backtest(
     constraints: Iterable[Constraint] = (),
     *,
     window: int,
-    **options: Unpack[_Options],
+    **options: Unpack[_BacktestOptions],
 ) -> BacktestComparison: ...
+@checks_keywords
 def backtest(
     returns: Any,
     strategy: Choice | Mapping[Any, Choice],
@@ -94,7 +103,7 @@ def backtest(
     probabilities: Any = None,
     periods_per_year: float | None = None,
     engine: EngineName = "auto",
-    time_limit: float = 10.0,
+    time_limit: float = TIME_LIMIT,
 ) -> Backtest | BacktestComparison:
     """Run a strategy through history, choosing each portfolio from earlier rows only.
 
@@ -150,13 +159,14 @@ def backtest(
     _check_choice(if_below, "if_below", get_args(IfBelow))
     _check_choice(engine, "engine", get_args(EngineName))
     horizon = None if horizon is None else check_number(horizon, mention("horizon"), above=0)
-    shrinkage = None if shrinkage is None else check_intensity(shrinkage)
+    steps = shrinkage_steps(shrinkage)
     periods = check_periods_per_year(periods_per_year)
     history = History.read(returns, probabilities)
     rebalances = plan(history.dates, window, step, expanding)
     trading = _trading(history.assets, holdings, cost)
     rates, rules = pd.Series(trading.rates, history.assets), as_constraints(constraints)
-    shared = SharedOptions(rules, rates, horizon, if_below, shrinkage, engine, time_limit)
+    options = Options(engine=engine, time_limit=time_limit)
+    shared = SharedOptions(rules, rates, horizon, if_below, steps, options)
     choices = _named(strategy)
     strategies = {name: _bind(choice, shared, history, periods) for name, choice in choices.items()}
     if threshold is None:
@@ -203,16 +213,11 @@ def _bind(
     choice: Choice, shared: SharedOptions, history: History, periods: float | None
 ) -> Strategy:
     """Tie whatever an objective gives by position or by year to the whole history's dates."""
-    if isinstance(choice, WorstCaseOmega) and isinstance(choice.groups, tuple):
-        given, rows = len(choice.groups), len(history.dates)
-        if given != rows:
-            raise InputError(f"groups has {given} labels for {rows} rows; give one per row.")
-        choice = replace(choice, groups=pd.Series(choice.groups, history.dates))
     if isinstance(choice, ThresholdObjective):
         level = history.per_period(choice.threshold, periods, history.dates)
         choice = replace(choice, threshold=level)
     if isinstance(choice, Objective):
-        return Optimised(shared, choice)
+        return Optimised(shared, choice._by_label(history.dates))
     if isinstance(choice, type):
         raise InputError(f"{choice.__name__} is a class, not a strategy; add () to make one.")
     if not callable(choice):

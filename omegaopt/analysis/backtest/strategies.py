@@ -10,9 +10,11 @@ import pandas as pd
 
 from omegaopt.analysis.backtest.events import Event, recording
 from omegaopt.analysis.backtest.history import History
-from omegaopt.analysis.shrinkage import Intensity, mean_shifts
 from omegaopt.arrays import Floats, Mask
-from omegaopt.constraints import Constraint, MaxVolatility, MinReturn, TrackingError, Turnover
+from omegaopt.constraints import (
+    Constraint,
+    for_first_purchase,
+)
 from omegaopt.data.by_asset import as_mapping, spread
 from omegaopt.data.labels import list_labels
 from omegaopt.data.table import as_vector
@@ -28,16 +30,19 @@ from omegaopt.errors import (
     SearchWarning,
     SolverError,
 )
+from omegaopt.formulations.base.goal import HIGHEST_MEAN
+from omegaopt.formulations.base.problem import NoPortfolioError
 from omegaopt.messages import message_of
-from omegaopt.objectives import Objective, threshold_of
-from omegaopt.optimization import Task
+from omegaopt.objectives import Objective, goal_for, threshold_of
+from omegaopt.optimization import prepare
 from omegaopt.results import Portfolio
 from omegaopt.results.portfolio import REGIME_NOTES
-from omegaopt.solvers.goals import Goal, goal_for
-from omegaopt.solvers.goals.base import LeastRisk
-from omegaopt.solvers.goals.risks import Shortfall
-from omegaopt.solvers.problem import NoPortfolioError
-from omegaopt.solvers.solve import HIGHEST_MEAN, EngineName
+from omegaopt.scenarios import Step
+from omegaopt.solvers.dispatch import solve
+from omegaopt.tasks.options import (
+    Options,
+)
+from omegaopt.tasks.task import Task
 
 IfBelow: TypeAlias = Literal["optimal", "min_risk", "hold", "cash"]
 
@@ -76,32 +81,27 @@ class SharedOptions:
     rates: pd.Series
     horizon: float | None
     if_below: IfBelow
-    shrinkage: Intensity | None
-    engine: EngineName
-    time_limit: float
+    steps: tuple[Step, ...]
+    #: Those that are the same for every window.
+    options: Options
 
     @property
-    def limits_turnover(self) -> bool:
+    def rules_need_holdings(self) -> bool:
         """Whether a rule refers to the holdings."""
-        return any(isinstance(rule, Turnover) for rule in self.constraints)
+        return any(rule._needs_holdings for rule in self.constraints)
 
-    def pose(
-        self, past: History, returns: pd.DataFrame, threshold: Threshold, holdings: Floats | None
-    ) -> Task:
+    def pose(self, past: History, threshold: Threshold, holdings: Floats | None) -> Task:
         """Prepare one window. Nothing held means a first purchase, which `Turnover` lets pass."""
         held = pd.Series(holdings, past.assets) if holdings is not None and holdings.any() else None
-        return Task.prepare(
-            returns,
-            threshold,
-            [r for r in self.constraints if held is not None or not isinstance(r, Turnover)],
+        options = self.options | Options(
             holdings=held,
             cost=0.0 if self.horizon is None else self.rates,
             horizon=self.horizon or 1,
-            probabilities=past.chances(),
+            probabilities=past.rescaled_probabilities(),
             missing="drop_assets",
-            engine=self.engine,
-            time_limit=self.time_limit,
         )
+        rules = for_first_purchase(self.constraints) if held is None else self.constraints
+        return prepare(past.frame(), threshold, rules, options, self.steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ class Strategy(ABC):
     @property
     def needs_holdings(self) -> bool:
         """Whether each window must wait for the one before."""
-        return self.shared.limits_turnover
+        return self.shared.rules_need_holdings
 
     def decide(self, past: History, holdings: Floats | None, previous: Floats | None) -> Decision:
         """Choose weights, or say why there are none. `previous` is only a starting point."""
@@ -152,17 +152,13 @@ class Optimised(Strategy):
     def needs_holdings(self) -> bool:
         """Whether a rule, or a cost that the optimiser weighs, refers to the holdings."""
         weighs_cost = self.shared.horizon is not None and bool(self.shared.rates.any())
-        return weighs_cost or self.shared.limits_turnover
+        return weighs_cost or self.shared.rules_need_holdings
 
     def _choose(
         self, past: History, holdings: Floats | None, previous: Floats | None, events: list[Event]
     ) -> Floats | None:
-        shared, returns = self.shared, past.frame()
         kept = past.universe()
-        if shared.shrinkage is not None:
-            shifts = mean_shifts(past.values[:, kept], shared.shrinkage, past.chances())
-            returns.loc[:, kept] += shifts
-        task = shared.pose(past, returns, threshold_of(self.objective), holdings)
+        task = self.shared.pose(past, threshold_of(self.objective), holdings)
         start = None if previous is None or previous[~kept].any() else previous[kept]
         chosen = self._solve(task, start, events)
         if chosen is None:
@@ -182,7 +178,7 @@ class Optimised(Strategy):
         events.append(Event("below_threshold", detail))
         if policy != "min_risk":
             return None if policy == "hold" else np.zeros(len(task.panel.assets))
-        safest = task.solver.solve(task.problem, _least_risk(goal), start)
+        safest = solve(task.problem, goal.safest(), task.settings, start)
         if not safest.proved:
             events.append(Event("not_proved", "Not proved to have the least risk.", SearchWarning))
         return safest.weights
@@ -206,8 +202,8 @@ class Supplied(Strategy):
         )
         if self.shared.constraints:
             with recording([]):  # Advice on optimising is beside the point here.
-                task = self.shared.pose(past, past.frame(), 0.0, holdings)
-            if not task.allows(weights[universe]):
+                task = self.shared.pose(past, 0.0, holdings)
+            if not task.problem.allows(weights[universe]):
                 detail = "The function's weights break the constraints, and were held as given."
                 events.append(Event("breach", detail, ConstraintWarning))
         return weights
@@ -240,16 +236,10 @@ def _is_surely_below(task: Task, start: Floats | None) -> bool:
     if start is not None and problem.beats_threshold(start) and problem.allows(start):
         return False
     try:
-        top = task.solver.solve(problem, HIGHEST_MEAN)
+        top = solve(problem, HIGHEST_MEAN, task.settings)
     except (NoPortfolioError, OmegaOptError):
         return False  # The objective's own solve either succeeds or explains why not.
     return top.proved and not problem.beats_threshold(top.weights)
-
-
-def _least_risk(goal: Goal) -> Goal:
-    """Return the least of the goal's own risk, or of semivariance if it has no convex one."""
-    own = goal.along_frontier()
-    return own if isinstance(own, LeastRisk) else LeastRisk(Shortfall(2))
 
 
 def _remarks(best: Portfolio) -> list[Event]:
@@ -267,6 +257,5 @@ def _remarks(best: Portfolio) -> list[Event]:
 def _is_bad_luck(error: Exception) -> bool:
     """Tell whether other returns might have been solved with the very same arguments."""
     if isinstance(error, InfeasibleError):
-        on_returns = MinReturn | MaxVolatility | TrackingError
-        return any(isinstance(rule, on_returns) for rule in error.conflict)
+        return error._depends_on_returns
     return isinstance(error, SolverError)

@@ -1,5 +1,6 @@
 """The downside-aware portfolios beside Markowitz's."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,12 +15,22 @@ from omegaopt.analysis.frontiers.trace import trace_frontier
 from omegaopt.analysis.frontiers.verdict import omega_against_markowitz
 from omegaopt.constraints import Constraint
 from omegaopt.data.threshold import Threshold
-from omegaopt.objectives import MinVariance, Objective, Omega, Sharpe, Sortino, Stutzer
-from omegaopt.optimization import Options, Task
+from omegaopt.errors import collecting
+from omegaopt.migration import arguments_of_released_task
+from omegaopt.objectives import (
+    MinVariance,
+    Omega,
+    usual_objectives,
+)
+from omegaopt.optimization import prepare
 from omegaopt.results import Portfolio
 from omegaopt.results.base import Result, View
 from omegaopt.results.display import describe_threshold, measures_text, weights_text
 from omegaopt.results.export import by_period
+from omegaopt.tasks.options import (
+    Options,
+    checks_keywords,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,15 +72,27 @@ class Comparison(Result):
     returns: pd.DataFrame
     portfolios: Mapping[str, Portfolio]
     equal_weight_allowed: bool
-    _task: Task
+    #: What `compare` was given: public data only, so that a pickle outlives any redesign.
+    _arguments: Mapping[str, Any]
 
     @cached_property
     def frontiers(self) -> Mapping[str, Frontier]:
         """The ``omega`` and ``markowitz`` frontiers, traced on first use."""
-        ends = {"omega": self.portfolios["omega"], "markowitz": self.portfolios["min_variance"]}
+        with collecting():  # `compare` gave these warnings.
+            task = prepare(**self._arguments)
+        omega, markowitz = Omega(task.threshold), MinVariance()
         return {
-            name: trace_frontier(self._task, best, _FRONTIER_POINTS) for name, best in ends.items()
+            name: trace_frontier(task, objective, self.portfolios[best], _FRONTIER_POINTS)
+            for name, objective, best in (
+                ("omega", omega, "omega"),
+                ("markowitz", markowitz, "min_variance"),
+            )
         }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_task" in state:
+            state["_arguments"] = arguments_of_released_task(state.pop("_task"))
+        vars(self).update(state)
 
     def summary(self) -> pd.DataFrame:
         """Return a copy of `measures`."""
@@ -123,6 +146,7 @@ class Comparison(Result):
         }
 
 
+@checks_keywords
 def compare(
     returns: pd.DataFrame,
     threshold: Threshold = 0.0,
@@ -145,34 +169,40 @@ def compare(
     >>> result.measures["omega"].idxmax(), result.measures["volatility"].idxmin()
     ('omega', 'min_variance')
     """
-    # The frontiers are traced later, by when the caller may have changed the data.
-    task = Task.prepare(_snapshot(returns), _snapshot(threshold), constraints, **options)
-    objectives: dict[str, Objective] = {
-        "omega": Omega(threshold),
-        "sortino": Sortino(threshold),
-        "stutzer": Stutzer(threshold),
-        "sharpe": Sharpe(threshold),
-        "min_variance": MinVariance(),
-    }
+    task = prepare(returns, threshold, constraints, options)
+    objectives = usual_objectives(threshold)
     portfolios = {name: task.best(objective, quiet=True) for name, objective in objectives.items()}
     warn_of_regimes(portfolios.values())
 
     panel = task.panel
     chosen = {name: portfolio.weights.to_numpy() for name, portfolio in portfolios.items()}
-    chosen["markowitz_same_mean"] = task.least_variance_like(chosen["omega"])
+    chosen["markowitz_same_mean"] = task.best_like(MinVariance(), chosen["omega"])
     chosen["equal_weight"] = np.full(len(panel.assets), 1 / len(panel.assets))
     names, rows = list(chosen), np.array(list(chosen.values()))
     distance = np.abs(rows[:, None] - rows[None, :]).sum(axis=2) / 2
+    arguments = {
+        "returns": returns,
+        "threshold": threshold,
+        "constraints": task.constraints,
+        "options": options,
+    }
     return Comparison(
         weights=pd.DataFrame(rows.T, index=panel.assets, columns=names),
         measures=score_weights(task, rows).set_axis(names),
         distance=pd.DataFrame(distance, index=names, columns=names),
         returns=pd.DataFrame(task.net_returns(rows), index=panel.index, columns=names),
         portfolios=portfolios,
-        equal_weight_allowed=task.allows(chosen["equal_weight"]),
-        _task=task,
+        equal_weight_allowed=task.problem.allows(chosen["equal_weight"]),
+        _arguments=_snapshot(arguments),
     )
 
 
 def _snapshot(data: Any) -> Any:
-    return data.copy() if isinstance(data, np.ndarray | pd.Series | pd.DataFrame) else data
+    """Copy arguments, which the caller may have changed by the time the frontiers are traced."""
+    if isinstance(data, Mapping):
+        return {key: _snapshot(value) for key, value in data.items()}
+    return (
+        copy.deepcopy(data)
+        if isinstance(data, list | np.ndarray | pd.Series | pd.DataFrame)
+        else data
+    )

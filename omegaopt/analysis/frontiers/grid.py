@@ -13,13 +13,18 @@ from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
 from omegaopt.objectives import Omega
-from omegaopt.optimization import Options, Task
+from omegaopt.optimization import prepare
+from omegaopt.tasks.options import (
+    Options,
+    checks_keywords,
+)
 
 _MAX_POINTS = 200_000
 _CELLS_PER_BLOCK = 2_000_000  # periods x mixes scored at once, which bounds the memory used
 _TIE = 1e-12
 
 
+@checks_keywords
 def weight_grid(
     returns: pd.DataFrame,
     threshold: Threshold = 0.0,
@@ -52,7 +57,7 @@ def weight_grid(
     >>> scan.best.weights.tolist()
     [0.5, 0.5]
     """
-    task = Task.prepare(returns, threshold, (), **options)
+    task = prepare(returns, threshold, (), options)
     weights = _mixes(len(task.panel.assets), step)
     objective = Omega(threshold)
     size = max(1, _CELLS_PER_BLOCK // len(task.panel.index))

@@ -6,9 +6,9 @@ import pandas as pd
 
 from omegaopt.arrays import Floats
 from omegaopt.objectives import Objective
-from omegaopt.optimization import Task, warn_of_regime
 from omegaopt.results import Portfolio
 from omegaopt.results.scores import score
+from omegaopt.tasks.task import Task, warn_of_regime
 
 
 def score_weights(task: Task, weights: Floats) -> pd.DataFrame:

@@ -13,13 +13,24 @@ from omegaopt.data.checks import check_count
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError, UnboundedError
 from omegaopt.messages import SIZE_LIMITS, mention
-from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
-from omegaopt.optimization import Options, Task
+from omegaopt.objectives import (
+    Objective,
+    Omega,
+    ThresholdObjective,
+    threshold_of,
+)
+from omegaopt.optimization import prepare
 from omegaopt.results import Portfolio
+from omegaopt.tasks.options import (
+    Options,
+    checks_keywords,
+)
+from omegaopt.tasks.task import Task
 
 _OMEGA = Omega()
 
 
+@checks_keywords
 def frontier(
     returns: pd.DataFrame,
     objective: Objective = _OMEGA,
@@ -51,10 +62,11 @@ def frontier(
     True
     """
     points = check_count(points, mention("points"), minimum=2)
-    task = Task.prepare(returns, threshold_of(objective), constraints, **options)
-    return trace_frontier(task, task.best(objective), points)
+    task = prepare(returns, threshold_of(objective), constraints, options)
+    return trace_frontier(task, objective, task.best(objective), points)
 
 
+@checks_keywords
 def threshold_frontier(
     returns: pd.DataFrame,
     objective: Objective,
@@ -82,13 +94,13 @@ def threshold_frontier(
     >>> line.table["value"].is_monotonic_decreasing
     True
     """
-    task = Task.prepare(returns, threshold_of(objective), constraints, **options)
+    task = prepare(returns, threshold_of(objective), constraints, options)
     best = task.best(objective, quiet=True)
     objectives = _at_thresholds(objective, thresholds)
     portfolios, rows = [], []
     start = None
     for moved in objectives:
-        step = task.with_threshold(threshold_of(moved))
+        step = task.at(moved)
         portfolio = step.best(moved, start=start, quiet=True)
         start = portfolio.weights.to_numpy()
         level = step.panel.threshold
@@ -105,16 +117,16 @@ def threshold_frontier(
     return Frontier(weights, pd.DataFrame(rows), best, "threshold")
 
 
-def trace_frontier(task: Task, best: Portfolio, points: int) -> Frontier:
-    """Build the frontier by mean of the objective that `best` optimises."""
+def trace_frontier(task: Task, objective: Objective, best: Portfolio, points: int) -> Frontier:
+    """Build the frontier by mean of an objective whose optimum is `best`."""
     try:
-        weights = task.trace(best.objective, points)
+        weights = task.trace(objective, points)
     except UnboundedError:
         raise UnboundedError(
             "The frontier has no end, because larger positions keep raising the mean; limit them "
             "with " + SIZE_LIMITS + "."
         ) from None
-    table = tabulate(task, best.objective, weights)
+    table = tabulate(task, objective, weights)
     return Frontier(pd.DataFrame(weights, columns=task.panel.assets), table, best, "mean")
 
 

@@ -11,11 +11,9 @@ import pandas as pd
 
 from omegaopt.analysis.parallel import run_all
 from omegaopt.analysis.resampling.result import Resampled, describe_breaches, describe_failures
-from omegaopt.analysis.shrinkage import Intensity, check_intensity, mean_shifts
 from omegaopt.arrays import Floats
-from omegaopt.constraints import Constraint
+from omegaopt.constraints import Constraint, with_defaults
 from omegaopt.data.checks import check_count
-from omegaopt.data.groups import number_groups
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import (
     ConstraintWarning,
@@ -27,12 +25,22 @@ from omegaopt.errors import (
 )
 from omegaopt.measures.inference.blocks import check_rows, choose_block, draw_rows, drivers
 from omegaopt.measures.uncertainty import check_level
-from omegaopt.objectives import Objective, WorstCaseOmega, threshold_of
-from omegaopt.optimization import Options, Task
-from omegaopt.solvers.goals import goal_for
-from omegaopt.solvers.rules import compile_rules, defaults_for
+from omegaopt.objectives import (
+    Objective,
+    goal_for,
+    threshold_of,
+)
+from omegaopt.optimization import prepare
+from omegaopt.scenarios import Step
+from omegaopt.scenarios.shrink import Intensity, shrinkage_steps
+from omegaopt.tasks.options import (
+    Options,
+    checks_keywords,
+)
+from omegaopt.tasks.task import Task
 
 
+@checks_keywords
 def resample(
     returns: Any,
     objective: Objective,
@@ -80,18 +88,20 @@ def resample(
     True
     """
     draws, level = check_count(draws, "draws", minimum=2), check_level(level)
-    shrinkage, rng = check_intensity(shrinkage), generator(seed)
-    task = Task.prepare(returns, threshold_of(objective), constraints, **options)
+    steps, rng = shrinkage_steps(shrinkage), generator(seed)
+    fitted = prepare(returns, threshold_of(objective), constraints, options, steps)
+    task = replace(fitted, steps=()) if steps else fitted
     sample = task.problem.returns
     check_rows(len(sample), "the returns")
-    fitted = _vary(task, task.panel.probabilities, shrinkage)
     best = fitted.best(objective)
     start = best.weights.to_numpy()
     memory = [*drivers(sample @ start - task.problem.threshold), sample.mean(axis=1)]
     block = choose_block(block, memory, len(sample))
 
-    solve = partial(_solve_draw, task, objective, start, block, shrinkage)
-    answers = run_all(solve, rng.spawn(draws), n_jobs=n_jobs, progress=progress, label="Resampling")
+    solve_draw = partial(_solve_draw, task, objective, start, block, steps)
+    answers = run_all(
+        solve_draw, rng.spawn(draws), n_jobs=n_jobs, progress=progress, label="Resampling"
+    )
     held = pd.DataFrame([weights for weights, _ in answers], columns=task.panel.assets)
     log = pd.DataFrame([record for _, record in answers]).rename_axis("draw")
     solved = _report_failures(log)
@@ -131,7 +141,7 @@ def _solve_draw(
     objective: Objective,
     start: Floats,
     block: float,
-    shrinkage: Intensity,
+    steps: tuple[Step, ...],
     rng: np.random.Generator,
 ) -> tuple[Floats, _Record]:
     """Express a resample as probabilities on the original rows, and optimise under them."""
@@ -141,9 +151,11 @@ def _solve_draw(
     mass = given * np.bincount(taken, minlength=len(given))
     probabilities = mass / mass.sum()
     try:
-        _check_draw(task, objective, probabilities)
-        drawn = _vary(task, probabilities)
-        fitted = _vary(task, probabilities, shrinkage) if shrinkage else drawn
+        if np.count_nonzero(probabilities) < 2:
+            raise InputError("The draw repeats a single row.")
+        objective._check_draw(task.panel, probabilities)
+        drawn = task.reweighted(probabilities)
+        fitted = replace(drawn, steps=steps) if steps else drawn
         best = fitted.best(objective, start=start, quiet=True)
     except OmegaOptError as error:
         return np.full_like(start, np.nan), _Record("failed", cause=str(error))
@@ -152,33 +164,9 @@ def _solve_draw(
     return weights, _Record(best.status, best.regime, on_draw, on_sample)
 
 
-def _check_draw(task: Task, objective: Objective, probabilities: Floats) -> None:
-    """Refuse a draw that would pose another question than the sample does."""
-    if np.count_nonzero(probabilities) < 2:
-        raise InputError("The draw repeats a single row.")
-    if isinstance(objective, WorstCaseOmega) and objective.groups is not None:
-        groups = number_groups(objective.groups, task.panel)
-        if not np.isin(groups[task.panel.probabilities > 0], groups[probabilities > 0]).all():
-            raise InputError("The draw missed every row of a group; merge the smallest groups.")
-
-
-def _vary(task: Task, probabilities: Floats, shrinkage: Intensity = 0.0) -> Task:
-    """Return the task under other probabilities, with the means that they give shrunk."""
-    panel = replace(task.panel, probabilities=probabilities)
-    if shrinkage:
-        shifts = mean_shifts(panel.values, shrinkage, task.panel.probabilities, probabilities)
-        values = panel.values + shifts
-        panel = replace(panel, values=values, lowest=values.min(), highest=values.max())
-    return task.with_panel(panel)
-
-
 def _broken_rules(task: Task, weights: Floats) -> tuple[Constraint, ...]:
-    def holds(rule: Constraint) -> bool:
-        rules = compile_rules([rule], task.panel, task.problem.trading)
-        return replace(task.problem, rules=rules).allows(weights)
-
-    in_force = [*task.constraints, *defaults_for(task.constraints)]
-    return tuple(rule for rule in in_force if not holds(rule))
+    in_force = with_defaults(task.constraints)
+    return tuple(rule for rule in in_force if not task.under([rule]).allows(weights))
 
 
 def _report_failures(log: pd.DataFrame) -> pd.Series:

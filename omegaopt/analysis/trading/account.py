@@ -10,7 +10,9 @@ from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_number, describe
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.errors import InputError
-from omegaopt.optimization import ByAsset
+from omegaopt.tasks.options import (
+    ByAsset,
+)
 
 
 def current_weights(

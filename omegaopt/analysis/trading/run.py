@@ -16,8 +16,10 @@ from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_number, describe
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.errors import InputError
-from omegaopt.optimization import ByAsset
 from omegaopt.results import Portfolio
+from omegaopt.tasks.options import (
+    ByAsset,
+)
 
 _FINEST = 1e-10  # Fractional shares move in steps worth less than this much of wealth.
 _ROUNDED_BUDGET = 1.001  # Weights copied from a report may sum to a little over 1.

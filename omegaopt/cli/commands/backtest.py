@@ -27,11 +27,12 @@ from omegaopt.cli.options.source import Data, Source, files_read
 from omegaopt.cli.options.values import choose, option, parse_rate, parse_step
 from omegaopt.cli.options.workers import Jobs, workers
 from omegaopt.cli.sheets import rounded
+from omegaopt.objectives import ThresholdObjective, usual_objectives
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_USUAL = ["omega", "sortino", "stutzer", "sharpe"]
+_USUAL = [name for name, one in usual_objectives(0).items() if isinstance(one, ThresholdObjective)]
 _EQUAL = "equal-weight"
 _SECTIONS = {
     "Per period": ["mean", "volatility", "stutzer"],

@@ -12,11 +12,17 @@ from omegaopt.cli.messages import caution, notice
 from omegaopt.cli.options.source import Data
 from omegaopt.cli.options.values import choose, option, parse_pairs, parse_rate, rates_by_asset
 from omegaopt.cli.sheets import original_name
-from omegaopt.constraints import Bounds, Constraint, TrackingError
+from omegaopt.constraints import (
+    Bounds,
+    Constraint,
+)
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate
 from omegaopt.mandate import read_mandate
-from omegaopt.optimization import Options
+from omegaopt.tasks.options import (
+    TIME_LIMIT,
+    Options,
+)
 
 _SUSPECT_HOLDINGS = 5
 
@@ -54,7 +60,7 @@ class ConstraintFlags:
     ] = None
     time_limit: Annotated[
         float, option("--time-limit", "SECONDS", "For each integer or non-convex search.")
-    ] = 10
+    ] = round(TIME_LIMIT)
 
     def apply(self, data: Data) -> tuple[Data, list[Constraint]]:
         """Return the constraints, and the data without the columns that they track."""
@@ -62,7 +68,7 @@ class ConstraintFlags:
         if self.constraints is not None:
             rules = read_mandate(self.constraints, assets=data.assets, benchmarks=data.columns)
         for rule in rules:
-            series = rule.benchmark if isinstance(rule, TrackingError) else None
+            series = getattr(rule, "benchmark", None)
             if isinstance(series, pd.Series) and series.name in data.assets:
                 note = f"The mandate tracks {series.name!r}, so that column is not an asset."
                 notice(note)

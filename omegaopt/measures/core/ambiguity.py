@@ -52,7 +52,7 @@ class Mixtures(Ambiguity):
 
 
 @dataclass(frozen=True)
-class Box(Ambiguity):
+class ProbabilityBox(Ambiguity):
     """All probabilities that are at least `floor` and at most `floor` + `room`."""
 
     floor: Floats

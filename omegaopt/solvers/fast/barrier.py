@@ -16,11 +16,19 @@ from scipy.linalg.blas import dtrsv
 
 from omegaopt.arrays import Floats, Indices
 from omegaopt.errors import SolverError
+from omegaopt.tolerances import FEASIBILITY, ROUNDING
 
 _MOST_STEPS = 60
 _GAP = 1e-11
 #: Until the gap is this small, a single-precision Gram matrix is good enough, and twice as quick.
 _ROUGH_GAP = 1e-3
+#: A row with this share of the weight of those that pin the answer is left out of the Gram matrix.
+_LIGHT_ROW = 1e-5
+#: Shares of its diagonal added in turn, until the Gram matrix factors.
+_RIDGES = (1e-14, 1e-11, 1e-8, 1e-5)
+#: The gap is a share of the loss, or of this share of the first loss if it is heading for zero.
+_LEAST_LOSS = 1e-3
+_TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class HingeProgram:
         else:
             # Near the end about `width` rows pin the answer, and most others weigh next to nothing.
             pinning = np.sort(weights)[-min(width, len(weights))]
-            heavy = np.flatnonzero(weights[:first] > 1e-5 * pinning)
+            heavy = np.flatnonzero(weights[:first] > _LIGHT_ROW * pinning)
             scaled = self.matrix[heavy]
             scaled *= np.sqrt(weights[heavy, np.newaxis])
         others, bounds = self.matrix[last:], self.matrix[first:last]
@@ -71,7 +79,8 @@ class _State(NamedTuple):
     primal: Floats
     #: Multipliers, then the scenarios' distances from 1.
     dual: Floats
-    prices: Floats
+    #: The equations' multipliers.
+    balance: Floats
 
 
 class _NormalEquations:
@@ -82,7 +91,7 @@ class _NormalEquations:
         gram, equations = program.gram(weights, rough=rough), program.equations
         self._penalty = np.diagonal(gram).min()
         gram += (self._penalty * equations.T) @ equations
-        for ridge in (1e-14, 1e-11, 1e-8, 1e-5):
+        for ridge in _RIDGES:
             gram.flat[:: len(gram) + 1] *= 1 + ridge
             with suppress(np.linalg.LinAlgError):
                 self._factor = np.linalg.cholesky(gram).T
@@ -91,14 +100,14 @@ class _NormalEquations:
             raise SolverError("The interior point method's matrix could not be factored.")
         self._through = np.array([self._divide(row) for row in equations])
         schur = equations @ self._through.T
-        self._schur = np.linalg.inv(schur + np.diag(1e-13 * np.diagonal(schur) + 1e-100))
+        self._schur = np.linalg.inv(schur + np.diag(10 * ROUNDING * np.diagonal(schur) + _TINY))
 
-    def solve(self, pull: Floats, misses: Floats) -> tuple[Floats, Floats]:
-        """Solve gram @ move - prices @ equations = pull with equations @ move = misses."""
+    def solve(self, target: Floats, misses: Floats) -> tuple[Floats, Floats]:
+        """Solve gram @ move - balance @ equations = target with equations @ move = misses."""
         equations = self._program.equations
-        move = self._divide(pull + self._penalty * misses @ equations)
-        prices = self._schur @ (misses - equations @ move)
-        return move + prices @ self._through, prices
+        move = self._divide(target + self._penalty * misses @ equations)
+        balance = self._schur @ (misses - equations @ move)
+        return move + balance @ self._through, balance
 
     def step(self, state: _State, misses: Floats, wanted: Floats) -> _State:
         """Take the Newton step that changes each product primal x dual by `wanted`."""
@@ -106,14 +115,14 @@ class _NormalEquations:
         shares = wanted / state.dual
         shift = shares[:size] - misses
         shift[: program.scenarios] -= shares[size:]
-        move, prices = self.solve(
+        move, balance = self.solve(
             (state.dual[:size] + self._weights * shift) @ program.matrix
-            + state.prices @ program.equations,
+            + state.balance @ program.equations,
             program.targets - program.equations @ state.vector,
         )
         change = self._weights * (shift - program.matrix @ move)
         dual = np.concatenate([change, -change[: program.scenarios]])
-        return _State(move, shares - state.primal * dual / state.dual, dual, prices)
+        return _State(move, shares - state.primal * dual / state.dual, dual, balance)
 
     def _divide(self, vector: Floats) -> Floats:
         # SciPy's threaded solvers would fight NumPy's thread pool; this one has no threads.
@@ -126,7 +135,7 @@ def solve_by_barrier(program: HingeProgram) -> tuple[Floats, Floats, Floats]:
     state, margin = _start(program)
     for _ in range(_MOST_STEPS):
         products = state.primal * state.dual
-        gap = products.sum() / max(state.primal[size:].sum(), 1e-3 * margin * count)
+        gap = products.sum() / max(state.primal[size:].sum(), _LEAST_LOSS * margin * count)
         if gap < _GAP:
             break
         misses = program.matrix @ state.vector - state.primal[:size]
@@ -154,20 +163,20 @@ def solve_by_barrier(program: HingeProgram) -> tuple[Floats, Floats, Floats]:
         state = _advance(state, move, max(0.98, 1 - gap) * _lengths(state, move))
     multipliers = state.dual[:size]
     multipliers[count:] *= multipliers[count:] * margin > state.primal[count:size]
-    return state.vector, multipliers, state.prices
+    return state.vector, multipliers, state.balance
 
 
 def _start(program: HingeProgram) -> tuple[_State, float]:
     """Start at the least-squares point, with every slack padded by a typical scenario's size."""
     count, (size, width) = program.scenarios, program.matrix.shape
     system = _NormalEquations(program, np.ones(size), rough=True)
-    vector, prices = system.solve(np.zeros(width), program.targets)
+    vector, balance = system.solve(np.zeros(width), program.targets)
     levels = program.matrix @ vector
-    margin = float(np.abs(levels[:count]).mean() + 1e-9 * np.abs(levels).max())
+    margin = float(np.abs(levels[:count]).mean() + FEASIBILITY * np.abs(levels).max())
     primal = np.append(levels, -levels[:count]).clip(0) + margin
     dual = np.full(size + count, 0.5)
     dual[count:size] = margin / primal[count:size]
-    return _State(vector, primal, dual, 0 * prices), margin
+    return _State(vector, primal, dual, 0 * balance), margin
 
 
 def _lengths(state: _State, move: _State) -> Floats:

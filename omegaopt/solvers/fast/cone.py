@@ -12,17 +12,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.formulations.base.losses import Loss
+from omegaopt.formulations.base.program import Normalization
 from omegaopt.solvers.engine import runaway_error
-from omegaopt.solvers.goals.base import Gauge
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.tolerances import RUNAWAY
+from omegaopt.tolerances import ROUNDING, RUNAWAY
 
 #: Scenarios are read in blocks of about this many numbers, which keeps them in cache.
 _BLOCK_SIZE = 1 << 19
 
 
 @dataclass(frozen=True)
-class Prices:
+class Duals:
     """Lagrange multipliers of a cone's inequalities and equations."""
 
     inequalities: Floats
@@ -33,7 +34,12 @@ class Cone:
     """The vectors z with inequalities @ z >= 0 and equations @ z = targets."""
 
     def __init__(
-        self, polytope: Polytope, gauge: Gauge, point: Floats, excess: Floats, working: Indices
+        self,
+        polytope: Polytope,
+        normalization: Normalization,
+        point: Floats,
+        excess: Floats,
+        working: Indices,
     ) -> None:
         self.polytope, self.point, self.excess, self.working = polytope, point, excess, working
         self.width = len(working) + 1
@@ -46,7 +52,7 @@ class Cone:
         self._fixed = fixed
         levels = rows @ point - limits
         restricted = np.column_stack(
-            [rows[:, working], np.where(fixed | (levels < 1e-14), 0, levels)]
+            [rows[:, working], np.where(fixed | (levels < ROUNDING), 0, levels)]
         )
         above, below = (point - polytope.lower)[working], (polytope.upper - point)[working]
         self._floored, self._capped = np.flatnonzero(above < np.inf), np.flatnonzero(below < np.inf)
@@ -58,8 +64,8 @@ class Cone:
         bounds[:, -1] = np.concatenate([above[self._floored], below[self._capped]])
         self.inequalities = np.vstack([bounds, restricted[~fixed], self.origin])
 
-        self._gauge = gauge
-        pinned = {"mean": [self.mean], "size": [self.origin], "free": []}[gauge]
+        self._normalization = normalization
+        pinned = normalization.fixed(self.mean, self.origin)
         self.equations = np.vstack([restricted[fixed], *pinned])
         self.targets = self.equations[:, -1]
         #: What rounding has added to each equation at x, for a step to take back.
@@ -75,18 +81,17 @@ class Cone:
         move[self.working] = vector[:-1]
         return self.polytope.shift(move) + vector[-1] * self.excess
 
-    def pull(self, by_scenario: Floats, pulled: Floats | None = None) -> Floats:
-        """Return the gradient of by_scenario @ excess in z; `pulled` is that in x, if known."""
-        pulled = self.polytope.pull(by_scenario) if pulled is None else pulled
-        return np.append(pulled[self.working], by_scenario @ self.excess)
+    def gradient(self, by_scenario: Floats, in_x: Floats | None = None) -> Floats:
+        """Return the gradient of by_scenario @ excess in z; `in_x` is that in x, if known."""
+        in_x = self.polytope.gradient(by_scenario) if in_x is None else in_x
+        return np.append(in_x[self.working], by_scenario @ self.excess)
 
-    def gram(self, weights: Floats, *, centred: bool = False) -> Floats:
-        """Return the weighted sum of each scenario row's outer product with itself."""
+    def gram(self, weights: Floats, loss: Loss) -> Floats:
+        """Return the weighted sum of the outer products of the rows that the loss curves in."""
         gram = np.zeros((self.width, self.width))
         for chosen in self._blocks(weights):
             rows = self.scenarios(chosen)
-            if centred:
-                rows -= self.mean
+            loss.centre(rows, self.mean)
             rows *= np.sqrt(weights[chosen])[:, np.newaxis]
             gram += rows.T @ rows
         return gram
@@ -103,14 +108,14 @@ class Cone:
             point[floored], point[capped] = polytope.lower[floored], polytope.upper[capped]
         return np.clip(point, polytope.lower, polytope.upper)
 
-    def offsets(self, prices: Prices) -> Floats:
+    def offsets(self, duals: Duals) -> Floats:
         """Return the part of every variable's gradient that the rows account for."""
         by_row = np.empty(len(self._rows))
-        by_row[~self._fixed] = prices.inequalities[len(self.bounded) : -1]
-        by_row[self._fixed] = prices.equations[: np.count_nonzero(self._fixed)]
+        by_row[~self._fixed] = duals.inequalities[len(self.bounded) : -1]
+        by_row[self._fixed] = duals.equations[: np.count_nonzero(self._fixed)]
         offsets = by_row @ self._rows
-        if self._gauge == "mean":
-            offsets += prices.equations[-1] * self.polytope.gains
+        if self._normalization.fixes_mean:
+            offsets += duals.equations[-1] * self.polytope.gains
         return offsets
 
     def _blocks(self, weights: Floats) -> Iterator[Indices | slice]:

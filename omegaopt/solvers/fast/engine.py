@@ -6,21 +6,27 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
+from omegaopt.formulations.base.goal import ConvexGoal
+from omegaopt.formulations.base.losses import Loss
+from omegaopt.formulations.base.problem import (
+    Solution,
+)
+from omegaopt.formulations.base.risk import Floor
 from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.solvers.engine import Engine, Floor
+from omegaopt.solvers.engine import Engine
 from omegaopt.solvers.fast.certificate import most_gain
 from omegaopt.solvers.fast.cone import Cone, interior
 from omegaopt.solvers.fast.hinge import least_shortfall
 from omegaopt.solvers.fast.newton import descend
-from omegaopt.solvers.fast.scenarios import highest_above
+from omegaopt.solvers.fast.row_generation import highest_above
 from omegaopt.solvers.fast.ties import highest_mean_among_ties
-from omegaopt.solvers.goals import ConvexGoal
-from omegaopt.solvers.losses import Loss
-from omegaopt.solvers.problem import Solution
-from omegaopt.solvers.riskless import best_riskless
-from omegaopt.solvers.tolerances import OPTIMALITY
+from omegaopt.solvers.regimes.no_downside import best_riskless
+from omegaopt.tolerances import DUST, FEASIBILITY, OPTIMALITY, SNAP
 
-_DUST = 1e-12
+#: Losses under these shares, of the largest excess or of the largest return, may be heading for 0.
+_FAINT_LOSS, _FAINTEST_LOSS = 1e-4, 1e-7
+#: A variable whose reduced gain is under this share of the tangent's size may take part in a tie.
+_LEVEL = 1e-6
 
 
 class FastEngine(Engine):
@@ -32,7 +38,7 @@ class FastEngine(Engine):
         """Maximise by_scenario @ excess; None stands for the mean."""
         polytope = self.polytope
         return self._vertex(
-            polytope.gains if by_scenario is None else polytope.pull(by_scenario), radius
+            polytope.gains if by_scenario is None else polytope.gradient(by_scenario), radius
         )
 
     def furthest(self, direction: Floats, radius: float) -> Floats:
@@ -41,7 +47,7 @@ class FastEngine(Engine):
 
     def _vertex(self, gains: Floats, radius: float) -> Floats:
         polytope = self.polytope.within(radius)
-        return polytope.weights(polytope.polish(polytope.maximize(gains).point, _DUST))
+        return polytope.weights(polytope.polish(polytope.maximize(gains).point, DUST))
 
     def highest_above(self, by_scenario: Floats | None, floor: Floor, radius: float) -> Floats:
         """Maximise by_scenario @ excess, or with None the floor's level, keeping to the floor."""
@@ -73,37 +79,29 @@ class FastEngine(Engine):
             share = self._share_to_feasible(goal, near, point)
             point = near + share * (point - near) if share < 1 else point
         if goal.is_piecewise_linear:
-            point, duals = least_shortfall(polytope, goal.gauge, point, warm=share < 0.5)
+            point, duals = least_shortfall(polytope, goal.normalization, point, warm=share < 0.5)
         else:
             loss = goal.loss(polytope.excess(point), self.problem.probabilities)
-            point = descend(polytope, goal.gauge, loss, point).point
-        return polytope.polish(polytope.lift(polytope.weights(point)), 1e-10), duals
+            point = descend(polytope, goal.normalization, loss, point).point
+        return polytope.polish(polytope.lift(polytope.weights(point)), SNAP), duals
 
     def _share_to_feasible(self, goal: ConvexGoal, point: Floats, top: Floats) -> float:
         """Return how far towards the feasible `top` a point must go to be a usable start."""
         polytope = self.polytope
         rows, limits, fixed = polytope.one_sided
         here, there = rows @ point - limits, np.maximum(rows @ top - limits, 0)
-        if np.abs(here[fixed]).max(initial=0) > _DUST:
+        if np.abs(here[fixed]).max(initial=0) > DUST:
             return 1.0
         if goal.is_ratio:  # The start's mean must beat the threshold by a tenth of the top's lead.
             lead = 0.9 * self.problem.probabilities @ polytope.excess(top)
             here = np.append(here, polytope.gains @ (point - top) + lead)
             there = np.append(there, lead)
-        short = here < -_DUST
+        short = here < -DUST
         return float((here[short] / (here[short] - there[short])).max(initial=0))
 
     def _may_be_riskless(self, goal: ConvexGoal, excess: Floats, loss: Loss) -> bool:
-        if not goal.prefers_riskless:
-            return False
-        tiny = max(1e-4 * np.abs(excess).max(), 1e-7 * self.problem.magnitude)
-        if goal.risk.centred:
-            return bool(np.ptp(excess) <= tiny)
-        # Stutzer can approach a no-loss portfolio while it keeps small losses: the sign of that
-        # is a risk aversion so high that some gains carry no weight.
-        return bool(
-            -excess.min() <= tiny or (goal.gauge == "free" and loss.scale * excess.max() > 20)
-        )
+        tiny = max(_FAINT_LOSS * np.abs(excess).max(), _FAINTEST_LOSS * self.problem.magnitude)
+        return goal.nears_riskless(excess, loss, tiny)
 
     def _conclude(
         self, goal: ConvexGoal, point: Floats, excess: Floats, loss: Loss, duals: Floats | None
@@ -118,33 +116,30 @@ class FastEngine(Engine):
         value = float(goal.value(SampleExcess(excess, problem.probabilities)))
         weights = polytope.weights(point)
         allowed = OPTIMALITY * abs(value) + np.abs(direction).sum() * problem.noise(weights)
-        gap, reduced = most_gain(polytope, point, polytope.pull(direction), allowed / 10)
+        gap, reduced = most_gain(polytope, point, polytope.gradient(direction), allowed / 10)
         gap += float(direction @ excess) - offset
         if not gap <= allowed:
             # Steps shrink as positions grow, so a runaway stalls before it reaches the limit.
             self.check_size(10 * point)
             raise SolverError(f"Its answer, {value:.9g}, could be {gap:.1e} short of the best.")
         bound = value + goal.sense * max(gap, 0.0)
-        if goal.prefers_riskless:
+        if goal.can_tie:
             # Only variables that can move without lowering the tangent can take part in a tie.
-            level = np.abs(reduced) <= 1e-6 * np.abs(direction) @ np.abs(excess)
+            level = np.abs(reduced) <= _LEVEL * np.abs(direction) @ np.abs(excess)
             movable = interior(polytope, point) | (level & polytope.movable)
-            cone = Cone(polytope, goal.gauge, point, excess, np.flatnonzero(movable))
-            tied = highest_mean_among_ties(cone, goal, self._sides(goal, excess, duals), slope)
+            cone = Cone(polytope, goal.normalization, point, excess, np.flatnonzero(movable))
+            sides = loss.flat_sides(excess) if duals is None else self._sides(excess, duals)
+            tied = highest_mean_among_ties(cone, goal, loss, sides, slope)
             if tied is not None:
                 self.check_size(tied)
-                weights = polytope.weights(polytope.polish(tied, 1e-9))
+                weights = polytope.weights(polytope.polish(tied, FEASIBILITY))
                 if not abs(goal.value(problem.sample(weights)) - bound) <= allowed:
                     raise SolverError("Breaking a tie between optimal portfolios lost value.")
         return Solution(weights, bound)
 
-    def _sides(self, goal: ConvexGoal, excess: Floats, duals: Floats | None) -> Floats:
-        """Say what keeps each scenario's loss on its tangent: a sign, or 0 for no move at all."""
-        if duals is not None:
-            shares = duals / self.problem.probabilities
-            # An interior point leaves the shares a little off 0 and 1, but by less than the excess.
-            near = np.clip(np.abs(excess) / (np.abs(excess).mean() or 1.0), 1e-9, 0.4)
-            return (shares <= near) * 1.0 - (shares >= 1 - near)
-        if goal.risk.centred or goal.gauge == "free":
-            return np.zeros(len(excess))
-        return (excess >= -_DUST * np.abs(excess).max()) * 1.0
+    def _sides(self, excess: Floats, duals: Floats) -> Floats:
+        """Say what keeps each scenario's hinge on its tangent: a sign, or 0 for no move at all."""
+        shares = duals / self.problem.probabilities
+        # An interior point leaves the shares a little off 0 and 1, but by less than the excess.
+        near = np.clip(np.abs(excess) / (np.abs(excess).mean() or 1.0), FEASIBILITY, 0.4)
+        return (shares <= near) * 1.0 - (shares >= 1 - near)

@@ -12,40 +12,45 @@ import numpy as np
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.errors import SolverError
+from omegaopt.formulations.base.losses import PowerLoss, SmoothedHinge
+from omegaopt.formulations.base.program import Normalization
 from omegaopt.solvers.fast.cone import Cone, entering, interior
-from omegaopt.solvers.fast.newton import Iterate, descend, first_offsets
+from omegaopt.solvers.fast.newton import STATIONARY, Iterate, descend, first_offsets
 from omegaopt.solvers.fast.restricted import DENSE, solve_restricted
-from omegaopt.solvers.goals.base import Gauge
-from omegaopt.solvers.losses import PowerLoss, SmoothedHinge
 from omegaopt.solvers.polytope import Polytope
+from omegaopt.tolerances import ROUNDING
 
 _MOST_ROUNDS = 60
 #: Up to this many scenarios x variables, the whole program is quicker than any preparation.
 _SMALL = 6000
+#: Shares of the loss at which Newton's method stops: on the squared loss, and on a smoothed hinge.
+_ROUGH_START, _STAGE_GAIN = 1e-1, 2e-3
+#: A rounded corner narrower than this share of the largest excess is too sharp for Newton.
+_NARROWEST = 1e-6
 
 
 def least_shortfall(
-    polytope: Polytope, gauge: Gauge, point: Floats, *, warm: bool
+    polytope: Polytope, normalization: Normalization, point: Floats, *, warm: bool
 ) -> tuple[Floats, Floats]:
     """Minimise the expected shortfall from a feasible point, which is `warm` if near the optimum.
 
     Returns the point and the duals: how much of each scenario's probability counts as a loss.
     """
     probabilities = polytope.problem.probabilities
-    point, centre, working, near = _prepare(polytope, gauge, point, warm=warm)
+    point, centre, working, near = _prepare(polytope, normalization, point, warm=warm)
     losing = centre < 0
     for _ in range(_MOST_ROUNDS):
-        cone = Cone(polytope, gauge, point, centre, np.flatnonzero(working))
+        cone = Cone(polytope, normalization, point, centre, np.flatnonzero(working))
         chosen = np.flatnonzero(near)
-        vector, duals, prices = solve_restricted(cone, chosen, losing & ~near, ~losing & ~near)
+        vector, duals, by_rule = solve_restricted(cone, chosen, losing & ~near, ~losing & ~near)
         excess = cone.excess_at(vector)
-        rounding = 1e-13 * np.abs(excess).max()
+        rounding = 10 * ROUNDING * np.abs(excess).max()
         flipped = ~near & np.where(losing, excess > rounding, excess < -rounding)
-        reduced = -polytope.pull(duals) - cone.offsets(prices)
-        tolerance = 1e-10 * float(probabilities @ np.abs(centre))
+        reduced = -polytope.gradient(duals) - cone.offsets(by_rule)
+        tolerance = STATIONARY * float(probabilities @ np.abs(centre))
         eager = entering(polytope, point, reduced, ~working, cone.width, tolerance)
         if not (len(eager) or flipped.any()):
-            return cone.point_at(vector, prices.inequalities > 0), duals
+            return cone.point_at(vector, by_rule.inequalities > 0), duals
         working[eager] = True
         if np.count_nonzero(flipped) > len(chosen) / 2:
             # The answer strayed far, so its sign changes say little about the true one's.
@@ -56,7 +61,7 @@ def least_shortfall(
 
 
 def _prepare(
-    polytope: Polytope, gauge: Gauge, point: Floats, *, warm: bool
+    polytope: Polytope, normalization: Normalization, point: Floats, *, warm: bool
 ) -> tuple[Floats, Floats, Mask, Mask]:
     """Approach the optimum; return a point, its excess, and the variables and rows in doubt."""
     probabilities = polytope.problem.probabilities
@@ -72,22 +77,26 @@ def _prepare(
 
     if warm:
         slope = -probabilities * (excess < 0)
-        gradient = polytope.pull(slope)
+        gradient = polytope.gradient(slope)
         centre = Iterate(
-            point, excess, gradient - first_offsets(polytope, gauge, point, gradient, slope, excess)
+            point,
+            excess,
+            gradient - first_offsets(polytope, normalization, point, gradient, slope, excess),
         )
     else:
         squared = PowerLoss(probabilities, 1 / (np.abs(excess).max() or 1.0), 2)
-        centre = descend(polytope, gauge, squared, point, 1e-1)
+        centre = descend(polytope, normalization, squared, point, _ROUGH_START)
     # Each stage narrows the rounded corner until it holds an eighth as many scenarios.
     band = rows // 16 if warm else rows
     while band > 2 * needed(centre.point):
         band = max(band // 8, needed(centre.point))
         width = np.partition(np.abs(centre.excess), band)[band]
-        if width <= 1e-6 * np.abs(centre.excess).max() or centre.excess.min() >= 0:
+        if width <= _NARROWEST * np.abs(centre.excess).max() or centre.excess.min() >= 0:
             break
         smoothed = SmoothedHinge(probabilities, 1 / width)
-        centre = descend(polytope, gauge, smoothed, centre.point, 2e-3 * min(10 * band / rows, 1))
+        centre = descend(
+            polytope, normalization, smoothed, centre.point, _STAGE_GAIN * min(10 * band / rows, 1)
+        )
     working = interior(polytope, centre.point)
     spare = max(int(working.sum()) // 4, 4)
     working[entering(polytope, centre.point, centre.reduced, ~working, spare, -np.inf)] = True

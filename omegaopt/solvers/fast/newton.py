@@ -6,16 +6,24 @@ import numpy as np
 from scipy.optimize import brentq
 
 from omegaopt.arrays import Floats
+from omegaopt.formulations.base.losses import Loss
+from omegaopt.formulations.base.program import Normalization
 from omegaopt.solvers.fast.cone import Cone, entering, interior
 from omegaopt.solvers.fast.quadratic import newton_step
-from omegaopt.solvers.goals.base import Gauge
-from omegaopt.solvers.losses import Loss
 from omegaopt.solvers.polytope import Polytope
+from omegaopt.tolerances import DUST, ROUNDING
 
 _MOST_STEPS = 100
 _FEWEST_ENTERING = 20
 #: With no more variables than this, choosing among them costs more than it saves.
 FEW_VARIABLES = 24
+#: A reduced gradient under this share of the loss counts as zero.
+STATIONARY = 1e-10
+#: Shares of the loss that a step gains: at the optimum, and once the working set has settled.
+_CONVERGED, _STALLED = 1e-13, 1e-6
+#: A loss that has fallen to this share of its start is on its way to zero.
+_VANISHED = 1e-16
+_FINEST_STEP = 1e-9
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,11 @@ class Iterate:
 
 
 def descend(
-    polytope: Polytope, gauge: Gauge, loss: Loss, point: Floats, tolerance: float = 1e-13
+    polytope: Polytope,
+    normalization: Normalization,
+    loss: Loss,
+    point: Floats,
+    tolerance: float = _CONVERGED,
 ) -> Iterate:
     """Minimise the loss from a feasible point, until a step gains less than `tolerance` of it.
 
@@ -41,23 +53,23 @@ def descend(
     first_reference = 0.0
     for _ in range(_MOST_STEPS):
         slope, curvature = loss.derivatives(excess)
-        gradient = polytope.pull(slope)
-        if not slope.any() or (gauge == "free" and excess.min() >= 0):
+        gradient = polytope.gradient(slope)
+        if not slope.any() or loss.falls_forever(excess):
             break
         if offsets is None:
-            offsets = first_offsets(polytope, gauge, point, gradient, slope, excess)
+            offsets = first_offsets(polytope, normalization, point, gradient, slope, excess)
         reduced = gradient - offsets
         inside = interior(polytope, point)
         # The working set may double, but not far beyond what the curved scenarios can pin down.
         held = int(inside.sum())
         most = max(_FEWEST_ENTERING, min(held, int(np.count_nonzero(curvature)) - held))
-        level = 1e-10 * abs(float(slope @ excess))
+        level = STATIONARY * abs(float(slope @ excess))
         eager = entering(polytope, point, reduced, ~inside, most, level)
         stationary = np.abs(reduced[inside]).max(initial=0) <= level and not len(eager)
-        if (gained <= tolerance and working[eager].all()) or (gained <= 1e-6 and stationary):
+        if (gained <= tolerance and working[eager].all()) or (gained <= _STALLED and stationary):
             break
         # Dropping variables while stalled at a degenerate corner could cycle.
-        if gained > 1e-6 and not few:
+        if gained > _STALLED and not few:
             working = np.zeros(len(point), dtype=bool)
         working |= inside
         working[eager] = True
@@ -65,26 +77,31 @@ def descend(
             capped = point == polytope.upper
             working[entering(polytope, point, reduced, capped, most, -np.inf)] = True
 
-        cone = Cone(polytope, gauge, point, excess, np.flatnonzero(working))
-        hessian = cone.gram(curvature, centred=loss.centred)
-        restricted = cone.pull(slope, gradient)
+        cone = Cone(polytope, normalization, point, excess, np.flatnonzero(working))
+        hessian = cone.gram(curvature, loss)
+        restricted = cone.gradient(slope, gradient)
         reference = hessian[-1, -1] + abs(restricted[-1]) or np.abs(restricted).max()
         first_reference = first_reference or reference
-        if reference <= 1e-16 * first_reference:
+        if reference <= _VANISHED * first_reference:
             break
-        step, prices = newton_step(cone, hessian, restricted, reference)
-        offsets = cone.offsets(prices)
+        step, duals = newton_step(cone, hessian, restricted, reference)
+        offsets = cone.offsets(duals)
         gained = -(restricted @ step) / reference
-        point, excess, loss = _line_search(cone, loss, step, prices.inequalities, gained, reference)
+        point, excess, loss = _line_search(cone, loss, step, duals.inequalities, gained, reference)
     return Iterate(point, excess, reduced)
 
 
 def first_offsets(
-    polytope: Polytope, gauge: Gauge, point: Floats, gradient: Floats, slope: Floats, excess: Floats
+    polytope: Polytope,
+    normalization: Normalization,
+    point: Floats,
+    gradient: Floats,
+    slope: Floats,
+    excess: Floats,
 ) -> Floats:
     """Guess the multipliers of the mean and the budget before any step has given them."""
     offsets = np.zeros(len(point))
-    if gauge == "mean":
+    if normalization.fixes_mean:
         offsets = polytope.gains * (slope @ excess) / (polytope.problem.probabilities @ excess)
     held = np.abs(point)
     return offsets + (gradient - offsets) @ held / (held.sum() or 1.0)
@@ -103,8 +120,9 @@ def _line_search(
         return float(loss.derivatives(cone.excess + share * change)[0] @ change)
 
     # Slopes, unlike the loss itself, keep their digits when the gain is tiny.
-    if gained > 1e-14 and slope_at(1) > 0.3 * gained * reference and slope_at(0) < 0:
-        share = brentq(slope_at, 0, 1, xtol=1e-12, rtol=min(max(gained, 1e-9), 0.1), disp=False)
+    if gained > ROUNDING and slope_at(1) > 0.3 * gained * reference and slope_at(0) < 0:
+        closeness = min(max(gained, _FINEST_STEP), 0.1)
+        share = brentq(slope_at, 0, 1, xtol=DUST, rtol=closeness, disp=False)
         size = 1 + share * step[-1]
         point = cone.point_at(cone.origin + share * step)
         excess = (cone.excess + share * change) / size

@@ -9,18 +9,22 @@ from scipy.optimize import nnls
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.errors import SolverError
-from omegaopt.solvers.fast.cone import Cone, Prices
+from omegaopt.solvers.fast.cone import Cone, Duals
+from omegaopt.tolerances import DUST, ROUNDING
 
 #: Added to the unit-diagonal Hessian, so that duplicate and constant columns still factor.
 _RIDGE = 1e-10
 #: One step may shrink k, and so multiply the weights, by at most a factor of ten.
 _LEAST_SIZE = 0.1
+#: A polyhedron with no interior can be empty after rounding; one of these then reopens it.
+_MARGINS = (0.0, 1e-15, 1e-13)
+_LARGEST_MULTIPLIER = 1e11
 
 
 class Equations:
     """The solutions of matrix @ step = misses, for rows that may be redundant."""
 
-    def __init__(self, matrix: Floats, tolerance: float = 1e-13) -> None:
+    def __init__(self, matrix: Floats, tolerance: float = 10 * ROUNDING) -> None:
         lengths = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
         lengths[lengths == 0] = 1
         left, values, right = np.linalg.svd(matrix / lengths[:, np.newaxis])
@@ -36,7 +40,7 @@ def unit_scales(hessian: Floats, reference: float) -> Floats:
 
 def newton_step(
     cone: Cone, hessian: Floats, gradient: Floats, reference: float
-) -> tuple[Floats, Prices]:
+) -> tuple[Floats, Duals]:
     """Minimise gradient @ step + step @ hessian @ step / 2 with origin + step in the cone."""
     scales = unit_scales(hessian, reference)
     hessian = hessian * scales * scales[:, np.newaxis]
@@ -53,13 +57,13 @@ def newton_step(
     if basis.size:
         # Rows that the equations already fix have nothing left to limit but rounding error.
         reach = np.abs(inequalities @ basis).max(axis=1)
-        live = reach > 1e-12 * np.abs(inequalities).max(axis=1)
+        live = reach > DUST * np.abs(inequalities).max(axis=1)
         basis = basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ hessian @ basis)).T
-        pull = (gradient + hessian @ step) @ basis
-        move, multipliers[live] = _nearest(-pull, inequalities[live] @ basis, slack[live])
+        slope = (gradient + hessian @ step) @ basis
+        move, multipliers[live] = _nearest(-slope, inequalities[live] @ basis, slack[live])
         step = step + basis @ move
     residual = gradient + hessian @ step - multipliers @ inequalities
-    return step * scales, Prices(multipliers, residual @ equations.inverse)
+    return step * scales, Duals(multipliers, residual @ equations.inverse)
 
 
 def _nearest(target: Floats, rows: Floats, slack: Floats) -> tuple[Floats, Floats]:
@@ -72,15 +76,14 @@ def _nearest(target: Floats, rows: Floats, slack: Floats) -> tuple[Floats, Float
     system = np.vstack([rows.T, breaches / size]) / lengths
     wanted = np.zeros(len(system))
     wanted[-1] = 1
-    # A polyhedron with no interior can be empty after rounding; a margin then reopens it.
-    for margin in (0.0, 1e-15, 1e-13):
+    for margin in _MARGINS:
         system[-1] -= margin
         try:
             weights = nnls(system, wanted, maxiter=10 * sum(system.shape))[0]
         except RuntimeError:
             continue
         # In exact arithmetic this is at least 1/2, since the projection is within `size`.
-        if (remainder := 1 - system[-1] @ weights) > 0.25 and weights.max() < 1e11:
+        if (remainder := 1 - system[-1] @ weights) > 0.25 and weights.max() < _LARGEST_MULTIPLIER:
             multipliers = weights * (size / remainder) / lengths
             return _refine(target + multipliers @ rows, rows, slack, weights > 0), multipliers
     raise SolverError("A Newton step's quadratic program did not converge.")
@@ -89,4 +92,4 @@ def _nearest(target: Floats, rows: Floats, slack: Floats) -> tuple[Floats, Float
 def _refine(point: Floats, rows: Floats, slack: Floats, active: Mask) -> Floats:
     """Return to the active rows, which a distant target misses by its own rounding error."""
     misses = rows[active] @ point + slack[active]
-    return point - np.linalg.lstsq(rows[active], misses, rcond=1e-12)[0]
+    return point - np.linalg.lstsq(rows[active], misses, rcond=DUST)[0]

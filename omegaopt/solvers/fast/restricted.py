@@ -4,10 +4,10 @@ import numpy as np
 
 from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.errors import SolverError
+from omegaopt.formulations.base.problem import NoPortfolioError
 from omegaopt.solvers.fast.barrier import HingeProgram, solve_by_barrier
-from omegaopt.solvers.fast.cone import Cone, Prices
+from omegaopt.solvers.fast.cone import Cone, Duals
 from omegaopt.solvers.highs import LinearProgram
-from omegaopt.solvers.problem import NoPortfolioError
 
 #: Beyond this many variables, the interior point method is quicker than the simplex method.
 DENSE = 70
@@ -15,22 +15,22 @@ DENSE = 70
 
 def solve_restricted(
     cone: Cone, chosen: Indices, losses: Mask, gains: Mask
-) -> tuple[Floats, Floats, Prices]:
+) -> tuple[Floats, Floats, Duals]:
     """Solve with the `losses` merged into one scenario and the `gains` into another."""
     probabilities = cone.polytope.problem.probabilities
     rows = np.vstack(
         [
             cone.scenarios(chosen) * probabilities[chosen, np.newaxis],
-            *(cone.pull(probabilities * group) for group in (losses, gains)),
+            *(cone.gradient(probabilities * group) for group in (losses, gains)),
         ]
     )
-    vector, shares, prices = _solve_scaled(cone, rows)
-    duals = np.where(losses, shares[-2], shares[-1])
-    duals[chosen] = shares[:-2]
-    return vector, duals * probabilities, prices
+    vector, shares, duals = _solve_scaled(cone, rows)
+    counted = np.where(losses, shares[-2], shares[-1])
+    counted[chosen] = shares[:-2]
+    return vector, counted * probabilities, duals
 
 
-def _solve_scaled(cone: Cone, rows: Floats) -> tuple[Floats, Floats, Prices]:
+def _solve_scaled(cone: Cone, rows: Floats) -> tuple[Floats, Floats, Duals]:
     """Minimise sum(max(-rows @ z, 0)) over the cone, with every row and column of unit size."""
     sizes = np.abs(rows[:-2]).mean(axis=0) + np.abs(rows[-2:]).sum(axis=0) / 1e3
     scales = 1 / (sizes + (sizes[-1] or sizes.max() or 1.0))
@@ -44,10 +44,8 @@ def _solve_scaled(cone: Cone, rows: Floats) -> tuple[Floats, Floats, Prices]:
     program = HingeProgram(matrix[:last], first, cone.bounded, matrix[last:], targets)
     method = solve_by_barrier if cone.width > DENSE else _solve_by_simplex
     vector, multipliers, balance = method(program)
-    prices = Prices(
-        multipliers[first:] / lengths[: last - first], balance / lengths[last - first :]
-    )
-    return vector * scales, multipliers[:first].clip(0, 1), prices
+    duals = Duals(multipliers[first:] / lengths[: last - first], balance / lengths[last - first :])
+    return vector * scales, multipliers[:first].clip(0, 1), duals
 
 
 def _solve_by_simplex(program: HingeProgram) -> tuple[Floats, Floats, Floats]:
@@ -63,4 +61,4 @@ def _solve_by_simplex(program: HingeProgram) -> tuple[Floats, Floats, Floats]:
         optimum = dual.maximize(np.append(np.zeros(size), program.targets))
     except NoPortfolioError as error:  # Zero is feasible, so this is rounding.
         raise SolverError("HiGHS lost its accuracy on the dual program.") from error
-    return optimum.prices, optimum.point[:size], optimum.point[size:]
+    return optimum.duals, optimum.point[:size], optimum.point[size:]

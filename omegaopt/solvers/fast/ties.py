@@ -11,31 +11,37 @@ import numpy as np
 
 from omegaopt.arrays import Floats, Indices
 from omegaopt.errors import SolverError
+from omegaopt.formulations.base.goal import ConvexGoal
+from omegaopt.formulations.base.losses import Loss
+from omegaopt.formulations.base.problem import (
+    NoPortfolioError,
+)
 from omegaopt.solvers.fast.cone import Cone
 from omegaopt.solvers.fast.quadratic import Equations, unit_scales
-from omegaopt.solvers.fast.scenarios import maximize_lazily
-from omegaopt.solvers.goals import ConvexGoal
+from omegaopt.solvers.fast.row_generation import maximize_lazily
 from omegaopt.solvers.highs import LinearProgram
-from omegaopt.solvers.problem import NoPortfolioError
-from omegaopt.solvers.tolerances import RUNAWAY
+from omegaopt.tolerances import FEASIBILITY, ROUNDING, RUNAWAY, SNAP
 
+#: A direction of unit size with less curvature than this has none.
 _FLAT = 1e-14
+#: A smaller rise in the mean, as a share, is not worth a move.
+_LEAST_GAIN = 1e-9
 
 
 def highest_mean_among_ties(
-    cone: Cone, goal: ConvexGoal, sides: Floats, slope: Floats
+    cone: Cone, goal: ConvexGoal, loss: Loss, sides: Floats, slope: Floats
 ) -> Floats | None:
     """Return an equally good point with a higher mean, or None if there is none.
 
     `sides` is 0 for scenarios whose excess must not move, and otherwise the sign it must keep.
     """
-    directions = _flat_directions(cone, goal, sides, slope)
+    directions = _flat_directions(cone, goal, loss, sides, slope)
     if not directions.size:
         return None
     # A ratio's mean in z is fixed, so its mean per unit of weight rises as the size k falls.
     wanted = -cone.origin if goal.is_ratio else cone.mean / (np.abs(cone.mean).max() or 1.0)
     gains = wanted @ directions
-    if np.abs(gains).max() < 1e-9:
+    if np.abs(gains).max() < _LEAST_GAIN:
         return None
 
     reach = np.full(len(gains), 10 * RUNAWAY)
@@ -44,11 +50,11 @@ def highest_mean_among_ties(
 
     def require(rows: Floats) -> None:
         moves = rows @ directions
-        moves[np.abs(moves) < 1e-10] = 0
+        moves[np.abs(moves) < SNAP] = 0
         program.add_rows(moves, -np.maximum(rows[:, -1], 0), np.full(len(rows), np.inf))
 
     def breaches_at(amounts: Floats) -> Floats:
-        return -sides * cone.excess_at(cone.origin + directions @ amounts) - 1e-13 * unit
+        return -sides * cone.excess_at(cone.origin + directions @ amounts) - 10 * ROUNDING * unit
 
     def add(chosen: Indices) -> None:
         require(cone.scenarios(chosen) * sides[chosen, np.newaxis] / unit)
@@ -58,19 +64,23 @@ def highest_mean_among_ties(
         amounts = maximize_lazily(program, gains, breaches_at, add)
     except NoPortfolioError as error:  # Zero is feasible, so this is rounding.
         raise SolverError("HiGHS lost its accuracy among tied portfolios.") from error
-    return cone.point_at(cone.origin + directions @ amounts) if gains @ amounts > 1e-9 else None
+    return (
+        cone.point_at(cone.origin + directions @ amounts) if gains @ amounts > _LEAST_GAIN else None
+    )
 
 
-def _flat_directions(cone: Cone, goal: ConvexGoal, sides: Floats, slope: Floats) -> Floats:
+def _flat_directions(
+    cone: Cone, goal: ConvexGoal, loss: Loss, sides: Floats, slope: Floats
+) -> Floats:
     """Return, as columns, the directions in z that change no pinned scenario and no equation."""
     pinned = (sides == 0) / max(np.count_nonzero(sides == 0), 1)
-    gram = cone.gram(pinned, centred=goal.risk.centred)
+    gram = cone.gram(pinned, loss)
     reference = float(cone.excess @ cone.excess) / len(sides) or 1.0
     scales = unit_scales(gram, reference)
     equations = cone.equations
     if goal.is_piecewise_linear:
         # Scenarios that stay losses may move, so long as their total does not.
-        equations = np.vstack([equations, cone.pull(slope)])
+        equations = np.vstack([equations, cone.gradient(slope)])
     gram *= scales * scales[:, np.newaxis]
     equations = equations * scales
     lengths = np.einsum("ij,ij->i", equations, equations)
@@ -79,7 +89,7 @@ def _flat_directions(cone: Cone, goal: ConvexGoal, sides: Floats, slope: Floats)
     with suppress(np.linalg.LinAlgError):  # Factoring is the quick way to see that there are none.
         np.linalg.cholesky(whole)
         return whole[:, :0]
-    basis = Equations(equations, tolerance=1e-9).null_space
+    basis = Equations(equations, tolerance=FEASIBILITY).null_space
     values, vectors = np.linalg.eigh(basis.T @ gram @ basis)
     directions = basis @ vectors[:, values < _FLAT] * scales[:, np.newaxis]
     return directions / np.abs(directions).max(axis=0)

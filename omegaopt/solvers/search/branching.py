@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from omegaopt.arrays import Floats, Indices, Mask
-from omegaopt.solvers.problem import Problem, Rules
-from omegaopt.solvers.tolerances import FEASIBILITY
+from omegaopt.formulations.base.problem import Problem, Rules
+from omegaopt.formulations.base.rule import Rows
+from omegaopt.tolerances import FEASIBILITY
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,15 @@ class Node:
     def root(cls, rules: Rules) -> Self:
         """Start from the user's bounds, less the parts that `min_position` rules out."""
         size = rules.min_position - FEASIBILITY / 2
-        forced = (rules.lower > 0) | (rules.upper < 0)
-        lower = np.where(rules.lower > -size, 0.0, rules.lower)
-        upper = np.where(rules.upper < size, 0.0, rules.upper)
-        lower = np.where(rules.lower > 0, np.maximum(rules.lower, rules.min_position), lower)
-        upper = np.where(rules.upper < 0, np.minimum(rules.upper, -rules.min_position), upper)
+        forced = (rules.box.lower > 0) | (rules.box.upper < 0)
+        lower = np.where(rules.box.lower > -size, 0.0, rules.box.lower)
+        upper = np.where(rules.box.upper < size, 0.0, rules.box.upper)
+        lower = np.where(
+            rules.box.lower > 0, np.maximum(rules.box.lower, rules.min_position), lower
+        )
+        upper = np.where(
+            rules.box.upper < 0, np.minimum(rules.box.upper, -rules.min_position), upper
+        )
         return cls(rules, lower, upper, forced)._closed_if_full()
 
     @property
@@ -41,14 +46,12 @@ class Node:
 
     def relax(self, problem: Problem) -> Problem:
         """Return the convex problem that holds every portfolio under this node."""
-        relaxed = problem.with_rules(
-            lower=self.lower, upper=self.upper, max_assets=np.inf, min_position=0.0
-        )
+        relaxed = problem.without_integer_rules().boxed(self.lower, self.upper)
         # Each asset without a place uses up at least the share weight / cap of one.
         waiting = ~self.placed & (self.lower >= 0) & (self.upper > 0)
         if self.places_left < waiting.sum() and self.places_left * self.upper[waiting].min() < 1:
             shares = waiting / np.where(waiting, self.upper, 1)
-            return replace(relaxed, rules=relaxed.rules.with_row(shares, -np.inf, self.places_left))
+            return relaxed.plus(Rows.single(shares, upper=self.places_left))
         return relaxed
 
     def among(self, assets: Indices) -> Self:

@@ -1,4 +1,4 @@
-"""Branch and bound for `MaxAssets` and `MinPosition`, over any goal that a solver can relax."""
+"""Branch and bound for integer rules, over any goal."""
 
 import heapq
 import itertools
@@ -7,72 +7,76 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import InputError, SolverError
+from omegaopt.formulations.base.goal import Goal
+from omegaopt.formulations.base.problem import (
+    NoPortfolioError,
+    Problem,
+    Solution,
+    TimeIsUpError,
+)
+from omegaopt.formulations.base.rule import LeastLevel
 from omegaopt.messages import SIZE_LIMITS
-from omegaopt.solvers.goals import Goal
-from omegaopt.solvers.goals.base import LeastRisk
-from omegaopt.solvers.goals.omega import OMEGA
-from omegaopt.solvers.goals.risks import Volatility
+from omegaopt.solvers.conic.mixed import select
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.problem import Deviation, NoPortfolioError, Problem, Solution, TimeIsUpError
 from omegaopt.solvers.search.branching import Node
-from omegaopt.solvers.tolerances import OPTIMALITY
-
-if TYPE_CHECKING:
-    from omegaopt.solvers.solve import Solver
+from omegaopt.solvers.search.continuous import solve_continuous
+from omegaopt.solvers.settings import SolverSettings
+from omegaopt.tolerances import OPTIMALITY, ROUNDING
 
 #: With no portfolio after this many nodes, HiGHS is asked whether there is any.
 _PATIENCE = 60
 #: The first portfolio may take this many seconds beyond the limit, as it beats having none.
 _GRACE = 0.4
+#: Near a smooth optimum the mean is known only to this share, far less precisely than the value.
+_TIE_ACCURACY = 1e-4
 
 
-class Standing(NamedTuple):
+class Merit(NamedTuple):
     """How good a solution is: its rank, then what breaks ties."""
 
     rank: float
     tie: float
 
-    def beats(self, other: "Standing") -> bool:
+    def beats(self, other: "Merit") -> bool:
         """Tell whether this is better by more than the solvers' accuracy."""
         if math.isclose(self.rank, other.rank, rel_tol=OPTIMALITY / 4):
-            # Near a smooth optimum the mean is known far less precisely than the value.
-            margin = 1e-4 * abs(other.tie) if np.isfinite(self.rank) else 0.0
-            return self.tie > other.tie + margin + 1e-13
+            margin = _TIE_ACCURACY * abs(other.tie) if np.isfinite(self.rank) else 0.0
+            return self.tie > other.tie + margin + 10 * ROUNDING
         return self.rank > other.rank
 
 
 class IntegerSearch:
     """Explores the nodes best first, diving from each to find good portfolios early."""
 
-    def __init__(self, solver: "Solver", problem: Problem, goal: Goal) -> None:
+    def __init__(self, problem: Problem, goal: Goal, settings: SolverSettings) -> None:
         if not Polytope.of(problem).is_bounded:
             raise InputError(
                 "MaxAssets and MinPosition need a limit on position sizes; add " + SIZE_LIMITS + "."
             )
-        self._solver, self._problem, self._goal = solver, problem, goal
-        self._deadline = time.monotonic() + solver.time_limit
+        self._settings, self._problem, self._goal = settings, problem, goal
+        self._deadline = time.monotonic() + settings.time_limit
         self._root = Node.root(problem.rules)
         self._best: Solution | None = None
-        self._standing = Standing(-np.inf, -np.inf)
+        self._merit = Merit(-np.inf, -np.inf)
         #: Nodes still to solve, each with its parent's solution.
         self._queue: list[tuple[float, int, Node, Solution]] = []
         #: Solutions of closed nodes that were not proved, under which a better portfolio may lie.
-        self._doubts: list[Solution] = []
+        self._unproved: list[Solution] = []
         self._order = itertools.count()
         self._solved = 0
 
     def offer(self, solution: Solution) -> None:
         """Keep a portfolio if it is allowed and the best so far."""
-        standing = self._stand(solution)
-        better = self._best is None or standing.beats(self._standing)
+        merit = self._merit_of(solution)
+        better = self._best is None or merit.beats(self._merit)
         if better and self._problem.allows(solution.weights):
-            self._best, self._standing = solution, standing
+            self._best, self._merit = solution, merit
 
     def run(
         self, start: Floats | None = None, enough: Callable[[Floats], bool] | None = None
@@ -80,14 +84,15 @@ class IntegerSearch:
         """Search until the best portfolio is proved, time is up, or one is good `enough`."""
         if self._root.places_left < 0:
             raise NoPortfolioError
-        patient = replace(self._solver, time_limit=self._solver.time_limit / 4)
-        relaxed = patient.solve(self._root.relax(self._problem), self._goal, start)
+        patient = self._settings.within(self._settings.time_limit / 4)
+        relaxed = solve_continuous(self._root.relax(self._problem), self._goal, patient, start)
         self._push(self._root, relaxed)
         try:
             if start is not None and self._problem.allows(start):
                 self._try(np.sign(start))
-            for rule in self._problem.rules.deviations:
-                self._find_within(rule)
+            for rule in self._problem.rules.curved:
+                if self._best is None and (least := rule.as_goal()):
+                    self._find_within(least)
             self._thin_out(relaxed)
             if self._suits_milp(relaxed) and self._solve_by_milp(relaxed):
                 self._queue.clear()
@@ -120,7 +125,7 @@ class IntegerSearch:
             for part in parts[1:]:
                 self._push(part, solution)
         if not solution.proved:
-            self._doubts.append(solution)
+            self._unproved.append(solution)
 
     def _solve(self, node: Node, parent: Solution | None) -> Solution | None:
         """Solve a node's convex problem; None if it has no portfolio, or no solver can tell."""
@@ -132,15 +137,15 @@ class IntegerSearch:
         if (seconds := end - time.monotonic()) <= 0:
             raise TimeIsUpError("The time limit was reached.")
         self._solved += 1
-        solver = replace(self._solver, time_limit=seconds / 10, deadline=end)
+        settings = replace(self._settings, time_limit=seconds / 10, deadline=end)
         try:
-            return solver.solve(problem, self._goal, _fitted(node, parent))
+            return solve_continuous(problem, self._goal, settings, _fitted(node, parent))
         except NoPortfolioError:
             return None
         except TimeIsUpError:
             raise
         except SolverError:
-            self._doubts += [parent] if parent else []
+            self._unproved += [parent] if parent else []
             return None
 
     def _try(self, sides: Floats) -> bool:
@@ -163,39 +168,31 @@ class IntegerSearch:
 
     def _find_any(self, deadline: float) -> None:
         """Let HiGHS find a choice of assets, or prove that none exists."""
-        from omegaopt.solvers.reference.mixed import select
-
         self._solved += 1
         if selection := select(self._problem, deadline):
             self._try(selection.sides)
 
-    def _find_within(self, rule: Deviation) -> None:
-        """Find assets that keep a limit on spread by minimising it, which the fast engine can."""
-        if self._best is not None:
-            return
-        problem = replace(
-            self._problem.with_rules(deviations=(), custom=()), threshold=rule.benchmark
-        )
-        solver = replace(self._solver, engine="auto", time_limit=self._solver.time_limit / 3)
+    def _find_within(self, least: LeastLevel) -> None:
+        """Find assets that keep a curved rule by minimising its level, which is far quicker."""
+        problem = replace(self._problem.without_curved_rules(), threshold=least.threshold)
+        settings = replace(self._settings, engine="auto", time_limit=self._settings.time_limit / 3)
         with suppress(SolverError):
-            search = IntegerSearch(solver, problem, LeastRisk(Volatility()))
-            calmest = search.run(enough=self._problem.allows)
-            if calmest.bound > rule.limit**2 * (1 + OPTIMALITY):
+            lowest = IntegerSearch(problem, least.goal, settings).run(enough=self._problem.allows)
+            if lowest.bound > least.limit + OPTIMALITY * abs(least.limit):
                 raise NoPortfolioError
-            self._try(np.sign(calmest.weights))
+            self._try(np.sign(lowest.weights))
 
     def _suits_milp(self, relaxed: Solution) -> bool:
-        wanted = self._solver.engine == "cvxpy" and self._goal is OMEGA
+        wanted = self._settings.engine == "cvxpy" and self._goal.is_linear_fractional
         return wanted and self._problem.rules.is_linear and relaxed.regime == "normal"
 
     def _solve_by_milp(self, relaxed: Solution) -> bool:
-        """Maximise Omega by Dinkelbach's iteration on a MILP; tell whether that proved it."""
-        from omegaopt.solvers.reference.mixed import select
-
+        """Maximise the ratio by Dinkelbach's iteration on a MILP; tell whether that proved it."""
         self._dive(self._root, relaxed)
         while self._best is not None and self._best.regime == "normal":
             before = self._best
-            if (selection := select(self._problem, self._deadline, before.weights)) is None:
+            selection = select(self._problem, self._deadline, (self._goal, before.weights))
+            if selection is None:
                 return False
             solved = self._try(selection.sides)
             if self._best is before:
@@ -203,27 +200,24 @@ class IntegerSearch:
         return False
 
     def _push(self, node: Node, parent: Solution) -> None:
-        rank, tie = self._stand(parent)
+        rank, tie = self._merit_of(parent)
         heapq.heappush(
             self._queue, (-rank if rank < np.inf else -1e6 - tie, next(self._order), node, parent)
         )
 
     def _is_promising(self, solution: Solution) -> bool:
-        return self._best is None or self._stand(solution).beats(self._standing)
+        return self._best is None or self._merit_of(solution).beats(self._merit)
 
-    def _stand(self, solution: Solution) -> Standing:
+    def _merit_of(self, solution: Solution) -> Merit:
         sample = self._problem.sample(solution.weights)
-        rank, mean = float(self._goal.rank(sample)), float(sample.mean())
         if not sample.values.any() and self._goal.is_ratio:
-            return Standing(-np.inf, -np.inf)
-        if solution.regime == "no_downside" and self._goal.gauge == "free":
-            return Standing(rank, float(sample.values.min()))
-        return Standing(rank, -mean if solution.regime == "below_threshold" else mean)
+            return Merit(-np.inf, -np.inf)
+        return Merit(float(self._goal.rank(sample)), self._goal.tie_break(sample, solution.regime))
 
     def _conclude(self) -> Solution:
         pending = [parent for *_, parent in self._queue if self._is_promising(parent)]
         if self._best is None:
-            if self._doubts and not pending:
+            if self._unproved and not pending:
                 raise SolverError(
                     "No solver could settle the choices of assets that remain; "
                     "loosen any constraints that leave almost no room."
@@ -234,13 +228,13 @@ class IntegerSearch:
                     "or loosen MaxAssets or MinPosition."
                 )
             raise NoPortfolioError
-        goal, rank = self._goal, self._standing.rank
+        goal, rank = self._goal, self._merit.rank
         slack = OPTIMALITY * abs(rank) if np.isfinite(rank) else 0.0
-        doubts = [doubt for doubt in self._doubts if goal.rank_limit(doubt.bound) > rank + slack]
+        unproved = [node for node in self._unproved if goal.rank_limit(node.bound) > rank + slack]
         bound = goal.sense * max(
-            goal.sense * other.bound for other in [self._best, *pending, *doubts]
+            goal.sense * other.bound for other in [self._best, *pending, *unproved]
         )
-        return replace(self._best, bound=bound, proved=not (pending or doubts))
+        return replace(self._best, bound=bound, proved=not (pending or unproved))
 
 
 def _fitted(node: Node, parent: Solution | None) -> Floats | None:

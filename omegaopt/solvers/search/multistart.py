@@ -7,11 +7,14 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
+from omegaopt.formulations.base.goal import RiskGoal
+from omegaopt.formulations.base.problem import (
+    NoPortfolioError,
+    Problem,
+)
+from omegaopt.solvers.conic.engine import CvxpyEngine
 from omegaopt.solvers.engine import Engine
-from omegaopt.solvers.fast import FastEngine
-from omegaopt.solvers.goals import Goal
-from omegaopt.solvers.problem import NoPortfolioError, Problem
-from omegaopt.solvers.reference import CvxpyEngine
+from omegaopt.solvers.fast.engine import FastEngine
 
 _CORNERS = 12
 _CLIMBS = 6
@@ -19,7 +22,7 @@ _CLIMBS = 6
 _SAMPLE_SIZE = 400_000
 
 
-def best_of_many(problem: Problem, goal: Goal, seeds: list[Floats], deadline: float) -> Floats:
+def best_of_many(problem: Problem, goal: RiskGoal, seeds: list[Floats], deadline: float) -> Floats:
     """Return the best portfolio found, which is at least as good as every seed."""
     engine = CvxpyEngine(problem, deadline)
     polisher = engine.polisher(goal)
@@ -42,7 +45,7 @@ def best_of_many(problem: Problem, goal: Goal, seeds: list[Floats], deadline: fl
     return engine.best_among_ties(goal, best) if time.monotonic() < deadline else best
 
 
-def _corners(engine: Engine, goal: Goal, radius: float) -> list[Floats]:
+def _corners(engine: Engine, goal: RiskGoal, radius: float) -> list[Floats]:
     """Find extreme portfolios: towards the assets that do best alone, and in random directions."""
     count = len(engine.problem.means)
     alone = goal.rank(engine.problem.sample(np.eye(count)))
@@ -56,7 +59,7 @@ def _corners(engine: Engine, goal: Goal, radius: float) -> list[Floats]:
     return corners
 
 
-def _promising(problem: Problem, goal: Goal, anchors: Floats, deadline: float) -> list[Floats]:
+def _promising(problem: Problem, goal: RiskGoal, anchors: Floats, deadline: float) -> list[Floats]:
     """Pick starts that lie apart from mixtures of the anchors, all of which are allowed."""
     rng = np.random.default_rng(0)
     size = int(np.clip(_SAMPLE_SIZE // len(problem.returns), 20, 2000))

@@ -1,0 +1,1 @@
+"""What a formulation must state, and the problem that the solvers are given."""

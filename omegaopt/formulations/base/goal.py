@@ -1,0 +1,234 @@
+"""An objective as the solvers see it. Its class says which method can solve it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.formulations.base.losses import Loss
+from omegaopt.formulations.base.program import FIXED_MEAN, FIXED_SIZE, Normalization, Program
+from omegaopt.formulations.base.risk import Floor, Risk
+from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.tolerances import RUNAWAY
+
+Regime: TypeAlias = Literal["normal", "no_downside", "below_threshold"]
+
+
+@dataclass(frozen=True)
+class Goal(ABC):
+    """A score for portfolios."""
+
+    #: +1 if a higher value is better, -1 if a lower one is.
+    sense: ClassVar[int] = 1
+    #: Whether the value is the same for every multiple of the excess, and so has regimes.
+    is_ratio: ClassVar[bool] = False
+
+    @property
+    def suits_fast_engine(self) -> bool:
+        """Whether the fast engine can solve it."""
+        return False
+
+    @property
+    def is_linear_fractional(self) -> bool:
+        """Whether it is a ratio that linear programs solve."""
+        return False
+
+    @abstractmethod
+    def value(self, sample: SampleExcess) -> Floats:
+        """Score portfolios through the measures core."""
+
+    def rank(self, sample: SampleExcess) -> Floats:
+        """Score portfolios so that higher is better and 0/0 comes last."""
+        return np.fmax(self.sense * self.value(sample), -np.inf)
+
+    def rank_limit(self, bound: float) -> float:
+        """Convert a bound on the value into one on the rank."""
+        return self.sense * bound
+
+    def tie_break(self, sample: SampleExcess, regime: Regime) -> float:
+        """Score a portfolio against others of the same rank."""
+        return float(-sample.mean() if regime == "below_threshold" else sample.mean())
+
+    def relatives(self) -> list["ConvexGoal"]:
+        """Return goals whose optima are good starts for a search. The first has its regimes."""
+        return []
+
+
+@dataclass(frozen=True)
+class HighestMean(Goal):
+    """Maximise the mean, whatever the risk: the far end of every frontier."""
+
+    @property
+    def suits_fast_engine(self) -> bool:
+        return True
+
+    def value(self, sample: SampleExcess) -> Floats:
+        return sample.mean()
+
+
+HIGHEST_MEAN = HighestMean()
+
+
+@dataclass(frozen=True)
+class RiskGoal(Goal):
+    """A goal that weighs a risk."""
+
+    risk: Risk
+    #: The value of a ratio at a mean equal to the threshold.
+    par: ClassVar[float] = 0.0
+    #: Whether portfolios of different means can have the same best value.
+    can_tie: ClassVar[bool] = True
+    #: Whether, with no losses, the value still depends on how often the excess touches zero.
+    needs_clearance: ClassVar[bool] = False
+
+    @property
+    def riskless(self) -> Floor | None:
+        """The excesses that beat every excess with some risk, if there are such."""
+        return self.risk.zero
+
+    def along_frontier(self) -> "RiskGoal":
+        """Return the goal that picks the frontier's point for each mean."""
+        return LeastRisk(self.risk) if self.risk.is_convex else self
+
+    def safest(self) -> "RiskGoal":
+        """Return the convex goal to fall back on when no mean beats the threshold."""
+        return LeastRisk(self.risk)
+
+    def frontier_risk(self, sample: SampleExcess) -> Floats:
+        """Return the risk against which the frontier is drawn."""
+        return self.risk.measure(sample)
+
+    def surrogate(
+        self, excess: Any, current: Floats, probabilities: Floats
+    ) -> tuple[Any, list[Any]]:
+        """State a concave function, and rules, under which any value above zero beats `current`.
+
+        This is one step of Dinkelbach's iteration, for ratios of a mean to the risk.
+        """
+        sample = SampleExcess(current, probabilities)
+        ratio = sample.mean() / self.risk.measure(sample)
+        return probabilities @ excess - ratio * self.risk.state(excess, probabilities), []
+
+    def no_worse(self, program: Program, best: Floats, multiple: Any) -> list[Any]:
+        """State that the value is at least that of the excess `multiple` x `best`."""
+        # Needless trading could pose as a larger loss of the same shape, without limit.
+        return [program.excess == multiple * best, multiple <= RUNAWAY]
+
+
+@dataclass(frozen=True)
+class ConvexGoal(RiskGoal):
+    """A goal that one convex program solves, if it is a ratio then above the threshold."""
+
+    normalization: ClassVar[Normalization] = FIXED_SIZE
+
+    @property
+    def suits_fast_engine(self) -> bool:
+        return self.risk.has_loss
+
+    @property
+    def is_piecewise_linear(self) -> bool:
+        """Whether the loss is the hinge, which makes the program linear."""
+        return self.risk.is_piecewise_linear
+
+    @abstractmethod
+    def state(self, program: Program, mean: float) -> Any:
+        """Return the cvxpy problem. A ratio may hold the mean excess at `mean`."""
+
+    @abstractmethod
+    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> tuple[Floats, float]:
+        """Return (q, offset): a portfolio with excess e gains at most q @ e - offset on this one.
+
+        `slope` is a subgradient of `loss` at `excess`.
+        """
+
+    def loss(self, excess: Floats, probabilities: Floats) -> Loss:
+        """Return what the fast engine minimises, scaled to suit a portfolio with this excess."""
+        return self.risk.loss(excess, probabilities)
+
+    def aversion(self, excess: Floats, probabilities: Floats) -> float | None:
+        """Return the size k that is best for this excess, if the goal leaves k free."""
+        return None
+
+    def approximation(self, sample: SampleExcess) -> "ConvexGoal | None":
+        """Return a goal with the same optimum, where a conic solver would lose this one's."""
+        return None
+
+    def nears_riskless(self, excess: Floats, loss: Loss, tiny: float) -> bool:
+        """Tell whether a descent that ended at this excess may have been chasing zero risk."""
+        return self.riskless is not None and self.riskless.miss(excess) <= tiny
+
+    def bound_below_threshold(self, mean_over_risk: float) -> float:
+        """Convert a limit, of zero or less, on mean / risk into one on the value."""
+        return self.par + mean_over_risk
+
+    def no_worse(self, program: Program, best: Floats, multiple: Any) -> list[Any]:
+        mean = program.probabilities @ best
+        return [program.mean >= multiple * mean, self.risk.no_higher(program, best, multiple)]
+
+
+@dataclass(frozen=True)
+class Ratio(ConvexGoal):
+    """Maximise `par` + mean excess / risk."""
+
+    is_ratio: ClassVar[bool] = True
+    normalization: ClassVar[Normalization] = FIXED_MEAN
+
+    @property
+    def is_linear_fractional(self) -> bool:
+        return self.is_piecewise_linear
+
+    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> tuple[Floats, float]:
+        probabilities = loss.probabilities
+        risk = self.risk.measure(SampleExcess(excess, probabilities))
+        log_risk_slope = slope / (self.risk.degree * loss.total(excess))
+        return (probabilities - probabilities @ excess * log_risk_slope) / risk, 0.0
+
+
+@dataclass(frozen=True)
+class LeastRisk(ConvexGoal):
+    """Minimise a risk."""
+
+    sense: ClassVar[int] = -1
+
+    def value(self, sample: SampleExcess) -> Floats:
+        return self.risk.value(sample)
+
+    def state(self, program: Program, mean: float) -> Any:
+        return program.minimize(self.risk.minimand(program.excess, program.probabilities))
+
+    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> tuple[Floats, float]:
+        value = float(self.value(SampleExcess(excess, loss.probabilities)))
+        return -slope * value / loss.total(excess), -self.risk.degree * value
+
+
+@dataclass(frozen=True)
+class QuasiconcaveGoal(RiskGoal):
+    """A ratio that Dinkelbach's iteration solves from any portfolio with a margin above zero."""
+
+    is_ratio: ClassVar[bool] = True
+
+    @abstractmethod
+    def margin(self, sample: SampleExcess) -> Floats:
+        """Return a concave function that is above zero where the value is above `par`."""
+
+    @abstractmethod
+    def state_margin(self, excess: Any) -> Any:
+        """State the `margin` for cvxpy."""
+
+    @abstractmethod
+    def majorant(self, excess: Floats) -> tuple[ConvexGoal, Floats]:
+        """Return a goal, and probabilities, that never score lower and that match at `excess`."""
+
+
+@dataclass(frozen=True)
+class NonconvexGoal(RiskGoal):
+    """A ratio with several local optima."""
+
+    is_ratio: ClassVar[bool] = True
+
+    @abstractmethod
+    def bound(self, bounds: Sequence[float], probabilities: Floats) -> float:
+        """Derive a bound on the value from one on each of the `relatives`, of which it has some."""

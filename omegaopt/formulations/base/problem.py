@@ -1,0 +1,157 @@
+"""The one description of a problem that every engine reads, and the answer they give."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.errors import SolverError
+from omegaopt.formulations.base.goal import Regime
+from omegaopt.formulations.base.market import Market
+from omegaopt.formulations.base.program import Program
+from omegaopt.formulations.base.rule import Box, IntegerRule, PiecewiseLinearCap, Rows, Rule
+from omegaopt.tolerances import FEASIBILITY
+
+
+class NoPortfolioError(Exception):
+    """The rules cannot all hold. `optimize` turns this into an explained `InfeasibleError`."""
+
+
+class TimeIsUpError(SolverError):
+    """A solve within a search was cut off by the search's deadline."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """All the rules of a problem, with its boxes intersected and its rows stacked."""
+
+    box: Box
+    rows: Rows
+    others: tuple[Rule, ...] = ()
+
+    @classmethod
+    def none(cls, assets: int) -> Self:
+        """Allow all weights."""
+        unlimited, nothing = np.full(assets, np.inf), np.empty(0)
+        return cls(Box(-unlimited, unlimited), Rows(np.empty((0, assets)), nothing, nothing))
+
+    def __iter__(self) -> Iterator[Rule]:
+        return iter((self.box, self.rows, *self.others))
+
+    def plus(self, *rules: Rule) -> "Rules":
+        """Add rules."""
+        box, rows, others = self.box, self.rows, self.others
+        for rule in rules:
+            if isinstance(rule, Box):
+                box = Box(np.maximum(box.lower, rule.lower), np.minimum(box.upper, rule.upper))
+            elif isinstance(rule, Rows):
+                rows = Rows(
+                    np.concatenate([rows.matrix, rule.matrix]),
+                    np.concatenate([rows.lower, rule.lower]),
+                    np.concatenate([rows.upper, rule.upper]),
+                )
+            else:
+                others = (*others, rule)
+        return Rules(box, rows, others)
+
+    @cached_property
+    def piecewise(self) -> list[PiecewiseLinearCap]:
+        """The rules, besides the box and the rows, that a polytope can hold."""
+        return [rule for rule in self.others if isinstance(rule, PiecewiseLinearCap)]
+
+    @cached_property
+    def integer(self) -> list[IntegerRule]:
+        """The rules on which assets are held."""
+        return [rule for rule in self.others if isinstance(rule, IntegerRule)]
+
+    @cached_property
+    def curved(self) -> list[Rule]:
+        """The rules of every other kind."""
+        return [rule for rule in self.others if _is_curved(rule)]
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the rules, the integer ones aside, describe a polytope."""
+        return not self.curved
+
+    @property
+    def max_assets(self) -> float:
+        """The most assets that may be held."""
+        return min((rule.max_assets for rule in self.integer), default=np.inf)
+
+    @property
+    def min_position(self) -> float:
+        """The least size of a weight that is not zero."""
+        return max((rule.min_position for rule in self.integer), default=0.0)
+
+    @property
+    def is_integer(self) -> bool:
+        """Whether the rules depend on which assets are held."""
+        return self.max_assets < len(self.box.lower) or self.min_position > 0
+
+    @property
+    def budget(self) -> float | None:
+        """The sum of the weights, if the rules fix it."""
+        rows = self.rows
+        fixed = rows.lower[(rows.matrix == 1).all(axis=1) & (rows.lower == rows.upper)]
+        return float(fixed[0]) if len(fixed) else None
+
+
+@dataclass(frozen=True)
+class Problem(Market):
+    """A market, and the rules to keep in it."""
+
+    rules: Rules
+
+    def plus(self, *rules: Rule) -> Self:
+        """Add rules."""
+        return replace(self, rules=self.rules.plus(*rules))
+
+    def boxed(self, lower: Floats, upper: Floats) -> Self:
+        """Replace the bounds on the weights."""
+        return replace(self, rules=replace(self.rules, box=Box(lower, upper)))
+
+    def without(self, unwanted: Callable[[Rule], bool]) -> Self:
+        """Let go of some rules. The box and the rows always stay."""
+        others = tuple(rule for rule in self.rules.others if not unwanted(rule))
+        return replace(self, rules=replace(self.rules, others=others))
+
+    def without_curved_rules(self) -> Self:
+        """Return the problem under its linear and integer rules alone."""
+        return self.without(_is_curved)
+
+    def without_integer_rules(self) -> Self:
+        """Return the problem under its convex rules alone."""
+        return self.without(lambda rule: isinstance(rule, IntegerRule))
+
+    def allows(self, weights: Floats, tolerance: float = FEASIBILITY) -> bool:
+        """Check the weights against every rule, independently of any solver."""
+        return all(rule.holds(self, weights, tolerance) for rule in self.rules)
+
+    def program(self, unit: float, *, scalable: bool = False) -> Program:
+        """State every convex rule for cvxpy."""
+        # Leaving out the columns that cannot be held keeps the nodes of a search small.
+        holdable = (self.rules.box.lower != 0) | (self.rules.box.upper != 0)
+        holdable[0] = True
+        program = Program(self, unit, holdable, scalable=scalable)
+        for rule in self.without_integer_rules().rules:
+            program.constraints += rule.state(program)
+        return program
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Weights, with a proved limit on the value of any others."""
+
+    weights: Floats
+    bound: float
+    regime: Regime = "normal"
+    proved: bool = True
+    engine: str = "fast"
+
+
+def _is_curved(rule: Rule) -> bool:
+    return not isinstance(rule, PiecewiseLinearCap | IntegerRule)

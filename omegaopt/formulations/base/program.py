@@ -1,0 +1,113 @@
+"""The Charnes-Cooper change of variables, and the cvxpy variables that it leads to.
+
+Write y = k w for a size k >= 0. The excess k X(w) is then R y - t k less costs, and a rule
+A w <= b reads A y <= b k: both are as simple in (y, k) as they were in w. A ratio of two terms
+that each grow in step with k does not depend on k, so k is free to hold one of them fixed.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from omegaopt.arrays import Floats, Mask
+from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.market import Market
+
+_Term = TypeVar("_Term")
+
+
+class Normalization(NamedTuple):
+    """What stays fixed in (y, k) while a loss is minimised."""
+
+    fixes_mean: bool
+    fixes_size: bool
+
+    def fixed(self, mean: _Term, size: _Term) -> list[_Term]:
+        """Of two like things, one for the mean and one for k, keep any that is fixed."""
+        return [mean] * self.fixes_mean + [size] * self.fixes_size
+
+
+#: For a ratio of the mean to a risk.
+FIXED_MEAN = Normalization(fixes_mean=True, fixes_size=False)
+#: No change of variables: k = 1.
+FIXED_SIZE = Normalization(fixes_mean=False, fixes_size=True)
+#: k is itself to be chosen, as a risk aversion.
+FREE_SIZE = Normalization(fixes_mean=False, fixes_size=False)
+
+
+class Selection(NamedTuple):
+    """Boolean variables for who is held long and who short, and each weight's finite range."""
+
+    long: Any
+    short: Any
+    floors: Floats
+    caps: Floats
+
+
+class Program:
+    """The variables of one problem, and the constraints that its rules put on them.
+
+    Attributes
+    ----------
+    positions, size
+        y and k. Unless the program is `scalable`, k is 1 and y is the weights.
+    excess, mean, cost
+        k X(w) in each scenario, its mean, and k times the cost of trading. They are in multiples
+        of `unit`, since a solver's tolerances suit numbers near 1.
+    held, returns
+        The positions, and the columns of returns, of the assets that the bounds let be held.
+    selection
+        Set by `select_assets`.
+    """
+
+    selection: Selection
+
+    def __init__(self, market: Market, unit: float, holdable: Mask, *, scalable: bool) -> None:
+        self.market, self.unit, self.probabilities = market, unit, market.probabilities
+        self.positions = cp.Variable(len(market.means))
+        self.size: Any = cp.Variable(nonneg=True) if scalable else 1.0
+        self.constraints: list[Any] = []
+        self.cost = self._cost() / unit
+        self.returns, self.held = market.returns[:, holdable], self.positions[holdable]
+        threshold = np.broadcast_to(market.threshold, len(market.returns))
+        self.excess = (self.returns / unit) @ self.held - threshold / unit * self.size - self.cost
+        self.mean = self.probabilities @ self.excess
+
+    def minimize(self, objective: Any, subject_to: Sequence[Any] = ()) -> Any:
+        """Return the cvxpy problem, under these constraints and all the rules."""
+        return cp.Problem(cp.Minimize(objective), [*self.constraints, *subject_to])
+
+    def between(self, levels: Any, lower: Floats, upper: Floats) -> list[Any]:
+        """State lower k <= levels <= upper k, leaving out the infinite limits."""
+        fixed = lower == upper
+        floored, capped = np.isfinite(lower) & ~fixed, np.isfinite(upper) & ~fixed
+        stated = []
+        if fixed.any():
+            stated.append(levels[fixed] == lower[fixed] * self.size)
+        if floored.any():
+            stated.append(levels[floored] >= lower[floored] * self.size)
+        if capped.any():
+            stated.append(levels[capped] <= upper[capped] * self.size)
+        return stated
+
+    def select_assets(self, floors: Floats, caps: Floats) -> None:
+        """Add the variables that an integer rule is stated in."""
+        floors, caps = np.minimum(floors, 0), np.maximum(caps, 0)
+        long, short = (cp.Variable(len(caps), boolean=True) for _ in range(2))
+        self.selection = Selection(long, short, floors, caps)
+        self.constraints += [
+            self.positions <= cp.multiply(caps, long),
+            self.positions >= cp.multiply(floors, short),
+            short <= (floors < 0),
+            long + short <= 1,
+        ]
+
+    def _cost(self) -> Any:
+        trading = self.market.trading
+        if not trading.rates.any():
+            return trading.forced_cost * self.size
+        # A variable of its own keeps the excess affine, which the variance needs.
+        traded = cp.Variable(len(trading.rates))
+        self.constraints.append(cp.abs(self.positions - trading.holdings * self.size) <= traded)
+        return trading.rates @ traded + trading.forced_cost * self.size

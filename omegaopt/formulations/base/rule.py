@@ -1,0 +1,192 @@
+"""A constraint as the solvers see it, and the kinds that they have special methods for.
+
+Any other kind is curved: cvxpy is given its statement, and every answer must pass its check.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from omegaopt.arrays import Floats, Indices
+from omegaopt.formulations.base.goal import ConvexGoal
+from omegaopt.formulations.base.market import Market
+from omegaopt.formulations.base.program import Program
+from omegaopt.tolerances import CURVED_FEASIBILITY
+
+#: Entries beyond this, such as market values, cannot meet an absolute tolerance in floating point.
+_LARGE_ENTRY = 1e4
+
+
+class LeastLevel(NamedTuple):
+    """A rule as a goal: it holds where `goal`, about `threshold`, is at most `limit`."""
+
+    goal: ConvexGoal
+    threshold: float | Floats
+    limit: float
+
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    """A set of allowed weights."""
+
+    #: Whether other returns or probabilities could allow other weights.
+    reads_returns: ClassVar[bool] = True
+    #: Whether `state` holds for any size k, and not only for k = 1.
+    is_scalable: ClassVar[bool] = True
+
+    @abstractmethod
+    def state(self, program: Program) -> list[Any]:
+        """Return the rule as cvxpy constraints."""
+
+    @abstractmethod
+    def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
+        """Check weights, independently of any solver. `tolerance` is for linear rules."""
+
+    @abstractmethod
+    def cut(self, market: Market, weights: Floats) -> "Rows | None":
+        """Return linear rules that all allowed weights keep, and that these forbidden ones break.
+
+        Only a rule that is not convex can have none.
+        """
+
+    def as_goal(self) -> LeastLevel | None:
+        """Return the rule as something to minimise, which helps a search to satisfy it."""
+        return None
+
+
+@dataclass(frozen=True)
+class Rows(Rule):
+    """lower <= matrix @ w <= upper."""
+
+    matrix: Floats
+    lower: Floats
+    upper: Floats
+    reads_returns: ClassVar[bool] = False
+
+    @classmethod
+    def single(cls, row: Floats, lower: float | None = None, upper: float | None = None) -> Self:
+        """Make one row. None is no limit."""
+        limits = np.array([-np.inf if lower is None else lower, np.inf if upper is None else upper])
+        return cls(row[np.newaxis], limits[:1], limits[1:])
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each row's largest entry, or 1 for a row of zeros."""
+        sizes = np.abs(self.matrix).max(axis=1)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def state(self, program: Program) -> list[Any]:
+        if not len(self.matrix):
+            return []
+        levels = (self.matrix / self.sizes[:, np.newaxis]) @ program.positions
+        return program.between(levels, self.lower / self.sizes, self.upper / self.sizes)
+
+    def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
+        levels = self.matrix @ weights
+        misses = np.maximum(self.lower - levels, levels - self.upper)
+        return bool((misses <= tolerance * np.maximum(self.sizes / _LARGE_ENTRY, 1)).all())
+
+    def cut(self, market: Market, weights: Floats) -> "Rows":
+        return self
+
+
+@dataclass(frozen=True)
+class Box(Rule):
+    """lower <= w <= upper."""
+
+    lower: Floats
+    upper: Floats
+    reads_returns: ClassVar[bool] = False
+
+    def state(self, program: Program) -> list[Any]:
+        return program.between(program.positions, self.lower, self.upper)
+
+    def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
+        return bool(np.maximum(self.lower - weights, weights - self.upper).max() <= tolerance)
+
+    def cut(self, market: Market, weights: Floats) -> Rows:
+        return Rows(np.eye(len(weights)), self.lower, self.upper)
+
+
+@dataclass(frozen=True)
+class Cap(Rule):
+    """level(w) <= limit, for a convex level. Its tangent is the cut."""
+
+    limit: float
+
+    @abstractmethod
+    def level(self, market: Market, weights: Floats) -> float:
+        """Return what the rule limits."""
+
+    @abstractmethod
+    def gradient(self, market: Market, weights: Floats) -> Floats:
+        """Return a subgradient of the level."""
+
+    def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
+        return self.level(market, weights) <= self.limit + CURVED_FEASIBILITY * abs(self.limit)
+
+    def cut(self, market: Market, weights: Floats) -> Rows:
+        gradient, room = self.gradient(market, weights), self.limit - self.level(market, weights)
+        return Rows.single(gradient, upper=float(gradient @ weights) + room)
+
+
+@dataclass(frozen=True)
+class PiecewiseLinearCap(Cap):
+    """A cap on a sum of piecewise linear functions, one of each weight: a row of the polytope."""
+
+    @property
+    def kinks(self) -> tuple[Floats, ...]:
+        """The weights at which the level bends, besides those at which the cost does."""
+        return ()
+
+    @abstractmethod
+    def slopes(self, market: Market, assets: Indices, weights: Floats) -> Floats:
+        """Return the level's slope in each of these assets, just above each of these weights."""
+
+    def enclose(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Close any open bounds that the rule makes needless, at a distance that never binds."""
+        return lower, upper
+
+    def gradient(self, market: Market, weights: Floats) -> Floats:
+        return self.slopes(market, np.arange(len(weights)), weights)
+
+    def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
+        return self.level(market, weights) - self.limit <= tolerance
+
+
+@dataclass(frozen=True)
+class MeanFloor(PiecewiseLinearCap):
+    """A floor on the mean return net of cost, as a cap on its negative."""
+
+    @classmethod
+    def at(cls, mean: float) -> Self:
+        """Require a net mean of at least `mean`."""
+        return cls(-mean)
+
+    def state(self, program: Program) -> list[Any]:
+        net_mean = program.market.means / program.unit @ program.positions - program.cost
+        return [-net_mean <= self.limit / program.unit * program.size]
+
+    def level(self, market: Market, weights: Floats) -> float:
+        return -market.net_mean(weights)
+
+    def slopes(self, market: Market, assets: Indices, weights: Floats) -> Floats:
+        return market.trading.slopes(assets, weights) - market.means[assets]
+
+    def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
+        return super().holds(market, weights, tolerance * min(market.magnitude or 1, 1))
+
+
+@dataclass(frozen=True)
+class IntegerRule(Rule):
+    """A rule on which assets are held. A search branches on its two limits."""
+
+    max_assets: float = np.inf
+    min_position: float = 0.0
+    reads_returns: ClassVar[bool] = False
+
+    def cut(self, market: Market, weights: Floats) -> None:
+        return None

@@ -1,0 +1,43 @@
+"""Leverage and turnover: sum |w - c| <= limit, about zero or about the holdings.
+
+In (y, k) that is sum |y - c k| <= limit k. It bends only where a weight crosses its centre, so
+with each weight's range cut there it is one more row of a polytope.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from omegaopt.arrays import Floats, Indices
+from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.market import Market, side_of
+from omegaopt.formulations.base.program import Program
+from omegaopt.formulations.base.rule import PiecewiseLinearCap
+
+
+@dataclass(frozen=True)
+class DistanceCap(PiecewiseLinearCap):
+    """sum |w - centre| <= limit."""
+
+    centre: Floats
+    reads_returns: ClassVar[bool] = False
+
+    @property
+    def kinks(self) -> tuple[Floats, ...]:
+        return (self.centre,)
+
+    def state(self, program: Program) -> list[Any]:
+        distance = cp.norm1(program.positions - self.centre * program.size)
+        return [distance <= self.limit * program.size]
+
+    def level(self, market: Market, weights: Floats) -> float:
+        return float(np.abs(weights - self.centre).sum())
+
+    def slopes(self, market: Market, assets: Indices, weights: Floats) -> Floats:
+        return side_of(self.centre[assets], weights)
+
+    def enclose(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        reach = self.limit + 1
+        lower = np.where(np.isinf(lower), np.minimum(self.centre - reach, upper), lower)
+        return lower, np.where(np.isinf(upper), np.maximum(self.centre + reach, lower), upper)

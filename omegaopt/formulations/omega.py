@@ -1,0 +1,53 @@
+"""Omega as a linear-fractional program.
+
+The ratio. Gains less losses are the mean, so
+
+    Omega(w) = E[max(X, 0)] / E[max(-X, 0)] = 1 + E[X] / E[max(-X, 0)].
+
+Give each scenario a shortfall u >= max(-X, 0). Maximising E[X] / E[u] is then a ratio of two
+linear functions under linear rules A w <= b.
+
+The Charnes-Cooper step. Multiply w and u by a size k >= 0, and call k w the positions y. The
+ratio does not change, so choose k to hold the numerator at any m > 0. What remains is linear:
+
+    minimise    p @ u
+    subject to  u >= 0,  u >= -(R y - t k)
+                p @ (R y - t k) = m
+                A y <= b k,  k >= 0
+
+Its answer gives w = y / k and Omega = 1 + m / (p @ u). The step needs a portfolio whose mean beats
+the threshold, and a minimum above zero: `solvers.regimes` handles the other two cases.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from omegaopt.arrays import Floats
+from omegaopt.formulations.base.goal import (
+    Ratio,
+)
+from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.program import Program
+from omegaopt.formulations.shortfall import Shortfall
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.excess import SampleExcess
+
+
+@dataclass(frozen=True)
+class OmegaRatio(Ratio):
+    """1 + mean excess / average loss."""
+
+    par: ClassVar[float] = 1.0
+
+    def value(self, sample: SampleExcess) -> Floats:
+        return formulas.omega(sample)
+
+    def state(self, program: Program, mean: float) -> Any:
+        shortfall = cp.Variable(len(program.probabilities))
+        return program.minimize(
+            program.probabilities @ shortfall,
+            subject_to=[shortfall >= 0, shortfall >= -program.excess, program.mean / mean == 1],
+        )
+
+
+OMEGA = OmegaRatio(Shortfall(1))

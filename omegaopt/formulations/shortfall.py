@@ -1,0 +1,68 @@
+"""Lower partial moments: the risk in Omega, Sortino and Kappa, and what `MinShortfall` minimises.
+
+The moment of order n is L_n = E[max(-X, 0)^n]. Its n-th root is a norm of the shortfalls, so it
+grows in step with X, and from n = 1 up it is convex.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.losses import Loss, PowerLoss
+from omegaopt.formulations.base.program import Program
+from omegaopt.formulations.base.risk import NO_LOSS, Floor, Risk
+from omegaopt.measures.core.excess import SampleExcess
+
+
+@dataclass(frozen=True)
+class Shortfall(Risk):
+    """L_n^(1/n), where n is the `order`."""
+
+    order: float
+    zero: ClassVar[Floor] = NO_LOSS
+
+    @property
+    def degree(self) -> float:
+        return self.order
+
+    @property
+    def is_convex(self) -> bool:
+        return self.order >= 1
+
+    @property
+    def has_loss(self) -> bool:
+        return True
+
+    @property
+    def is_piecewise_linear(self) -> bool:
+        return self.order == 1
+
+    def value(self, sample: SampleExcess) -> Floats:
+        return sample.lower(self.order)
+
+    def measure(self, sample: SampleExcess) -> Floats:
+        return self.value(sample) ** (1 / self.order)
+
+    def state(self, excess: Any, probabilities: Floats) -> Any:
+        weighted = self._weighted(excess, probabilities)
+        return cp.sum(weighted) if self.order == 1 else cp.pnorm(weighted, self.order)
+
+    def minimand(self, excess: Any, probabilities: Floats) -> Any:
+        if self.order == 2:
+            return cp.sum_squares(self._weighted(excess, probabilities))
+        return self.state(excess, probabilities)
+
+    def loss(self, excess: Floats, probabilities: Floats) -> Loss:
+        return PowerLoss(probabilities, 1 / (abs(excess.min()) or 1.0), self.order)
+
+    def no_higher(self, program: Program, excess: Floats, multiple: Any) -> Any:
+        if self.is_piecewise_linear:
+            return super().no_higher(program, excess, multiple)
+        # The loss is strictly convex in each shortfall, so tied optima share them all.
+        return program.excess >= multiple * np.minimum(excess, 0)
+
+    def _weighted(self, excess: Any, probabilities: Floats) -> Any:
+        return cp.multiply(probabilities ** (1 / self.order), cp.pos(-excess))

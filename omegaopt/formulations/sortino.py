@@ -1,0 +1,51 @@
+"""Sortino as a quadratic program, and Kappa as a conic one.
+
+The ratio. With the shortfall u = max(-X, 0),
+
+    Kappa_n(w) = E[X] / E[u^n]^(1/n),  and Sortino is Kappa_2.
+
+The Charnes-Cooper step. Both terms grow in step with X, so as for `omega` take y = k w, and choose
+k to hold the numerator at any m > 0:
+
+    minimise    the n-norm of p^(1/n) u
+    subject to  u >= 0,  u >= -(R y - t k)
+                p @ (R y - t k) = m
+                A y <= b k,  k >= 0
+
+Its answer gives w = y / k, and Kappa is m over the minimum. For Sortino the squared norm has the
+same minimiser, and is quadratic.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from omegaopt.arrays import Floats
+from omegaopt.formulations.base.goal import (
+    Ratio,
+)
+from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.program import Program
+from omegaopt.formulations.shortfall import Shortfall
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.excess import SampleExcess
+
+
+@dataclass(frozen=True)
+class KappaRatio(Ratio):
+    """Mean excess over the root of a lower partial moment."""
+
+    risk: Shortfall
+
+    def value(self, sample: SampleExcess) -> Floats:
+        return formulas.kappa(sample, self.risk.order)
+
+    def state(self, program: Program, mean: float) -> Any:
+        order, shortfall = self.risk.order, cp.Variable(len(program.probabilities))
+        weighted = cp.multiply(program.probabilities ** (1 / order), shortfall)
+        return program.minimize(
+            cp.sum_squares(weighted) if order == 2 else cp.pnorm(weighted, order),
+            subject_to=[shortfall >= 0, shortfall >= -program.excess, program.mean / mean == 1],
+        )
+
+
+SORTINO = KappaRatio(Shortfall(2))

@@ -1,0 +1,88 @@
+"""Worst-case Omega: the lowest of many linear-fractional functions.
+
+    W(w) = min over q in a set of probabilities of E_q[max(X, 0)] / E_q[max(-X, 0)]
+
+For a level c >= 1, W >= c says that E_q[min(X, c X)] >= 0 for every q, which is a convex rule.
+So from a portfolio whose worst mean is above zero, Dinkelbach's iteration finds the optimum.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.formulations.base.goal import (
+    ConvexGoal,
+    QuasiconcaveGoal,
+)
+from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.risk import NO_LOSS, Floor, Risk
+from omegaopt.formulations.omega import OMEGA
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
+from omegaopt.measures.core.excess import SampleExcess
+
+#: Keeps a step from ignoring losses, or a group, altogether.
+_LEAST_SLOPE = 1e-3
+
+
+@dataclass(frozen=True)
+class WorstShortfall(Risk):
+    """The highest average loss over a set of probabilities."""
+
+    ambiguity: Mixtures | ProbabilityBox
+    zero: ClassVar[Floor] = NO_LOSS
+
+    def measure(self, sample: SampleExcess) -> Floats:
+        return self.ambiguity.shortfall(sample)
+
+    def state(self, excess: Any, probabilities: Floats) -> Any:
+        return -self.lowest_mean(cp.minimum(excess, 0))
+
+    def lowest_mean(self, outcomes: Any) -> Any:
+        """State the lowest expectation of a concave vector, for cvxpy."""
+        if isinstance(self.ambiguity, Mixtures):
+            return cp.min(self.ambiguity.members @ outcomes)
+        # The dual of handing out the spare probability: outcomes below `level` get their fill.
+        box, level = self.ambiguity, cp.Variable()
+        return box.floor @ outcomes + box.spare * level - box.room @ cp.pos(level - outcomes)
+
+
+@dataclass(frozen=True)
+class WorstOmega(QuasiconcaveGoal):
+    """The lowest Omega over a set of probabilities."""
+
+    risk: WorstShortfall
+    par: ClassVar[float] = 1.0
+
+    def value(self, sample: SampleExcess) -> Floats:
+        return self.risk.ambiguity.omega(sample)
+
+    def margin(self, sample: SampleExcess) -> Floats:
+        return self.risk.ambiguity.mean(sample)
+
+    def state_margin(self, excess: Any) -> Any:
+        return self.risk.lowest_mean(excess)
+
+    def majorant(self, excess: Floats) -> tuple[ConvexGoal, Floats]:
+        def omega(probabilities: Floats) -> float:
+            return np.fmin(formulas.omega(SampleExcess(excess, probabilities)), np.inf)
+
+        return OMEGA, min(self.risk.ambiguity.candidates(excess), key=omega)
+
+    def surrogate(
+        self, excess: Any, current: Floats, probabilities: Floats
+    ) -> tuple[Any, list[Any]]:
+        # Gains less Omega x losses is concave from Omega = 1 up; below, its tangent stands in.
+        omega = float(self.value(SampleExcess(current, probabilities)))
+        if omega >= 1:
+            balance = cp.minimum(excess, omega * excess)
+        else:
+            balance = cp.multiply(np.where(current > 0, 1, max(omega, _LEAST_SLOPE)), excess)
+        if isinstance(self.risk.ambiguity, Mixtures):
+            # Dividing by each group's own loss speeds convergence (Crouzeix et al. 1985).
+            losses = self.risk.ambiguity.members @ np.maximum(-current, 0)
+            losses = np.maximum(losses, _LEAST_SLOPE * losses.max())
+            return cp.min((self.risk.ambiguity.members / losses[:, np.newaxis]) @ balance), []
+        return self.risk.lowest_mean(balance), []

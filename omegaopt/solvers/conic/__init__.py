@@ -1,0 +1,1 @@
+"""The cvxpy engine: each formulation's own statement, for any convex rule."""

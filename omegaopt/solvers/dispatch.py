@@ -1,0 +1,66 @@
+"""Solve any problem, or tell whether it has a portfolio."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.errors import SolverError
+from omegaopt.formulations.base.goal import HIGHEST_MEAN, Goal
+from omegaopt.formulations.base.problem import (
+    NoPortfolioError,
+    Problem,
+    Solution,
+)
+from omegaopt.solvers.conic.engine import CvxpyEngine
+from omegaopt.solvers.fast.engine import FastEngine
+from omegaopt.solvers.polytope import Polytope
+from omegaopt.solvers.search.continuous import solve_continuous
+from omegaopt.solvers.search.integer import IntegerSearch
+from omegaopt.solvers.settings import SolverSettings
+
+#: Taking rules away to find a conflict can leave positions open; a search then stops at this size.
+_LARGEST_POSITION = 1e3
+
+
+def solve(
+    problem: Problem, goal: Goal, settings: SolverSettings, start: Floats | None = None
+) -> Solution:
+    """Return the best portfolio, checked against every rule."""
+    if not problem.rules.is_integer:
+        return solve_continuous(problem, goal, settings, start)
+    deadline, brief = (
+        time.monotonic() + settings.time_limit,
+        settings.within(settings.time_limit / 5),
+    )
+    seeds = [solve(problem, relative, brief) for relative in goal.relatives()]
+    search = IntegerSearch(problem, goal, settings.within(deadline - time.monotonic()))
+    for seed in seeds:
+        search.offer(replace(seed, bound=-np.inf))
+    return search.run(start)
+
+
+def is_feasible(problem: Problem, settings: SolverSettings) -> bool | None:
+    """Tell whether any portfolio satisfies the rules; None if that cannot be settled."""
+    try:
+        if problem.rules.is_integer:
+            search = IntegerSearch(_boxed(problem), HIGHEST_MEAN, replace(settings, engine="auto"))
+            search.run(enough=problem.allows)
+        else:
+            engine = FastEngine(problem) if problem.rules.is_linear else CvxpyEngine(problem)
+            next(engine.widening(partial(engine.highest, None)))
+    except NoPortfolioError:
+        return False
+    except SolverError:
+        return None
+    return True
+
+
+def _boxed(problem: Problem) -> Problem:
+    polytope = Polytope.of(problem)
+    if polytope.is_bounded:
+        return problem
+    box = polytope.within(_LARGEST_POSITION)
+    return problem.boxed(box.weights(box.lower), box.weights(box.upper))

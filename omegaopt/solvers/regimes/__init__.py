@@ -1,0 +1,1 @@
+"""Where a ratio is not a convex program: with no downside, and below the threshold."""

@@ -1,0 +1,148 @@
+"""Find the best ratio when every feasible mean is at or below the threshold.
+
+A mean that is not positive, over a convex risk, is quasi-convex, so its maximum lies at a
+vertex. Costs do not change that, because the polytope has a corner wherever they bend.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.formulations.base.goal import ConvexGoal
+from omegaopt.formulations.base.problem import (
+    Problem,
+    Solution,
+    TimeIsUpError,
+)
+from omegaopt.solvers.engine import Engine
+from omegaopt.solvers.polytope import Polytope
+from omegaopt.solvers.regimes.ceiling import ceiling
+from omegaopt.solvers.regimes.vertices import Vertices
+from omegaopt.tolerances import DUST, OPTIMALITY
+
+_STARTS = 12
+#: Rough seconds per partial assignment, per complete one, and per scenario of a vertex scored.
+#: They only decide whether enumeration is worth starting; the clock decides when it stops.
+_SECONDS = (1e-7, 5e-7, 4e-9)
+
+
+class Incumbent:
+    """The best portfolio seen so far. Among equals the lowest mean wins, and 0/0 never does."""
+
+    def __init__(self, problem: Problem, goal: ConvexGoal, weights: Floats) -> None:
+        self._problem, self._goal = problem, goal
+        self.weights, self.rank = weights, float(self.ranks(weights[np.newaxis])[0])
+
+    def ranks(self, candidates: Floats) -> Floats:
+        """Rank each row of weights."""
+        sample = self._problem.sample(candidates)
+        # A riskless loss has a Sharpe ratio of minus infinity, which still beats 0/0.
+        ranks = np.maximum(self._goal.rank(sample), -np.finfo(float).max)
+        at_threshold = sample.lower(1) <= self._problem.noise(candidates[0])
+        return np.where(at_threshold, -np.inf, ranks)
+
+    def consider(self, candidates: Floats) -> None:
+        """Keep the best of these rows of weights if it beats the incumbent."""
+        step = max(2**18 // len(self._problem.returns), 1)
+        for first in range(0, len(candidates), step):
+            batch = candidates[first : first + step]
+            ranks = np.append(self.ranks(batch), self.rank)
+            tied = np.flatnonzero(ranks >= ranks.max() - DUST)
+            batch = np.vstack([batch, self.weights])[tied]
+            lowest = np.argmin(batch @ self._problem.means - self._problem.trading.cost(batch))
+            self.weights, self.rank = batch[lowest], float(ranks[tied[lowest]])
+
+
+def best_below_threshold(
+    engine: Engine, goal: ConvexGoal, top: Floats, bound: float, deadline: float
+) -> Solution:
+    """Return the best vertex, proved so if it meets `bound` or all can be listed in time."""
+    problem = engine.problem
+    incumbent = Incumbent(problem, goal, top)
+    proved = False
+
+    def search(radius: float) -> Floats:
+        nonlocal proved, bound
+        if problem.rules.is_linear:
+            polytope = engine.polytope.within(radius).closed()
+            if proved := _enumerate(polytope, incumbent, deadline):
+                return incumbent.weights
+            bound = ceiling(polytope, goal)
+        with suppress(TimeIsUpError):
+            _climb_from_many(engine, goal, incumbent, radius, deadline)
+        return incumbent.weights
+
+    weights = engine.settle(search, lambda weights: float(incumbent.ranks(weights[np.newaxis])[0]))
+    value = float(goal.value(problem.sample(weights)))
+    if goal.rank_limit(bound) - incumbent.rank <= OPTIMALITY * abs(value):
+        proved = True
+    return Solution(weights, value if proved else bound, "below_threshold", proved)
+
+
+def _enumerate(polytope: Polytope, incumbent: Incumbent, deadline: float) -> bool:
+    """Show the incumbent every vertex; return False if that cannot be done in time."""
+    if (spare := _spare_on_simplex(polytope)) is not None:
+        for units in _unit_rows(len(polytope.lower), len(polytope.problem.returns)):
+            incumbent.consider(polytope.weights(polytope.lower + spare * units))
+        return True
+    vertices = Vertices(polytope)
+    seconds = deadline - time.monotonic()
+    partial, complete = vertices.estimate(seconds / _SECONDS[0])
+    work = (partial, complete * len(polytope.rows), complete * len(polytope.problem.returns))
+    if np.dot(work, _SECONDS) > seconds:
+        return False
+    for points in vertices:
+        if time.monotonic() > deadline:
+            return False
+        incumbent.consider(polytope.weights(points))
+    return True
+
+
+def _spare_on_simplex(polytope: Polytope) -> float | None:
+    """With a fixed budget and no cap that binds, each vertex puts this much in one asset."""
+    if not polytope.is_knapsack or polytope.row_lower[0] != polytope.row_upper[0]:
+        return None
+    spare = polytope.row_upper[0] - polytope.lower.sum()
+    return spare if (polytope.upper - polytope.lower >= spare).all() else None
+
+
+def _unit_rows(count: int, scenarios: int) -> Iterator[Floats]:
+    """Yield the identity matrix a few rows at a time, so that scoring them takes little memory."""
+    step = max(2**20 // max(count, scenarios), 1)
+    return (np.eye(min(step, count - first), count, first) for first in range(0, count, step))
+
+
+def _climb_from_many(
+    engine: Engine, goal: ConvexGoal, incumbent: Incumbent, radius: float, deadline: float
+) -> None:
+    """Climb from the highest mean, the assets that do best alone, and random extremes."""
+    problem = engine.problem
+    scenarios, count = problem.returns.shape
+    alone = np.concatenate([incumbent.ranks(units) for units in _unit_rows(count, scenarios)])
+    singles = [np.eye(1, count, int(asset))[0] for asset in np.argsort(-alone)[:_STARTS]]
+    directions = np.random.default_rng(0).normal(size=(_STARTS, count))
+    extremes = (engine.furthest(direction, radius) for direction in directions)
+    for weights in chain([incumbent.weights], singles, extremes):
+        rank = -np.inf
+        while True:
+            weights = engine.highest(_ascent(problem, goal, weights), radius)
+            incumbent.consider(weights[np.newaxis])
+            previous, rank = rank, float(incumbent.ranks(weights[np.newaxis])[0])
+            if time.monotonic() > deadline:
+                return
+            if not rank > previous + DUST:
+                break
+
+
+def _ascent(problem: Problem, goal: ConvexGoal, weights: Floats) -> Floats:
+    """Return scenario weights along which the ratio rises; quasi-convexity makes any gain real."""
+    excess = problem.excess(weights)
+    if goal.risk.measure(problem.sample(weights)) <= problem.noise(weights):
+        # A riskless portfolio has no slope; any fixed direction leads away from it.
+        return np.random.default_rng(0).random(len(excess))
+    loss = goal.loss(excess, problem.probabilities)
+    return goal.tangent(excess, loss, loss.derivatives(excess)[0])[0]

@@ -1,0 +1,167 @@
+"""Explain why no portfolio exists: which constraints conflict, and what limit would work."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Any
+
+import numpy as np
+
+from omegaopt.constraints import (
+    FULLY_INVESTED,
+    LONG_ONLY,
+    Bounds,
+    Budget,
+    Constraint,
+    Lever,
+    with_defaults,
+)
+from omegaopt.errors import InfeasibleError
+from omegaopt.formulations.base.problem import Rules
+from omegaopt.tolerances import ROUNDING
+from omegaopt.wording import share
+
+#: A limit that works is found to this share, which is well within the four digits shown.
+_CLOSENESS = 1e-6
+#: A limit this near zero is suggested as zero.
+_ZERO = 1e-8
+
+
+@dataclass(frozen=True)
+class ConflictFinder:
+    """The user's constraints, with the means to compile and to test any variant of them."""
+
+    constraints: tuple[Constraint, ...]
+    assets: Sequence[Any]
+    compile: Callable[[Sequence[Constraint]], Rules]
+    #: None means that it could not be settled in time.
+    is_feasible: Callable[[Sequence[Constraint]], bool | None]
+
+    def explain(self) -> InfeasibleError:
+        """Build the error for constraints that cannot all hold."""
+        standing = self._standing()
+        conflict = _irreducible(self.constraints, lambda kept: self.is_feasible([*kept, *standing]))
+        implied = _irreducible(standing, lambda kept: self.is_feasible([*kept, *conflict]))
+        sums = self._arithmetic([*conflict, *implied])
+        cause = sums or _name_conflict(conflict, implied)
+        remedies = list(self._remedies(conflict, with_defaults(self.constraints)))
+        more = ""
+        if not remedies:
+            remedies = list(self._remedies(conflict, [*conflict, *standing]))
+            more = " Other constraints conflict as well." if remedies else ""
+        remedy = (
+            ", or ".join(remedies) or f"remove or loosen {'one of them' if conflict[1:] else 'it'}"
+        )
+        if sums and self.compile(conflict).box.lower.min() > 0:
+            remedy += ", or use MinPosition if you meant a least size for the assets that are held"
+        error = InfeasibleError(f"{cause}; {remedy}.{more}", conflict)
+        error._depends_on_returns = any(rule.reads_returns for rule in self.compile(conflict))
+        return error
+
+    def _standing(self) -> tuple[Constraint, ...]:
+        """Return the defaults that still hold when constraints are taken away one by one."""
+        rules = self.compile(with_defaults(self.constraints))
+        budgets = [rule for rule in self.constraints if isinstance(rule, Budget)]
+        holds = (rules.box.lower.min() >= 0, all(rule == FULLY_INVESTED for rule in budgets))
+        return tuple(
+            rule for rule, kept in zip((LONG_ONLY, FULLY_INVESTED), holds, strict=True) if kept
+        )
+
+    def _arithmetic(self, conflict: Sequence[Constraint]) -> str | None:
+        """Do the sum for the user when bounds and the budget are all that is involved."""
+        if not all(isinstance(rule, Bounds | Budget) for rule in conflict):
+            return None
+        rules = self.compile(conflict)
+        if (rules.box.lower > rules.box.upper).any():
+            first = int(np.argmax(rules.box.lower > rules.box.upper))
+            floor, cap = share(rules.box.lower[first]), share(rules.box.upper[first])
+            return f"{self.assets[first]!r} has a floor of {floor} above its cap of {cap}"
+        least, most = rules.rows.lower.max(initial=-np.inf), rules.rows.upper.min(initial=np.inf)
+        if rules.box.upper.sum() < least:
+            limits, budget, same, mixed = rules.box.upper, least, "capped at", "caps"
+        elif rules.box.lower.sum() > most:
+            limits, budget, same, mixed = rules.box.lower, most, "with a floor of", "floors"
+        else:
+            return None
+        subject = f"The {mixed} of {len(limits)} assets"
+        if np.ptp(limits) == 0:
+            subject = f"{len(limits)} assets {same} {share(limits[0])}"
+        return f"{subject} total {share(limits.sum())}, but the budget is {share(budget)}"
+
+    def _remedies(
+        self, conflict: Sequence[Constraint], among: Sequence[Constraint]
+    ) -> Iterator[str]:
+        """Yield each single change of a limit in the conflict that makes `among` feasible."""
+        for rule in conflict:
+            others = [other for other in among if other is not rule]
+            ranged = rule._as_range()
+            for lever in rule._levers:
+                if getattr(ranged, lever.field) is None:
+                    continue
+                limit = self._nearest(ranged, lever, others)
+                if limit is not None:
+                    yield _advise(rule, lever, limit, alone=len(conflict) == 1)
+
+    def _nearest(self, rule: Constraint, lever: Lever, others: list[Constraint]) -> float | None:
+        """Find the nearest limit that works, to four digits; for a mapping, the common change."""
+        field, direction = lever.field, lever.loosens
+        given = getattr(rule, field)
+
+        def works(limit: float) -> bool:
+            moved: Any = limit
+            if isinstance(given, Mapping):
+                moved = {key: None if old is None else old + limit for key, old in given.items()}
+            return bool(self.is_feasible([replace(rule, **{field: moved}), *others]))
+
+        if lever.whole:
+            counts = range(given + 1, len(self.assets) + 1)
+            first = bisect_left(counts, True, key=works)
+            return counts[first] if first < len(counts) else None
+        failing = 0.0 if isinstance(given, Mapping) else given
+        working = failing + direction * 100 * max(abs(failing), 1)
+        if lever.loosest is not None:
+            working = lever.loosest
+        if not works(working):
+            return None
+        while abs(working - failing) > _CLOSENESS * abs(working) + 10 * ROUNDING:
+            middle = (working + failing) / 2
+            working, failing = (middle, failing) if works(middle) else (working, middle)
+        outward = ROUND_CEILING if direction > 0 else ROUND_FLOOR
+        rounded = float(Context(4, outward).create_decimal(working))
+        # A round limit such as 25% would otherwise show as 25.01%.
+        nearest = float(f"{working:.4g}") if abs(working) > _ZERO else 0.0
+        return nearest if nearest != given and works(nearest) else rounded
+
+
+def _irreducible(
+    constraints: Sequence[Constraint], is_feasible: Callable[[Sequence[Constraint]], bool | None]
+) -> list[Constraint]:
+    """Drop each constraint that the conflict does not need."""
+    kept = list(constraints)
+    for position in reversed(range(len(kept))):
+        if is_feasible(kept[:position] + kept[position + 1 :]) is False:
+            del kept[position]
+    return kept
+
+
+def _name_conflict(conflict: Sequence[Constraint], implied: Sequence[Constraint]) -> str:
+    names = [rule._cite() for rule in conflict]
+    kinds = [
+        kind
+        for rule, kind in ((LONG_ONLY, "long-only"), (FULLY_INVESTED, "fully invested"))
+        if rule in implied
+    ]
+    portfolio = " ".join(["No", ", ".join(kinds), "portfolio"] if kinds else ["No portfolio"])
+    if len(names) == 1:
+        return f"{portfolio} satisfies {names[0]}"
+    return f"{portfolio} satisfies {', '.join(names[:-1])} and {names[-1]} together"
+
+
+def _advise(rule: Constraint, lever: Lever, limit: float, *, alone: bool) -> str:
+    verb, side = ("raise", "at least") if lever.loosens > 0 else ("lower", "at most")
+    label = rule._label()
+    subject = lever.noun if alone or lever.noun == label.lower() else f"{lever.noun} of {label}"
+    if isinstance(getattr(rule, lever.field), Mapping):
+        return f"{verb} each {subject} by at least {lever.write(abs(limit))}"
+    return f"{verb} the {subject} to {side} {lever.write(limit)}"

@@ -1,0 +1,77 @@
+"""Turn the user's constraints, holdings and costs into a problem for the solvers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from omegaopt.constraints import (
+    Constraint,
+)
+from omegaopt.data.by_asset import as_mapping, spread
+from omegaopt.data.checks import check_number
+from omegaopt.data.panel import Panel
+from omegaopt.errors import ConstraintWarning, InputError, warn
+from omegaopt.formulations.base.market import Trading
+from omegaopt.formulations.base.problem import Problem, Rules
+from omegaopt.formulations.base.rule import Box
+from omegaopt.messages import mention
+from omegaopt.tolerances import DUST
+
+
+def compile_rules(constraints: Sequence[Constraint], panel: Panel, trading: Trading) -> Rules:
+    """Turn exactly these constraints, with no defaults, into rules on the panel's assets."""
+    rules = Rules.none(len(panel.assets))
+    rules = rules.plus(*(constraint._formulate(panel, trading) for constraint in constraints))
+    # Limits that cross only by rounding, such as 0.4 - 0.1 and 0.3, are meant to be equal.
+    lower, upper = rules.box.lower, rules.box.upper
+    crossed = (lower > upper) & (lower < upper + DUST)
+    return replace(rules, box=Box(np.where(crossed, upper, lower), upper))
+
+
+def warn_of_missing_shorts(rules: Rules, constraints: Sequence[Constraint]) -> None:
+    """Warn when a leverage limit or a zero budget suggests shorts that the bounds forbid."""
+    hints = [rule for rule in constraints if rule._suggests_shorts()]
+    if hints and rules.box.lower.min() >= 0:
+        warn(
+            f"{type(hints[0]).__name__} does not allow short positions by itself, and the "
+            "portfolio is long only; "
+            "add " + mention("bounds", "Bounds") + " with a negative lower limit to go short.",
+            ConstraintWarning,
+        )
+
+
+def compile_trading(panel: Panel, holdings: object, cost: object, horizon: float) -> Trading:
+    """Match holdings and cost rates to the panel's assets."""
+    periods = check_number(horizon, mention("horizon"), above=0)
+    known = panel.all_assets
+    held = np.zeros(len(known))
+    if holdings is not None:
+        held = spread(as_mapping(holdings, "holdings"), known, known, "holdings")
+    if isinstance(cost, Iterable) and not isinstance(cost, str):
+        rates = spread(as_mapping(cost, "cost"), known, known, "cost")
+    else:
+        rates = np.full(len(known), check_number(cost, "cost"))
+    if rates.min() < 0 or rates.max() >= 1:
+        worst = rates.min() if rates.min() < 0 else rates.max()
+        raise InputError(
+            f"A cost of {worst:g} is not a rate from 0 to below 1; 10 basis points is 0.001."
+        )
+    rates = rates / periods
+    if len(known) == len(panel.assets):
+        return Trading(held, rates)
+    kept = known.isin(panel.assets)
+    sold = np.abs(held[~kept])
+    return Trading(held[kept], rates[kept], sold.sum(), sold @ rates[~kept])
+
+
+def pose(constraints: Sequence[Constraint], panel: Panel, trading: Trading) -> Problem:
+    """Describe exactly these constraints to the solvers, on the scenarios that can happen."""
+    returns, threshold, probabilities = panel.values, panel.threshold, panel.probabilities
+    if not probabilities.all():
+        possible = probabilities > 0
+        returns, probabilities = returns[possible], probabilities[possible]
+        threshold = threshold[possible] if isinstance(threshold, np.ndarray) else threshold
+    rules = compile_rules(constraints, panel, trading)
+    means = probabilities @ returns
+    return Problem(returns, threshold, probabilities, means, panel.magnitude, trading, rules)

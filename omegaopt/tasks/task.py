@@ -1,0 +1,189 @@
+"""Checked data and rules, which the analyses solve many times over."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.arrays import Floats
+from omegaopt.constraints import Constraint, with_defaults
+from omegaopt.data.panel import Panel
+from omegaopt.data.threshold import Threshold
+from omegaopt.errors import BelowThresholdWarning, InputError, OverfittingWarning, warn
+from omegaopt.formulations.base.goal import HIGHEST_MEAN, Regime, RiskGoal
+from omegaopt.formulations.base.market import Trading
+from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
+from omegaopt.messages import mention
+from omegaopt.objectives import Objective, ThresholdObjective, goal_for, threshold_of
+from omegaopt.results import Portfolio
+from omegaopt.scenarios import Step
+from omegaopt.solvers import tracing
+from omegaopt.solvers.convex import suits_fast_engine
+from omegaopt.solvers.dispatch import is_feasible, solve
+from omegaopt.solvers.settings import SolverSettings
+from omegaopt.tasks.conflicts import ConflictFinder
+from omegaopt.tasks.posing import compile_rules, pose
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Everything but the objective. One with another threshold is solved at its own."""
+
+    history: Panel
+    #: As it was given. The panels hold its value per period.
+    threshold: Threshold
+    constraints: tuple[Constraint, ...]
+    trading: Trading
+    settings: SolverSettings
+    steps: tuple[Step, ...] = ()
+
+    @cached_property
+    def panel(self) -> Panel:
+        """The scenarios that are optimised. This is the one place where history becomes them."""
+        panel = self.history
+        for step in self.steps:
+            panel = step(panel)
+        return panel
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The scenarios and every rule in force, as the solvers see them."""
+        return pose(with_defaults(self.constraints), self.panel, self.trading)
+
+    def at(self, objective: Objective) -> Self:
+        """Return the task at the objective's threshold, if it has one."""
+        if not isinstance(objective, ThresholdObjective) or objective.threshold is self.threshold:
+            return self
+        history = self.history.with_threshold(objective.threshold)
+        return replace(self, history=history, threshold=objective.threshold)
+
+    def reweighted(self, probabilities: Floats) -> Self:
+        """Return the task with other probabilities on the rows of its history."""
+        return replace(self, history=replace(self.history, probabilities=probabilities))
+
+    def best(
+        self, objective: Objective, *, start: Floats | None = None, quiet: bool = False
+    ) -> Portfolio:
+        """Solve for the objective, from `start` if that helps."""
+        task = self.at(objective)
+        problem, goal = task._posed(objective)
+        if self.settings.engine == "fast" and not suits_fast_engine(problem, goal):
+            raise task._beyond_fast_engine(objective)
+        with task._explaining_conflicts():
+            portfolio = task._describe(objective, solve(problem, goal, self.settings, start))
+        if not quiet:
+            warn_of_regime(portfolio.regime)
+        return portfolio
+
+    def trace(self, objective: Objective, points: int) -> Floats:
+        """Return a row of weights for each point of the objective's frontier."""
+        with self._explaining_conflicts():
+            return tracing.trace(*self._posed(objective), self.settings, points)
+
+    def best_like(self, objective: Objective, weights: Floats) -> Floats:
+        """Return the weights of least risk with the same net mean as these allowed ones."""
+        return tracing.least_risk_like(*self._posed(objective), self.settings, weights)
+
+    def risk(self, objective: Objective, weights: Floats) -> Floats:
+        """Return the risk of each row of weights, in the objective's own sense."""
+        problem, goal = self._posed(objective)
+        return goal.frontier_risk(problem.sample(weights))
+
+    def net_returns(self, weights: Floats) -> Floats:
+        """Return every row's return after costs: a column for each row of weights."""
+        return self.panel.values @ weights.T - self.trading.cost(weights)
+
+    def under(self, constraints: Sequence[Constraint]) -> Problem:
+        """Return the problem with exactly these constraints, and no defaults."""
+        return replace(self.problem, rules=compile_rules(constraints, self.panel, self.trading))
+
+    def portfolio(self, objective: Objective, weights: Floats) -> Portfolio:
+        """Score weights that did not come from a solver, and so have no bound."""
+        task = self.at(objective)
+        problem, goal = task._posed(objective)
+        regime: Regime = "below_threshold"
+        if problem.beats_threshold(weights):
+            regime = "no_downside" if goal.risk.value(problem.sample(weights)) == 0 else "normal"
+        solution = Solution(weights, goal.sense * np.inf, regime, proved=False, engine="grid")
+        return task._describe(objective, solution)
+
+    def _posed(self, objective: Objective) -> tuple[Problem, RiskGoal]:
+        task = self.at(objective)
+        goal = goal_for(objective, task.panel)
+        if isinstance(objective, ThresholdObjective):
+            return task.problem, goal
+        return replace(task.problem, threshold=0.0), goal
+
+    def _describe(self, objective: Objective, solution: Solution) -> Portfolio:
+        panel, (problem, goal) = self.panel, self._posed(objective)
+        weights = solution.weights
+        value = float(goal.value(problem.sample(weights)))
+        bound = (np.fmax if goal.sense > 0 else np.fmin)(solution.bound, value)
+        threshold, probabilities = panel.threshold, panel.probabilities
+        if isinstance(threshold, np.ndarray):
+            name = getattr(threshold_of(objective), "name", None)
+            threshold = pd.Series(threshold, panel.index, name=name)
+        uniform = probabilities.min() == probabilities.max()
+        return Portfolio(
+            weights=pd.Series(weights, panel.assets, name="weight", copy=False),
+            returns=pd.Series(self.net_returns(weights), panel.index, name="portfolio", copy=False),
+            value=value,
+            bound=float(bound),
+            status="optimal" if solution.proved else "feasible",
+            regime=solution.regime if goal.is_ratio else None,
+            engine=solution.engine,
+            objective=objective,
+            threshold=threshold,
+            probabilities=None if uniform else pd.Series(probabilities, panel.index),
+        )
+
+    def _beyond_fast_engine(self, objective: Objective) -> InputError:
+        beyond = [
+            one
+            for one in self.constraints
+            if not suits_fast_engine(self.under([one]), HIGHEST_MEAN)
+        ]
+        name = type(beyond[0] if beyond else objective).__name__
+        return InputError(f"engine='fast' does not cover {name}; use engine='auto'.")
+
+    @contextmanager
+    def _explaining_conflicts(self) -> Iterator[None]:
+        try:
+            yield
+        except NoPortfolioError:
+            deadline = time.monotonic() + max(self.settings.time_limit, 1)
+            raise ConflictFinder(
+                self.constraints,
+                self.panel.assets.tolist(),
+                lambda constraints: self.under(constraints).rules,
+                partial(self._is_feasible, deadline),
+            ).explain() from None
+
+    def _is_feasible(self, deadline: float, constraints: Sequence[Constraint]) -> bool | None:
+        problem, seconds = self.under(constraints), deadline - time.monotonic()
+        if seconds <= 0 and problem.rules.is_integer:
+            return None
+        return is_feasible(problem, self.settings.within(seconds / 4))
+
+
+def warn_of_regime(regime: str | None) -> None:
+    """Tell the user what an unusual regime means for the answer."""
+    if regime == "no_downside":
+        warn(
+            "A portfolio has no downside in this sample, so its ratio has no limit. That is "
+            "usually overfitting: use more rows, fewer assets or a higher threshold.",
+            OverfittingWarning,
+        )
+    elif regime == "below_threshold":
+        warn(
+            "No feasible portfolio has a mean above the threshold. In this regime the ratio "
+            "rewards risk: lower the threshold, or use "
+            + mention("min_shortfall", "MinShortfall")
+            + ".",
+            BelowThresholdWarning,
+        )
