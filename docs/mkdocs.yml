@@ -2,7 +2,11 @@
 # Keep that path relative: given in full, MkDocs refuses a config inside its docs_dir.
 site_dir: ../site
 docs_dir: .
-exclude_docs: mkdocs.yml
+exclude_docs: |
+  mkdocs.yml
+  *.py
+  __pycache__
+hooks: [typeset.py]
 site_name: omegaopt
 site_description: Downside-aware portfolio optimisation for Python
 use_directory_urls: false # so that a built site opens from disk
@@ -14,6 +18,7 @@ theme:
 
 markdown_extensions:
   - admonition
+  - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
@@ -66,9 +71,11 @@ nav:
       - mandates.md
       - report.md
   - Background:
+      - method.md
       - papers.md
       - performance.md
       - architecture.md
+      - contributing.md
   - API reference:
       - reference/omegaopt.md
       - reference/measures.md

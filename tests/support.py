@@ -1,5 +1,6 @@
 """Data that many test modules need."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,12 @@ import pandas as pd
 import pytest
 
 SHARED = Path(__file__).parents[2] / "shared"
+REFERENCE = Path(__file__).parent / "reference"
+
+
+def reference(name):
+    """Figures computed or published elsewhere."""
+    return json.loads((REFERENCE / f"{name}.json").read_text())
 
 
 def shared_path(name):

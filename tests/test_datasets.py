@@ -4,7 +4,7 @@ import pytest
 
 from omegaopt import datasets
 from omegaopt.errors import InputError
-from tests.support import shared_path
+from tests.support import REFERENCE
 
 
 def test_every_month_is_there_once_with_no_gaps():
@@ -21,7 +21,7 @@ def test_returns_are_dated_in_the_month_they_were_earned():
 
 
 def test_simulated_hedge_funds_have_the_published_statistics():
-    table = pd.read_csv(shared_path("reference/keating_shadwick_indices.csv"), index_col=0)
+    table = pd.read_csv(REFERENCE / "hedge_fund_indices.csv", index_col=0)
     percent = 100 * datasets.hedge_funds(400_000, seed=1)
     assert list(percent.columns) == list(table.index)
     np.testing.assert_allclose(percent.mean(), table["mean_pct"], atol=0.02)

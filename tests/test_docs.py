@@ -42,6 +42,7 @@ def scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
+@pytest.mark.slow
 def test_code_blocks_run(page):
     exec(compile(code_of(page), str(page), "exec"), {"__name__": "__main__"})
 
@@ -50,6 +51,7 @@ def test_code_blocks_run(page):
     ("page", "command"),
     [pytest.param(page, line, id=line) for page in PAGES for line in commands_of(page)],
 )
+@pytest.mark.slow
 def test_commands_run(page, command):
     """``prices.csv`` holds some built-in data, and ``mandate.toml`` the page's own TOML."""
     (1 + oo.datasets.stocks().iloc[-48:, :4]).cumprod().mul(100).to_csv("prices.csv")
@@ -87,6 +89,7 @@ def test_the_reference_has_every_public_name(module, names):
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
+@pytest.mark.slow
 def test_examples_run(script, monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")

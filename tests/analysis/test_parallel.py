@@ -31,6 +31,7 @@ def test_answers_come_in_order_from_other_processes():
 
 
 @pytest.mark.parametrize(("backend", "horizon"), [("loky", None), ("loky", 2), ("threading", None)])
+@pytest.mark.slow
 def test_workers_change_nothing(backend, horizon):
     with joblib.parallel_config(backend=backend):
         shared = race(n_jobs=2, horizon=horizon)
@@ -58,6 +59,7 @@ def test_progress_shows_for_long_watched_runs(
     assert "Counting" in err if shown else not err
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_answer_though_a_worker_dies(tmp_path):
     distributed = pytest.importorskip("distributed")
     victim, home = tmp_path / "victim", os.getpid()

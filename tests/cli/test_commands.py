@@ -127,6 +127,7 @@ def test_backtest_matches_the_library(cli_json):
     assert found["backtests"]["omega"]["returns"]["values"] == expected.returns.tolist()
 
 
+@pytest.mark.slow
 def test_backtest_and_report_choose_the_same_window_and_step(cli, tmp_path):
     data = ["--assets", "AAPL,IBM", "--start", "2020"]
     assert "--window 15 --step 3" in cli("backtest", "--objective", "omega", *data)[2]
@@ -135,6 +136,7 @@ def test_backtest_and_report_choose_the_same_window_and_step(cli, tmp_path):
     assert "Every 3 months, each method chose weights from the previous 15 months" in page
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_does_the_work_and_changes_nothing(cli_json):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
@@ -227,6 +229,7 @@ def test_an_interrupt_is_quiet(cli, monkeypatch):
     assert cli("optimize")[:2] == (130, "")
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet():
     reader, writer = os.pipe()
     os.close(reader)

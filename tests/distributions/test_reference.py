@@ -1,13 +1,11 @@
 """Values worked out by 32-digit quadrature."""
 
-import json
-
 import numpy as np
 import pytest
 
 from omegaopt.distributions import GramCharlier, Johnson, LogNormal, Normal, NormalMixture, Weibull
 from omegaopt.errors import DistributionWarning
-from tests.support import shared_path
+from tests.support import reference
 
 FAMILIES = {
     "normal": Normal,
@@ -20,7 +18,7 @@ FAMILIES = {
 
 
 def cases(section):
-    return json.loads(shared_path("reference/measures.json").read_text())[section]
+    return reference("measures")[section]
 
 
 @pytest.mark.parametrize("section", ["distributions", "fractional_orders"])

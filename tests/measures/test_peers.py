@@ -10,7 +10,7 @@ import pytest
 
 import omegaopt as oo
 from omegaopt import distributions
-from tests.support import shared_path
+from tests.support import reference, shared_path
 
 PAGE = Path(__file__).parents[2] / "docs" / "other-libraries.md"
 ROWS = re.findall(r"^\| (\w+) \| `(.+?)` \|.*\| `(.+)` \|$", PAGE.read_text("utf-8"), re.M)
@@ -97,7 +97,7 @@ def test_every_case_of_performance_analytics():
 
 @pytest.mark.filterwarnings("ignore:the threshold .* is beyond every return")
 def test_every_case_of_empyrical():
-    peer = published("empyrical")
+    peer = reference("empyrical")
     assert peer["cases"]
     for case in peer["cases"]:
         x = pd.Series(peer["inputs"][case["input"]], dtype=float)

@@ -1,18 +1,13 @@
 """Values computed elsewhere: to 20 digits, by PerformanceAnalytics and by empyrical."""
 
-import json
 from functools import partial
 
 import pytest
 
 from omegaopt import distributions, measures
-from tests.support import shared_path
+from tests.support import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore:the threshold .* is beyond every return")
-
-
-def reference(name):
-    return json.loads(shared_path(f"reference/{name}.json").read_text())
 
 
 def exactly(text, rel=1e-12):

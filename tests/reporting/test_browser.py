@@ -92,14 +92,17 @@ def view(views, request):
     return views[request.param]
 
 
+@pytest.mark.slow
 def test_nothing_overflows(view):
     assert view["overflow"] == 0
 
 
+@pytest.mark.slow
 def test_tables_fit_a_desktop_without_scrolling(views):
     assert views[max(WIDTHS)]["clipped"] == 0
 
 
+@pytest.mark.slow
 def test_every_picture_is_drawn(view):
     assert len(view["pictures"]) == 8
     for picture in view["pictures"]:
@@ -107,12 +110,14 @@ def test_every_picture_is_drawn(view):
         assert 500 < picture["ink"] < 100_000  # Neither blank nor solid.
 
 
+@pytest.mark.slow
 def test_nothing_is_fetched_or_run(view):
     assert all(address.startswith(("data:", "#")) for address in view["addresses"])
     assert not re.search(r"url\(|@import", view["styles"])
     assert view["active"] == 0
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_text(view):
     assert view["heading"] == NAMES[0]
     assert view["names"][: len(NAMES)] == NAMES

@@ -40,6 +40,7 @@ def brute_force(returns, objective, lower, upper, count, size, rules=()):
     ("assets", "lower", "upper", "count", "size"),
     [(6, 0, 1, 2, 0), (6, 0, 0.4, 3, 0), (5, 0, 0.6, 5, 0.25), (4, -0.4, 0.9, 3, 0.2)],
 )
+@pytest.mark.slow
 def test_equals_brute_force(objective, assets, lower, upper, count, size):
     returns = factor_returns(50, assets, seed=assets + count)
     rules = [oo.Bounds(lower, upper), oo.MaxAssets(count), oo.MinPosition(size)]
@@ -58,6 +59,7 @@ def test_equals_brute_force(objective, assets, lower, upper, count, size):
     [oo.MaxVolatility(0.03), oo.Custom(lambda w: [w[0] >= w[1]]), oo.MinReturn(0.009)],
     ids=repr,
 )
+@pytest.mark.slow
 def test_equals_brute_force_beside_other_rules(rule):
     returns = factor_returns(60, 5, seed=11)
     best = oo.optimize(returns, oo.Sortino(), [oo.MaxAssets(2), rule])
@@ -67,6 +69,7 @@ def test_equals_brute_force_beside_other_rules(rule):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_milp_agrees_with_branch_and_bound(seed, monkeypatch):
     returns = factor_returns(70, 16, seed)
     rules = [oo.Bounds(-0.2 * (seed % 2), 0.6), oo.MaxAssets(4), oo.MinPosition(0.12)]
@@ -114,6 +117,7 @@ def test_five_of_the_nasdaq_100_are_proved():
         ([oo.Bounds(0, 0.31), oo.MinPosition(0.3)], "size of MinPosition to at most 25%"),
     ],
 )
+@pytest.mark.slow
 def test_integer_conflicts_are_explained(rules, advice):
     with pytest.raises(oo.InfeasibleError, match=advice) as caught:
         oo.optimize(factor_returns(50, 12), oo.Sortino(), [*rules, oo.MinReturn(0)], time_limit=120)

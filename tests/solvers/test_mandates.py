@@ -65,6 +65,7 @@ both_engines = pytest.mark.parametrize("engine", ["fast", "cvxpy"])
 @quiet
 @pytest.mark.parametrize("mandate", MANDATES)
 @pytest.mark.parametrize(("objective", "regime"), CASES, ids=str)
+@pytest.mark.slow
 def test_every_objective_under_every_constraint(objective, regime, mandate):
     rules, holds = MANDATES[mandate]
     best = oo.optimize(RETURNS, objective, rules, holdings=HOLDINGS, time_limit=0.3)
@@ -88,6 +89,7 @@ def test_every_objective_under_every_constraint(objective, regime, mandate):
 
 @quiet
 @pytest.mark.parametrize("mandate", MANDATES)
+@pytest.mark.slow
 def test_comparisons_and_frontiers_keep_every_constraint(mandate):
     rules, holds = MANDATES[mandate]
     options = {"holdings": HOLDINGS, "time_limit": 1}

@@ -32,6 +32,7 @@ def score(objective, returns):
 
 
 @pytest.mark.parametrize("seed", range(120))
+@pytest.mark.slow
 def test_engines_agree_on_awkward_problems(seed):
     case = make_case(seed)
     fast, reference = case.solve("fast"), case.solve("cvxpy")

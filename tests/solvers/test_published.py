@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import omegaopt as oo
-from tests.support import shared_path
+from tests.support import reference, shared_path
 
 pytestmark = pytest.mark.parametrize("engine", ["fast", "cvxpy"])
 
@@ -26,14 +26,15 @@ def panel(name):
     return table.pct_change().iloc[1:] if table.min().min() > 0 else table
 
 
-def reference(name):
+def on_shared_data(name):
     return json.loads(shared_path(f"reference/{name}").read_text())
 
 
 @pytest.mark.filterwarnings("ignore::omegaopt.BelowThresholdWarning")
 @pytest.mark.parametrize("number", range(18))
+@pytest.mark.slow
 def test_reference_optima(number, engine):
-    cases = reference("optima.json")["cases"]
+    cases = on_shared_data("optima.json")["cases"]
     assert len(cases) == 18
     case = cases[number]
     returns, threshold = panel(case["data"]), case["threshold"]
@@ -48,7 +49,7 @@ def test_reference_optima(number, engine):
 
 @pytest.mark.parametrize("number", range(4))
 def test_riskfolio_weights(number, engine):
-    case = reference("peers.json")["optimal_portfolios"]["cases"][number]
+    case = on_shared_data("peers.json")["optimal_portfolios"]["cases"][number]
     returns = panel("riskfolio_stock_prices.csv").drop(columns="SPY").iloc[-200:]
     objective = {
         "max Omega": oo.Omega(),
@@ -63,7 +64,7 @@ def test_riskfolio_weights(number, engine):
 
 
 def test_stutzer_portfolio_from_quadrature(engine):
-    case = reference("measures.json")["stutzer_portfolio"][0]
+    case = reference("measures")["stutzer_portfolio"][0]
     best = oo.optimize(
         pd.DataFrame(case["excess_returns_rows_are_periods"]), oo.Stutzer(), engine=engine
     )

@@ -96,12 +96,7 @@ class Program:
         floors, caps = np.minimum(floors, 0), np.maximum(caps, 0)
         long, short = (cp.Variable(len(caps), boolean=True) for _ in range(2))
         self.selection = Selection(long, short, floors, caps)
-        self.constraints += [
-            self.positions <= cp.multiply(caps, long),
-            self.positions >= cp.multiply(floors, short),
-            short <= (floors < 0),
-            long + short <= 1,
-        ]
+        self.constraints += [short <= (floors < 0), long + short <= 1]
 
     def _cost(self) -> Any:
         trading = self.market.trading

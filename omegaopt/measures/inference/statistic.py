@@ -25,7 +25,7 @@ def as_statistic(measure: Callable[..., Any], returns: Floats, level: float | Fl
     """
     _check(measure)
     plain = unbound(measure)
-    is_ours = getattr(plain, "__module__", "").startswith(f"{__package__}.")
+    is_ours = getattr(plain, "__module__", "").startswith("omegaopt.measures.")
 
     def batch(taken: Indices) -> Any:
         if isinstance(level, np.ndarray):

@@ -1,5 +1,4 @@
 import inspect
-import json
 from functools import partial
 
 import numpy as np
@@ -9,11 +8,11 @@ from numpy.testing import assert_allclose
 
 import omegaopt as oo
 from omegaopt import measures as m
-from tests.support import factor_returns, shared_path
+from tests.support import factor_returns, reference
 
 
 def published(what):
-    cases = json.loads(shared_path("reference/measures.json").read_text())["published"]
+    cases = reference("measures")["published"]
     return next(case for case in cases if case["what"].startswith(what))
 
 
