@@ -20,6 +20,7 @@ from omegaopt.errors import InputError
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.rule import Box, MeanFloor, Rows, Rule
 from omegaopt.formulations.cardinality import Cardinality
+from omegaopt.formulations.concentration import NormCap
 from omegaopt.formulations.custom import CustomRule
 from omegaopt.formulations.deviation import DeviationCap
 from omegaopt.formulations.distance import DistanceCap
@@ -376,6 +377,25 @@ class MinPosition(Constraint):
 
     def _describe(self, period: str) -> str:
         return f"No position smaller than {share(self.size)}"
+
+
+@dataclass(frozen=True)
+class MinEffectiveAssets(Constraint):
+    """Keep 1 / sum(w^2) at or above `count`: as spread out as `count` equal weights."""
+
+    count: float
+
+    _table = MandateTable("min_effective_assets", ("count",))
+    _levers = (Lever("count", "count", -1, plain, loosest=0.001),)
+
+    def __post_init__(self) -> None:
+        check_number(self.count, "MinEffectiveAssets' count", above=0)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return NormCap(self.count**-0.5)
+
+    def _describe(self, period: str) -> str:
+        return f"As spread out as at least {plain(self.count)} equal weights"
 
 
 @dataclass(frozen=True)

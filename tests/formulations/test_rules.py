@@ -27,6 +27,7 @@ EXAMPLES = {
     oo.Turnover: (oo.Turnover(0.9), "limit = 0.9"),
     oo.MaxAssets: (oo.MaxAssets(3), "count = 3"),
     oo.MinPosition: (oo.MinPosition(0.1), "size = 0.1"),
+    oo.MinEffectiveAssets: (oo.MinEffectiveAssets(2.5), "count = 2.5"),
     oo.MaxVolatility: (oo.MaxVolatility(0.03), "limit = 0.03"),
     oo.TrackingError: (
         oo.TrackingError({"A0": 1}, 0.04),

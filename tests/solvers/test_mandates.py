@@ -29,6 +29,7 @@ MANDATES = {
     "turnover": ([oo.Turnover(0.3)], lambda w: (w - HOLDINGS).abs().sum() <= 0.3 + 1e-9),
     "count": ([oo.MaxAssets(2)], lambda w: np.count_nonzero(w) <= 2),
     "size": ([oo.MinPosition(0.3)], lambda w: w[w != 0].min() >= 0.3 - 1e-9),
+    "spread": ([oo.MinEffectiveAssets(3.5)], lambda w: 1 / (w @ w) >= 3.5 - 1e-7),
     "volatility": (
         [oo.MaxVolatility(VOLATILITY)],
         lambda w: (RETURNS @ w).std() <= VOLATILITY + 1e-9,
