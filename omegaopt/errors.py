@@ -79,6 +79,8 @@ class Caution(NamedTuple):
 
     message: str
     category: type[OmegaOptWarning]
+    #: Lets a caller tell one kind from another without reading the message.
+    topic: str = ""
 
 
 _collected: ContextVar[list[Caution] | None] = ContextVar("cautions", default=None)
@@ -95,10 +97,10 @@ def collecting() -> Iterator[list[Caution]]:
         _collected.reset(token)
 
 
-def warn(message: str, category: type[OmegaOptWarning]) -> None:
+def warn(message: str, category: type[OmegaOptWarning], topic: str = "") -> None:
     """Issue a warning that points at the first line outside this package."""
     if (cautions := _collected.get()) is not None:
-        cautions.append(Caution(message, category))
+        cautions.append(Caution(message, category, topic))
         return
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -14,3 +14,5 @@ ROUNDING = 1e-14
 DUST = 1e-12
 #: A solver's point is put exactly on the limits that it is this close to.
 SNAP = 1e-10
+#: What rounding can add to a return that was computed from two prices.
+RETURN_ROUNDING = 1e-15

@@ -16,6 +16,7 @@ from omegaopt.messages import option
 Missing: TypeAlias = Literal["overlap", "drop_assets", "raise"]
 
 FEWEST_ROWS = 2
+DROPPED_ASSETS = "dropped assets"
 _POLICIES = get_args(Missing)
 _OVERLAP, _DROP_ASSETS = option("missing", "overlap"), option("missing", "drop_assets")
 
@@ -47,7 +48,7 @@ def complete_part(table: Table, threshold: float | Floats, missing: str) -> tupl
     if missing == "drop_assets":
         if gappy.all():
             raise InputError(f"{cause}, so no asset is complete; pass " + _OVERLAP)
-        warn(f"{cause}; dropped {gappy.sum()} of {len(gappy)} assets", DataWarning)
+        warn(f"{cause}; dropped {gappy.sum()} of {len(gappy)} assets", DataWarning, DROPPED_ASSETS)
         return rows, ~gappy
     rows &= ~lost
     if rows.sum() < FEWEST_ROWS:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from omegaopt.arrays import Floats
+from omegaopt.caching import cached_property
 from omegaopt.data.checks import check_number
 from omegaopt.distributions.base import Distribution, Moments
 from omegaopt.distributions.checks import as_sample, as_series, check_moments, sample_moments

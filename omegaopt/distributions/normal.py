@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from omegaopt.arrays import Floats
+from omegaopt.caching import cached_property
 from omegaopt.distributions.base import LOWER, UPPER, Distribution, Moments
 from omegaopt.distributions.checks import as_sample, check_fields, check_moments, sample_moments
 from omegaopt.distributions.quadrature import Curve, log_integral

@@ -2,9 +2,7 @@
 
 import math
 import sys
-import warnings
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from omegaopt.arrays import Floats
+from omegaopt.caching import cached_property
 from omegaopt.distributions.base import LOWER, UPPER, Distribution, Moments
 from omegaopt.distributions.quadrature import Curve, log_integral, log_sum
 from omegaopt.distributions.tails import FARTHEST, Tail, read_tail
@@ -57,8 +56,7 @@ def as_distribution(candidate: object) -> Distribution | None:
 def _call(law: Any, name: str, *points: Any) -> Any:
     """Call a method by its older name, silencing the overflows that far tails provoke."""
     method = getattr(law, name, None) or getattr(law, _NEWER_NAMES[name])
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with np.errstate(all="ignore"):
         return np.asarray(method(*points), dtype=float)
 
 

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from omegaopt.arrays import Floats
-from omegaopt.formulations.base.lazy import cp
 from omegaopt.formulations.base.market import Market
+from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import Cap
 

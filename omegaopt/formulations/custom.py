@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from omegaopt.arrays import Floats, Mask
-from omegaopt.errors import InputError
-from omegaopt.formulations.base.lazy import cp
+from omegaopt.errors import InputError, SolverError
 from omegaopt.formulations.base.market import Market
+from omegaopt.formulations.base.modelling import cp, run
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import Rows, Rule
 from omegaopt.tolerances import CURVED_FEASIBILITY, FEASIBILITY
@@ -32,7 +32,9 @@ class CustomRule(Rule):
     def cut(self, market: Market, weights: Floats) -> Rows:
         """Separate the weights from the nearest allowed ones."""
         nearest = cp.Variable(len(weights))
-        cp.Problem(cp.Minimize(cp.norm(nearest - weights)), self._on(nearest)).solve(cp.CLARABEL)
+        run(cp.Problem(cp.Minimize(cp.norm(nearest - weights)), self._on(nearest)), cp.CLARABEL)
+        if nearest.value is None:
+            raise SolverError(f"No weights that keep {self.name} could be found.")
         outward = weights - nearest.value
         return Rows.single(outward, upper=float(outward @ nearest.value))
 
@@ -46,7 +48,8 @@ class CustomRule(Rule):
                 return all(np.max(rule.violation()) <= _tolerance(rule) for rule in constraints)
         # With helper variables of its own, the rule holds if some values of them make it hold.
         nearest = cp.Problem(cp.Minimize(cp.norm_inf(every - values)), constraints)
-        return bool(nearest.solve(cp.CLARABEL) <= CURVED_FEASIBILITY)
+        solved = run(nearest, cp.CLARABEL) in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+        return solved and bool(nearest.value <= CURVED_FEASIBILITY)
 
     def _on(self, weights: Any) -> list[Any]:
         """Return the user's constraints on a variable over the assets that are present."""

@@ -19,7 +19,7 @@ from omegaopt.formulations.base.goal import (
     NonconvexGoal,
     RiskGoal,
 )
-from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.modelling import cp, norm
 from omegaopt.formulations.omega import OMEGA
 from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.formulations.sortino import SORTINO, KappaRatio
@@ -66,7 +66,7 @@ class UpsideRatio(NonconvexGoal):
             gain = _slopes(current[gaining], probabilities[gaining], self.power) @ excess[gaining]
         else:
             shares = probabilities[gaining] ** (1 / self.power)
-            gain = cp.pnorm(cp.multiply(shares, excess[gaining]), self.power)
+            gain = norm(cp.multiply(shares, excess[gaining]), self.power)
         ratio = float(self.value(sample))
         if self.risk.is_convex:
             return gain - ratio * self.risk.state(excess, probabilities), []

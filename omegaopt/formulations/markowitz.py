@@ -29,8 +29,8 @@ from omegaopt.formulations.base.goal import (
     LeastRisk,
     Ratio,
 )
-from omegaopt.formulations.base.lazy import cp
 from omegaopt.formulations.base.losses import Loss, VarianceLoss
+from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.risk import CONSTANT, Floor, Risk
 from omegaopt.measures.core import formulas

@@ -26,7 +26,7 @@ from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import (
     Ratio,
 )
-from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.measures.core import formulas

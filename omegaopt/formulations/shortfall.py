@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from omegaopt.arrays import Floats
-from omegaopt.formulations.base.lazy import cp
 from omegaopt.formulations.base.losses import Loss, PowerLoss
+from omegaopt.formulations.base.modelling import cp, norm
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.risk import NO_LOSS, Floor, Risk
 from omegaopt.measures.core.excess import SampleExcess
@@ -48,7 +48,7 @@ class Shortfall(Risk):
 
     def state(self, excess: Any, probabilities: Floats) -> Any:
         weighted = self._weighted(excess, probabilities)
-        return cp.sum(weighted) if self.order == 1 else cp.pnorm(weighted, self.order)
+        return cp.sum(weighted) if self.order == 1 else norm(weighted, self.order)
 
     def minimand(self, excess: Any, probabilities: Floats) -> Any:
         if self.order == 2:

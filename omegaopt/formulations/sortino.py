@@ -23,7 +23,7 @@ from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import (
     Ratio,
 )
-from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.modelling import cp, norm
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.measures.core import formulas
@@ -43,7 +43,7 @@ class KappaRatio(Ratio):
         order, shortfall = self.risk.order, cp.Variable(len(program.probabilities))
         weighted = cp.multiply(program.probabilities ** (1 / order), shortfall)
         return program.minimize(
-            cp.sum_squares(weighted) if order == 2 else cp.pnorm(weighted, order),
+            cp.sum_squares(weighted) if order == 2 else norm(weighted, order),
             subject_to=[shortfall >= 0, shortfall >= -program.excess, program.mean / mean == 1],
         )
 

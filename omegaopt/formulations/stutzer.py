@@ -25,8 +25,8 @@ from omegaopt.formulations.base.goal import (
     Regime,
     RiskGoal,
 )
-from omegaopt.formulations.base.lazy import cp
 from omegaopt.formulations.base.losses import ExponentialLoss, Loss
+from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import FREE_SIZE, Normalization, Program
 from omegaopt.formulations.markowitz import SHARPE
 from omegaopt.formulations.shortfall import Shortfall

@@ -4,6 +4,9 @@
 
 For a level c >= 1, W >= c says that E_q[min(X, c X)] >= 0 for every q, which is a convex rule.
 So from a portfolio whose worst mean is above zero, Dinkelbach's iteration finds the optimum.
+
+A group of rows in which X is all zero is 0/0, and does not count. It holds the iteration's step at
+zero, so where that can happen the rule above is also tried directly, just beyond the answer.
 """
 
 from dataclasses import dataclass
@@ -16,12 +19,14 @@ from omegaopt.formulations.base.goal import (
     ConvexGoal,
     QuasiconcaveGoal,
 )
-from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.market import Market
+from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.risk import NO_LOSS, Floor, Risk
 from omegaopt.formulations.omega import OMEGA
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.tolerances import FEASIBILITY
 
 #: Keeps a step from ignoring losses, or a group, altogether.
 _LEAST_SLOPE = 1e-3
@@ -65,6 +70,22 @@ class WorstOmega(QuasiconcaveGoal):
     def state_margin(self, excess: Any) -> Any:
         return self.risk.lowest_mean(excess)
 
+    def can_stall(self, market: Market) -> bool:
+        if not isinstance(self.risk.ambiguity, Mixtures):
+            return False  # The worst law is all zeros only if there are no losses at all.
+        rows = len(market.returns)
+        charges = np.broadcast_to(market.threshold, rows), np.full(rows, market.trading.rates.any())
+        table = np.column_stack([market.returns, *charges])
+        table /= np.maximum(np.abs(table).max(axis=0), np.finfo(float).tiny)
+        rank = np.linalg.matrix_rank(table, rtol=FEASIBILITY)
+        groups = (table[member > 0] for member in self.risk.ambiguity.members)
+        return any(np.linalg.matrix_rank(group, rtol=FEASIBILITY) < rank for group in groups)
+
+    def state_beyond(self, excess: Any, level: float) -> tuple[Any, list[Any]]:
+        assert isinstance(self.risk.ambiguity, Mixtures)
+        balances = self.risk.ambiguity.members @ cp.minimum(excess, level * excess)
+        return cp.sum(balances), [balances >= 0]
+
     def majorant(self, excess: Floats) -> tuple[ConvexGoal, Floats]:
         def omega(probabilities: Floats) -> float:
             return np.fmin(formulas.omega(SampleExcess(excess, probabilities)), np.inf)
@@ -81,8 +102,11 @@ class WorstOmega(QuasiconcaveGoal):
         else:
             balance = cp.multiply(np.where(current > 0, 1, max(omega, _LEAST_SLOPE)), excess)
         if isinstance(self.risk.ambiguity, Mixtures):
+            members = self.risk.ambiguity.members
             # Dividing by each group's own loss speeds convergence (Crouzeix et al. 1985).
-            losses = self.risk.ambiguity.members @ np.maximum(-current, 0)
+            losses = members @ np.maximum(-current, 0)
             losses = np.maximum(losses, _LEAST_SLOPE * losses.max())
-            return cp.min((self.risk.ambiguity.members / losses[:, np.newaxis]) @ balance), []
+            balances = (members / losses[:, np.newaxis]) @ balance
+            counted = members @ np.abs(SampleExcess(current).values) > 0
+            return cp.min(balances[counted]), [] if counted.all() else [balances[~counted] >= 0]
         return self.risk.lowest_mean(balance), []

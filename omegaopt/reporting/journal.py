@@ -5,8 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from omegaopt.analysis.backtest.events import Event, recording
-from omegaopt.errors import OmegaOptError, OmegaOptWarning
+from omegaopt.errors import OmegaOptError, OmegaOptWarning, collecting
 
 _Part = TypeVar("_Part")
 
@@ -20,11 +19,10 @@ class Journal:
     @contextmanager
     def section(self, name: str) -> Iterator[None]:
         """Record the warnings raised within."""
-        events: list[Event] = []
-        with recording(events):
+        with collecting() as cautions:
             yield
-        for event in events:
-            self.warnings.setdefault(event.detail, (name, event.category or OmegaOptWarning))
+        for caution in cautions:
+            self.warnings.setdefault(caution.message, (name, caution.category))
 
     def attempt(self, name: str, compute: Callable[[], _Part]) -> _Part | str:
         """Return a section's result, or the reason that it has none."""

@@ -1,8 +1,9 @@
 """The report's charts, as SVG images small enough to read on a phone."""
 
 import base64
+import html
 import io
-import warnings
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -12,6 +13,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.text import Text
 
 from omegaopt import plots
 from omegaopt.analysis import BacktestComparison, Frontier
@@ -24,6 +27,8 @@ _LONG_LABEL = 15
 _DRAWN = ("Omega", "Sharpe", "Least variance", "Equal weight")  # More lines would hide these.
 # Text stays text, so the browser's fonts cover every script. The salt makes the output repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "omegaopt", "font.size": 10.5}
+# matplotlib's style belongs to the process, so reports take turns to draw.
+_DRAWING = threading.Lock()
 
 
 class Picture(NamedTuple):
@@ -49,8 +54,7 @@ def draw_all(study: Study) -> dict[str, Picture]:
         charts["wealth"] = partial(plots.wealth, rivals)
         charts["drawdown"] = partial(plots.drawdown, rivals)
         charts["held"] = partial(plots.weights_over_time, race["Omega"])
-    with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with _DRAWING, matplotlib.style.context(["default", _SVG]):
         return {name: _picture(draw) for name, draw in charts.items()}
 
 
@@ -61,13 +65,28 @@ def _picture(draw: Callable[..., object]) -> Picture:
     title = ax.get_title("left")
     ax.set_title("", loc="left")
     _move_legend_below(ax, figure)
-    image = io.BytesIO()
+    image, originals = io.StringIO(), _mask_foreign_text(figure)
     figure.savefig(
         image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
     )
-    return Picture(
-        title, f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
-    )
+    svg = image.getvalue()
+    for mask, original in originals.items():
+        svg = svg.replace(f">{mask}<", f">{html.escape(original)}<")
+    return Picture(title, f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}")
+
+
+def _mask_foreign_text(figure: Figure) -> dict[str, str]:
+    """Swap each text that matplotlib's font lacks, and would warn of, for one about as wide."""
+    known, originals = get_font(findfont(FontProperties())).get_charmap(), {}
+    for number, text in enumerate(figure.findobj(Text)):
+        original = text.get_text()
+        if any(ord(letter) not in known and letter != "\n" for letter in original):
+            mask = f"{number}|" + "".join(
+                one if one.isalnum() and one.isascii() else "M" for one in original
+            )
+            originals[mask] = original.replace(r"\$", "$")
+            text.set_text(mask)
+    return originals
 
 
 def _move_legend_below(ax: Axes, figure: Figure) -> None:

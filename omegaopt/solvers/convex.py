@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from omegaopt.arrays import Floats
-from omegaopt.errors import SolverError
+from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal, Goal
 from omegaopt.formulations.base.problem import (
     NoPortfolioError,
@@ -63,6 +63,10 @@ def _solve_on(engine: Engine, goal: Goal, time_limit: float, start: Floats | Non
         return checked(problem, engine.optimum(goal, top, start), engine.name)
     except NoPortfolioError:  # `top` is feasible, so the solver is wrong.
         raise _breach_error(engine.name) from None
+    except UnboundedError:
+        if engine.polytope.is_bounded:
+            raise _breach_error(engine.name) from None
+        raise
 
 
 def _below_threshold(engine: Engine, goal: ConvexGoal, top: Floats, seconds: float) -> Solution:

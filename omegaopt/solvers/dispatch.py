@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from omegaopt.arrays import Floats
-from omegaopt.errors import SolverError
+from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import HIGHEST_MEAN, Goal
 from omegaopt.formulations.base.problem import (
     NoPortfolioError,
@@ -53,7 +53,7 @@ def is_feasible(problem: Problem, settings: SolverSettings) -> bool | None:
             next(engine.widening(partial(engine.highest, None)))
     except NoPortfolioError:
         return False
-    except SolverError:
+    except (SolverError, UnboundedError):
         return None
     return True
 

@@ -88,18 +88,28 @@ class Engine(ABC):
                 if radius == radii[-1]:
                     raise
 
-    def settle(self, solve: Callable[[float], Floats], score: Callable[[Floats], float]) -> Floats:
-        """Widen the box until the score stops rising."""
+    def settle(
+        self,
+        solve: Callable[[float], Floats],
+        score: Callable[[Floats], float],
+        *,
+        one_peak: bool = True,
+    ) -> Floats:
+        """Widen the box until the score stops rising, or to the widest if it may rise again."""
         answers = self.widening(solve)
         best = next(answers)
         if self.polytope.is_bounded:
             return best
+        rising = True
         for wider in answers:
             margin = _SETTLED * abs(score(best)) + self.problem.noise(wider)
-            if score(wider) <= score(best) + margin:
-                return best
-            best = wider
-        raise runaway_error()
+            if rising := not score(wider) <= score(best) + margin:
+                best = wider
+            elif one_peak:
+                break
+        if rising:
+            raise runaway_error()
+        return best
 
     def highest_mean(self) -> Floats:
         """Return the weights with the highest mean."""

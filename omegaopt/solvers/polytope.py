@@ -7,12 +7,12 @@ its leverage, turnover and cost, so it is never better than the honest point wit
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.caching import cached_property
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem
 from omegaopt.solvers.highs import LinearProgram, Optimum
 from omegaopt.tolerances import FEASIBILITY, ROUNDING

@@ -4,17 +4,26 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats
+from omegaopt.caching import cached_property
 from omegaopt.constraints import Constraint, with_defaults
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Threshold
-from omegaopt.errors import BelowThresholdWarning, InputError, OverfittingWarning, warn
+from omegaopt.errors import (
+    BelowThresholdWarning,
+    InputError,
+    OmegaOptError,
+    OverfittingWarning,
+    SolverError,
+    UnboundedError,
+    warn,
+)
 from omegaopt.formulations.base.goal import HIGHEST_MEAN, Regime, RiskGoal
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
@@ -155,8 +164,15 @@ class Task:
     def _explaining_conflicts(self) -> Iterator[None]:
         try:
             yield
-        except NoPortfolioError:
+        except (NoPortfolioError, UnboundedError, SolverError) as error:
             deadline = time.monotonic() + max(self.settings.time_limit, 1)
+            # A solver can take rules that leave no room for rules that leave no limit.
+            in_force = with_defaults(self.constraints)
+            if (
+                isinstance(error, OmegaOptError)
+                and self._is_feasible(deadline, in_force) is not False
+            ):
+                raise
             raise ConflictFinder(
                 self.constraints,
                 self.panel.assets.tolist(),

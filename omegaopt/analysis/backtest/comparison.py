@@ -3,17 +3,16 @@
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from omegaopt import measures
-from omegaopt.analysis.backtest.events import recording
 from omegaopt.analysis.backtest.result import Backtest, describe_log, describe_span, summary_text
+from omegaopt.caching import cached_property
 from omegaopt.data.labels import list_labels, show_label
-from omegaopt.errors import InputError
+from omegaopt.errors import InputError, collecting
 from omegaopt.results.base import Result, View
 
 if TYPE_CHECKING:
@@ -137,7 +136,7 @@ def uncertainty(one: Backtest, baseline: Backtest, ratio: str) -> dict[str, floa
     found = dict.fromkeys(("low", "high", "p_value"), np.nan)
     returns, threshold, measure = one.returns, one.threshold, getattr(measures, ratio)
     # The bootstrap refuses too few rows and warns of an infinite ratio. NaN stands for both.
-    with recording([]), suppress(InputError):
+    with collecting(), suppress(InputError):
         span = measures.confidence_interval(returns, measure, threshold, seed=_SEED)
         found |= {"low": span.low, "high": span.high}
         if one is not baseline:

@@ -1,19 +1,12 @@
 """What a backtest writes in its log, and the warnings that sum the log up."""
 
-import threading
-import warnings
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from omegaopt.data.labels import show_label
-from omegaopt.errors import OmegaOptWarning, warn
-from omegaopt.messages import mention, message_of
-
-# Python's warning filters belong to the process, so threads must take turns to record.
-_RECORDING = threading.RLock()
-# The log has its own entry for a change of universe.
-_DROPPED_ASSETS = r"(?s)returns are missing for .* dropped \d+ of \d+ assets"
+from omegaopt.data.missing import DROPPED_ASSETS
+from omegaopt.errors import Caution, OmegaOptWarning, warn
+from omegaopt.messages import mention
 
 
 class Event(NamedTuple):
@@ -31,16 +24,10 @@ class Entry(NamedTuple):
     event: Event
 
 
-@contextmanager
-def recording(events: list[Event]) -> Iterator[None]:
-    """Turn the warnings raised within into events, which also brings them back from a worker."""
-    with _RECORDING, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warnings.filterwarnings("ignore", _DROPPED_ASSETS)
-        yield
-    for text, category in dict.fromkeys((message_of(one.message), one.category) for one in caught):
-        ours = category if issubclass(category, OmegaOptWarning) else OmegaOptWarning
-        events.append(Event("warning", text, ours))
+def as_events(cautions: Iterable[Caution]) -> list[Event]:
+    """Turn a window's warnings into events. The log has its own for a change of universe."""
+    kept = dict.fromkeys(one for one in cautions if one.topic != DROPPED_ASSETS)
+    return [Event("warning", one.message, one.category) for one in kept]
 
 
 def warn_once(logs: Mapping[Hashable, Sequence[Entry]]) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.backtest.events import Event, recording
+from omegaopt.analysis.backtest.events import Event, as_events
 from omegaopt.analysis.backtest.history import History
 from omegaopt.arrays import Floats, Mask
 from omegaopt.constraints import (
@@ -29,6 +29,7 @@ from omegaopt.errors import (
     OverfittingWarning,
     SearchWarning,
     SolverError,
+    collecting,
 )
 from omegaopt.formulations.base.goal import HIGHEST_MEAN
 from omegaopt.formulations.base.problem import NoPortfolioError
@@ -119,7 +120,7 @@ class Strategy(ABC):
         """Choose weights, or say why there are none. `previous` is only a starting point."""
         events: list[Event] = []
         weights, fault = None, None
-        with recording(events):
+        with collecting() as cautions:
             try:
                 if not past.universe().any():
                     raise InputError("No asset has a return in every row of the window.")
@@ -130,7 +131,7 @@ class Strategy(ABC):
                 detail = f"Kept the holdings. {type(error).__name__}: " + message_of(error)
                 events.append(Event("failed", detail, OmegaOptWarning))
                 fault = None if _is_bad_luck(error) else error
-        return Decision(weights, events, fault)
+        return Decision(weights, events + as_events(cautions), fault)
 
     def _survives(self, error: Exception) -> bool:
         return isinstance(error, OmegaOptError)
@@ -201,7 +202,7 @@ class Supplied(Strategy):
             self.function(past.frame().loc[:, universe].copy()), universe, past.assets
         )
         if self.shared.constraints:
-            with recording([]):  # Advice on optimising is beside the point here.
+            with collecting():  # Advice on optimising is beside the point here.
                 task = self.shared.pose(past, 0.0, holdings)
             if not task.problem.allows(weights[universe]):
                 detail = "The function's weights break the constraints, and were held as given."

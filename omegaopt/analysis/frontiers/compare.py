@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -13,6 +12,7 @@ from omegaopt.analysis.frontiers.result import Frontier
 from omegaopt.analysis.frontiers.scoring import score_weights, warn_of_regimes
 from omegaopt.analysis.frontiers.trace import trace_frontier
 from omegaopt.analysis.frontiers.verdict import omega_against_markowitz
+from omegaopt.caching import cached_property
 from omegaopt.constraints import Constraint
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import collecting

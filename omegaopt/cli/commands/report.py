@@ -1,6 +1,5 @@
 """``omegaopt report``."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ from omegaopt.cli.options.constraints import ConstraintFlags, Missing, parse_mis
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.options.values import option, parse_rate, parse_step
 from omegaopt.cli.options.workers import Jobs, workers
-from omegaopt.errors import InputError
+from omegaopt.errors import InputError, collecting
 from omegaopt.files.writing import check_target, whole_file
 
 
@@ -38,9 +37,9 @@ def report(
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page, so end {output} in .html.")
     data = source.load()
-    with warnings.catch_warnings(record=True) as caught:
+    with collecting() as cautions:
         data, constraints = rules.apply(data)
-    doubts = [str(warning.message) for warning in caught]
+    doubts = [one.message for one in cautions]
     for doubt in doubts:
         caution(doubt)
     with workers(jobs) as n_jobs:

@@ -3,7 +3,6 @@
 import csv
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -107,15 +106,12 @@ def _read_workbook(content: bytes, wanted: str | int | None) -> list[Grid]:
     from openpyxl import load_workbook
 
     try:
-        with warnings.catch_warnings():
-            # Its remarks on styles and extensions do not concern the values.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            with closing(load_workbook(BytesIO(content), read_only=True, data_only=True)) as book:
-                sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-                if wanted is not None:
-                    titles = [sheet.title for sheet in book.worksheets]
-                    sheets = [book.worksheets[choose(wanted, titles, "sheet")]]
-                return [Grid(_collect(_sheet_rows(sheet)), sheet=sheet.title) for sheet in sheets]
+        with closing(load_workbook(BytesIO(content), read_only=True, data_only=True)) as book:
+            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            if wanted is not None:
+                titles = [sheet.title for sheet in book.worksheets]
+                sheets = [book.worksheets[choose(wanted, titles, "sheet")]]
+            return [Grid(_collect(_sheet_rows(sheet)), sheet=sheet.title) for sheet in sheets]
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise

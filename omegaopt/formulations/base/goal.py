@@ -9,6 +9,7 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.formulations.base.losses import Loss
+from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.program import FIXED_MEAN, FIXED_SIZE, Normalization, Program
 from omegaopt.formulations.base.risk import Floor, Risk
 from omegaopt.measures.core.excess import SampleExcess
@@ -219,8 +220,19 @@ class QuasiconcaveGoal(RiskGoal):
         """State the `margin` for cvxpy."""
 
     @abstractmethod
+    def can_stall(self, market: Market) -> bool:
+        """Tell whether a better portfolio could tie in the `surrogate`, and so go unseen."""
+
+    @abstractmethod
+    def state_beyond(self, excess: Any, level: float) -> tuple[Any, list[Any]]:
+        """State rules for a value of at least `level`, and a gain that is zero only for 0/0."""
+
+    @abstractmethod
     def majorant(self, excess: Floats) -> tuple[ConvexGoal, Floats]:
-        """Return a goal, and probabilities, that never score lower and that match at `excess`."""
+        """Return a goal, and probabilities, that never score lower and that match at `excess`.
+
+        It may fail to where the goal `can_stall`.
+        """
 
 
 @dataclass(frozen=True)

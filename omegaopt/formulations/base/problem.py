@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from omegaopt.arrays import Floats
+from omegaopt.caching import cached_property
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import Regime
 from omegaopt.formulations.base.market import Market

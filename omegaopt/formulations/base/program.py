@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from omegaopt.arrays import Floats, Mask
-from omegaopt.formulations.base.lazy import cp
 from omegaopt.formulations.base.market import Market
+from omegaopt.formulations.base.modelling import cp
 
 _Term = TypeVar("_Term")
 

@@ -5,12 +5,12 @@ Any other kind is curved: cvxpy is given its statement, and every answer must pa
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from omegaopt.arrays import Floats, Indices
+from omegaopt.caching import cached_property
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.program import Program

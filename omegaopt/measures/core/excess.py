@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from omegaopt.arrays import Floats
+from omegaopt.caching import cached_property
 from omegaopt.measures.core.laplace import laplace_peak
 from omegaopt.measures.core.penalty import penalised_peak
 

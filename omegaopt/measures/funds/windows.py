@@ -1,6 +1,5 @@
 """Any measure through time, on a moving or a growing window."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from omegaopt.data.checks import check_count
 from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold, resolve_threshold
-from omegaopt.errors import DataWarning, InputError
+from omegaopt.errors import InputError, collecting
 from omegaopt.measures.core.direction import unbound
 from omegaopt.measures.funds.common import (
     Measure,
@@ -144,7 +143,7 @@ def _score_as_columns(
     rows, columns = np.nonzero(wanted)
     scores = np.empty(len(rows))
     per_block = max(1, _BLOCK // window)
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with collecting():
         for start in range(0, len(rows), per_block):
             block = slice(start, start + per_block)
             padding = max(0, window - 1 - rows[block][-1])
@@ -158,7 +157,7 @@ def _score_row_by_row(
 ) -> Floats:
     """Give the measure each window with its own stretch of the threshold."""
     scores = np.full(values.shape, np.nan)
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with collecting():
         for row in np.flatnonzero(wanted.any(axis=1)):
             rows = slice(max(0, row + 1 - window), row + 1)
             scores[row] = call(pd.DataFrame(values[rows]), pd.Series(levels[rows]))

@@ -1,7 +1,6 @@
 """A public measure as a function of which rows are taken."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from omegaopt.arrays import Floats, Indices
 from omegaopt.data.checks import describe
-from omegaopt.errors import InputError, OmegaOptWarning
+from omegaopt.errors import InputError, collecting
 from omegaopt.measures.core.direction import unbound
 from omegaopt.measures.inference.bootstrap import Statistic
 from omegaopt.measures.ratios import utility_omega
@@ -43,7 +42,7 @@ def as_statistic(measure: Callable[..., Any], returns: Floats, level: float | Fl
 
     def statistic(taken: Indices) -> Floats:
         # The caller has been warned about the sample; its resamples would only repeat that.
-        with warnings.catch_warnings(action="ignore", category=OmegaOptWarning):
+        with collecting():
             values = np.asarray(evaluate(taken), dtype=float)
         if values.shape != (len(taken),):
             raise InputError("measure must give one number for a series, as measures.omega does")

@@ -1,14 +1,13 @@
 """Hand a cvxpy problem to HiGHS or Clarabel, and read the answer."""
 
 import time
-import warnings
 from typing import Any
 
 import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
-from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.modelling import cp, run
 from omegaopt.formulations.base.problem import NoPortfolioError, TimeIsUpError
 from omegaopt.formulations.base.program import Program
 from omegaopt.solvers.engine import runaway_error
@@ -74,11 +73,4 @@ def attempt(statement: Any, options: dict[str, Any], deadline: float) -> str:
         return cp.USER_LIMIT
     if seconds < np.inf:
         options = {**options, "time_limit": seconds}
-    with warnings.catch_warnings():
-        # cvxpy warns of inaccurate answers, which the status reports and the caller rejects.
-        warnings.simplefilter("ignore")
-        try:
-            statement.solve(warm_start=False, **options)
-        except (cp.SolverError, ValueError):  # The latter is how it reports an unknown status.
-            return cp.SOLVER_ERROR
-    return statement.status
+    return run(statement, **options)

@@ -11,7 +11,7 @@ from omegaopt.arrays import Floats
 from omegaopt.data.memory import check_fits
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import ConvexGoal, RiskGoal
-from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.risk import Floor

@@ -6,7 +6,7 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import Goal, RiskGoal
-from omegaopt.formulations.base.lazy import cp
+from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem
 from omegaopt.solvers.conic.backends import attempt
 from omegaopt.solvers.conic.engine import CvxpyEngine

@@ -7,7 +7,6 @@ y >= 0, and a scenario also has a shortfall, paired with 1 - y.
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.linalg.blas import dtrsv
 
 from omegaopt.arrays import Floats, Indices
+from omegaopt.caching import cached_property
 from omegaopt.errors import SolverError
 from omegaopt.tolerances import FEASIBILITY, ROUNDING
 

@@ -76,9 +76,11 @@ def best_below_threshold(
             _climb_from_many(engine, goal, incumbent, radius, deadline)
         return incumbent.weights
 
-    weights = engine.settle(search, lambda weights: float(incumbent.ranks(weights[np.newaxis])[0]))
+    weights = engine.settle(
+        search, lambda weights: float(incumbent.ranks(weights[np.newaxis])[0]), one_peak=False
+    )
     value = float(goal.value(problem.sample(weights)))
-    if goal.rank_limit(bound) - incumbent.rank <= OPTIMALITY * abs(value):
+    if goal.rank_limit(bound) - incumbent.rank <= OPTIMALITY * abs(value) < np.inf:
         proved = True
     return Solution(weights, value if proved else bound, "below_threshold", proved)
 

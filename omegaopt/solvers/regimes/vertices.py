@@ -54,6 +54,7 @@ class Vertices:
         self._lower = np.append(polytope.lower, floors)
         self._upper = np.append(polytope.upper, caps)
         self._room = self._upper - self._lower
+        self._tolerance = max(_TOLERANCE, ROUNDING * float(self._room.sum()))
         # Slacks go first: they take up the places between, which prunes the rest sooner.
         self._order = np.roll(np.arange(len(self._room)), len(floors))
 
@@ -98,11 +99,11 @@ class Vertices:
         least = np.vstack([batch.least - down, batch.least + up, batch.least])
         most = np.vstack([batch.most - up, batch.most + down, batch.most])
         between = np.concatenate([batch.between, batch.between, batch.between + 1])
-        possible = ((least <= _TOLERANCE) & (most >= -_TOLERANCE)).all(axis=1)
+        possible = ((least <= self._tolerance) & (most >= -self._tolerance)).all(axis=1)
         possible &= between <= len(self._rows)
         if len(self._rows) == 1 and self._rows[0, : self._count].all():
             # A variable between its bounds cannot sit where the row leaves it no room.
-            possible &= (between == 0) | (np.minimum(-least, most)[:, 0] > _TOLERANCE)
+            possible &= (between == 0) | (np.minimum(-least, most)[:, 0] > self._tolerance)
         state, parent = np.divmod(np.flatnonzero(possible), len(batch))
         states = batch.states[parent]
         states[:, variable] = state
@@ -126,7 +127,9 @@ class Vertices:
                 step = np.linalg.solve(grams, columns @ misses[..., np.newaxis])[..., 0]
                 points[chosen[:, np.newaxis], free] += step
                 moves += step
-            inside = ((moves > _TOLERANCE) & (moves < self._room[free] - _TOLERANCE)).all(axis=1)
+            inside = ((moves > self._tolerance) & (moves < self._room[free] - self._tolerance)).all(
+                axis=1
+            )
             valid[chosen] = independent & inside
-        valid &= (np.abs(points @ self._rows.T) <= 10 * _TOLERANCE).all(axis=1)
+        valid &= (np.abs(points @ self._rows.T) <= 10 * self._tolerance).all(axis=1)
         return points[valid, : self._count]

@@ -11,24 +11,38 @@ from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import Goal, NonconvexGoal, QuasiconcaveGoal, Regime
 from omegaopt.formulations.base.problem import (
+    NoPortfolioError,
     Problem,
     Solution,
 )
 from omegaopt.solvers.conic.engine import CvxpyEngine
 from omegaopt.solvers.convex import checked, solve_convex
+from omegaopt.solvers.faint import rescale_faint_columns, solve_with_rescaled
 from omegaopt.solvers.regimes.no_downside import best_riskless
 from omegaopt.solvers.search.multistart import best_of_many
 from omegaopt.solvers.settings import SolverSettings
-from omegaopt.tolerances import OPTIMALITY, SNAP
+from omegaopt.tolerances import FEASIBILITY, OPTIMALITY, RUNAWAY, SNAP
 
 #: A margin must be this many times rounding error to start Dinkelbach's iteration from.
 _CLEAR_MARGIN = 1e4
+#: Shares of the value by which to look beyond it, in turn, until a solver gives a clear answer.
+_STEPS_BEYOND = (OPTIMALITY / 2, 1e-5, 1e-3)
 
 
 def solve_continuous(
     problem: Problem, goal: Goal, settings: SolverSettings, start: Floats | None = None
 ) -> Solution:
     """Return the best portfolio, checked against every rule."""
+    if goal.is_ratio and (rescaled := rescale_faint_columns(problem)):
+        return solve_with_rescaled(
+            problem, rescaled, goal, partial(_solve_by_class, goal=goal, settings=settings)
+        )
+    return _solve_by_class(problem, goal, settings, start)
+
+
+def _solve_by_class(
+    problem: Problem, goal: Goal, settings: SolverSettings, start: Floats | None = None
+) -> Solution:
     match goal:
         case QuasiconcaveGoal():
             return checked(problem, _solve_quasiconcave(problem, goal, settings), CvxpyEngine.name)
@@ -51,15 +65,50 @@ def _solve_quasiconcave(
 
     if riskless := best_riskless(engine, goal):
         return riskless
-    tops = []
+    tops, best, can_stall = [], None, goal.can_stall(problem)
     for top in engine.widening(highest_margin):
         if goal.margin(problem.sample(top)) > _CLEAR_MARGIN * problem.noise(top):
-            weights = engine.settle(partial(engine.ascend, goal, top), engine.polisher(goal).rank)
-            return engine.conclude(goal, weights)
+            best = _climb(engine, goal, top)
+            break
         tops.append(top)
+    ceiling = goal.par
+    if can_stall:
+        best, ceiling = _climb_past_stalls(engine, goal, best)
+    if best is not None:
+        solution = engine.conclude(goal, best)
+        return _judged(problem, goal, solution.weights, max(solution.bound, ceiling), "normal")
     weights = best_of_many(problem, goal, tops[:1], deadline)
-    bound = _bound_by_majorant(problem, goal, weights, settings.within(deadline - time.monotonic()))
-    return _judged(problem, goal, weights, bound, "below_threshold")
+    if not can_stall:
+        remaining = settings.within(deadline - time.monotonic())
+        ceiling = _bound_by_majorant(problem, goal, weights, remaining)
+    return _judged(problem, goal, weights, ceiling, "below_threshold")
+
+
+def _climb(engine: CvxpyEngine, goal: QuasiconcaveGoal, start: Floats) -> Floats:
+    return engine.settle(partial(engine.ascend, goal, start), engine.polisher(goal).rank)
+
+
+def _climb_past_stalls(
+    engine: CvxpyEngine, goal: QuasiconcaveGoal, best: Floats | None
+) -> tuple[Floats | None, float]:
+    """Look just beyond the best value for a better start. Return the best, and a bound."""
+    problem, polisher = engine.problem, engine.polisher(goal)
+    value = goal.par if best is None else polisher.rank(best)
+    for step in _STEPS_BEYOND:
+        level = value * (1 + step)
+        program = engine.program(best, RUNAWAY)
+        gain, rules = goal.state_beyond(program.excess, level)
+        try:
+            found = polisher.clean(engine.minimize(program, -gain, rules))
+        except NoPortfolioError:
+            return best, level
+        except SolverError:
+            continue
+        if problem.allows(found) and polisher.rank(found) > value * (1 + step / 2):
+            return _climb_past_stalls(engine, goal, _climb(engine, goal, found))
+        if gain.value <= FEASIBILITY:
+            return best, level
+    return best, np.inf
 
 
 def _bound_by_majorant(
@@ -102,4 +151,4 @@ def _judged(
     rules, value = problem.rules, float(goal.value(problem.sample(weights)))
     if np.count_nonzero(rules.box.lower < rules.box.upper) <= (rules.budget is not None):
         bound = value
-    return Solution(weights, bound, regime, proved=bound - value <= OPTIMALITY * value)
+    return Solution(weights, bound, regime, proved=bound - value <= OPTIMALITY * value < np.inf)

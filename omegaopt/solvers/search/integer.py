@@ -124,7 +124,8 @@ class IntegerSearch:
             node = parts[0]
             for part in parts[1:]:
                 self._push(part, solution)
-        if not solution.proved:
+        # Weights that keep the integer rules only to a solver's accuracy settle nothing either.
+        if not solution.proved or self._is_promising(solution):
             self._unproved.append(solution)
 
     def _solve(self, node: Node, parent: Solution | None) -> Solution | None:
@@ -230,7 +231,9 @@ class IntegerSearch:
             raise NoPortfolioError
         goal, rank = self._goal, self._merit.rank
         slack = OPTIMALITY * abs(rank) if np.isfinite(rank) else 0.0
-        unproved = [node for node in self._unproved if goal.rank_limit(node.bound) > rank + slack]
+        # A parent whose own weights are no better still leaves its parts open, up to its bound.
+        unsettled = [*self._unproved, *(one for *_, one in self._queue if not one.proved)]
+        unproved = [one for one in unsettled if goal.rank_limit(one.bound) > rank + slack]
         bound = goal.sense * max(
             goal.sense * other.bound for other in [self._best, *pending, *unproved]
         )
