@@ -3,6 +3,7 @@
 Without `Bounds` a portfolio is long only; without `Budget` it is fully invested.
 """
 
+import copy
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,10 @@ from omegaopt.arrays import Floats
 from omegaopt.data.benchmark import as_benchmark, benchmark_returns
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_count, check_number
+from omegaopt.data.deviation import check_deviation, deviation_per_period, warn_if_yearly
 from omegaopt.data.panel import Panel
+from omegaopt.data.plausibility import warn_of_overlap
+from omegaopt.data.threshold import Annual
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.rule import Box, MeanFloor, Rows, Rule
@@ -24,6 +28,7 @@ from omegaopt.formulations.concentration import NormCap
 from omegaopt.formulations.custom import CustomRule
 from omegaopt.formulations.deviation import DeviationCap
 from omegaopt.formulations.distance import DistanceCap
+from omegaopt.frozen import ByValue
 from omegaopt.wording import between, plain, share, shorten
 
 Limit: TypeAlias = float | Mapping[Any, float | None] | None
@@ -39,6 +44,8 @@ class MandateTable(NamedTuple):
     #: A bare number from this up was probably meant as a percentage.
     suspect: float = math.inf
     repeats: bool = False
+    #: The key, if any, that may be written like "8%/yr".
+    yearly: str | None = None
 
 
 class Lever(NamedTuple):
@@ -61,8 +68,8 @@ _FLOOR, _CAP, _LIMIT = (
 )
 
 
-@dataclass(frozen=True)
-class Constraint:
+@dataclass(frozen=True, eq=False)
+class Constraint(ByValue):
     """Base of all constraints."""
 
     # Each kind declares these two, and `_formulate` and `_describe`. Nothing else lists the kinds.
@@ -95,12 +102,15 @@ class Constraint:
         """Tell whether whoever sets this expects short positions."""
         return False
 
-    def _keep(self, name: str, value: object) -> None:
-        """Store a private copy of an argument, so that the caller's later edits do not reach it."""
-        object.__setattr__(self, name, value)
+    def _warn_if_doubtful(self, panel: Panel) -> None:
+        """Warn if, for these returns, the limit is probably not what was meant."""
+        if panel.periods_per_year is None and any(
+            isinstance(v, Annual) for v in vars(self).values()
+        ):
+            warn_of_overlap(panel.table)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Bounds(Constraint):
     """Keep each weight between `lower` and `upper`. Several `Bounds` intersect.
 
@@ -108,7 +118,7 @@ class Bounds(Constraint):
     ----------
     lower, upper : float, mapping or None
         One number for all assets, a number by asset (the others keep the default), or None
-        for no limit.
+        for no limit. If the returns are an array, a limit may be one too.
 
     Examples
     --------
@@ -126,7 +136,7 @@ class Bounds(Constraint):
         for side in ("lower", "upper"):
             limit, what = getattr(self, side), f"Bounds' {side} limit"
             if isinstance(limit, Iterable) and not isinstance(limit, str):
-                self._keep(side, as_mapping(limit, what, allow_none=True))
+                self._keep(side, as_mapping(limit, what, allow_none=True, allow_array=True))
             elif limit == _UNLIMITED[side]:
                 self._keep(side, None)
             elif limit is not None:
@@ -145,17 +155,18 @@ class Bounds(Constraint):
             return "No short positions"
         return ". ".join([*own, f"Each {'other ' if own else ''}weight: {between(low, high)}"])
 
-    def _own_and_common(self, side: str) -> tuple[Mapping[Any, float | None], float | None]:
+    def _own_and_common(self, side: str) -> tuple[dict[Any, Any], float | None]:
         limit = getattr(self, side)
-        return (limit, getattr(Bounds, side)) if isinstance(limit, Mapping) else ({}, limit)
+        return (limit, getattr(Bounds, side)) if isinstance(limit, dict) else ({}, limit)
 
     def _by_asset(self, side: str, panel: Panel) -> Floats:
         own, common = self._own_and_common(side)
-        limits = {asset: _UNLIMITED[side] if one is None else one for asset, one in own.items()}
+        limits = copy.copy(own)
+        limits.update({asset: _UNLIMITED[side] for asset in own if own[asset] is None})
         return panel.spread(limits, "Bounds", _UNLIMITED[side] if common is None else common)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Budget(Constraint):
     """Fix the sum of the weights at `total` (1 by default), or keep it in a range.
 
@@ -204,7 +215,7 @@ class Budget(Constraint):
         return self.total == 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Group(Constraint):
     """Keep the summed weight of `assets` between `lower` and `upper`.
 
@@ -244,7 +255,7 @@ class Group(Constraint):
         return _cite_sum(self)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Linear(Constraint):
     """Keep the sum of coefficient x weight between `lower` and `upper`.
 
@@ -260,7 +271,8 @@ class Linear(Constraint):
     _levers = (_FLOOR._replace(write=plain), _CAP._replace(write=plain))
 
     def __post_init__(self) -> None:
-        self._keep("coefficients", as_mapping(self.coefficients, "Linear's coefficients"))
+        coefficients = as_mapping(self.coefficients, "Linear's coefficients", allow_array=True)
+        self._keep("coefficients", coefficients)
         _check_range(self.name or "Linear", self.lower, self.upper)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
@@ -277,26 +289,30 @@ class Linear(Constraint):
         return _cite_sum(self)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MinReturn(Constraint):
-    """Keep the mean return per period, net of cost, at or above `mean`."""
+    """Keep the mean return, net of cost, at or above `mean`: per period, or ``annual(...)``."""
 
-    mean: float
+    mean: float | Annual
 
-    _table = MandateTable("min_return", ("mean",), suspect=0.25)
+    _table = MandateTable("min_return", ("mean",), suspect=0.25, yearly="mean")
     _levers = (Lever("mean", "floor", -1),)
 
     def __post_init__(self) -> None:
-        check_number(self.mean, "MinReturn's mean")
+        if not isinstance(self.mean, Annual):
+            check_number(self.mean, "MinReturn's mean")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return MeanFloor.at(self.mean)
+        floor = panel.per_period(self.mean, "MinReturn's mean")
+        return MeanFloor.at(
+            floor if isinstance(floor, float) else float(panel.probabilities @ floor)
+        )
 
     def _describe(self, period: str) -> str:
-        return f"A mean of at least {share(self.mean)} a {period}"
+        return f"A mean of at least {_per(self.mean, period)}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Leverage(Constraint):
     """Keep the sum of absolute weights at or below `limit`. Shorts also need `Bounds`."""
 
@@ -318,7 +334,7 @@ class Leverage(Constraint):
         return True
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Turnover(Constraint):
     """Keep the sum of absolute changes from `holdings` at or below `limit`.
 
@@ -341,7 +357,7 @@ class Turnover(Constraint):
         return f"Turnover of at most {share(self.limit)} a rebalance (out of sample only)"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MaxAssets(Constraint):
     """Hold at most `count` assets, long or short."""
 
@@ -360,7 +376,7 @@ class MaxAssets(Constraint):
         return f"At most {self.count} of the assets"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MinPosition(Constraint):
     """Make each weight either zero or at least `size` in absolute value."""
 
@@ -379,7 +395,7 @@ class MinPosition(Constraint):
         return f"No position smaller than {share(self.size)}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MinEffectiveAssets(Constraint):
     """Keep 1 / sum(w^2) at or above `count`: as spread out as `count` equal weights."""
 
@@ -398,54 +414,67 @@ class MinEffectiveAssets(Constraint):
         return f"As spread out as at least {plain(self.count)} equal weights"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MaxVolatility(Constraint):
-    """Keep the standard deviation of returns, per period, at or below `limit`."""
+    """Keep the standard deviation of returns within `limit`: per period, or ``annual(...)``."""
 
-    limit: float
+    limit: float | Annual
 
-    _table = MandateTable("max_volatility", ("limit",), suspect=1)
+    _table = MandateTable("max_volatility", ("limit",), suspect=1, yearly="limit")
     _levers = (_LIMIT,)
 
     def __post_init__(self) -> None:
-        check_number(self.limit, "MaxVolatility's limit", above=0)
+        check_deviation(self.limit, "MaxVolatility's limit")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return DeviationCap(self.limit, 0.0)
+        return DeviationCap(deviation_per_period(self.limit, panel), 0.0)
+
+    def _warn_if_doubtful(self, panel: Panel) -> None:
+        super()._warn_if_doubtful(panel)
+        warn_if_yearly(self.limit, panel, 0.0, "A volatility limit", high=0.25)
 
     def _describe(self, period: str) -> str:
-        return f"Volatility of at most {share(self.limit)} a {period}"
+        return f"Volatility of at most {_per(self.limit, period)}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TrackingError(Constraint):
-    """Keep the standard deviation of returns less the benchmark's, per period, within `limit`.
+    """Keep the standard deviation of returns less the benchmark's within `limit`.
 
-    `benchmark` is a Series of returns, matched by row label, or weights by asset.
+    `benchmark` is a Series of returns, matched by date, or weights by asset. The limit is per
+    period, or ``annual(...)``.
     """
 
     benchmark: pd.Series | Mapping[Any, float]
-    limit: float
+    limit: float | Annual
 
-    _table = MandateTable("tracking_error", ("limit",), ("column", "weights"), 1, repeats=True)
+    _table = MandateTable(
+        "tracking_error", ("limit",), ("column", "weights"), 1, repeats=True, yearly="limit"
+    )
     _levers = (_LIMIT,)
 
     def __post_init__(self) -> None:
         self._keep("benchmark", as_benchmark(self.benchmark, "TrackingError's benchmark"))
-        check_number(self.limit, "TrackingError's limit", above=0)
+        check_deviation(self.limit, "TrackingError's limit")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        returns = benchmark_returns(self.benchmark, panel, "TrackingError's benchmark")
-        return DeviationCap(self.limit, returns)
+        return DeviationCap(deviation_per_period(self.limit, panel), self._returns(panel))
+
+    def _warn_if_doubtful(self, panel: Panel) -> None:
+        super()._warn_if_doubtful(panel)
+        warn_if_yearly(self.limit, panel, self._returns(panel), "A tracking error limit", high=0.15)
+
+    def _returns(self, panel: Panel) -> Floats:
+        return benchmark_returns(self.benchmark, panel, "TrackingError's benchmark")
 
     def _describe(self, period: str) -> str:
-        return f"Tracking error of at most {share(self.limit)} a {period}"
+        return f"Tracking error of at most {_per(self.limit, period)}"
 
     def _cite(self) -> str:
-        return f"TrackingError(limit={self.limit:g})"
+        return f"TrackingError(limit={self.limit})"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Custom(Constraint):
     """Any convex rule, written for cvxpy.
 
@@ -504,6 +533,10 @@ def for_first_purchase(constraints: Iterable[Constraint]) -> list[Constraint]:
 def kinds_of_constraint() -> list[type[Constraint]]:
     """List every kind that omegaopt defines."""
     return [kind for kind in Constraint.__subclasses__() if kind.__module__ == __name__]
+
+
+def _per(limit: float | Annual, period: str) -> str:
+    return limit.name if isinstance(limit, Annual) else f"{share(limit)} a {period}"
 
 
 def _label_sum(rule: Group | Linear, members: Iterable[Hashable]) -> str:

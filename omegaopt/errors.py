@@ -97,6 +97,15 @@ def collecting() -> Iterator[list[Caution]]:
         _collected.reset(token)
 
 
+@contextmanager
+def once_each() -> Iterator[None]:
+    """Issue each distinct warning once, at the end of the block."""
+    with collecting() as cautions:
+        yield
+    for caution in dict.fromkeys(cautions):
+        warn(*caution)
+
+
 def warn(message: str, category: type[OmegaOptWarning], topic: str = "") -> None:
     """Issue a warning that points at the first line outside this package."""
     if (cautions := _collected.get()) is not None:

@@ -13,9 +13,10 @@ import pandas as pd
 
 from omegaopt import constraints as rules
 from omegaopt.data.benchmark import Benchmark
+from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.errors import ConstraintWarning, InputError, warn
-from omegaopt.files.rates import read_rate
+from omegaopt.files.rates import read_rate, read_yearly
 from omegaopt.messages import message_of
 
 _FORMAT_VERSION = 1
@@ -151,6 +152,10 @@ def _read_value(key: str, value: Any, kind: rules.MandateTable) -> Any:
         case "assets":
             limits = _expect(value, dict, key, "limits by asset, such as AAPL = { upper = 0.1 }")
             return {asset: _own_bounds(asset, own, kind) for asset, own in limits.items()}
+    if isinstance(value, str) and (yearly := read_yearly(value, key)):
+        if key != kind.yearly:
+            raise InputError(f"{key} is {value!r}, but this limit has no yearly form.")
+        return yearly
     if value == _NO_LIMIT.get(key):
         return value if kind.name == "bounds" else None
     return _number(key, value, kind)
@@ -166,7 +171,8 @@ def _number(what: str, value: Any, kind: rules.MandateTable) -> float:
     _refuse_dotted(what, value)
     number = read_rate(str(value))
     if number is None:
-        raise InputError(f'{what} is {value!r}; write a number, such as 0.3 or "30%".')
+        examples = '"8%/yr", or "2%" a period' if what == kind.yearly else '0.3 or "30%"'
+        raise InputError(f"{what} is {value!r}; write a number, such as {examples}.")
     if abs(number) >= kind.suspect and not str(value).endswith(("%", "bp", "bps")):
         warn(
             f"In the mandate, {what} = {value} for {KINDS[kind.name].__name__} means {number:.0%}; "
@@ -231,6 +237,7 @@ def _take_benchmark(values: dict[str, Any], benchmarks: pd.DataFrame | None) -> 
     if "weights" in values:
         return values.pop("weights")
     column = values.pop("column")
+    benchmarks = from_other_library(benchmarks, "benchmarks")
     if not isinstance(benchmarks, pd.DataFrame):
         raise InputError(f"the returns of {column!r} are needed; pass a DataFrame as benchmarks=.")
     check_labels([column], benchmarks.columns, "column")

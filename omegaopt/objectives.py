@@ -13,7 +13,7 @@ from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.groups import as_groups, check_group_count, number_groups
 from omegaopt.data.panel import Panel
-from omegaopt.data.threshold import Threshold, check_threshold
+from omegaopt.data.threshold import Threshold, as_threshold
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.goal import LeastRisk, RiskGoal
 from omegaopt.formulations.farinelli_tibiletti import UpsideRatio
@@ -23,11 +23,12 @@ from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.formulations.sortino import SORTINO, KappaRatio
 from omegaopt.formulations.stutzer import STUTZER
 from omegaopt.formulations.worst_case import WorstOmega, WorstShortfall
+from omegaopt.frozen import ByValue
 from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 
 
-@dataclass(frozen=True)
-class Objective:
+@dataclass(frozen=True, eq=False)
+class Objective(ByValue):
     """Base of all objectives."""
 
     def _formulate(self, panel: Panel) -> RiskGoal:
@@ -42,23 +43,24 @@ class Objective:
         """Refuse a resample under which the objective would ask another question."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ThresholdObjective(Objective):
     """Base of the objectives that judge returns against a threshold.
 
     Parameters
     ----------
     threshold : float, Series or Annual
-        A return per period, a benchmark's returns, or ``annual(rate)``.
+        A return per period, a benchmark's returns, or ``annual(rate)``. If the returns are an
+        array, it may be one too.
     """
 
     threshold: Threshold = 0.0
 
     def __post_init__(self) -> None:
-        check_threshold(self.threshold)
+        self._keep("threshold", as_threshold(self.threshold))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Omega(ThresholdObjective):
     """Maximise expected gain over expected loss, E[max(X - t, 0)] / L_1.
 
@@ -72,7 +74,7 @@ class Omega(ThresholdObjective):
         return OMEGA
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sortino(ThresholdObjective):
     """Maximise mean excess return over downside deviation, (E[X] - t) / sqrt(L_2)."""
 
@@ -80,7 +82,7 @@ class Sortino(ThresholdObjective):
         return SORTINO
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Kappa(ThresholdObjective):
     """Maximise (E[X] - t) / L_n^(1/n). A higher `order` n >= 1 minds deep losses more."""
 
@@ -94,7 +96,7 @@ class Kappa(ThresholdObjective):
         return KappaRatio(Shortfall(self.order))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stutzer(ThresholdObjective):
     """Maximise the rate at which the chance of trailing the threshold decays with time.
 
@@ -105,7 +107,7 @@ class Stutzer(ThresholdObjective):
         return STUTZER
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sharpe(ThresholdObjective):
     """Maximise E[X - t] / sd(X - t): Markowitz's tangency portfolio."""
 
@@ -113,7 +115,7 @@ class Sharpe(ThresholdObjective):
         return SHARPE
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MinVariance(Objective):
     """Minimise Var(X)."""
 
@@ -121,7 +123,7 @@ class MinVariance(Objective):
         return LEAST_VARIANCE
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MeanVariance(Objective):
     """Maximise E[X] - risk_aversion * Var(X) / 2, with `risk_aversion` above zero."""
 
@@ -134,7 +136,7 @@ class MeanVariance(Objective):
         return Utility(Volatility(), self.risk_aversion)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MinShortfall(ThresholdObjective):
     """Minimise the lower partial moment L_n, of `order` n >= 1."""
 
@@ -148,7 +150,7 @@ class MinShortfall(ThresholdObjective):
         return LeastRisk(Shortfall(self.order))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FarinelliTibiletti(ThresholdObjective):
     """Maximise E[max(X - t, 0)^p]^(1/p) / L_q^(1/q), for `p` and `q` above zero.
 
@@ -168,7 +170,7 @@ class FarinelliTibiletti(ThresholdObjective):
         return OMEGA if self.p == self.q == 1 else UpsideRatio(Shortfall(self.q), self.p)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class WorstCaseOmega(ThresholdObjective):
     """Maximise the lowest Omega over a set of scenario probabilities. Give one of the two sets.
 
@@ -191,7 +193,7 @@ class WorstCaseOmega(ThresholdObjective):
         if self.radius is not None:
             check_number(self.radius, "WorstCaseOmega's radius", minimum=0)
         else:
-            object.__setattr__(self, "groups", as_groups(self.groups))
+            self._keep("groups", as_groups(self.groups))
 
     def _formulate(self, panel: Panel) -> RiskGoal:
         possible = panel.probabilities > 0

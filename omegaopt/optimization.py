@@ -39,7 +39,8 @@ def optimize(
     Parameters
     ----------
     returns : DataFrame or array
-        Simple decimal returns: a row for each period or scenario, a column for each asset.
+        Simple decimal returns: a row for each period or scenario, a column for each asset. A
+        polars or Arrow table may have a column of dates.
     objective : Objective
         What to optimise, such as ``Omega(0.005)``.
     constraints : list of Constraint
@@ -53,7 +54,7 @@ def optimize(
     probabilities : Series or array, optional
         A probability for each row; equal by default.
     periods_per_year : float, optional
-        Converts an `annual` threshold when the dates do not give the frequency.
+        Converts `annual` figures when the dates do not give the frequency.
     missing : {"overlap", "drop_assets", "raise"}
         Use the rows that all assets share, use the assets that have all rows, or refuse gaps.
     engine : {"auto", "fast", "cvxpy"}
@@ -113,6 +114,8 @@ def prepare(
     trading = compile_trading(history, options["holdings"], options["cost"], options["horizon"])
     task = Task(history, threshold, given, trading, SolverSettings(engine, seconds), tuple(steps))
     warn_of_missing_shorts(task.problem.rules, given)
+    for constraint in given:
+        constraint._warn_if_doubtful(history)
     rows, assets = task.problem.returns.shape
     if assets > rows:
         warn(

@@ -1,16 +1,22 @@
 """`optimize` as a scikit-learn estimator. It needs the ``sklearn`` extra."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
+from omegaopt.arrays import Floats
 from omegaopt.constraints import Constraint
+from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import list_labels
+from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import prepare_panel
-from omegaopt.data.table import as_table
-from omegaopt.errors import InputError
+from omegaopt.data.table import as_table, as_vector, is_unlabelled, not_blank
+from omegaopt.data.timeline.alignment import looked_up
+from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import (
     Objective,
@@ -27,13 +33,14 @@ from omegaopt.tasks.options import (
 
 try:
     from sklearn.base import BaseEstimator
-    from sklearn.utils.validation import check_is_fitted
+    from sklearn.utils.validation import check_array, check_is_fitted
 except ImportError as error:
     raise ImportError(
         "omegaopt.sklearn needs scikit-learn; install it, or omegaopt's sklearn extra."
     ) from error
 
 _OMEGA = Omega()
+_PREFIX = "objective__"
 
 
 class Optimizer(BaseEstimator):  # type: ignore[misc]
@@ -49,7 +56,8 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
         What `score` measures. Values at different thresholds cannot be compared, since a lower one
         always scores higher, so by default it is the objective at a threshold of zero.
     options : dict, optional
-        Keyword options for `optimize`, such as ``{"missing": "drop_assets"}``.
+        Keyword options for `optimize`, such as ``{"missing": "drop_assets"}``. Each fold takes
+        its own rows of a Series of probabilities.
 
     Attributes
     ----------
@@ -57,6 +65,8 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
         By asset.
     portfolio_ : Portfolio
         The whole result of the fit.
+    n_features_in_, feature_names_in_
+        The number of columns, and their names if all are text.
 
     Examples
     --------
@@ -80,48 +90,70 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
         self.scoring = scoring
         self.options = options
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters, and with `deep` the objective's fields too."""
         params = super().get_params(deep)
-        if deep and isinstance(self.objective, Objective):
-            params |= {f"objective__{name}": value for name, value in vars(self.objective).items()}
+        if deep:
+            params |= {f"{_PREFIX}{name}": value for name, value in _fields(self.objective).items()}
         return params
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. Objectives are frozen, so setting a field replaces the objective."""
-        prefix = "objective__"
+        """Set parameters. Objectives are frozen, so changing a field replaces the objective."""
         changes = {
-            key.removeprefix(prefix): params.pop(key)
+            key.removeprefix(_PREFIX): params.pop(key)
             for key in list(params)
-            if key.startswith(prefix)
+            if key.startswith(_PREFIX)
         }
         super().set_params(**params)
-        if unknown := sorted(changes.keys() - vars(self.objective).keys()):
+        fields = _fields(self.objective)
+        if unknown := sorted(changes.keys() - fields.keys()):
             raise InputError(
                 f"{type(self.objective).__name__} has no field {list_labels(unknown)}."
             )
-        self.objective = replace(self.objective, **changes)
+        if any(value is not fields[name] for name, value in changes.items()):
+            self.objective = replace(self.objective, **changes)
         return self
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Optimise on these returns; `y` is ignored."""
-        options = self.options or {}
+        X, options = _as_frame(X, fewest=FEWEST_ROWS), Options(**self.options or {})
         check_keywords(options, Options.__annotations__, "Optimizer")
+        if (probabilities := self._probabilities(X.index)) is not None:
+            options["probabilities"] = probabilities
         task = prepare(X, threshold_of(self.objective), self.constraints, options)
         self.portfolio_ = task.best(self.objective)
         self.weights_ = self.portfolio_.weights
-        self.n_features_in_ = len(task.panel.all_assets)
+        self._columns, self.n_features_in_ = X.columns, X.shape[1]
+        self.__dict__.pop("feature_names_in_", None)
+        if all(isinstance(name, str) for name in X.columns):
+            self.feature_names_in_ = X.columns.to_numpy(dtype=object)
         return self
 
     def predict(self, X: Any) -> pd.Series:
-        """Return the portfolio's return in each row, before costs; NaN where a holding has none."""
+        """Return the portfolio's return in each row, before costs; NaN where a holding has none.
+
+        Columns are matched by name if both these and those of the fit have names.
+        """
         check_is_fitted(self)
-        table, held = as_table(X, "returns"), self.weights_[self.weights_ != 0]
-        if not isinstance(X, pd.DataFrame) and len(table.columns) != self.n_features_in_:
-            raise InputError(
-                f"returns have {len(table.columns)} columns, but the fit had {self.n_features_in_}."
-            )
-        positions = table.columns.get_indexer(held.index)
+        table, held = as_table(_as_frame(X), "returns"), self.weights_[self.weights_ != 0]
+        columns = table.columns
+        fitted = getattr(self, "_columns", self.weights_.index)  # Release 0.1 did not keep them.
+        named = isinstance(X, pd.DataFrame) and held.index.isin(columns).all()
+        if not named and (is_unlabelled(columns) or is_unlabelled(fitted)):
+            if len(columns) != self.n_features_in_:
+                raise InputError(
+                    f"X has {len(columns)} features, but Optimizer is expecting "
+                    f"{self.n_features_in_} features as input; without names, its {len(columns)} "
+                    "columns cannot be matched."
+                )
+            if len(fitted) == len(columns):
+                columns = fitted
+        positions = columns.get_indexer(held.index)
         if (positions < 0).any():
             raise InputError(
                 f"returns lack {list_labels(held.index[positions < 0])}, which the portfolio holds."
@@ -136,8 +168,37 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
         scoring = self.scoring or self.objective
         if self.scoring is None and isinstance(scoring, ThresholdObjective):
             scoring = replace(scoring, threshold=0.0)
-        periods = (self.options or {}).get("periods_per_year")
-        panel = prepare_panel(self.predict(X), threshold_of(scoring), periods_per_year=periods)
+        periods, returns = (self.options or {}).get("periods_per_year"), self.predict(X)
+        blank = returns.isna() & not_blank(as_table(_as_frame(X), "returns").values)
+        if blank.any():
+            lacking = list_labels(returns.index[blank])
+            warn(f"a holding has no return in rows {lacking}; skipped those rows", DataWarning)
+        panel = prepare_panel(returns, threshold_of(scoring), periods_per_year=periods)
         return float(
             goal_for(scoring, panel).rank(SampleExcess(panel.values[:, 0] - panel.threshold))
         )
+
+    def _probabilities(self, rows: pd.Index) -> Floats | None:
+        """Take a fold's share of probabilities that are labelled for all the data."""
+        given = (self.options or {}).get("probabilities")
+        if not isinstance(given, pd.Series | Mapping):
+            return None
+        series, what = pd.Series(given), "probabilities"
+        share = looked_up(as_vector(series, what), series.index, rows, what)
+        return share / (np.nansum(share) or 1)
+
+
+def _fields(objective: object) -> dict[str, Any]:
+    return vars(objective) if isinstance(objective, Objective) else {}
+
+
+def _as_frame(X: Any, fewest: int = 1) -> pd.DataFrame:
+    """Keep the labels of any table, and hold anything else to scikit-learn's rules for arrays."""
+    X = from_other_library(X, "returns")
+    if not isinstance(X, pd.DataFrame | pd.Series | Mapping) or issparse(X):
+        try:
+            X = check_array(X, ensure_all_finite="allow-nan", ensure_min_samples=fewest)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    values, rows, columns, _ = as_table(X, "returns")
+    return pd.DataFrame(values, rows, columns, copy=False)

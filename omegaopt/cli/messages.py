@@ -24,7 +24,7 @@ _EXIT_CODES = {InputError: 2, UnboundedError: 2, InfeasibleError: 3}
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 #: How the command line spells what is not simply ``--name value``.
 _SPELLINGS: dict[str, Callable[[Any], str]] = {
-    "annual": lambda rate: f"--threshold {100 * rate:g}%/yr",
+    "annual": lambda rate: f"{100 * rate:g}%/yr",
     "dayfirst": lambda first: "--dayfirst" if first else "--monthfirst",
     "log": lambda _: "log (--export log)",
     "min_shortfall": lambda _: "the objective min-shortfall",

@@ -19,6 +19,11 @@ _WIDEST_WORD = 16
 _GAP = 2
 
 
+def heading(annual: bool) -> str:
+    """Head a table of measures."""
+    return "Per year" if annual else "Per period"
+
+
 def label(measure: str) -> str:
     """Name a measure for people."""
     return _LABELS.get(measure, measure.replace("_", " ").capitalize())

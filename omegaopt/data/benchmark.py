@@ -10,7 +10,7 @@ from omegaopt.arrays import Floats
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
-from omegaopt.data.table import align
+from omegaopt.data.table import align, as_series
 from omegaopt.errors import InputError
 
 Benchmark: TypeAlias = pd.Series | Mapping[Any, float]
@@ -18,6 +18,7 @@ Benchmark: TypeAlias = pd.Series | Mapping[Any, float]
 
 def as_benchmark(benchmark: object, what: str) -> Benchmark:
     """Check a benchmark, and copy it."""
+    benchmark = as_series(benchmark, what)
     if isinstance(benchmark, pd.Series):
         return benchmark.copy()
     if isinstance(benchmark, Mapping):
@@ -30,9 +31,7 @@ def as_benchmark(benchmark: object, what: str) -> Benchmark:
 
 def benchmark_returns(benchmark: Benchmark, panel: Panel, what: str) -> Floats:
     """Return the benchmark's return in each possible scenario."""
-    if isinstance(benchmark, pd.Series) and (
-        panel.index.isin(benchmark.index).all() or not benchmark.index.isin(panel.all_assets).all()
-    ):
+    if isinstance(benchmark, pd.Series) and not _holds_weights(benchmark, panel):
         returns = align(benchmark, panel.index, what)
     else:
         weights = as_mapping(benchmark, what)
@@ -48,3 +47,11 @@ def benchmark_returns(benchmark: Benchmark, panel: Panel, what: str) -> Floats:
             "extend it, or leave those rows out."
         )
     return returns[panel.probabilities > 0]
+
+
+def _holds_weights(benchmark: pd.Series, panel: Panel) -> bool:
+    """Tell whether a Series is labelled by asset, and not by row."""
+    if len(benchmark) > len(panel.all_assets):
+        return False
+    labels = set(benchmark.index)
+    return labels <= set(panel.all_assets) and not set(panel.index) <= labels

@@ -9,17 +9,26 @@ import pandas as pd
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.labels import check_labels
+from omegaopt.data.table import is_unlabelled
 from omegaopt.errors import InputError
 
 
-def as_mapping(values: object, what: str, *, allow_none: bool = False) -> dict[Any, Any]:
+class ByPosition(dict[int, Any]):
+    """Numbers from an array, which suit only returns whose columns have no names."""
+
+
+def as_mapping(
+    values: object, what: str, *, allow_none: bool = False, allow_array: bool = False
+) -> dict[Any, Any]:
     """Copy a mapping or Series of finite numbers into a dict."""
+    if allow_array and isinstance(values, list | tuple | np.ndarray) and np.ndim(values) == 1:
+        values = ByPosition(enumerate(values))
     if not isinstance(values, Mapping | pd.Series):
         raise InputError(
             f"{what} must be keyed by asset name, but got a {type(values).__name__}; "
             "pass a dict or a Series."
         )
-    numbers: dict[Any, Any] = {}
+    numbers: dict[Any, Any] = ByPosition() if isinstance(values, ByPosition) else {}
     for asset, value in values.items():
         if asset in numbers:
             raise InputError(f"{asset!r} appears twice in {what}; keep one entry.")
@@ -32,5 +41,13 @@ def spread(
     numbers: Mapping[Any, float], assets: pd.Index, known: pd.Index, what: str, default: float = 0.0
 ) -> Floats:
     """Lay numbers out in the order of `assets`, checking their labels against all `known` ones."""
+    if isinstance(numbers, ByPosition):
+        if not is_unlabelled(known):
+            raise InputError(
+                f"the returns' columns have names, so {what} must be keyed by asset name; "
+                "pass a dict or a Series."
+            )
+        if len(numbers) != len(known):
+            raise InputError(f"{what} has {len(numbers)} numbers for {len(known)} assets.")
     check_labels(list(numbers), known, what)
     return np.array([numbers.get(asset, default) for asset in assets.tolist()], dtype=float)

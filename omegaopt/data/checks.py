@@ -44,4 +44,6 @@ def describe(value: object) -> str:
         return repr(str(value))
     if value is None or isinstance(value, Real):
         return str(value)
+    if type(value).__name__ == "Annual":
+        return f"{value!r}: it has no yearly form"
     return f"a value of type {type(value).__name__}"

@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from omegaopt.arrays import Indices
-from omegaopt.data.labels import list_labels
+from omegaopt.data.labels import list_labels, same_labels
 from omegaopt.data.panel import Panel
+from omegaopt.data.timeline.alignment import positions_of
 from omegaopt.errors import InputError
 
 
@@ -35,10 +36,9 @@ def number_groups(groups: pd.Series | tuple[Hashable, ...], panel: Panel) -> Ind
     if isinstance(groups, tuple):
         check_group_count(groups, len(panel.index if panel.kept is None else panel.kept))
         groups = pd.Series(groups) if panel.kept is None else pd.Series(groups)[panel.kept]
-    elif not groups.index.equals(panel.index):
-        if not groups.index.is_unique:
-            raise InputError("groups has repeated row labels; give one label for each row.")
-        groups = groups.reindex(panel.index)
+    elif not same_labels(groups.index, panel.index):
+        positions = positions_of(panel.index, groups.index, "groups")
+        groups = groups.reset_index(drop=True).reindex(positions)
     numbers = pd.factorize(groups)[0]
     if (numbers < 0).any():
         raise InputError(

@@ -30,6 +30,13 @@ def check_labels(labels: Iterable[Hashable], known: pd.Index, what: str) -> None
     raise InputError(f"{what} names {list_labels(unknown)}, which the returns lack; {remedy}")
 
 
+def same_labels(one: pd.Index, other: pd.Index) -> bool:
+    """Tell whether labels are equal and spelt alike. pandas may fail to compare other spellings."""
+    arrow = isinstance(one.dtype, pd.ArrowDtype) or isinstance(other.dtype, pd.ArrowDtype)
+    alike = one.dtype == other.dtype or (one.dtype.kind == other.dtype.kind and not arrow)
+    return alike and one.equals(other)
+
+
 def show_label(label: object) -> str:
     """Write a row or column label as the user would."""
     if isinstance(label, pd.Timestamp):

@@ -10,6 +10,8 @@ from omegaopt.data.checks import describe
 from omegaopt.data.labels import list_labels
 from omegaopt.data.table import Table
 from omegaopt.data.threshold import describe_gaps
+from omegaopt.data.timeline.frequency import known_frequency, own_rows
+from omegaopt.data.timeline.spacing import NAMES, TRADING_DAYS
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.messages import option
 
@@ -29,9 +31,8 @@ def check_policy(missing: object) -> None:
         )
 
 
-def complete_part(table: Table, threshold: float | Floats, missing: str) -> tuple[Mask, Mask]:
-    """Choose the rows and columns to keep, and warn of whatever goes."""
-    rows = _rows_with_threshold(threshold, table.rows, missing)
+def complete_part(table: Table, rows: Mask, missing: str) -> tuple[Mask, Mask]:
+    """Choose which of these rows, and which columns, to keep, and warn of whatever goes."""
     gaps = np.isnan(table.values) & rows[:, None]
     gappy = np.asarray(gaps.any(axis=0))
     columns = np.ones_like(gappy)
@@ -43,6 +44,7 @@ def complete_part(table: Table, threshold: float | Floats, missing: str) -> tupl
         f"returns are missing for {list_labels(table.columns[worst_first])} in {lost.sum()} of "
         f"{rows.sum()} rows ({list_labels(table.rows[lost])})"
     )
+    cause += _mixed_frequencies(table)
     if missing == "raise":
         raise InputError(f"{cause}; fill them, or pass " + _OVERLAP + " or 'drop_assets'")
     if missing == "drop_assets":
@@ -50,7 +52,7 @@ def complete_part(table: Table, threshold: float | Floats, missing: str) -> tupl
             raise InputError(f"{cause}, so no asset is complete; pass " + _OVERLAP)
         warn(f"{cause}; dropped {gappy.sum()} of {len(gappy)} assets", DataWarning, DROPPED_ASSETS)
         return rows, ~gappy
-    rows &= ~lost
+    rows = rows & ~lost
     if rows.sum() < FEWEST_ROWS:
         raise InputError(
             f"{cause}, which leaves {rows.sum()} where at least {FEWEST_ROWS} are needed; "
@@ -60,7 +62,18 @@ def complete_part(table: Table, threshold: float | Floats, missing: str) -> tupl
     return rows, columns
 
 
-def _rows_with_threshold(threshold: float | Floats, rows: pd.Index, missing: str) -> Mask:
+def _mixed_frequencies(table: Table) -> str:
+    """Say if dropping rows samples a finer column, which should rather be compounded."""
+    masks = {id(own): own for own in own_rows(table.values, table.rows)}.values()
+    periods = {min(known_frequency(table.rows[own]) or 0, TRADING_DAYS) for own in masks} - {0}
+    if len(periods) < 2:
+        return ""
+    names = " and ".join(NAMES[int(each)] for each in sorted(periods))
+    return f", as the columns mix {names} returns, and the finer ones should be compounded first"
+
+
+def rows_with_threshold(threshold: float | Floats, rows: pd.Index, missing: str) -> Mask:
+    """Mark the rows that have a threshold, and warn of the others."""
     lacking = np.broadcast_to(np.isnan(threshold), len(rows))
     if lacking.any():
         cause = describe_gaps(lacking, rows)

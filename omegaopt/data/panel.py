@@ -10,12 +10,14 @@ import pandas as pd
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.by_asset import spread
-from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.memory import check_fits
-from omegaopt.data.missing import FEWEST_ROWS, check_policy, complete_part
+from omegaopt.data.missing import FEWEST_ROWS, check_policy, complete_part, rows_with_threshold
+from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
-from omegaopt.data.table import as_table, reject_infinities
-from omegaopt.data.threshold import Threshold, describe_gaps, resolve_threshold, warn_if_far_out
+from omegaopt.data.table import Table, as_table, not_blank, reject_infinities
+from omegaopt.data.threshold import Threshold, by_label, describe_gaps, resolve_threshold
+from omegaopt.data.timeline.frequency import check_periods_per_year
+from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.data.units import check_units
 from omegaopt.errors import InputError
 
@@ -65,6 +67,11 @@ class Panel:
         """The largest absolute return."""
         return max(-self.lowest, self.highest)
 
+    @property
+    def table(self) -> Table:
+        """The returns with their labels."""
+        return Table(self.values, self.index, self.assets, is_vector=False)
+
     def spread(self, numbers: Mapping[Any, float], what: str, default: float = 0.0) -> Floats:
         """Lay numbers by asset out in the order of the columns, checking their labels."""
         if not numbers:
@@ -77,11 +84,18 @@ class Panel:
 
     def with_threshold(self, threshold: Threshold) -> "Panel":
         """Return the same rows under another threshold, which must cover them all."""
-        level = resolve_threshold(threshold, self.index, self.periods_per_year)
-        if isinstance(level, np.ndarray) and (lacking := np.isnan(level)).any():
-            raise InputError(f"{describe_gaps(lacking, self.index)}; extend it to cover them")
-        warn_if_far_out(threshold, self.lowest, self.highest)
+        level = self.per_period(threshold, "the threshold")
+        warn_of_threshold(threshold, self.table, (self.lowest, self.highest), self.periods_per_year)
         return replace(self, threshold=level)
+
+    def per_period(self, rate: Threshold, what: str) -> float | Floats:
+        """Resolve a rate as a threshold is. It must cover every row."""
+        if isinstance(rate, tuple) and self.kept is not None:
+            rate = by_label(rate, pd.RangeIndex(len(self.kept)))
+        level = resolve_threshold(rate, self.index, self.periods_per_year)
+        if isinstance(level, np.ndarray) and (lacking := np.isnan(level)).any():
+            raise InputError(f"{describe_gaps(lacking, self.index, what)}; extend it to cover them")
+        return level
 
 
 def prepare_panel(
@@ -97,42 +111,58 @@ def prepare_panel(
     periods_per_year = check_periods_per_year(periods_per_year)
     check_fits(getattr(returns, "shape", ()), _BYTES_PER_RETURN, "use fewer rows or assets")
     table = as_table(returns, "returns")
-    values, index, assets, _ = table
-    if len(index) < FEWEST_ROWS:
+    threshold, all_assets, rows = by_label(threshold, table.rows), table.columns, None
+    warn_of_repeats(table.rows)
+    # NaN and infinity both show in the extremes, which saves a pass to look for them.
+    extremes = float(table.values.min()), float(table.values.max())
+    if not math.isfinite(extremes[1] - extremes[0]):
+        reject_infinities(table, "returns")
+        rows = not_blank(table.values)
+    if (len(table.rows) if rows is None else rows.sum()) < FEWEST_ROWS:
         raise InputError(
             f"returns have only one row; give at least {FEWEST_ROWS}, "
             "with periods as rows and assets as columns"
         )
-    level = resolve_threshold(threshold, index, periods_per_year)
-    given = None if probabilities is None else resolve_probabilities(probabilities, index)
-
-    # NaN and infinity both show in the extremes, which saves a pass to look for them.
-    lowest, highest = float(values.min()), float(values.max())
-    rows = None
-    if not math.isfinite(highest - lowest) or np.isnan(level).any():
-        reject_infinities(table, "returns")
-        rows, columns = complete_part(table, level, missing)
-        values, index, assets = values[np.ix_(rows, columns)], index[rows], assets[columns]
-        level = level[rows] if isinstance(level, np.ndarray) else level
+    given = (
+        None if probabilities is None else resolve_probabilities(probabilities, table.rows, rows)
+    )
+    level = 0.0 if rows is not None else resolve_threshold(threshold, table.rows, periods_per_year)
+    if rows is not None or np.isnan(level).any():
+        rows, columns, level = _without_gaps(table, threshold, periods_per_year, missing)
+        values = table.values[np.ix_(rows, columns)]
+        table = Table(values, table.rows[rows], all_assets[columns], table.is_vector)
         given = None if given is None else given[rows]
-        lowest, highest = float(values.min()), float(values.max())
+        extremes = float(values.min()), float(values.max())
 
-    check_units(values, assets, lowest, highest)
-    warn_if_far_out(threshold, lowest, highest)
-    weights = np.full(len(index), 1 / len(index)) if given is None else _renormalise(given)
+    check_units(table, *extremes)
+    warn_of_threshold(threshold, table, extremes, periods_per_year)
+    count = len(table.rows)
+    weights = np.full(count, 1 / count) if given is None else _renormalise(given)
     return Panel(
-        values,
-        index,
-        assets,
-        table.columns,
+        *table[:3],
+        all_assets,
         level,
         weights,
         periods_per_year,
-        len(index) if given is None else 1 / float(weights @ weights),
-        lowest,
-        highest,
+        count if given is None else 1 / float(weights @ weights),
+        *extremes,
         rows,
     )
+
+
+def _without_gaps(
+    table: Table, threshold: Threshold, periods_per_year: float | None, missing: str
+) -> tuple[Mask, Mask, float | Floats]:
+    """Choose the rows and columns to keep, and resolve the threshold at the frequency of those."""
+    rows = not_blank(table.values)
+    if missing == "overlap":
+        rows, columns = complete_part(table, rows, missing)
+    level = resolve_threshold(threshold, table.rows[rows], periods_per_year)
+    covered = rows_with_threshold(level, table.rows[rows], missing)
+    rows[rows] = covered
+    if missing != "overlap":  # An asset is not dropped for rows that go in any case.
+        rows, columns = complete_part(table, rows, missing)
+    return rows, columns, level[covered] if isinstance(level, np.ndarray) else level
 
 
 def _renormalise(probabilities: Floats) -> Floats:

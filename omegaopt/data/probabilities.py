@@ -6,26 +6,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
-from omegaopt.data.labels import check_labels, list_labels
-from omegaopt.data.table import align, as_vector
+from omegaopt.arrays import Floats, Mask
+from omegaopt.data.labels import check_labels, list_labels, same_labels
+from omegaopt.data.table import as_series, as_vector
+from omegaopt.data.timeline.alignment import looked_up, positions_of
 from omegaopt.errors import InputError
 
 _SUM_TOLERANCE = 1e-6
 
 
-def resolve_probabilities(probabilities: Any, rows: pd.Index) -> Floats:
-    """Return one probability per row, matched by label if labelled and else by position."""
+def resolve_probabilities(probabilities: Any, rows: pd.Index, needed: Mask | None = None) -> Floats:
+    """Return one probability per row, matched by label if labelled and else by position.
+
+    Only the rows that are `needed`, by default all, must have one.
+    """
     if isinstance(probabilities, Mapping):
         probabilities = pd.Series(dict(probabilities))
-    if isinstance(probabilities, pd.Series):
-        values = align(probabilities, rows, "probabilities")
-        if not probabilities.index.equals(rows):
-            check_labels(probabilities.index, rows, "probabilities")
-    else:
-        values = as_vector(probabilities, "probabilities")
+    probabilities = as_series(probabilities, "probabilities")
+    values = as_vector(probabilities, "probabilities")
+    if isinstance(probabilities, pd.Series) and not same_labels(
+        labels := probabilities.index, rows
+    ):
+        values = looked_up(values, labels, rows, "probabilities")
+        unused = np.setdiff1d(np.arange(len(labels)), positions_of(rows, labels, "probabilities"))
+        check_labels(labels[unused], rows, "probabilities")
     if len(values) != len(rows):
         raise InputError(f"{len(values)} probabilities for {len(rows)} rows; give one per row")
+    if needed is not None:
+        values = np.where(np.isnan(values) & ~needed, 0.0, values)
     for faulty, fault in ((np.isnan(values), "missing"), (values < 0, "negative")):
         if faulty.any():
             raise InputError(

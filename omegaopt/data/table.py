@@ -8,10 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import describe
+from omegaopt.data.frames import from_other_library, holds_dates
 from omegaopt.data.labels import list_labels, show_label
+from omegaopt.data.timeline.alignment import over_periods
+from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.errors import InputError
+
+_EARLIEST_DAY = 18_000_000
 
 
 class Table(NamedTuple):
@@ -36,6 +41,8 @@ def as_table(data: Any, what: str) -> Table:
             f"duplicate column names in {what}: {list_labels(repeated)}; give each its own name"
         )
     values = frame.to_numpy()
+    if not is_vector and values.dtype.kind in "fiu":
+        _refuse_numbered_dates(frame, values[0], what)
     if values.dtype.kind in "fiu":
         values = values.astype(np.float64, copy=False).view()
     else:
@@ -60,6 +67,7 @@ def as_finite_table(data: Any, what: str = "returns") -> Table:
     """Read a table whose values are each finite or missing."""
     table = as_table(data, what)
     reject_infinities(table, what)
+    warn_of_repeats(table.rows)
     return table
 
 
@@ -73,23 +81,34 @@ def as_vector(data: Any, what: str) -> Floats:
 
 
 def align(series: pd.Series, rows: pd.Index, what: str) -> Floats:
-    """Look up each row's value in `series` by label; NaN where it has none."""
-    values = as_vector(series, what)
-    if series.index.equals(rows):
-        return values
-    if not series.index.is_unique:
-        repeated = series.index[series.index.duplicated()].unique()
-        raise InputError(f"{what} repeats the labels {list_labels(repeated)}; keep one of each")
-    positions = series.index.get_indexer(rows)
-    if (positions < 0).all():
+    """Return the series' return over each row's period; NaN where it has none."""
+    return over_periods(as_vector(series, what), series.index, rows, what)
+
+
+def as_series(data: Any, what: str) -> Any:
+    """Return a table of one column, from any library, as a Series, and anything else as it is."""
+    data = from_other_library(data, what)
+    if not isinstance(data, pd.DataFrame):
+        return data
+    if data.shape[1] != 1:
         raise InputError(
-            f"no label of {what} (the first is {show_label(series.index[0])}) is a row of the "
-            f"returns (the first is {show_label(rows[0])}); index both in the same way"
+            f"{what} is a table of {data.shape[1]} columns, not one series; pick a column"
         )
-    return np.where(positions < 0, np.nan, values[positions])
+    return data.iloc[:, 0]
+
+
+def is_unlabelled(labels: pd.Index) -> bool:
+    """Tell whether labels only count from zero, as an array's do."""
+    return labels.dtype.kind == "i" and labels.equals(pd.RangeIndex(len(labels)))
+
+
+def not_blank(values: Floats) -> Mask:
+    """Mark the rows with a return for any asset. A blank one, as from `pct_change`, is no row."""
+    return np.asarray(~np.isnan(values).all(axis=1))
 
 
 def _as_pandas(data: Any, what: str) -> pd.Series | pd.DataFrame:
+    data = from_other_library(data, what)
     if isinstance(data, pd.DataFrame | pd.Series):
         return data
     wanted = f"{what} must be a list, array, Series, DataFrame or dict of numbers"
@@ -104,6 +123,13 @@ def _as_pandas(data: Any, what: str) -> pd.Series | pd.DataFrame:
     if dimensions:
         raise InputError(f"{what} must have 1 or 2 dimensions, not {dimensions}")
     raise InputError(f"{wanted}, not {describe(data)}")
+
+
+def _refuse_numbered_dates(frame: pd.DataFrame, first_row: Floats, what: str) -> None:
+    for position in np.flatnonzero(first_row > _EARLIEST_DAY):
+        if holds_dates(frame.iloc[:, position]):
+            name = show_label(frame.columns[position])
+            raise InputError(f"column {name} of {what} holds dates; move them to the index")
 
 
 def _to_floats(column: pd.Series, what: str) -> Floats:

@@ -1,50 +1,91 @@
-"""The three kinds of threshold, and their value in each period."""
+"""The kinds of threshold, and their value in each period."""
 
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_number, describe
-from omegaopt.data.frequency import infer_periods_per_year
 from omegaopt.data.labels import list_labels
-from omegaopt.data.table import align, as_vector
+from omegaopt.data.table import Table, align, as_series, as_vector, is_unlabelled
+from omegaopt.data.timeline.alignment import UnmatchedError, over_periods
+from omegaopt.data.timeline.frequency import own_rows, periods_in_year
 from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.frozen import ByValue
 from omegaopt.messages import Message, mention
 
-_HUGE_RETURN = 0.25  # no benchmark moves this much in most periods
+#: A Series of yearly rates that is typically above this is probably in percent.
+_HIGH_YIELD = 0.5
 
 
-@dataclass(frozen=True)
-class Annual:
-    """A yearly rate, to be compounded down to the frequency of the data. See `annual`."""
+@dataclass(frozen=True, eq=False)
+class Annual(ByValue):
+    """A yearly figure, to be brought down to the frequency of the data. See `annual`."""
 
-    rate: float
+    rate: float | pd.Series
+    over: pd.Series | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "rate", check_number(self.rate, "an annual rate", above=-1))
+        rate = as_series(self.rate, "an annual rate")
+        if isinstance(rate, pd.Series):
+            lowest = np.fmin.reduce(as_vector(rate, "the annual rates"))
+            check_number(lowest, "the lowest annual rate (as a decimal, not in percent)", above=-1)
+            self._keep("rate", rate.copy())
+        else:
+            self._keep("rate", check_number(rate, "an annual rate", above=-1))
+        if self.over is not None:
+            over = as_series(self.over, "over")
+            if not isinstance(over, pd.Series):
+                raise InputError(f"over must be a Series of returns, not {describe(over)}")
+            as_vector(over, "over")
+            self._keep("over", over.copy())
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is one number for all rows."""
+        return self.over is None and not isinstance(self.rate, pd.Series)
+
+    @property
+    def name(self) -> str:
+        """The figure in words."""
+        if isinstance(self.rate, pd.Series):
+            rate = "yearly rates" if self.rate.name is None else f"{self.rate.name} a year"
+        else:
+            rate = f"{100 * self.rate:.4g}% a year"
+        if self.over is None:
+            return rate
+        return f"{'a series' if self.over.name is None else self.over.name} plus {rate}"
 
     def __repr__(self) -> str:
-        return f"annual({self.rate!r})"
+        def brief(part: Any) -> str:
+            return f"<Series {part.name!r}>" if isinstance(part, pd.Series) else repr(part)
+
+        over = "" if self.over is None else f", over={brief(self.over)}"
+        return f"annual({brief(self.rate)}{over})"
 
 
-Threshold: TypeAlias = float | pd.Series | Annual
+#: As users give it, it may also be an array or a table of one column.
+Threshold: TypeAlias = float | pd.Series | Annual | tuple[float, ...]
 
 
-def annual(rate: float) -> Annual:
-    """State a threshold as a yearly rate.
+def annual(rate: float | pd.Series, over: pd.Series | None = None) -> Annual:
+    """State a threshold or a limit as a yearly figure.
 
-    With n periods a year the threshold per period is ``(1 + rate) ** (1 / n) - 1``. The
-    dates of the returns give n, unless `periods_per_year=` does.
+    With n periods a year, a threshold or `MinReturn` is ``(1 + rate) ** (1 / n) - 1`` a period,
+    and `MaxVolatility` or `TrackingError` is ``rate / sqrt(n)``. The dates of the returns give n,
+    unless `periods_per_year=` does.
 
     Parameters
     ----------
-    rate : float
-        A decimal above -1: 0.05 is 5% a year.
+    rate : float or Series
+        A decimal above -1: 0.05 is 5% a year. A Series holds a yearly rate for each date, such as
+        a bill's yield.
+    over : Series, optional
+        Returns per period to add to the rate, as in "cash plus 3%".
 
     Examples
     --------
@@ -52,74 +93,115 @@ def annual(rate: float) -> Annual:
     >>> round(measures.omega([0.3, 0.0], annual(0.21), periods_per_year=2), 6)
     2.0
     """
-    threshold = Annual(rate)
-    if rate > 1:
-        warn(
-            _yearly(rate) + f" means {rate:.0%} a year; for {rate:g}% write " + _yearly(rate / 100),
-            DataWarning,
-        )
-    return threshold
+    yearly = Annual(rate, over)
+    if isinstance(yearly.rate, pd.Series):
+        if (typical := yearly.rate.abs().median()) > _HIGH_YIELD:
+            warn(
+                f"the annual rates are typically {typical:.0%} a year; if they are in percent, "
+                "divide them by 100",
+                DataWarning,
+            )
+    elif (rate := yearly.rate) > 1:
+        meaning = f" means {rate:.0%} a year; for {rate:g}% write "
+        warn(spell_annual(rate) + meaning + spell_annual(rate / 100), DataWarning)
+    return yearly
 
 
-def _yearly(rate: float) -> Message:
+def spell_annual(rate: float) -> Message:
+    """Mention a yearly figure in a message."""
     return mention("annual", f"annual({rate:g})", rate)
 
 
-def check_threshold(threshold: object) -> None:
-    """Raise an `InputError` unless this is a finite number, a numeric Series or a yearly rate."""
-    if isinstance(threshold, pd.Series):
-        as_vector(threshold, "the threshold")
-    elif isinstance(threshold, Real):
+def as_threshold(threshold: Any) -> Threshold:
+    """Check a threshold. A table of one column becomes a Series, and an array a tuple."""
+    if isinstance(threshold, Annual):
+        return threshold
+    if isinstance(threshold, Real):
         check_number(threshold, "threshold")
-    elif not isinstance(threshold, Annual):
+        return threshold
+    given = as_series(threshold, "the threshold")
+    if isinstance(given, pd.Series):
+        as_vector(given, "the threshold")
+        return given
+    if isinstance(given, np.ndarray | list | tuple) and getattr(given, "shape", None) != ():
+        column = np.ravel(given) if getattr(given, "shape", ())[1:] == (1,) else given
+        return tuple(as_vector(column, "the threshold").tolist())
+    raise InputError(
+        "threshold must be a return per period, a Series labelled like the returns or "
+        f"annual(rate), not {describe(threshold)}"
+    )
+
+
+def by_label(threshold: Any, rows: pd.Index) -> float | pd.Series | Annual:
+    """Check a threshold, and tie one that is given by position to all the rows given."""
+    threshold = as_threshold(threshold)
+    if not isinstance(threshold, tuple):
+        return threshold
+    if not is_unlabelled(rows):
+        raise InputError("the returns' rows have labels, so give the threshold as a Series of them")
+    if len(threshold) != len(rows):
         raise InputError(
-            "threshold must be a return per period, a Series labelled like the returns or "
-            f"annual(rate), not {describe(threshold)}"
+            f"the threshold has {len(threshold)} values for {len(rows)} rows; give one for each "
+            "row, or a single number"
         )
+    return pd.Series(threshold, rows)
 
 
 def resolve_threshold(
     threshold: Threshold, rows: pd.Index, periods_per_year: float | None
 ) -> float | Floats:
     """Return the threshold per period: a number, or one per row with NaN where it is unknown."""
+    threshold = by_label(threshold, rows)
     if isinstance(threshold, pd.Series):
         return align(threshold, rows, "the threshold")
-    if isinstance(threshold, Annual):
-        periods = periods_per_year or infer_periods_per_year(rows)
-        return math.expm1(math.log1p(threshold.rate) / periods)
-    check_threshold(threshold)
-    return float(threshold)
+    if not isinstance(threshold, Annual):
+        return float(threshold)
+    periods, rate = periods_in_year(rows, periods_per_year), threshold.rate
+    level: float | Floats
+    if isinstance(rate, pd.Series):
+        what = "the Series of annual rates"
+        rates = over_periods(as_vector(rate, what), rate.index, rows, what, average=True)
+        level = np.expm1(np.log1p(rates) / periods)
+    else:
+        level = math.expm1(math.log1p(rate) / periods)
+    return level if threshold.over is None else level + align(threshold.over, rows, "the threshold")
 
 
-def describe_gaps(lacking: Mask, rows: pd.Index) -> str:
+def resolve_by_column(threshold: Threshold, table: Table, periods_per_year: float | None) -> Floats:
+    """Resolve a threshold on the rows that each column really has.
+
+    The result broadcasts to the table: it has one row if constant, and one column if shared.
+    """
+    threshold = by_label(threshold, table.rows)
+    if not isinstance(threshold, pd.Series | Annual):
+        return np.full((1, 1), float(threshold))
+    constant = isinstance(threshold, Annual) and threshold.is_constant
+    masks, resolved = own_rows(table.values, table.rows), {}
+    levels = np.full((1 if constant else len(table.rows), len(masks)), np.nan)
+    for column, own in enumerate(masks):
+        if id(own) not in resolved:
+            rows = table.rows if own.all() else table.rows[own]
+            resolved[id(own)] = _resolve_if_overlapping(
+                threshold, rows, table.rows, periods_per_year
+            )
+        levels[slice(None) if constant else own, column] = resolved[id(own)]
+    return levels[:, :1] if constant and not np.ptp(levels) else levels
+
+
+def _resolve_if_overlapping(
+    threshold: pd.Series | Annual, rows: pd.Index, every: pd.Index, periods_per_year: float | None
+) -> float | Floats:
+    """Give NaN, not an error, for a column whose history lies outside the threshold's."""
+    try:
+        return resolve_threshold(threshold, rows, periods_per_year)
+    except UnmatchedError:
+        resolve_threshold(threshold, every, periods_per_year)
+        return np.nan
+
+
+def describe_gaps(lacking: Mask, rows: pd.Index, what: str = "the threshold") -> str:
     """Say which rows a threshold Series does not cover."""
     return (
-        f"the threshold has no value for {np.count_nonzero(lacking)} of {len(rows)} rows "
+        f"{what} has no value for {np.count_nonzero(lacking)} of {len(rows)} rows "
         f"({list_labels(rows[lacking])})"
     )
-
-
-def warn_if_far_out(threshold: Threshold, lowest: float, highest: float) -> None:
-    """Warn of a threshold beyond every return, which is probably in other units."""
-    if isinstance(threshold, Annual):
-        return
-    if isinstance(threshold, pd.Series):
-        _warn_if_outsized(threshold, max(-lowest, highest))
-    elif threshold > max(highest, 0) or threshold < min(lowest, 0):
-        warn(
-            f"the threshold {float(threshold):g} is beyond every return ({lowest:.4g} to "
-            f"{highest:.4g}), so it may be annual or in percent; give a decimal per period, "
-            "or " + _yearly(0.05) + " for 5% a year",
-            DataWarning,
-        )
-
-
-def _warn_if_outsized(benchmark: pd.Series, largest: float) -> None:
-    sizes = np.abs(benchmark.to_numpy(dtype=float, na_value=np.nan))
-    if 2 * np.count_nonzero(sizes > max(largest, _HUGE_RETURN)) > np.count_nonzero(sizes >= 0):
-        warn(
-            f"the benchmark or threshold Series is typically {np.nanmedian(sizes):.4g} in size, "
-            "beyond every return, so it may hold prices or percentages; give decimal returns "
-            "per period",
-            DataWarning,
-        )

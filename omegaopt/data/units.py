@@ -5,12 +5,18 @@ import pandas as pd
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.labels import list_labels
+from omegaopt.data.table import Table
+from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.errors import DataWarning, InputError, warn
 
 _SAMPLED_ROWS = 64
 _LOWEST_PRICE = 0.5  # no asset earns 50% period after period
 _CERTAIN_PRICE = 20.0  # too high even for a steady interest rate written in percent
 _PRICE_STEP = 0.25  # prices usually move by less than this share of their level
+_PRICE_RANGE = 1e-3  # and over time by more than this share
+_HIGHEST_RATE = 0.6  # of interest, a year
+_HIGHEST_UNDATED = 0.15  # of interest, over a period of unknown length
+_FEWEST_ROWS = 12
 
 
 def moves_like_prices(column: Floats) -> bool:
@@ -21,11 +27,25 @@ def moves_like_prices(column: Floats) -> bool:
     return bool(np.median(np.abs(np.diff(known)) / known[:-1]) < _PRICE_STEP)
 
 
-def price_columns(values: Floats) -> Mask:
+def price_columns(table: Table) -> Mask:
     """Mark the columns that move like prices, at a level that returns do not keep up."""
-    marked = _often_above(values, _LOWEST_PRICE)
-    marked[marked] = [moves_like_prices(values[:, column]) for column in np.flatnonzero(marked)]
+    values = table.values
+    sample = _sample(values)
+    marked = np.asarray(np.fmin.reduce(sample) > 0)
+    for at in np.flatnonzero(marked):
+        column = values[:, at]
+        high = _often_above(column[:, np.newaxis], _LOWEST_PRICE)[0]
+        marked[at] = moves_like_prices(column) and (high or _is_too_high(column, table.rows))
     return marked
+
+
+def _is_too_high(column: Floats, rows: pd.Index) -> bool:
+    """Tell a low price from an interest rate, by what it would come to in a year."""
+    known = ~np.isnan(column)
+    if known.sum() < _FEWEST_ROWS or np.ptp(column[known]) < _PRICE_RANGE * column[known].max():
+        return False
+    level, periods = np.median(column[known]), known_frequency(rows[known])
+    return bool(level * periods > _HIGHEST_RATE if periods else level > _HIGHEST_UNDATED)
 
 
 def describe_prices(names: pd.Index) -> str:
@@ -36,29 +56,46 @@ def describe_prices(names: pd.Index) -> str:
     )
 
 
-def check_units(values: Floats, assets: pd.Index, lowest: float, highest: float) -> None:
+def check_units(table: Table, lowest: float, highest: float) -> None:
     """Refuse what can only be prices; warn of what may be prices or percentages."""
-    if lowest >= -1 and highest <= (_LOWEST_PRICE if lowest > 0 else 1):
-        return
-    prices = price_columns(values)
+    prices = price_columns(table)
     if prices.all() and highest > _CERTAIN_PRICE:
-        raise InputError(describe_prices(assets))
-    if lowest < -1:
-        suspects, evidence = values.min(axis=0) < -1, f"fall as low as {lowest:.4g}, past -100%"
-    elif prices.any():
-        warn(f"{describe_prices(assets[prices])}; if in percent, divide by 100", DataWarning)
-        return
-    else:
-        suspects, evidence = _often_above(values, 1), "are often above 1, a gain of 100%"
+        raise InputError(describe_prices(table.columns))
+    if prices.any() and lowest >= -1:
+        warn(f"{describe_prices(table.columns[prices])}; if in percent, divide by 100", DataWarning)
+    elif lowest < -1 or highest > 1:
+        _warn_of_percentages(table)
+
+
+def warn_of_units(table: Table, probabilities: Floats | None = None) -> None:
+    """Warn of prices or percentages given to a measure. A handful of numbers may be anything."""
+    if probabilities is not None and not (possible := probabilities > 0).all():
+        table = table._replace(values=table.values[possible], rows=table.rows[possible])
+    if (prices := price_columns(table)).any():
+        warn(describe_prices(table.columns[prices]), DataWarning)
+    elif len(table.rows) >= _FEWEST_ROWS:
+        _warn_of_percentages(table)
+
+
+def _warn_of_percentages(table: Table) -> None:
+    lowest = np.fmin.reduce(table.values, axis=0)
+    suspects, evidence = lowest < -1, f"fall as low as {np.fmin.reduce(lowest):.4g}, past -100%"
+    if not suspects.any():
+        suspects, evidence = _often_above(table.values, 1), "are often above 1, a gain of 100%"
     if suspects.any():
+        whose = "" if table.is_vector else f" of {list_labels(table.columns[suspects])}"
         warn(
-            f"the returns of {list_labels(assets[suspects])} {evidence}, so they may be in "
-            "percent or be prices; returns must be decimals (divide percentages by 100)",
+            f"the returns{whose} {evidence}, so they may be in percent or be prices; returns must "
+            "be decimals (divide percentages by 100)",
             DataWarning,
         )
 
 
+def _sample(values: Floats) -> Floats:
+    return values[:: max(1, len(values) // _SAMPLED_ROWS)]
+
+
 def _often_above(values: Floats, level: float) -> Mask:
     """Mark columns above `level` in a quarter of an even sample of rows: one jump is not enough."""
-    sample = values[:: max(1, len(values) // _SAMPLED_ROWS)]
+    sample = _sample(values)
     return np.asarray((sample > level).sum(axis=0) >= max(2, len(sample) / 4))

@@ -1,9 +1,14 @@
 """Rates as people write them."""
 
 import math
+import re
 from decimal import Decimal
 
+from omegaopt.data.threshold import Annual, annual
+from omegaopt.errors import InputError
+
 _UNITS = {"%": 100, "bps": 10_000, "bp": 10_000, "": 1}
+_PER_YEAR = re.compile(r"\s*(/\s*(yr|year|y)|p\.?a\.?|(a|per) year)\s*$", re.IGNORECASE)
 
 
 def read_rate(text: str) -> float | None:
@@ -20,3 +25,17 @@ def read_rate(text: str) -> float | None:
     except (ArithmeticError, ValueError):
         return None
     return rate if math.isfinite(rate) else None
+
+
+def read_yearly(text: str, what: str) -> Annual | None:
+    """Read a rate that ends in ``/yr``; anything else gives None.
+
+    >>> read_yearly("8%/yr", "limit"), read_yearly("8%", "limit")
+    (annual(0.08), None)
+    """
+    amount, is_yearly = _PER_YEAR.subn("", text)
+    if not is_yearly or (rate := read_rate(amount)) is None:
+        return None
+    if abs(rate) >= 1 and "%" not in amount:
+        raise InputError(f"{what} {text} means {rate:.0%} a year; for percent, write {rate:g}%/yr.")
+    return annual(rate)

@@ -10,13 +10,14 @@ import pandas as pd
 
 from omegaopt.arrays import Floats, Indices
 from omegaopt.data.checks import check_count, check_number, describe
-from omegaopt.data.frequency import check_periods_per_year
-from omegaopt.data.table import Table, align, as_finite_table
-from omegaopt.data.threshold import Threshold, resolve_threshold
+from omegaopt.data.table import Table, align, as_finite_table, as_series
+from omegaopt.data.threshold import Threshold
+from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency, own_rows
+from omegaopt.data.timeline.order import time_order
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.excess import Score
-from omegaopt.measures.core.scoring import warn_of_mismatch
+from omegaopt.measures.core.scoring import checked_levels
 from omegaopt.measures.inference.blocks import check_rows, choose_block, drivers
 from omegaopt.measures.inference.bootstrap import Bootstrap, Statistic
 from omegaopt.measures.inference.statistic import as_statistic
@@ -123,11 +124,12 @@ def confidence_interval(
     """
     tail = _tail(level, draws, sides=2)
     table = as_finite_table(x)
-    levels = _levels(table, threshold, periods_per_year)
+    levels = checked_levels(threshold, table, check_periods_per_year(periods_per_year))
     found = []
-    for name, column in zip(table.columns, table.values.T, strict=True):
+    for at_column, name in enumerate(table.columns):
         whose = "the returns" if table.is_vector else f"column {name!r}"
-        (returns,), at = _complete([column], levels, whose)
+        column = table._replace(values=table.values[:, [at_column]])
+        (returns,), at = _complete(column, levels[:, at_column % levels.shape[1]], whose)
         length = choose_block(block, drivers(returns - at), len(returns))
         statistic = as_statistic(measure, returns, at)
         estimate, drawn = _run(statistic, len(returns), length, draws, seed, whose)
@@ -179,8 +181,10 @@ def paired_test(
     sides = _SIDES[alternative]
     tail = _tail(level, draws, len(sides))
     table = _read_pair(a, b)
-    levels = _levels(table, threshold, periods_per_year)
-    (first, second), at = _complete(list(table.values.T), levels, "a and b")
+    shared = np.where(np.isnan(table.values).any(axis=1, keepdims=True), np.nan, table.values)
+    periods = check_periods_per_year(periods_per_year)
+    levels = checked_levels(threshold, table._replace(values=shared), periods)
+    (first, second), at = _complete(table, levels[:, 0], "a and b")
     rows = len(first)
     length = choose_block(
         block, [*drivers(first - at), *drivers(second - at), first - second], rows
@@ -218,11 +222,14 @@ def _tail(level: float, draws: int, sides: int) -> float:
 
 def _read_pair(a: Any, b: Any) -> Table:
     """Put two series side by side, on the rows of the first that is labelled."""
+    a, b = as_series(a, "a"), as_series(b, "b")
     first, second = as_finite_table(a, "a"), as_finite_table(b, "b")
     if not (first.is_vector and second.is_vector):
         raise InputError("a and b must each be one series of returns; pick a column of the table")
     if isinstance(a, pd.Series) and isinstance(b, pd.Series):
-        other = align(b, first.rows, "b")
+        own = own_rows(first.values, first.rows)[0]
+        other = np.full(len(own), np.nan)
+        other[own] = align(b, first.rows[own], "b")
     elif len(first.rows) == len(second.rows):
         other = second.values[:, 0]
     else:
@@ -232,8 +239,9 @@ def _read_pair(a: Any, b: Any) -> Table:
         )
     values = np.column_stack([first.values, other])
     shared = np.count_nonzero(~np.isnan(values).any(axis=1))
+    compounded = (known_frequency(second.rows) or 0) > (known_frequency(first.rows) or np.inf)
     known = [np.count_nonzero(~np.isnan(table.values)) for table in (first, second)]
-    if shared < max(known):
+    if shared < (known[0] if compounded else max(known)):
         warn(
             f"a has {known[0]} returns and b has {known[1]}; used the {shared} rows they share",
             DataWarning,
@@ -242,21 +250,12 @@ def _read_pair(a: Any, b: Any) -> Table:
     return Table(values, rows, pd.Index(["a", "b"]), is_vector=False)
 
 
-def _levels(table: Table, threshold: Threshold, periods_per_year: float | None) -> float | Floats:
-    """Resolve the threshold while the rows still have their dates."""
-    levels = resolve_threshold(threshold, table.rows, check_periods_per_year(periods_per_year))
-    warn_of_mismatch(table, threshold, levels)
-    return levels
-
-
-def _complete(
-    columns: list[Floats], levels: float | Floats, whose: str
-) -> tuple[list[Floats], float | Floats]:
-    """Keep the rows on which every column and the threshold are known."""
-    known = ~np.isnan(np.sum(columns, axis=0) + levels)
+def _complete(table: Table, levels: Floats, whose: str) -> tuple[list[Floats], float | Floats]:
+    """Keep, oldest first, the rows on which every column and the threshold are known."""
+    known = ~np.isnan(table.values.sum(axis=1) + levels)
     check_rows(int(known.sum()), whose)
-    kept = levels[known] if isinstance(levels, np.ndarray) else levels
-    return [column[known] for column in columns], kept
+    kept = (order := time_order(table.rows))[known[order]]
+    return list(table.values[kept].T), levels[kept] if len(levels) > 1 else float(levels[0])
 
 
 def _run(

@@ -12,7 +12,6 @@ from omegaopt.analysis.backtest.defaults import (
     FEWEST_PERIODS,
     default_step,
     default_window,
-    known_frequency,
 )
 from omegaopt.analysis.backtest.run import backtest
 from omegaopt.analysis.backtest.schedule import plan
@@ -24,9 +23,12 @@ from omegaopt.constraints import (
 )
 from omegaopt.data.checks import check_count, check_number
 from omegaopt.data.missing import FEWEST_ROWS
-from omegaopt.data.table import as_table
-from omegaopt.data.threshold import Threshold, resolve_threshold
-from omegaopt.errors import InputError
+from omegaopt.data.plausibility import YEARLY
+from omegaopt.data.table import as_table, not_blank
+from omegaopt.data.threshold import Threshold, by_label, resolve_threshold
+from omegaopt.data.timeline.frequency import known_frequency
+from omegaopt.data.timeline.order import time_order
+from omegaopt.errors import InputError, collecting, warn
 from omegaopt.messages import mention
 from omegaopt.objectives import (
     Omega,
@@ -98,19 +100,20 @@ def conduct(returns: Any, settings: ReportSettings, journal: Journal) -> Study:
     with journal.section("Data"):
         values, rows, assets, _ = as_table(returns, "returns")
     frame = pd.DataFrame(values, rows, assets)
+    settings = replace(settings, threshold=by_label(settings.threshold, rows))
     _check_backtest(settings, rows)
     with journal.section("Weights"):
         rules = for_first_purchase(settings.constraints)
         comparison = compare(
             frame, settings.threshold, rules, **settings.options(settings.time_limit)
         )
-    periods = known_frequency(rows, settings.periods_per_year)
+    periods = known_frequency(comparison.returns.index, settings.periods_per_year)
     frontiers = journal.attempt("Frontiers", lambda: comparison.frontiers)
     no_frontiers = frontiers if isinstance(frontiers, str) else None
     sweep = journal.attempt(
         "Other thresholds", lambda: _sweep(frame, settings, comparison, no_frontiers is None)
     )
-    trial = journal.attempt("Out of sample", lambda: _trial(frame, settings, periods))
+    trial = journal.attempt("Out of sample", lambda: _trial(frame, settings))
     return Study(frame, settings, periods, comparison, no_frontiers, sweep, trial)
 
 
@@ -121,7 +124,7 @@ def _check_backtest(settings: ReportSettings, rows: pd.Index) -> None:
     if settings.window is not None:
         check_count(settings.window, mention("window"), minimum=FEWEST_ROWS)
     if isinstance(settings.step, str | pd.offsets.BaseOffset):
-        plan(rows.sort_values(), FEWEST_ROWS, settings.step, expanding=False)
+        plan(rows[time_order(rows)], FEWEST_ROWS, settings.step, expanding=False)
     elif settings.step is not None:
         check_count(settings.step, mention("step"))
 
@@ -131,8 +134,7 @@ def _sweep(
 ) -> Frontier:
     """Optimise Omega at thresholds up to the highest mean; for a series, at margins over it."""
     own = comparison.portfolios["omega"].threshold
-    # The series as given, since `own` lacks the rows that were dropped for gaps in the returns.
-    base: Any = settings.threshold if isinstance(own, pd.Series) else 0.0
+    base: Any = own if isinstance(own, pd.Series) else 0.0
     here, centre = (0.0, own.mean()) if isinstance(own, pd.Series) else (own, 0.0)
     table = comparison.frontiers["omega"].table if has_frontier else comparison.measures
     top = table["mean"].max() - centre
@@ -141,20 +143,26 @@ def _sweep(
     low, high = min(here, 0.0, top - reach), max(here, top - reach / 50)
     levels = np.linspace(low - reach / 4, high, _SWEEP_POINTS)
     levels[np.abs(levels - here).argmin()] = here
-    line = threshold_frontier(
-        returns,
-        Omega(settings.threshold),
-        [base + float(level) for level in levels],
-        for_first_purchase(settings.constraints),
-        **settings.options(_SHARE_OF_TIME * settings.time_limit),
-    )
+    with collecting() as cautions:
+        line = threshold_frontier(
+            returns,
+            Omega(settings.threshold),
+            [base + float(level) for level in levels],
+            for_first_purchase(settings.constraints),
+            **settings.options(_SHARE_OF_TIME * settings.time_limit),
+        )
+    for caution in cautions:
+        if caution.topic != YEARLY:  # These thresholds are the report's choice, not the user's.
+            warn(*caution)
     return replace(line, table=line.table.assign(threshold=levels))
 
 
-def _trial(returns: pd.DataFrame, settings: ReportSettings, periods: float | None) -> Trial:
+def _trial(returns: pd.DataFrame, settings: ReportSettings) -> Trial:
     threshold = settings.threshold
-    if isinstance(threshold, pd.Series):
-        returns = returns[~np.isnan(resolve_threshold(threshold, returns.index, periods))]
+    returns = returns[not_blank(returns.to_numpy())]
+    periods = known_frequency(returns.index, settings.periods_per_year)
+    if np.ndim(level := resolve_threshold(threshold, returns.index, periods)):
+        returns = returns[~np.isnan(level)]
     rows, assets = returns.shape
     window = settings.window or default_window(rows, assets, periods)
     if rows < window + FEWEST_PERIODS:

@@ -62,6 +62,8 @@ def span(rows: pd.Index) -> str:
 def threshold(study: Study) -> str:
     """Name the threshold within a sentence."""
     level, given = study.threshold, study.settings.threshold
+    if isinstance(given, Annual) and not given.is_constant:
+        return given.name
     if isinstance(level, pd.Series):
         name = getattr(given, "name", None)
         return "the benchmark's return" if name is None else f"the return of {name}"

@@ -18,7 +18,16 @@ PORTFOLIO_LABELS = {
     "markowitz_same_mean": "Markowitz same mean",
     "equal_weight": "Equal weight",
 }
-_RATES = frozenset({"threshold", "mean", "volatility", "risk", "gain", "loss"})
+_RATES = {
+    "threshold",
+    "mean",
+    "volatility",
+    "risk",
+    "gain",
+    "loss",
+    "annual_return",
+    "annual_volatility",
+}
 _MAX_DECIMALS = 8
 _BILLION = 1e9
 

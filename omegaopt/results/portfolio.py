@@ -17,6 +17,7 @@ from omegaopt.results.display import (
 )
 from omegaopt.results.export import by_period
 from omegaopt.results.scores import score
+from omegaopt.results.yearly import checked_periods, log_growth, yearly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,6 +58,8 @@ class Portfolio(Result):
         The per-period threshold that the measures use.
     probabilities : Series or None
         Scenario probabilities, unless all are equal.
+    periods_per_year : float or None
+        As given, if it was.
     """
 
     weights: pd.Series
@@ -69,9 +72,16 @@ class Portfolio(Result):
     objective: "Objective"
     threshold: float | pd.Series
     probabilities: pd.Series | None
+    periods_per_year: float | None = None
 
-    def summary(self) -> pd.DataFrame:
-        """Score the portfolio by every standard measure, per period, in one row."""
+    def summary(
+        self, *, annual: bool = False, periods_per_year: float | None = None
+    ) -> pd.DataFrame:
+        """Score the portfolio by every standard measure, in one row.
+
+        Figures are per period, or with `annual` per year. The dates give the periods in a year,
+        unless `periods_per_year` does, here or in the optimisation.
+        """
         periods = len(self.returns)
         probabilities = (
             np.full(periods, 1 / periods) if self.probabilities is None else self.probabilities
@@ -79,6 +89,9 @@ class Portfolio(Result):
         table = score(
             self.returns.to_numpy()[:, None], np.asarray(self.threshold), np.asarray(probabilities)
         )
+        if annual:
+            growth = log_growth(self.returns.to_numpy(), self.probabilities)
+            table = yearly(table, growth, self._periods(periods_per_year))
         return table.set_axis([type(self.objective).__name__])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -94,6 +107,10 @@ class Portfolio(Result):
         if self.value == self.bound == 0:
             return "every value is 0, and another may have a higher Stutzer ratio"
         return f"its value is {in_prose(self.value)} and the bound is {in_prose(self.bound)}"
+
+    def _periods(self, periods_per_year: float | None) -> float:
+        given = self.periods_per_year if periods_per_year is None else periods_per_year
+        return checked_periods(self.returns, given)
 
     def _view(self) -> View:
         title = (

@@ -15,7 +15,7 @@ def score(returns: Floats, threshold: float | Floats, probabilities: Floats) -> 
     threshold: ``gain`` and ``loss`` are its first partial moments, ``stutzer`` is the index.
     """
     plain = SampleExcess(returns, probabilities)
-    excess = SampleExcess(returns - np.reshape(threshold, (-1, 1)), probabilities)
+    excess = SampleExcess(returns - np.reshape(threshold, (-1, 1)), probabilities, threshold)
     return pd.DataFrame(
         {
             "mean": plain.mean(),

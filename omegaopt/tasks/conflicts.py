@@ -7,6 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from omegaopt.constraints import (
     FULLY_INVESTED,
@@ -17,6 +18,7 @@ from omegaopt.constraints import (
     Lever,
     with_defaults,
 )
+from omegaopt.data.threshold import Annual
 from omegaopt.errors import InfeasibleError
 from omegaopt.formulations.base.problem import Rules
 from omegaopt.tolerances import ROUNDING
@@ -26,6 +28,7 @@ from omegaopt.wording import share
 _CLOSENESS = 1e-6
 #: A limit this near zero is suggested as zero.
 _ZERO = 1e-8
+_TOTAL_LOSS = -0.999
 
 
 @dataclass(frozen=True)
@@ -106,12 +109,16 @@ class ConflictFinder:
     def _nearest(self, rule: Constraint, lever: Lever, others: list[Constraint]) -> float | None:
         """Find the nearest limit that works, to four digits; for a mapping, the common change."""
         field, direction = lever.field, lever.loosens
-        given = getattr(rule, field)
+        given = stated = getattr(rule, field)
+        if isinstance(stated, Annual) and isinstance(given := stated.rate, pd.Series):
+            return None
 
         def works(limit: float) -> bool:
             moved: Any = limit
             if isinstance(given, Mapping):
                 moved = {key: None if old is None else old + limit for key, old in given.items()}
+            elif isinstance(stated, Annual):
+                moved = replace(stated, rate=max(limit, _TOTAL_LOSS))
             return bool(self.is_feasible([replace(rule, **{field: moved}), *others]))
 
         if lever.whole:
@@ -164,4 +171,5 @@ def _advise(rule: Constraint, lever: Lever, limit: float, *, alone: bool) -> str
     subject = lever.noun if alone or lever.noun == label.lower() else f"{lever.noun} of {label}"
     if isinstance(getattr(rule, lever.field), Mapping):
         return f"{verb} each {subject} by at least {lever.write(abs(limit))}"
-    return f"{verb} the {subject} to {side} {lever.write(limit)}"
+    unit = " a year" if isinstance(getattr(rule, lever.field), Annual) else ""
+    return f"{verb} the {subject} to {side} {lever.write(limit)}{unit}"

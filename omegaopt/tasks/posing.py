@@ -47,9 +47,9 @@ def compile_trading(panel: Panel, holdings: object, cost: object, horizon: float
     known = panel.all_assets
     held = np.zeros(len(known))
     if holdings is not None:
-        held = spread(as_mapping(holdings, "holdings"), known, known, "holdings")
+        held = spread(as_mapping(holdings, "holdings", allow_array=True), known, known, "holdings")
     if isinstance(cost, Iterable) and not isinstance(cost, str):
-        rates = spread(as_mapping(cost, "cost"), known, known, "cost")
+        rates = spread(as_mapping(cost, "cost", allow_array=True), known, known, "cost")
     else:
         rates = np.full(len(known), check_number(cost, "cost"))
     if rates.min() < 0 or rates.max() >= 1:

@@ -149,6 +149,7 @@ class Task:
             objective=objective,
             threshold=threshold,
             probabilities=None if uniform else pd.Series(probabilities, panel.index),
+            periods_per_year=panel.periods_per_year,
         )
 
     def _beyond_fast_engine(self, objective: Objective) -> InputError:

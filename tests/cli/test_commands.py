@@ -94,10 +94,10 @@ def test_exported_weights_sum_to_one_and_serve_as_holdings(cli, cli_json):
 def test_a_cap_keeps_the_mandates_shorts_and_a_tracked_column_is_no_asset(cli_json):
     STOCKS.join(INDICES["Nasdaq"]).to_csv("in.csv")
     Path("m.toml").write_text(
-        'bounds.lower = -0.2\n[tracking_error]\ncolumn = "Nasdaq"\nlimit = "5%"'
+        'bounds.lower = -0.2\n[tracking_error]\ncolumn = "Nasdaq"\nlimit = "17%/yr"'
     )
     found = cli_json("optimize", "in.csv", "--constraints", "m.toml", "--max-weight", "30%")
-    rules = [oo.Bounds(-0.2, 0.3), oo.TrackingError(INDICES["Nasdaq"], 0.05)]
+    rules = [oo.Bounds(-0.2, 0.3), oo.TrackingError(INDICES["Nasdaq"], oo.annual(0.17))]
     assert min(found["weights"].values()) < 0
     assert found["weights"] == pytest.approx(
         oo.optimize(STOCKS, oo.Omega(), rules).weights.to_dict(), abs=1e-5

@@ -46,7 +46,8 @@ def test_warnings_stay_out_of_the_json(run):
     status, out, err = run("--json", "--threshold", "8%")
     assert status == 0
     assert json.loads(out)["portfolios"]["omega"]["regime"] == "below_threshold"
-    assert err.count("Warning: ") == 1
+    assert err.count("Warning: ") == 2
+    assert "is 152% a year; for 8% a year write 8%/yr" in err
 
 
 def test_asset_names_are_not_markup(run, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from omegaopt.data.checks import check_count, check_number
 from omegaopt.data.labels import check_labels
-from omegaopt.data.threshold import annual, check_threshold
+from omegaopt.data.threshold import annual, as_threshold
 from omegaopt.errors import DataWarning, InputError
 
 
@@ -34,11 +34,11 @@ def test_unknown_label(label, advice):
 
 
 @pytest.mark.parametrize(
-    "threshold", ["5%", None, True, np.inf, [0.1], pd.Series(["a"]), pd.Series([np.inf])]
+    "threshold", ["5%", None, True, np.inf, [[0.1, 0.2]], pd.Series(["a"]), pd.Series([np.inf])]
 )
 def test_bad_threshold(threshold):
     with pytest.raises(InputError, match="threshold"):
-        check_threshold(threshold)
+        as_threshold(threshold)
 
 
 def test_implausible_annual_rates():

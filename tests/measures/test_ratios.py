@@ -84,6 +84,7 @@ def test_columns_do_not_affect_each_other(measure, monthly):
 
 
 @pytest.mark.parametrize("measure", [f for f in SCALAR if f is not measures.sharpe])
+@pytest.mark.filterwarnings("ignore:the returns repeat the dates")
 def test_probabilities_act_like_repeated_rows(measure, monthly):
     counts = np.random.default_rng(1).integers(0, 4, len(monthly))
     monthly.iloc[:9, 0] = np.nan

@@ -79,7 +79,13 @@ class BacktestComparison(Result):
         rows = [(name, *row) for name, one in self.backtests.items() for row in one.log.to_numpy()]
         return pd.DataFrame(rows, columns=["strategy", "date", "event", "detail"])
 
-    def summary(self, baseline: Hashable | None = None) -> pd.DataFrame:
+    def summary(
+        self,
+        baseline: Hashable | None = None,
+        *,
+        annual: bool = False,
+        periods_per_year: float | None = None,
+    ) -> pd.DataFrame:
         """Score each strategy as `Backtest.summary` does, and say how sure its ratios are.
 
         For Omega, Sortino and Sharpe, ``omega_low`` and ``omega_high`` (and so on) are a 95%
@@ -87,9 +93,11 @@ class BacktestComparison(Result):
         the last strategy. The bootstrap is seeded. NaN means that it cannot tell: there are too
         few periods, or the ratio is not finite.
         """
-        if baseline is None:
-            return self._usual_summary.copy()
-        return self._summarise(self[baseline])
+        table = self._usual_summary.copy() if baseline is None else self._summarise(self[baseline])
+        if not annual:
+            return table
+        members = enumerate(self.backtests.values())
+        return pd.concat([one._yearly(table.iloc[[at]], periods_per_year) for at, one in members])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
         """Return a figure of wealth, drawdown, Omega curves and weights; on `ax`, only wealth."""

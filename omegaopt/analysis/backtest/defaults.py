@@ -1,24 +1,9 @@
 """The window and step that the command line and the report choose when none is given."""
 
 import math
-from contextlib import suppress
-
-import pandas as pd
-
-from omegaopt.data.frequency import check_periods_per_year, infer_periods_per_year
-from omegaopt.errors import InputError
 
 FEWEST_PERIODS = 12  # to choose a portfolio from, and again to judge it on
 _MOST_REBALANCES = 40
-
-
-def known_frequency(rows: pd.Index, periods_per_year: float | None) -> float | None:
-    """Return the periods in a year: as given, or from the dates, or None if they do not say."""
-    if periods_per_year is not None:
-        return check_periods_per_year(periods_per_year)
-    with suppress(InputError):
-        return infer_periods_per_year(rows)
-    return None
 
 
 def default_window(rows: int, assets: int, periods_per_year: float | None) -> int:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from omegaopt.data.labels import show_label
 from omegaopt.data.missing import DROPPED_ASSETS
+from omegaopt.data.plausibility import YEARLY
 from omegaopt.errors import Caution, OmegaOptWarning, warn
 from omegaopt.messages import mention
 
@@ -25,8 +26,8 @@ class Entry(NamedTuple):
 
 
 def as_events(cautions: Iterable[Caution]) -> list[Event]:
-    """Turn a window's warnings into events. The log has its own for a change of universe."""
-    kept = dict.fromkeys(one for one in cautions if one.topic != DROPPED_ASSETS)
+    """Turn a window's warnings into events. Universes and yearly figures are reported apart."""
+    kept = dict.fromkeys(one for one in cautions if one.topic not in (DROPPED_ASSETS, YEARLY))
     return [Event("warning", one.message, one.category) for one in kept]
 
 

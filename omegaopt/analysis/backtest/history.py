@@ -1,6 +1,6 @@
 """The checked returns of a backtest, and the windows cut from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,12 +8,14 @@ import pandas as pd
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.labels import list_labels
+from omegaopt.data.panel import Panel, prepare_panel
+from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
-from omegaopt.data.table import as_table, reject_infinities
+from omegaopt.data.table import Table, not_blank, reject_infinities
 from omegaopt.data.threshold import Threshold, describe_gaps, resolve_threshold
+from omegaopt.data.timeline.order import check_time_order
 from omegaopt.data.units import check_units
-from omegaopt.errors import InputError
-from omegaopt.measures.funds.common import check_time_order
+from omegaopt.errors import InputError, collecting
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +28,38 @@ class History:
     probabilities: Floats | None
 
     @classmethod
-    def read(cls, returns: Any, probabilities: Any) -> Self:
-        """Check the caller's returns, and copy them."""
-        table = as_table(returns, "returns")
+    def read(cls, table: Table, probabilities: Any) -> Self:
+        """Check the caller's returns, and copy the rows that are not blank."""
         reject_infinities(table, "returns")
-        values, dates, assets, _ = table
+        kept = not_blank(table.values)
+        if not kept.any():
+            raise InputError("returns are all missing.")
+        values, dates = table.values[kept], table.rows[kept]
         if not dates.is_unique:
             repeated = list_labels(dates[dates.duplicated()].unique())
             raise InputError(f"returns repeat the dates {repeated}; keep one row for each.")
         check_time_order(dates)
-        known = np.nan_to_num(values)
-        check_units(known, assets, known.min(), known.max())
-        given = None if probabilities is None else resolve_probabilities(probabilities, dates)
-        return cls(np.array(values, order="C"), dates, assets, given)
+        history = cls(np.array(values, order="C"), dates, table.columns, None)
+        check_units(history.table, *history.extremes)
+        if probabilities is None:
+            return history
+        given = resolve_probabilities(probabilities, table.rows, kept)
+        return replace(history, probabilities=given[kept])
+
+    @property
+    def table(self) -> Table:
+        """The returns with their labels."""
+        return Table(self.values, self.dates, self.assets, is_vector=False)
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and the highest return."""
+        return float(np.nanmin(self.values)), float(np.nanmax(self.values))
+
+    def panel(self, periods_per_year: float | None) -> Panel:
+        """Return all the rows and assets, with no return in place of a missing one."""
+        with collecting():
+            return prepare_panel(self.frame().fillna(0), periods_per_year=periods_per_year)
 
     def between(self, first: int, stop: int) -> "History":
         """Return the rows from `first` up to, but not including, `stop`."""
@@ -63,13 +84,14 @@ class History:
         return self.probabilities / self.probabilities.sum()
 
     def per_period(
-        self, threshold: Threshold, periods_per_year: float | None, dates: pd.Index
+        self, threshold: Threshold, periods_per_year: float | None, first: int = 0
     ) -> float | pd.Series:
-        """Resolve a threshold for `dates`. The frequency, which a few may hide, comes from all."""
-        rows = dates if isinstance(threshold, pd.Series) else self.dates
-        level = resolve_threshold(threshold, rows, periods_per_year)
+        """Resolve a threshold for the rows from `first` on, at the frequency of all."""
+        level = resolve_threshold(threshold, self.dates, periods_per_year)
+        warn_of_threshold(threshold, self.table, self.extremes, periods_per_year)
         if not isinstance(level, np.ndarray):
             return level
+        level, dates = level[first:], self.dates[first:]
         if (lacking := np.isnan(level)).any():
             raise InputError(
                 f"{describe_gaps(lacking, dates)}; extend it, or leave those rows out."

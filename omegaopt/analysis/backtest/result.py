@@ -9,10 +9,12 @@ import pandas as pd
 
 from omegaopt import measures
 from omegaopt.data.labels import show_label
+from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.results.base import Result, View
 from omegaopt.results.display import describe_threshold, measures_text, percent
 from omegaopt.results.export import by_period
 from omegaopt.results.scores import score
+from omegaopt.results.yearly import log_growth, yearly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +41,8 @@ class Backtest(Result):
         The ``date``, ``event`` and ``detail`` of everything out of the ordinary.
     threshold : float or Series
         The per-period threshold that `summary` scores against.
+    periods_per_year : float or None
+        As given, or else from the dates if they say.
     """
 
     name: Hashable
@@ -48,6 +52,7 @@ class Backtest(Result):
     costs: pd.Series
     log: pd.DataFrame
     threshold: float | pd.Series
+    periods_per_year: float | None = None
 
     @property
     def wealth(self) -> pd.Series:
@@ -59,17 +64,20 @@ class Backtest(Result):
         """The share of wealth lost since its peak, the start included."""
         return measures.drawdowns(self.returns.fillna(0)).rename(self.name)
 
-    def summary(self) -> pd.DataFrame:
-        """Score the net returns, per period, in one row.
+    def summary(
+        self, *, annual: bool = False, periods_per_year: float | None = None
+    ) -> pd.DataFrame:
+        """Score the net returns in one row: per period, or with `annual` per year.
 
-        ``turnover`` and ``costs`` are means per rebalance. ``failed`` counts the windows that could
-        not be solved, and ``below_threshold`` those where no allowed mean beat the threshold.
+        ``turnover`` and ``costs`` are means per rebalance, or per year. ``failed`` counts the
+        windows that could not be solved, and ``below_threshold`` those where no allowed mean beat
+        the threshold.
         """
         earned = self.returns.dropna()
         level = np.broadcast_to(self.threshold, len(self.returns))[: len(earned)]
         table = score(earned.to_numpy()[:, None], level, np.full(len(earned), 1 / len(earned)))
         events = self.log["event"].tolist()
-        return table.set_axis([self.name]).assign(
+        table = table.set_axis([self.name]).assign(
             total_return=self.wealth.iloc[-1] - 1,
             max_drawdown=self.drawdown.max(),
             turnover=self.turnover.mean(),
@@ -78,12 +86,22 @@ class Backtest(Result):
             failed=events.count("failed"),
             below_threshold=events.count("below_threshold"),
         )
+        return self._yearly(table, periods_per_year) if annual else table
 
     def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
         """Return a figure of wealth, drawdown, Omega curve and weights; on `ax`, only wealth."""
         from omegaopt import plots
 
         return plots.backtest(self) if ax is None else plots.wealth(self, ax=ax)
+
+    def _yearly(self, summary: pd.DataFrame, periods_per_year: float | None) -> pd.DataFrame:
+        earned = self.returns.dropna()
+        given = self.periods_per_year if periods_per_year is None else periods_per_year
+        periods = periods_in_year(self.returns.index, given)
+        years = len(earned) / periods
+        return yearly(summary, log_growth(earned.to_numpy()), periods).assign(
+            turnover=self.turnover.sum() / years, costs=self.costs.sum() / years
+        )
 
     def _view(self) -> View:
         title = f"Backtest of {self.name}: {describe_span(self)}"

@@ -1,6 +1,7 @@
 """`backtest`: check the arguments, take the decisions, and keep the accounts."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias, TypedDict, Unpack, get_args, overload
@@ -24,12 +25,11 @@ from omegaopt.analysis.backtest.strategies import (
 )
 from omegaopt.constraints import Constraint, as_constraints
 from omegaopt.data.checks import check_number, describe
-from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.labels import list_labels, show_label
-from omegaopt.data.panel import prepare_panel
-from omegaopt.data.threshold import Threshold
-from omegaopt.errors import InputError
-from omegaopt.formulations.base.market import Trading
+from omegaopt.data.table import as_table
+from omegaopt.data.threshold import Threshold, by_label
+from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency
+from omegaopt.errors import InputError, once_each
 from omegaopt.messages import mention
 from omegaopt.objectives import (
     Objective,
@@ -114,8 +114,8 @@ def backtest(
     Parameters
     ----------
     returns : DataFrame
-        Simple decimal returns, oldest first. A window uses the assets with no gap in it. An asset
-        that stops while held becomes cash, which earns nothing.
+        Simple decimal returns, oldest first. A row that is all blank is no row. A window uses the
+        assets with no gap in it. An asset that stops while held becomes cash, which earns nothing.
     strategy : Objective, function or dict of them
         A function takes the window as a DataFrame and returns weights. A dict gives a comparison.
     constraints : list of Constraint
@@ -161,18 +161,27 @@ def backtest(
     horizon = None if horizon is None else check_number(horizon, mention("horizon"), above=0)
     steps = shrinkage_steps(shrinkage)
     periods = check_periods_per_year(periods_per_year)
-    history = History.read(returns, probabilities)
+    table = as_table(returns, "returns")
+    history = History.read(table, probabilities)
     rebalances = plan(history.dates, window, step, expanding)
-    trading = _trading(history.assets, holdings, cost)
+    whole = history.panel(periods)
+    trading = compile_trading(whole, holdings, cost, 1)
     rates, rules = pd.Series(trading.rates, history.assets), as_constraints(constraints)
-    options = Options(engine=engine, time_limit=time_limit)
+    # A few rows may hide the frequency, so every window is told that of the history.
+    frequency = known_frequency(history.dates, periods)
+    options = Options(engine=engine, time_limit=time_limit, periods_per_year=frequency)
     shared = SharedOptions(rules, rates, horizon, if_below, steps, options)
     choices = _named(strategy)
-    strategies = {name: _bind(choice, shared, history, periods) for name, choice in choices.items()}
     if threshold is None:
         own = (one.threshold for one in choices.values() if isinstance(one, ThresholdObjective))
         threshold = next(own, 0.0)
-    level = history.per_period(threshold, periods, history.dates[rebalances[0].row :])
+    with once_each():
+        bind = partial(_bind, shared=shared, history=history, rows=table.rows, periods=periods)
+        strategies = {name: bind(choice) for name, choice in choices.items()}
+        level = history.per_period(by_label(threshold, table.rows), periods, rebalances[0].row)
+        for rule in rules:
+            with suppress(InputError):  # A window may not need what the whole history lacks.
+                rule._warn_if_doubtful(whole)
 
     open_ledger = partial(Ledger, rates=trading.rates, holdings=trading.holdings)
     decisions = decide_all(strategies, history, rebalances, open_ledger, n_jobs, progress)
@@ -183,7 +192,8 @@ def backtest(
             ledger.post(rebalance, decision)
     warn_once({name: ledger.log for name, ledger in ledgers.items()})
     results = {
-        name: _report(name, ledger, history, rebalances, level) for name, ledger in ledgers.items()
+        name: _report(name, ledger, history, rebalances, level, periods)
+        for name, ledger in ledgers.items()
     }
     return BacktestComparison(results) if isinstance(strategy, Mapping) else results.popitem()[1]
 
@@ -193,11 +203,6 @@ def _check_choice(value: object, name: str, options: Sequence[str]) -> None:
         raise InputError(
             f"{name} must be one of {list_labels(list(options))}, not {describe(value)}."
         )
-
-
-def _trading(assets: pd.Index, holdings: object, cost: object) -> Trading:
-    """Lay holdings and cost rates out over every asset, whichever windows it is in."""
-    return compile_trading(prepare_panel(pd.DataFrame(0.0, range(2), assets)), holdings, cost, 1)
 
 
 def _named(strategy: Choice | Mapping[Any, Choice]) -> dict[Hashable, Choice]:
@@ -210,14 +215,14 @@ def _named(strategy: Choice | Mapping[Any, Choice]) -> dict[Hashable, Choice]:
 
 
 def _bind(
-    choice: Choice, shared: SharedOptions, history: History, periods: float | None
+    choice: Choice, shared: SharedOptions, history: History, rows: pd.Index, periods: float | None
 ) -> Strategy:
     """Tie whatever an objective gives by position or by year to the whole history's dates."""
     if isinstance(choice, ThresholdObjective):
-        level = history.per_period(choice.threshold, periods, history.dates)
+        level = history.per_period(by_label(choice.threshold, rows), periods)
         choice = replace(choice, threshold=level)
     if isinstance(choice, Objective):
-        return Optimised(shared, choice._by_label(history.dates))
+        return Optimised(shared, choice._by_label(rows))
     if isinstance(choice, type):
         raise InputError(f"{choice.__name__} is a class, not a strategy; add () to make one.")
     if not callable(choice):
@@ -242,6 +247,7 @@ def _report(
     history: History,
     rebalances: Sequence[Rebalance],
     threshold: float | pd.Series,
+    periods_per_year: float | None,
 ) -> Backtest:
     first = rebalances[0].row
     dates = history.dates[[rebalance.row for rebalance in rebalances[: len(ledger.targets)]]]
@@ -254,4 +260,5 @@ def _report(
         costs=pd.Series(ledger.costs, dates, name="costs"),
         log=pd.DataFrame(entries, columns=["date", "event", "detail"]),
         threshold=threshold,
+        periods_per_year=known_frequency(history.dates, periods_per_year),
     )

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import check_count
-from omegaopt.data.frequency import parse_local_times
 from omegaopt.data.missing import FEWEST_ROWS
+from omegaopt.data.timeline.dates import read_dates
 from omegaopt.errors import InputError
 from omegaopt.messages import mention, option
+
+#: pandas lists every period, however few hold a row.
+_MOST_PERIODS = 10_000_000
 
 
 class Rebalance(NamedTuple):
@@ -45,34 +48,41 @@ def plan(
 def _period_starts(dates: pd.Index, step: str | pd.DateOffset) -> list[int]:
     """Return the position of the first date in each calendar period."""
     offset = _as_offset(step)
-    # Counting single periods makes "3ME" run from the first purchase, like a step in rows.
-    sizes = pd.Series(0, _as_times(dates, step)).resample(offset.base).size().to_numpy()
-    return np.unique((sizes.cumsum() - sizes)[:: offset.n]).tolist()
+    times = _as_times(dates, step)
+    if isinstance(offset, pd.offsets.BusinessHour) or (
+        isinstance(offset, pd.offsets.Tick) and (times[-1] - times[0]) / offset.base > _MOST_PERIODS
+    ):
+        raise _not_a_calendar(step)
+    try:
+        # Counting single periods makes "3ME" run from the first purchase, like a step in rows.
+        sizes = pd.Series(0, times).resample(offset.base).size().to_numpy()
+    except (ValueError, TypeError, NotImplementedError) as error:
+        raise _not_a_calendar(step) from error
+    starts = np.unique((sizes.cumsum() - sizes)[:: offset.n])
+    return starts[starts < len(dates)].tolist()
 
 
 def _as_offset(step: str | pd.DateOffset) -> pd.DateOffset:
-    fault = (
-        option("step", step)
-        + " is not a calendar frequency; use 'W', 'ME', 'QE', 'YE' or a row count."
-    )
     # pandas spells months, quarters and years without the E when it means periods.
     spelled = re.sub(r"^(\d*[MQY])(?=$|-)", r"\1E", step) if isinstance(step, str) else step
     try:
         offset = pd.tseries.frequencies.to_offset(spelled)
     except ValueError as error:
-        raise InputError(fault) from error
+        raise _not_a_calendar(step) from error
     if offset.n < 1 or type(offset) is pd.DateOffset:
-        raise InputError(fault)
+        raise _not_a_calendar(step)
     return offset
 
 
 def _as_times(dates: pd.Index, step: object) -> pd.DatetimeIndex:
-    if isinstance(dates, pd.PeriodIndex):
-        dates = dates.to_timestamp()
-    elif dates.inferred_type in ("date", "datetime", "string"):
-        dates = parse_local_times(dates.astype(str))
-    if not isinstance(dates, pd.DatetimeIndex) or dates.hasnans:
+    times = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else read_dates(dates)
+    if times is None or times.hasnans:
         raise InputError(
             option("step", step) + " needs returns indexed by date; give step as a number of rows."
         )
-    return dates.tz_localize(None)
+    return times
+
+
+def _not_a_calendar(step: object) -> InputError:
+    remedy = "use 'W', 'ME', 'QE', 'YE' or a row count."
+    return InputError(option("step", step) + f" is not a calendar frequency; {remedy}")

@@ -14,7 +14,8 @@ from omegaopt.analysis.frontiers.trace import trace_frontier
 from omegaopt.analysis.frontiers.verdict import omega_against_markowitz
 from omegaopt.caching import cached_property
 from omegaopt.constraints import Constraint
-from omegaopt.data.threshold import Threshold
+from omegaopt.data.frames import from_other_library
+from omegaopt.data.threshold import Threshold, as_threshold
 from omegaopt.errors import collecting
 from omegaopt.migration import arguments_of_released_task
 from omegaopt.objectives import (
@@ -27,6 +28,7 @@ from omegaopt.results import Portfolio
 from omegaopt.results.base import Result, View
 from omegaopt.results.display import describe_threshold, measures_text, weights_text
 from omegaopt.results.export import by_period
+from omegaopt.results.yearly import log_growth, yearly
 from omegaopt.tasks.options import (
     Options,
     checks_keywords,
@@ -94,9 +96,15 @@ class Comparison(Result):
             state["_arguments"] = arguments_of_released_task(state.pop("_task"))
         vars(self).update(state)
 
-    def summary(self) -> pd.DataFrame:
-        """Return a copy of `measures`."""
-        return self.measures.copy()
+    def summary(
+        self, *, annual: bool = False, periods_per_year: float | None = None
+    ) -> pd.DataFrame:
+        """Return a copy of `measures`, or yearly figures as for `Portfolio.summary`."""
+        if not annual:
+            return self.measures.copy()
+        omega = self.portfolios["omega"]
+        growth = log_growth(self.returns.to_numpy(), omega.probabilities)
+        return yearly(self.measures, growth, omega._periods(periods_per_year))
 
     def verdict(self) -> str:
         """Say where Omega's weights differ from Markowitz's, and what that buys and costs."""
@@ -169,6 +177,7 @@ def compare(
     >>> result.measures["omega"].idxmax(), result.measures["volatility"].idxmin()
     ('omega', 'min_variance')
     """
+    returns, threshold = from_other_library(returns, "returns"), as_threshold(threshold)
     task = prepare(returns, threshold, constraints, options)
     objectives = usual_objectives(threshold)
     portfolios = {name: task.best(objective, quiet=True) for name, objective in objectives.items()}

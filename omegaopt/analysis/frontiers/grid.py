@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.frontiers.result import Frontier
-from omegaopt.analysis.frontiers.scoring import tabulate, warn_of_regimes
+from omegaopt.analysis.frontiers.scoring import as_frontier, in_blocks, tabulate, warn_of_regimes
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
@@ -20,7 +20,6 @@ from omegaopt.tasks.options import (
 )
 
 _MAX_POINTS = 200_000
-_CELLS_PER_BLOCK = 2_000_000  # periods x mixes scored at once, which bounds the memory used
 _TIE = 1e-12
 
 
@@ -57,15 +56,14 @@ def weight_grid(
     >>> scan.best.weights.tolist()
     [0.5, 0.5]
     """
-    task = prepare(returns, threshold, (), options)
-    weights = _mixes(len(task.panel.assets), step)
     objective = Omega(threshold)
-    size = max(1, _CELLS_PER_BLOCK // len(task.panel.index))
-    blocks = (weights[first : first + size] for first in range(0, len(weights), size))
+    task = prepare(returns, objective.threshold, (), options)
+    weights = _mixes(len(task.panel.assets), step)
+    blocks = in_blocks(task, weights)
     table = pd.concat([tabulate(task, objective, block) for block in blocks], ignore_index=True)
     best = task.portfolio(objective, weights[_best_row(table)])
     warn_of_regimes([best])
-    return Frontier(pd.DataFrame(weights, columns=task.panel.assets), table, best, "weights")
+    return as_frontier(task, weights, table, best, "weights")
 
 
 def _mixes(assets: int, step: float) -> Floats:

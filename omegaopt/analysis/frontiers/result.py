@@ -2,16 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import pandas as pd
 
+from omegaopt.arrays import Floats
+from omegaopt.errors import InputError
 from omegaopt.results import Portfolio
 from omegaopt.results.base import Result, View
 from omegaopt.results.display import describe_threshold, in_prose, measures_text
+from omegaopt.results.yearly import yearly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Kind: TypeAlias = Literal["mean", "threshold", "weights"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,11 +42,19 @@ class Frontier(Result):
     weights: pd.DataFrame
     table: pd.DataFrame
     best: Portfolio
-    kind: Literal["mean", "threshold", "weights"]
+    kind: Kind
+    #: Each point's mean log return. Release 0.1 did not keep it.
+    _growth: Floats | None = None
 
-    def summary(self) -> pd.DataFrame:
-        """Return a copy of `table`."""
-        return self.table.copy()
+    def summary(
+        self, *, annual: bool = False, periods_per_year: float | None = None
+    ) -> pd.DataFrame:
+        """Return a copy of `table`, or yearly figures as for `Portfolio.summary`."""
+        if not annual:
+            return self.table.copy()
+        if self._growth is None:
+            raise InputError("This frontier was saved without yearly figures; trace it again.")
+        return yearly(self.table, self._growth, self.best._periods(periods_per_year))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw mean against risk, weights against threshold, or the scan of mixes, by `kind`."""

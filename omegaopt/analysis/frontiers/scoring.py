@@ -1,14 +1,19 @@
 """Score many portfolios at once, and warn of their regimes once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pandas as pd
 
+from omegaopt.analysis.frontiers.result import Frontier, Kind
 from omegaopt.arrays import Floats
 from omegaopt.objectives import Objective
 from omegaopt.results import Portfolio
 from omegaopt.results.scores import score
+from omegaopt.results.yearly import log_growth
 from omegaopt.tasks.task import Task, warn_of_regime
+
+_CELLS_PER_BLOCK = 2_000_000
 
 
 def score_weights(task: Task, weights: Floats) -> pd.DataFrame:
@@ -27,3 +32,21 @@ def tabulate(task: Task, objective: Objective, weights: Floats) -> pd.DataFrame:
     table = score_weights(task, weights)
     table.insert(2, "risk", task.risk(objective, weights))
     return table
+
+
+def as_frontier(
+    task: Task, weights: Floats, table: pd.DataFrame, best: Portfolio, kind: Kind
+) -> Frontier:
+    """Label a row of weights for each row of the table."""
+    growth = [
+        log_growth(task.net_returns(block), task.panel.probabilities)
+        for block in in_blocks(task, weights)
+    ]
+    labelled = pd.DataFrame(weights, columns=task.panel.assets)
+    return Frontier(labelled, table, best, kind, np.concatenate(growth))
+
+
+def in_blocks(task: Task, weights: Floats) -> Iterator[Floats]:
+    """Yield a few rows of weights at a time, which bounds the memory that scoring them takes."""
+    size = max(1, _CELLS_PER_BLOCK // len(task.panel.index))
+    return (weights[first : first + size] for first in range(0, len(weights), size))

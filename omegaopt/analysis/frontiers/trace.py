@@ -4,10 +4,11 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.frontiers.result import Frontier
-from omegaopt.analysis.frontiers.scoring import tabulate, warn_of_regimes
+from omegaopt.analysis.frontiers.scoring import as_frontier, tabulate, warn_of_regimes
 from omegaopt.constraints import Constraint
 from omegaopt.data.checks import check_count
 from omegaopt.data.threshold import Threshold
@@ -113,8 +114,8 @@ def threshold_frontier(
         rows.append(outcome | tabulate(step, moved, start[None, :]).iloc[0].to_dict())
         portfolios.append(portfolio)
     warn_of_regimes([*portfolios, best])
-    weights = pd.DataFrame([p.weights.to_numpy() for p in portfolios], columns=task.panel.assets)
-    return Frontier(weights, pd.DataFrame(rows), best, "threshold")
+    weights = np.array([portfolio.weights.to_numpy() for portfolio in portfolios])
+    return as_frontier(task, weights, pd.DataFrame(rows), best, "threshold")
 
 
 def trace_frontier(task: Task, objective: Objective, best: Portfolio, points: int) -> Frontier:
@@ -127,7 +128,7 @@ def trace_frontier(task: Task, objective: Objective, best: Portfolio, points: in
             "with " + SIZE_LIMITS + "."
         ) from None
     table = tabulate(task, objective, weights)
-    return Frontier(pd.DataFrame(weights, columns=task.panel.assets), table, best, "mean")
+    return as_frontier(task, weights, table, best, "mean")
 
 
 def _at_thresholds(objective: Objective, thresholds: Iterable[Threshold]) -> list[Objective]:

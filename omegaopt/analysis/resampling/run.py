@@ -14,6 +14,7 @@ from omegaopt.analysis.resampling.result import Resampled, describe_breaches, de
 from omegaopt.arrays import Floats
 from omegaopt.constraints import Constraint, with_defaults
 from omegaopt.data.checks import check_count
+from omegaopt.data.timeline.order import time_order
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import (
     ConstraintWarning,
@@ -64,7 +65,7 @@ def resample(
     Parameters
     ----------
     returns, objective, constraints, **options
-        As for `optimize`, with the rows in time order.
+        As for `optimize`, with the rows dated or in time order.
     draws : int
         The number of resamples.
     seed : int or Generator, optional
@@ -95,7 +96,11 @@ def resample(
     check_rows(len(sample), "the returns")
     best = fitted.best(objective)
     start = best.weights.to_numpy()
-    memory = [*drivers(sample @ start - task.problem.threshold), sample.mean(axis=1)]
+    order = time_order(task.panel.index[task.panel.probabilities > 0])
+    memory = [
+        *drivers((sample @ start - task.problem.threshold)[order]),
+        sample.mean(axis=1)[order],
+    ]
     block = choose_block(block, memory, len(sample))
 
     solve_draw = partial(_solve_draw, task, objective, start, block, steps)
@@ -146,7 +151,7 @@ def _solve_draw(
 ) -> tuple[Floats, _Record]:
     """Express a resample as probabilities on the original rows, and optimise under them."""
     given = task.panel.probabilities
-    possible = np.flatnonzero(given)
+    possible = (order := time_order(task.panel.index))[given[order] > 0]
     taken = possible[draw_rows(rng, len(possible), block, 1)[0]]
     mass = given * np.bincount(taken, minlength=len(given))
     probabilities = mass / mass.sum()

@@ -8,7 +8,9 @@ import pandas as pd
 
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_number, describe
+from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import list_labels, show_label
+from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import InputError
 from omegaopt.tasks.options import (
     ByAsset,
@@ -62,14 +64,15 @@ def exact(number: float) -> Fraction:
 
 def last_prices(prices: object) -> dict[Any, Any]:
     """Read prices by asset, unchecked, since only those of traded assets matter."""
+    prices = from_other_library(prices, "prices")
     if isinstance(prices, pd.DataFrame):
         if prices.empty:
             raise InputError("The price table is empty; pass at least one row.")
-        dates = prices.index
-        if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) and dates[-1] != dates.max():
+        dates, latest = prices.index, prices.index[time_order(prices.index)[-1]]
+        if dates[-1] != latest:
             raise InputError(
                 f"The last row of prices is {show_label(dates[-1])}, but the latest is "
-                f"{show_label(dates.max())}; pass prices.sort_index()."
+                f"{show_label(latest)}; put the oldest first, as with prices.sort_index()."
             )
         prices = prices.iloc[-1]
     if isinstance(prices, pd.Series) and prices.index.has_duplicates:

@@ -9,7 +9,7 @@ import typer
 import omegaopt
 from omegaopt import analysis
 from omegaopt.analysis.backtest.comparison import describe_test
-from omegaopt.analysis.backtest.defaults import default_step, default_window, known_frequency
+from omegaopt.analysis.backtest.defaults import default_step, default_window
 from omegaopt.analysis.backtest.result import describe_span, summary_text
 from omegaopt.analysis.backtest.strategies import IfBelow
 from omegaopt.cli import terminal
@@ -27,6 +27,7 @@ from omegaopt.cli.options.source import Data, Source, files_read
 from omegaopt.cli.options.values import choose, option, parse_rate, parse_step
 from omegaopt.cli.options.workers import Jobs, workers
 from omegaopt.cli.sheets import rounded
+from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.objectives import ThresholdObjective, usual_objectives
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 _USUAL = [name for name, one in usual_objectives(0).items() if isinstance(one, ThresholdObjective)]
 _EQUAL = "equal-weight"
 _SECTIONS = {
-    "Per period": ["mean", "volatility", "stutzer"],
+    "Per period": ["mean", "annual_return", "volatility", "annual_volatility", "stutzer"],
     **{
         f"{ratio.title()} ratio": [ratio, f"{ratio}_low", f"{ratio}_high", f"{ratio}_p_value"]
         for ratio in ("omega", "sortino", "sharpe")
@@ -43,15 +44,16 @@ _SECTIONS = {
     "Whole run": ["total_return", "max_drawdown", "rebalances", "failed", "below_threshold"],
     "Per rebalance": ["turnover", "costs"],
 }
+_YEARLY_TITLES = {"Per period": "Per year", "Per rebalance": "Trades a year"}
 _PARTS = {"low": "  95% low", "high": "  95% high", "value": "  p-value"}
 _TABLES = {
-    "returns": lambda result: by_date(result.returns),
-    "measures": lambda result: result.summary().rename_axis("strategy"),
-    "weights": lambda result: pd.concat(
+    "returns": lambda result, annual: by_date(result.returns),
+    "measures": lambda result, annual: result.summary(annual=annual).rename_axis("strategy"),
+    "weights": lambda result, annual: pd.concat(
         {name: by_date(rounded(one.weights.T).T) for name, one in result.backtests.items()},
         names=["strategy"],
     ),
-    "log": lambda result: result.log.set_index("strategy"),
+    "log": lambda result, annual: result.log.set_index("strategy"),
 }
 
 Window = Annotated[int | None, option("--window", "N", "Rows that each portfolio is chosen from.")]
@@ -160,12 +162,16 @@ def _strategies(names: list[str], baseline: str, data: Data) -> dict[str, Any]:
     return strategies
 
 
-def _show(result: analysis.BacktestComparison) -> None:
+def _show(result: analysis.BacktestComparison, annual: bool) -> None:
     baseline = list(result.backtests.values())[-1]
-    text = summary_text(result.summary())
+    text = summary_text(result.summary(annual=annual))
     terminal.print_title(describe_span(baseline))
+    titles = _YEARLY_TITLES if annual else {}
     terminal.print_table(
-        {title: text.loc[rows].rename(_label) for title, rows in _SECTIONS.items()}
+        {
+            titles.get(title, title): text.filter(rows, axis=0).rename(_label)
+            for title, rows in _SECTIONS.items()
+        }
     )
     terminal.print_paragraphs(describe_test(baseline))
     if counts := [f"{count} {kind}" for kind, count in result.log["event"].value_counts().items()]:

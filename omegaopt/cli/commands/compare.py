@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TABLES = {
-    "weights": lambda result: rounded(result.weights).rename_axis("asset"),
-    "measures": lambda result: result.measures.rename_axis("portfolio"),
-    "returns": lambda result: by_date(result.returns),
+    "weights": lambda result, annual: rounded(result.weights).rename_axis("asset"),
+    "measures": lambda result, annual: result.summary(annual=annual).rename_axis("portfolio"),
+    "returns": lambda result, annual: by_date(result.returns),
 }
 
 
@@ -32,12 +32,12 @@ def compare(source: Source, rules: ConstraintFlags, trading: TradingFlags, outpu
     output.deliver(result, _TABLES, _show, _draw)
 
 
-def _show(result: analysis.Comparison) -> None:
+def _show(result: analysis.Comparison, annual: bool) -> None:
     weights = result.weights
     held = weights.index[weights.drop(columns="equal_weight").any(axis=1)]
     sections = {
         "Weights": weights_text(weights, None if len(weights) <= MAX_ASSETS else held),
-        "Per period": terminal.labelled(result.measures).T,
+        terminal.heading(annual): terminal.labelled(result.summary(annual=annual)).T,
     }
     threshold = describe_threshold(result.portfolios["omega"].threshold)
     terminal.print_title(f"{len(weights)} assets, {len(result.returns)} periods, {threshold}")

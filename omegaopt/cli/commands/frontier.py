@@ -23,14 +23,17 @@ from omegaopt.results.display import largest_holdings, weights_text
 
 _POINTS = 15
 _NAMED_ASSETS = 7
+_MOMENTS = ["mean", "annual_return", "volatility", "annual_volatility"]
 _SHOWN = {
-    "mean": ["mean", "volatility", "risk", "omega", "sortino", "stutzer", "sharpe"],
-    "threshold": ["threshold", "value", "mean", "volatility", "regime", "status"],
+    "mean": [*_MOMENTS, "risk", "omega", "sortino", "stutzer", "sharpe"],
+    "threshold": ["threshold", "value", *_MOMENTS, "regime", "status"],
 }
 _TABLES = {
-    "points": lambda result: _numbered(result.table.join(_weights(result).add_prefix("weight "))),
-    "weights": lambda result: _numbered(_weights(result)),
-    "measures": lambda result: _numbered(result.table),
+    "points": lambda result, annual: _numbered(
+        result.summary(annual=annual).join(_weights(result).add_prefix("weight "))
+    ),
+    "weights": lambda result, annual: _numbered(_weights(result)),
+    "measures": lambda result, annual: _numbered(result.summary(annual=annual)),
 }
 
 
@@ -62,7 +65,7 @@ def frontier(
         count = _POINTS if points is None else points
         result = analysis.frontier(data.returns, goal, constraints, points=count, **options)
     else:
-        levels = [parse_threshold(text) for text in parse_list(thresholds)]
+        levels = [parse_threshold(text, "--thresholds") for text in parse_list(thresholds)]
         if not levels or points is not None or not isinstance(goal, ThresholdObjective):
             raise InputError(
                 "--thresholds needs a list such as 0,0.5%,1%, an objective that has a threshold, "
@@ -72,14 +75,15 @@ def frontier(
     output.deliver(result, _TABLES, _show, on_axes)
 
 
-def _show(result: analysis.Frontier) -> None:
+def _show(result: analysis.Frontier, annual: bool) -> None:
     best, weights = result.best, result.weights.T
     name = type(best.objective).__name__
     terminal.print_title(
         f"{name} by {result.kind}: {len(weights)} assets, {len(best.returns)} periods"
     )
-    measures = terminal.labelled(result.table[_SHOWN[result.kind]])
-    terminal.print_table({"Per period": _numbered(measures)})
+    table = result.summary(annual=annual)
+    measures = terminal.labelled(table[[name for name in _SHOWN[result.kind] if name in table]])
+    terminal.print_table({terminal.heading(annual): _numbered(measures)})
     held = weights[weights.any(axis=1)] if weights.any(axis=None) else weights
     text = weights_text(held, largest_holdings(held, _NAMED_ASSETS))
     terminal.print_table({"Weights": _numbered(text.T)})

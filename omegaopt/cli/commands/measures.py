@@ -4,19 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from omegaopt import measures as library
+from omegaopt.arrays import Floats
 from omegaopt.cli import terminal
 from omegaopt.cli.messages import caution
 from omegaopt.cli.options.output import Output, by_date
 from omegaopt.cli.options.source import Source, files_read
-from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.labels import list_labels
-from omegaopt.data.threshold import resolve_threshold
-from omegaopt.errors import InputError
+from omegaopt.data.table import as_table
+from omegaopt.data.threshold import resolve_by_column, resolve_threshold
+from omegaopt.data.timeline.frequency import check_periods_per_year
+from omegaopt.errors import InputError, once_each
 from omegaopt.results.display import describe_threshold, percent
 from omegaopt.results.export import FORMAT_VERSION, by_period, json_ready
+from omegaopt.results.yearly import checked_periods, log_growth, yearly
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,8 +37,8 @@ _RISKS: dict[str, Callable[..., Any]] = {
     "max_drawdown": library.max_drawdown,
 }
 _TABLES = {
-    "measures": lambda result: result.table.rename_axis("asset"),
-    "returns": lambda result: by_date(result.returns),
+    "measures": lambda result, annual: result.summary(annual=annual).rename_axis("asset"),
+    "returns": lambda result, annual: by_date(result.returns),
 }
 
 
@@ -43,6 +47,17 @@ class _Scores:
     returns: pd.DataFrame
     threshold: float | pd.Series
     table: pd.DataFrame
+    periods_per_year: float | None
+
+    def summary(self, *, annual: bool) -> pd.DataFrame:
+        if not annual:
+            return self.table
+        rows = []
+        for asset, column in self.returns.items():
+            returns = column.dropna()
+            periods = checked_periods(returns, self.periods_per_year)
+            rows.append(yearly(self.table.loc[[asset]], log_growth(returns.to_numpy()), periods))
+        return pd.concat(rows)
 
     def to_dict(self) -> dict[str, Any]:
         return json_ready(
@@ -62,31 +77,37 @@ def measures(source: Source, output: Output) -> None:
     """
     output.check(_TABLES, files_read(source))
     data = source.load()
-    returns, level = data.returns, data.threshold
-    if isinstance(level, pd.Series):
-        returns = _with_benchmark(returns, level)
-        level = level[returns.index]
-    else:
-        periods = check_periods_per_year(source.periods_per_year)
-        level = float(resolve_threshold(level, returns.index, periods))
-    returns = _with_returns(returns)
-    given = level if isinstance(data.threshold, pd.Series) else data.threshold
-    table = pd.DataFrame(
-        {"periods": returns.count(), "mean": returns.mean(), "volatility": returns.std()}
-        | {
-            name: ratio(returns, given, periods_per_year=source.periods_per_year)
-            for name, ratio in _RATIOS.items()
-        }
-        | {name: risk(returns) for name, risk in _RISKS.items()}
+    returns, periods = _with_returns(data.returns), check_periods_per_year(source.periods_per_year)
+    table = as_table(returns, "returns")
+    levels = resolve_by_column(data.threshold, table, periods)
+    if len(levels) > 1:
+        returns = _with_returns(_with_threshold(returns, levels))
+    # Each measure converts the threshold by column. This one, for all rows, is only for show.
+    level = (
+        resolve_threshold(data.threshold, returns.index, periods)
+        if levels.size > 1
+        else levels.item()
     )
-    output.deliver(_Scores(returns, level, table), _TABLES, _show, _draw)
+    if np.ndim(level):
+        level = pd.Series(level, returns.index, name=getattr(data.threshold, "name", None))
+    with once_each():
+        scores = pd.DataFrame(
+            {"periods": returns.count(), "mean": returns.mean(), "volatility": returns.std()}
+            | {
+                name: ratio(returns, data.threshold, periods_per_year=periods)
+                for name, ratio in _RATIOS.items()
+            }
+            | {name: risk(returns) for name, risk in _RISKS.items()}
+        )
+    output.deliver(_Scores(returns, level, scores, periods), _TABLES, _show, _draw)
 
 
-def _with_benchmark(returns: pd.DataFrame, benchmark: pd.Series) -> pd.DataFrame:
-    """Keep the rows that have a threshold, so that every figure is of the same periods."""
-    if lacking := benchmark.isna().sum():
-        caution(f"{benchmark.name!r} has no return in {lacking} rows; dropped those rows.")
-    return returns[benchmark.notna()]
+def _with_threshold(returns: pd.DataFrame, levels: Floats) -> pd.DataFrame:
+    """Keep the returns that have a threshold, so that every figure is of the same periods."""
+    lacking = returns.notna() & np.isnan(levels)
+    if rows := lacking.any(axis=1).sum():
+        caution(f"The benchmark has no return in {rows} rows; dropped those rows.")
+    return returns.mask(lacking).dropna(how="all")
 
 
 def _with_returns(returns: pd.DataFrame) -> pd.DataFrame:
@@ -99,10 +120,12 @@ def _with_returns(returns: pd.DataFrame) -> pd.DataFrame:
     return returns.drop(columns=empty)
 
 
-def _show(result: _Scores) -> None:
-    table = result.table
+def _show(result: _Scores, annual: bool) -> None:
+    table = result.summary(annual=annual)
     terminal.print_title(f"{len(table)} assets, {describe_threshold(result.threshold)}")
-    terminal.print_table({"Per period": terminal.labelled(table.drop(columns=list(_RISKS)))})
+    terminal.print_table(
+        {terminal.heading(annual): terminal.labelled(table.drop(columns=list(_RISKS)))}
+    )
     terminal.print_table(
         {"Losses": table[list(_RISKS)].map(percent).rename(columns=terminal.label)}
     )

@@ -16,9 +16,11 @@ from omegaopt.results.display import MAX_ASSETS, describe_threshold, in_prose, w
 from omegaopt.results.portfolio import REGIME_NOTES
 
 _TABLES = {
-    "weights": lambda result: rounded(result.weights.to_frame("weight")).rename_axis("asset"),
-    "measures": lambda result: result.summary().rename_axis("portfolio"),
-    "returns": lambda result: by_date(result.returns.to_frame("return")),
+    "weights": lambda result, annual: rounded(result.weights.to_frame("weight")).rename_axis(
+        "asset"
+    ),
+    "measures": lambda result, annual: result.summary(annual=annual).rename_axis("portfolio"),
+    "returns": lambda result, annual: by_date(result.returns.to_frame("return")),
 }
 
 
@@ -43,7 +45,7 @@ def optimize(
     output.deliver(result, _TABLES, _show, on_axes)
 
 
-def _show(result: Portfolio) -> None:
+def _show(result: Portfolio, annual: bool) -> None:
     name = type(result.objective).__name__
     weights = result.weights.to_frame(name)
     held = None if len(weights) <= MAX_ASSETS else weights.index[result.weights != 0]
@@ -54,7 +56,7 @@ def _show(result: Portfolio) -> None:
     terminal.print_table(
         {
             "Weights": weights_text(weights, held),
-            "Per period": terminal.labelled(result.summary()).T,
+            terminal.heading(annual): terminal.labelled(result.summary(annual=annual)).T,
         }
     )
     if result.status == "optimal":

@@ -10,7 +10,14 @@ import pandas as pd
 
 from omegaopt.cli.messages import caution, notice
 from omegaopt.cli.options.source import Data
-from omegaopt.cli.options.values import choose, option, parse_pairs, parse_rate, rates_by_asset
+from omegaopt.cli.options.values import (
+    choose,
+    option,
+    parse_pairs,
+    parse_rate,
+    parse_threshold,
+    rates_by_asset,
+)
 from omegaopt.cli.sheets import original_name
 from omegaopt.constraints import (
     Bounds,
@@ -18,7 +25,7 @@ from omegaopt.constraints import (
 )
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate
-from omegaopt.mandate import read_mandate
+from omegaopt.mandate import KINDS, read_mandate
 from omegaopt.tasks.options import (
     TIME_LIMIT,
     Options,
@@ -49,7 +56,7 @@ Holdings = Annotated[
 
 @dataclass(frozen=True)
 class ConstraintFlags:
-    """The constraints."""
+    """The constraints. A flag that is named like a mandate's table sets its one limit."""
 
     constraints: Annotated[
         Path | None,
@@ -57,6 +64,12 @@ class ConstraintFlags:
     ] = None
     max_weight: Annotated[
         str | None, option("--max-weight", "X", "Cap on each asset: 0.3 or 30%.")
+    ] = None
+    min_return: Annotated[
+        str | None, option("--min-return", "X", "Floor on the mean: 6%/yr, or 0.5% a period.")
+    ] = None
+    max_volatility: Annotated[
+        str | None, option("--max-volatility", "X", "Cap on volatility: 8%/yr, or 2% a period.")
     ] = None
     time_limit: Annotated[
         float, option("--time-limit", "SECONDS", "For each integer or non-convex search.")
@@ -78,6 +91,9 @@ class ConstraintFlags:
             # The cap must not take away the short positions that a mandate allows.
             bounded = any(isinstance(rule, Bounds) for rule in rules)
             rules.append(Bounds(None if bounded else 0.0, _parse_cap(self.max_weight)))
+        for name, kind in KINDS.items():
+            if (text := getattr(self, name, None)) is not None:
+                rules.append(kind(parse_threshold(text, f"--{name.replace('_', '-')}")))  # type: ignore[call-arg]
         return data, rules
 
 

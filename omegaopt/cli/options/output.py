@@ -14,6 +14,7 @@ from omegaopt.cli.options.values import choose, option
 from omegaopt.cli.sheets import as_csv
 from omegaopt.errors import InputError
 from omegaopt.files.writing import check_target, whole_file
+from omegaopt.results.export import json_ready
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +27,7 @@ _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", "
 class Output:
     """The options that say what to print and save."""
 
+    annual: Annotated[bool, typer.Option("--annual", help="Show measures per year.")] = False
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False
     output: Annotated[
         Path | None, option("--output -o", "FILE", "Save a table as CSV; - prints it instead.")
@@ -60,11 +62,13 @@ class Output:
     def deliver(
         self,
         result: Any,
-        tables: Mapping[str, Callable[[Any], pd.DataFrame]],
-        show: Callable[[Any], None],
+        tables: Mapping[str, Callable[[Any, bool], pd.DataFrame]],
+        show: Callable[[Any, bool], None],
         draw: Callable[[Any, "Figure"], object],
     ) -> None:
         """Save the files that `check` allowed, then print. The first table is the default."""
+        if self.annual:
+            result.summary(annual=True)  # If the dates cannot give a year, fail before any output.
         if self.plot is not None:
             from matplotlib.figure import Figure
 
@@ -75,7 +79,7 @@ class Output:
             notice(f"Saved the plot to {self.plot}")
         if self.output is not None:
             name = choose(self.export or next(iter(tables)), tables, "--export")
-            text = as_csv(tables[name](result))
+            text = as_csv(tables[name](result, self.annual))
             if self.output == _STANDARD_OUTPUT:
                 typer.echo(text.encode(), nl=False)
                 return
@@ -84,9 +88,12 @@ class Output:
                 draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
             notice(f"Saved the {name} to {self.output}")
         if self.as_json:
-            typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+            exported = result.to_dict()
+            if self.annual:
+                exported["annual"] = json_ready(result.summary(annual=True).astype(object).T)
+            typer.echo(json.dumps(exported, indent=2, allow_nan=False))
         else:
-            show(result)
+            show(result, self.annual)
 
 
 def on_axes(result: Any, figure: "Figure") -> None:

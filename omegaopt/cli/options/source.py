@@ -1,6 +1,6 @@
 """The options that every command shares: which data to use, and the threshold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +18,7 @@ from omegaopt.cli.options.values import (
     parse_threshold,
 )
 from omegaopt.data.labels import check_labels, show_label
-from omegaopt.data.threshold import Threshold
+from omegaopt.data.threshold import Annual, Threshold
 from omegaopt.errors import InputError
 from omegaopt.files.reader import read_with_notes
 from omegaopt.files.reader.notes import Doubt
@@ -82,7 +82,7 @@ class Source:
     end: Annotated[str | None, option("--end", "DATE", "Last return to use.")] = None
     periods_per_year: Annotated[
         float | None,
-        option("--periods-per-year", "N", "For a yearly threshold when FILE has no dates."),
+        option("--periods-per-year", "N", "For yearly figures when FILE has no dates."),
     ] = None
     kind: Annotated[
         str, option("--kind", "KIND", "What FILE holds: returns, percent, prices or auto.")
@@ -105,9 +105,13 @@ class Source:
 
     def load(self) -> Data:
         """Read the data, and tell the user what the reader concluded."""
-        if self.threshold is not None and self.benchmark is not None:
-            raise InputError("--threshold and --benchmark both set the threshold; choose one.")
-        threshold = parse_threshold("0" if self.threshold is None else self.threshold)
+        given = None if self.threshold is None else parse_threshold(self.threshold)
+        if isinstance(given, float) and self.benchmark is not None:
+            raise InputError(
+                "--threshold and --benchmark both set the threshold; choose one, or give a yearly "
+                "margin over the benchmark, such as 3%/yr."
+            )
+        threshold: Threshold = given or 0.0
         columns, assets, notes = self._read()
         columns = self._between_dates(columns)
         if self.assets:
@@ -116,10 +120,12 @@ class Source:
             check_labels(assets, columns.columns, "--assets")
         if self.benchmark is not None:
             check_labels([self.benchmark], columns.columns, "--benchmark")
-            threshold = columns[self.benchmark]
+            threshold, margin = columns[self.benchmark], ""
+            if isinstance(given, Annual):
+                threshold, margin = replace(given, over=threshold), f" plus {given.name}"
             assets = [asset for asset in assets if asset != self.benchmark]
             notes.append(
-                f"The threshold is the return of {self.benchmark!r}, which is not an asset."
+                f"The threshold is the return of {self.benchmark!r}{margin}, which is not an asset."
             )
             notice(notes[-1])
         return Data(columns, assets, threshold, notes)

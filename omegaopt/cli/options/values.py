@@ -9,11 +9,9 @@ from typing import Any
 import pandas as pd
 import typer
 
-from omegaopt.data.threshold import Threshold, annual
+from omegaopt.data.threshold import Annual
 from omegaopt.errors import InputError
-from omegaopt.files.rates import read_rate
-
-_PER_YEAR = re.compile(r"\s*/\s*(yr|year|y)\s*$", re.IGNORECASE)
+from omegaopt.files.rates import read_rate, read_yearly
 
 
 def option(flags: str, metavar: str, text: str) -> Any:
@@ -31,17 +29,12 @@ def choose(text: str, choices: Collection[str], what: str) -> str:
     raise InputError(f"{what} takes {', '.join(choices)}, not {text!r}.{hint}")
 
 
-def parse_threshold(text: str) -> Threshold:
+def parse_threshold(text: str, what: str = "--threshold") -> float | Annual:
     """Read ``0.005``, ``0.5%`` or ``6%/yr``."""
-    amount, yearly = _PER_YEAR.subn("", text)
-    rate = read_rate(amount)
+    rate = read_yearly(text, what) or read_rate(text)
     if rate is None:
-        raise InputError(f"Cannot read --threshold {text!r}; write it as 0.005, 0.5% or 6%/yr.")
-    if yearly and abs(rate) >= 1 and "%" not in amount:
-        raise InputError(
-            f"--threshold {text} means {rate:.0%} a year; for percent, write {rate:g}%/yr."
-        )
-    return annual(rate) if yearly else rate
+        raise InputError(f"Cannot read {what} {text!r}; write it as 0.005, 0.5% or 6%/yr.")
+    return rate
 
 
 def parse_rate(text: str, what: str) -> float:

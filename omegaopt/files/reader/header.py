@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from omegaopt.data.timeline.text import is_written_date
 from omegaopt.errors import InputError
-from omegaopt.files.reader.dates import is_written_date
 from omegaopt.files.reader.headings import names_date, names_field, names_side_field, names_ticker
 from omegaopt.files.reader.numbers import has_currency, is_missing
 from omegaopt.files.reader.source import MAX_CELLS, check_size

@@ -7,11 +7,9 @@ import pandas as pd
 
 from omegaopt.arrays import Mask
 from omegaopt.data.labels import list_labels
+from omegaopt.data.timeline.spacing import LONGEST_HOLIDAY, SLACK_DAYS, TRADING_DAYS, frequency_of
 from omegaopt.errors import InputError
-from omegaopt.files.reader.dates import LONGEST_HOLIDAY, periods_per_year
 
-_DAILY = 252
-_SLACK_DAYS = 4  # between a period's last trading day and its end
 _PERIODS = {52: ("W", "week"), 12: ("M", "month"), 4: ("Q", "quarter"), 1: ("Y", "year")}
 
 
@@ -26,8 +24,8 @@ class Part:
     @property
     def frequency(self) -> float | None:
         """Periods a year, with trading days and calendar days alike."""
-        periods = periods_per_year(self.returns.index)
-        return periods and min(periods, _DAILY)
+        periods = frequency_of(self.returns.index)
+        return periods and min(periods, TRADING_DAYS)
 
 
 def join(parts: list[Part], notes: list[str]) -> pd.DataFrame:
@@ -52,7 +50,7 @@ def join(parts: list[Part], notes: list[str]) -> pd.DataFrame:
 def _line_up(parts: list[Part], frequencies: set[float | None]) -> bool:
     """Tell whether equal dates can be trusted to mean the same moment in every file."""
     indexes = [part.returns.index for part in parts]
-    if frequencies == {_DAILY} or all(index.equals(indexes[0]) for index in indexes):
+    if frequencies == {TRADING_DAYS} or all(index.equals(indexes[0]) for index in indexes):
         return True
     known = frequencies - {None}
     if len(known) > 1 or (None in frequencies and any(part.kind != "prices" for part in parts)):
@@ -88,7 +86,9 @@ def _passes_over(part: Part, dates: pd.DatetimeIndex) -> Mask:
     following = own.searchsorted(dates).clip(1, len(own) - 1)
     before, after = own[following - 1], own[following]
     is_inside = (before < dates) & (dates < after)
-    return is_inside & ((part.kind == "prices") | (after - before <= LONGEST_HOLIDAY))
+    return is_inside & (
+        (part.kind == "prices") | (after - before <= pd.Timedelta(days=LONGEST_HOLIDAY))
+    )
 
 
 def _on_periods(parts: list[Part], frequency: int, notes: list[str]) -> list[pd.DataFrame]:
@@ -107,7 +107,7 @@ def _on_periods(parts: list[Part], frequency: int, notes: list[str]) -> list[pd.
             frames.append(_slow_down(part, frequency, closes))
             continue
         returns, days = slow[at]
-        is_early = ((closes[days.index] - days).dt.days > _SLACK_DAYS).to_numpy()
+        is_early = ((closes[days.index] - days).dt.days > SLACK_DAYS).to_numpy()
         starts_early = np.r_[False, is_early[:-1]] & (part.kind == "prices")
         frames.append(returns[~(is_early | starts_early)])
     weekend = pd.Timedelta(days=2 if code == "W" else 0)
@@ -125,7 +125,7 @@ def _label_periods(part: Part, frequency: int) -> tuple[pd.DataFrame, pd.Series]
     # A return dated the 1st names its month, but a price so dated may be the first or the last.
     if part.kind != "prices" and code != "W" and (dates == periods.start_time).all():
         dates = ends
-    if np.median((ends - dates).days) > _SLACK_DAYS or not periods.is_unique:
+    if np.median((ends - dates).days) > SLACK_DAYS or not periods.is_unique:
         raise _unjoinable(part, word)
     after_gap = periods[1:][np.diff(periods.asi8) > 1]
     if part.kind == "prices" and len(after_gap):
@@ -140,9 +140,9 @@ def _slow_down(part: Part, frequency: int, closes: pd.Series) -> pd.DataFrame:
     """Compound a faster file up to the days on which the slow files close."""
     code, word = _PERIODS[frequency]
     dates = part.returns.index.normalize()
-    if part.frequency == _DAILY:
+    if part.frequency == TRADING_DAYS:
         step = pd.offsets.BDay()
-    elif part.frequency in (12, 4) and np.median(dates.days_in_month - dates.day) <= _SLACK_DAYS:
+    elif part.frequency in (12, 4) and np.median(dates.days_in_month - dates.day) <= SLACK_DAYS:
         step = pd.offsets.MonthEnd(12 // int(part.frequency))
         dates, closes = dates + pd.offsets.MonthEnd(0), closes + pd.offsets.MonthEnd(0)
     else:

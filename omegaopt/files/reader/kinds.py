@@ -5,9 +5,9 @@ import pandas as pd
 
 from omegaopt.arrays import Floats
 from omegaopt.data.labels import list_labels, show_label
+from omegaopt.data.timeline.spacing import frequency_of
 from omegaopt.data.units import moves_like_prices
 from omegaopt.errors import InputError
-from omegaopt.files.reader.dates import periods_per_year
 from omegaopt.files.reader.headings import names_cash, names_yield
 from omegaopt.files.reader.layouts import Values
 from omegaopt.files.reader.notes import Doubt
@@ -67,7 +67,7 @@ def _judge(values: Values, notes: list[str]) -> Kind:
     """Choose the kind that some column points to and no column contradicts."""
     filled = values.frame.dropna(axis=1, how="all")
     signs = values.percent_signs[filled.columns]
-    periods = periods_per_year(filled.index) or 12
+    periods = frequency_of(filled.index) or 12
     if not signs.all():
         filled = filled / np.where(signs, 100, 1)
     filled = filled.drop(columns=_cash_returns(filled))

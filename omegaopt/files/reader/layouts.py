@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.labels import list_labels
+from omegaopt.data.timeline.text import is_written_date, parse_dates
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.date_parts import gather_date_parts
-from omegaopt.files.reader.dates import is_written_date, parse_dates
 from omegaopt.files.reader.header import Columns, name_columns
 from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import (

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.labels import list_labels, show_label
+from omegaopt.data.timeline.spacing import LONGEST_HOLIDAY, frequency_of
 from omegaopt.errors import InputError
-from omegaopt.files.reader.dates import LONGEST_HOLIDAY, periods_per_year
 from omegaopt.files.reader.notes import Doubt
 
 _SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100, 1000])
@@ -47,9 +47,9 @@ def returns_from_prices(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 def _report_spacing(dates: pd.DatetimeIndex, notes: list[str]) -> None:
     gaps = dates[1:] - dates[:-1]
-    is_regular = periods_per_year(dates) is not None
+    is_regular = frequency_of(dates) is not None
     usual = gaps.median() if is_regular else gaps.min()
-    if len(late := dates[1:][gaps > max(_LONG_GAP * usual, LONGEST_HOLIDAY)]):
+    if len(late := dates[1:][gaps > max(_LONG_GAP * usual, pd.Timedelta(days=LONGEST_HOLIDAY))]):
         notes.append(
             Doubt(
                 f"The returns at {list_labels(late)} cover up to {gaps.max().days} days, "

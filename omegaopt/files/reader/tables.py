@@ -8,13 +8,13 @@ from itertools import islice, zip_longest
 import pandas as pd
 
 from omegaopt.data.labels import list_labels
-from omegaopt.errors import InputError
-from omegaopt.files.reader.dates import (
+from omegaopt.data.timeline.spacing import frequency_of
+from omegaopt.data.timeline.text import (
     is_digit_date,
     is_written_date,
     parse_dates,
-    periods_per_year,
 )
+from omegaopt.errors import InputError
 from omegaopt.files.reader.grids import Grid
 from omegaopt.files.reader.headings import names_date
 from omegaopt.files.reader.notes import Doubt
@@ -111,7 +111,7 @@ def _keeps_calendar(digits: list[str]) -> bool:
     if len(digits[0]) in (6, 8):
         return True
     is_sorted = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
-    return is_sorted and dates.is_unique and periods_per_year(dates) is not None
+    return is_sorted and dates.is_unique and frequency_of(dates) is not None
 
 
 def _cell(row: list[str], position: int) -> str:

@@ -52,7 +52,7 @@ class Market:
 
     def sample(self, weights: Floats) -> SampleExcess:
         """Hand one portfolio, or each row of several, to the measures core."""
-        return SampleExcess(self.excess(weights).T, self.probabilities)
+        return SampleExcess(self.excess(weights).T, self.probabilities, self.threshold)
 
     def net_mean(self, weights: Floats) -> float:
         """Return the mean return after costs."""

@@ -10,6 +10,7 @@ from omegaopt.arrays import Floats
 from omegaopt.caching import cached_property
 from omegaopt.measures.core.laplace import laplace_peak
 from omegaopt.measures.core.penalty import penalised_peak
+from omegaopt.tolerances import RETURN_ROUNDING
 
 # A NumPy scalar for one series, an array for several; the caller knows which.
 Score: TypeAlias = Any
@@ -19,6 +20,7 @@ NEGLIGIBLE = 1e-12
 """An excess below this share of the largest in its series counts as zero."""
 
 _CANCELLATION = 1e-7  # a mean below this share of the largest excess is summed exactly
+_RATE = 1e-7  # a threshold above this is a real rate, and not one in tiny units
 
 
 class Excess(Protocol):
@@ -70,9 +72,13 @@ class SampleExcess:
         Finite values: T for one series, or T by K for K series.
     probabilities : ndarray, optional
         T values that sum to 1, or T by K where each series has its own. Equal by default.
+    threshold : float or ndarray
+        What was subtracted. Unless it is zero, a series that is all rounding error counts as zero.
     """
 
-    def __init__(self, excess: Floats, probabilities: Floats | None = None) -> None:
+    def __init__(
+        self, excess: Floats, probabilities: Floats | None = None, threshold: float | Floats = 0.0
+    ) -> None:
         if probabilities is not None:
             least = probabilities.min()
             if least == probabilities.max():
@@ -82,6 +88,8 @@ class SampleExcess:
         sizes = np.abs(excess)
         self._size = sizes.max(axis=0)
         negligible = sizes < NEGLIGIBLE * self._size
+        if (faint := self._size < RETURN_ROUNDING).any() and np.any(np.abs(threshold) > _RATE):
+            negligible |= faint
         self._values = np.where(negligible, 0.0, excess) if negligible.any() else excess
         self._probabilities = probabilities
 

@@ -8,22 +8,27 @@ import pandas as pd
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_number
-from omegaopt.data.frequency import check_periods_per_year
+from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
-from omegaopt.data.table import Table, as_finite_table
+from omegaopt.data.table import Table, as_finite_table, not_blank
 from omegaopt.data.threshold import (
     Annual,
     Threshold,
+    as_threshold,
     describe_gaps,
+    resolve_by_column,
     resolve_threshold,
-    warn_if_far_out,
 )
-from omegaopt.data.units import describe_prices, price_columns
+from omegaopt.data.timeline.frequency import check_periods_per_year
+from omegaopt.data.units import warn_of_units
 from omegaopt.distributions import Distribution, as_distribution
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.excess import Excess, SampleExcess, Score, Transform
 from omegaopt.measures.core.laws import LawExcess
 from omegaopt.measures.core.transforms import check_increasing
+
+#: A threshold beyond this is not a decimal return per period.
+_OTHER_UNITS = 0.25
 
 
 class Measure(Protocol):
@@ -70,7 +75,7 @@ def read_law(x: Any, probabilities: Any) -> Distribution | None:
 
 def _law_level(threshold: Threshold, periods_per_year: float | None) -> float:
     """Return a threshold as one number, since a distribution has no rows or dates."""
-    if not isinstance(threshold, Annual):
+    if not (isinstance(threshold, Annual) and threshold.is_constant):
         return check_number(threshold, "the threshold for a distribution")
     if periods_per_year is None:
         raise InputError(
@@ -85,7 +90,7 @@ def read_sample(x: Any, probabilities: Any) -> tuple[Table, Floats | None]:
     table = as_finite_table(x)
     if probabilities is None:
         return table, None
-    return table, resolve_probabilities(probabilities, table.rows)
+    return table, resolve_probabilities(probabilities, table.rows, not_blank(table.values))
 
 
 def score(
@@ -105,9 +110,7 @@ def score(
         at = _law_level(threshold, periods)
         return float(formula(LawExcess(law, at, utility)))
     table, weights = read_sample(x, probabilities)
-    level = resolve_threshold(threshold, table.rows, periods)
-    warn_of_mismatch(table, threshold, level)
-    values, levels = table.values, np.reshape(level, (-1, 1))
+    values, levels = table.values, checked_levels(threshold, table, periods, weights)
     if utility is not None:
         if weights is not None:
             values = np.where(weights[:, None] > 0, values, np.nan)
@@ -116,14 +119,18 @@ def score(
     excess = values - levels
     absent = np.isnan(excess)
     if absent.any():
-        scores = _score_with_gaps(formula, excess, absent, weights)
+        scores = _score_with_gaps(formula, excess, absent, weights, levels)
     else:
-        scores = formula(SampleExcess(excess, weights))
+        scores = formula(SampleExcess(excess, weights, levels))
     return float(scores[0]) if table.is_vector else pd.Series(scores, index=table.columns)
 
 
 def _score_with_gaps(
-    formula: Callable[[Excess], Score], excess: Floats, absent: Mask, weights: Floats | None
+    formula: Callable[[Excess], Score],
+    excess: Floats,
+    absent: Mask,
+    weights: Floats | None,
+    levels: Floats,
 ) -> Floats:
     """Give each column's missing rows no probability; a column with nothing left scores NaN."""
     mass = np.where(absent, 0.0, 1.0 if weights is None else weights[:, None])
@@ -132,25 +139,27 @@ def _score_with_gaps(
     scores = np.full(len(total), np.nan)
     if usable.any():
         filled = np.where(absent, 0.0, excess)[:, usable]
-        scores[usable] = formula(SampleExcess(filled, mass[:, usable] / total[usable]))
+        scores[usable] = formula(SampleExcess(filled, mass[:, usable] / total[usable], levels))
     return scores
 
 
-def _warn_of_gaps(table: Table, level: float | Floats) -> None:
-    """Warn of rows that have returns but no threshold."""
-    if isinstance(level, np.ndarray):
-        lacking = np.isnan(level) & ~np.isnan(table.values).all(axis=1)
-        if lacking.any():
-            warn(f"{describe_gaps(lacking, table.rows)}; skipped those rows", DataWarning)
-
-
-def warn_of_mismatch(table: Table, threshold: Threshold, level: float | Floats) -> None:
-    """Warn if the returns and the threshold do not seem to belong together."""
-    values = table.values
+def checked_levels(
+    threshold: Threshold,
+    table: Table,
+    periods_per_year: float | None,
+    probabilities: Floats | None = None,
+) -> Floats:
+    """Resolve a threshold by column, and warn if it does not seem to suit the returns."""
+    threshold, values = as_threshold(threshold), table.values
+    levels = resolve_by_column(threshold, table, periods_per_year)
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if not np.isnan(lowest):
-        warn_if_far_out(threshold, lowest, highest)
-    _warn_of_gaps(table, level)
-    # Levels are a fair input when the threshold is a level too, as with wealth against 1.
-    if np.all(np.nan_to_num(level) < lowest) and (prices := price_columns(values)).any():
-        warn(describe_prices(table.columns[prices]), DataWarning)
+        warn_of_threshold(threshold, table, (lowest, highest), periods_per_year)
+    unknown = np.isnan(levels)
+    if unknown.any() and (lacking := not_blank(np.where(unknown, values, np.nan))).any():
+        warn(f"{describe_gaps(lacking, table.rows)}; skipped those rows", DataWarning)
+    # Other units are fair when the threshold is in them too, as with wealth against 1.
+    level = np.fmax.reduce(np.abs(levels), axis=None)
+    if not (level > _OTHER_UNITS and level >= lowest):
+        warn_of_units(table, probabilities)
+    return levels

@@ -10,12 +10,10 @@ import pandas as pd
 
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import describe
-from omegaopt.data.frequency import check_periods_per_year, infer_periods_per_year
-from omegaopt.data.labels import show_label
 from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold
-from omegaopt.data.units import describe_prices, price_columns
-from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.data.units import warn_of_units
+from omegaopt.errors import InputError
 from omegaopt.measures.core.direction import unbound
 from omegaopt.measures.core.excess import Score
 
@@ -23,30 +21,10 @@ Measure: TypeAlias = Callable[..., Score]
 
 
 def read_funds(x: Any) -> Table:
-    """Read returns, with a warning for columns that seem to hold prices."""
+    """Read returns, with a warning for columns that seem to hold prices or percentages."""
     table = as_finite_table(x)
-    if (prices := price_columns(table.values)).any():
-        warn(describe_prices(table.columns[prices]), DataWarning)
+    warn_of_units(table)
     return table
-
-
-def check_time_order(rows: pd.Index) -> None:
-    """Refuse dates that do not run forwards. Other labels are taken in the order given."""
-    if rows.inferred_type == "string" and rows.str.match(r"\d{4}-\d\d").all():
-        is_dated = True  # ISO dates sort as text
-    else:
-        is_dated = rows.inferred_type in ("datetime64", "datetime", "date", "period")
-    if is_dated and not rows.is_monotonic_increasing:
-        at = int(np.argmin(rows[1:] >= rows[:-1]))
-        raise InputError(
-            f"the dates are out of order: {show_label(rows[at + 1])} follows "
-            f"{show_label(rows[at])}; sort the returns with sort_index()"
-        )
-
-
-def periods_in_year(rows: pd.Index, periods_per_year: float | None) -> float:
-    """Return the frequency that the caller gave, or else that of the dates."""
-    return check_periods_per_year(periods_per_year) or infer_periods_per_year(rows)
 
 
 def by_column(scores: Floats, table: Table) -> Score:
@@ -70,12 +48,12 @@ def name_of(measure: Measure) -> str:
 class MeasureCall:
     """A measure, called with whichever of a threshold and a frequency it takes."""
 
-    def __init__(self, measure: Measure, rows: pd.Index, periods_per_year: float | None) -> None:
+    def __init__(self, measure: Measure, periods_per_year: float | None) -> None:
         if not callable(measure):
             raise InputError(
                 f"a measure must be a function such as measures.omega, not {describe(measure)}"
             )
-        self._measure, self._name = measure, name_of(measure)
+        self.measure, self._name = measure, name_of(measure)
         self._options: dict[str, float] = {}
         fixed = measure.keywords if isinstance(measure, partial) else {}
         if fixed.keys() & {"threshold", "benchmark", "probabilities"}:
@@ -87,18 +65,19 @@ class MeasureCall:
         second = list(parameters.values())[1:2]
         self._by_keyword = "threshold" in parameters
         self.takes_threshold = self._by_keyword or any(p.kind < p.KEYWORD_ONLY for p in second)
-        # Without a threshold to convert, a measure takes the frequency only to annualise.
-        needed = periods_per_year is not None or not self.takes_threshold
-        if needed and "periods_per_year" in parameters.keys() - fixed.keys():
-            self._options["periods_per_year"] = periods_in_year(rows, periods_per_year)
+        takes_frequency = "periods_per_year" in parameters.keys() - fixed.keys()
+        #: Without a threshold to convert, a measure takes the frequency only to annualise.
+        self.annualises = takes_frequency and not self.takes_threshold
+        if takes_frequency and periods_per_year is not None:
+            self._options["periods_per_year"] = periods_per_year
 
     def __call__(self, x: pd.DataFrame, threshold: Threshold) -> Floats:
         """Return one score for each column."""
         if self._by_keyword:
-            scores = self._measure(x, threshold=threshold, **self._options)
+            scores = self.measure(x, threshold=threshold, **self._options)
         else:
             arguments = (x, threshold) if self.takes_threshold else (x,)
-            scores = self._measure(*arguments, **self._options)
+            scores = self.measure(*arguments, **self._options)
         if np.shape(scores) != (x.shape[1],):
             raise InputError(
                 f"{self._name} must give one number for each column of a DataFrame; "

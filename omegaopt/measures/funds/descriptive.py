@@ -9,9 +9,10 @@ from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_count
 from omegaopt.data.labels import check_labels, list_labels
 from omegaopt.data.table import as_table, as_vector
+from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.excess import NEGLIGIBLE
-from omegaopt.measures.funds.common import check_time_order, read_funds
+from omegaopt.measures.funds.common import read_funds
 
 _ROUNDING = 1e-8  # allowed in the symmetry and diagonal of a correlation matrix
 
@@ -29,7 +30,7 @@ def describe(x: Any, *, lag: int = 1) -> pd.Series | pd.DataFrame:
     [0.01, 0.02, -1.5]
     """
     table, lag = read_funds(x), check_count(lag, "lag")
-    check_time_order(table.rows[::-1] if table.rows.is_monotonic_decreasing else table.rows)
+    check_time_order(table.rows, or_reversed=True)
     frame = pd.DataFrame(table.values, columns=table.columns)
     count, mean, centred = frame.count(), frame.mean(), _centre(frame)
     m2, m3, m4 = ((centred**power).mean() for power in (2, 3, 4))

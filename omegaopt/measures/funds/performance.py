@@ -7,8 +7,11 @@ import pandas as pd
 
 from omegaopt.arrays import Floats
 from omegaopt.data.labels import show_label
-from omegaopt.data.table import Table, as_finite_table
+from omegaopt.data.plausibility import warn_of_overlap
+from omegaopt.data.table import Table, as_table
 from omegaopt.data.threshold import Threshold
+from omegaopt.data.timeline.frequency import periods_by_column
+from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import InputError
 from omegaopt.measures.core.direction import risk
 from omegaopt.measures.core.excess import Excess, Score
@@ -16,8 +19,6 @@ from omegaopt.measures.core.scoring import score
 from omegaopt.measures.funds.common import (
     by_column,
     by_row,
-    check_time_order,
-    periods_in_year,
     read_funds,
 )
 
@@ -25,7 +26,7 @@ from omegaopt.measures.funds.common import (
 def annual_return(x: Any, *, periods_per_year: float | None = None) -> Score:
     """Compute the compound yearly return, ``prod(1 + x) ** (n / T) - 1``, of T returns.
 
-    The dates give n, the periods in a year, unless `periods_per_year` does.
+    Each column's own dates give n, the periods in a year, unless `periods_per_year` does.
 
     Examples
     --------
@@ -33,7 +34,7 @@ def annual_return(x: Any, *, periods_per_year: float | None = None) -> Score:
     0.21
     """
     table = read_funds(x)
-    periods = periods_in_year(table.rows, periods_per_year)
+    periods = _periods(table, periods_per_year)
     count = np.count_nonzero(~np.isnan(table.values), axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
         return by_column(np.expm1(_log_growth(table).sum(axis=0) / count * periods), table)
@@ -43,15 +44,16 @@ def annual_return(x: Any, *, periods_per_year: float | None = None) -> Score:
 def annual_volatility(x: Any, *, periods_per_year: float | None = None) -> Score:
     """Compute the yearly volatility, ``sd(x) sqrt(n)``, with divisor T - 1.
 
-    The dates give n, the periods in a year, unless `periods_per_year` does.
+    Each column's own dates give n, the periods in a year, unless `periods_per_year` does.
 
     Examples
     --------
     >>> round(annual_volatility([-0.01, 0.01, 0.03], periods_per_year=4), 6)
     0.04
     """
-    periods = periods_in_year(as_finite_table(x).rows, periods_per_year)
-    return score(lambda e: e.deviation() * periods**0.5, x, 0.0, None, None)
+    table = as_table(x, "returns")
+    deviation = np.atleast_1d(score(lambda e: e.deviation(), x, 0.0, None, None))
+    return by_column(deviation * _periods(table, periods_per_year) ** 0.5, table)
 
 
 def drawdowns(x: Any) -> pd.Series | pd.DataFrame:
@@ -108,6 +110,13 @@ def tracking_error(
         return e.deviation() if centred else np.hypot(e.mean(), e.deviation())
 
     return score(formula, x, benchmark, probabilities, periods_per_year)
+
+
+def _periods(table: Table, periods_per_year: float | None) -> Floats:
+    periods = periods_by_column(table.values, table.rows, periods_per_year)
+    if periods_per_year is None:
+        warn_of_overlap(table)
+    return periods
 
 
 def _log_growth(table: Table) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 from omegaopt.data.labels import list_labels
 from omegaopt.data.table import as_finite_table, as_table
 from omegaopt.data.threshold import Threshold
+from omegaopt.data.timeline.frequency import check_periods_per_year
 from omegaopt.errors import InputError
 from omegaopt.measures.core.direction import is_risk
 from omegaopt.measures.funds.common import Measure, MeasureCall, name_of
@@ -148,9 +149,9 @@ def rank(
     """
     table, measures = as_finite_table(x), _by_name(by)
     frame = pd.DataFrame(table.values, table.rows, table.columns, copy=False)
+    periods = check_periods_per_year(periods_per_year)
     scores = {
-        name: MeasureCall(measure, table.rows, periods_per_year)(frame, threshold)
-        for name, measure in measures.items()
+        name: MeasureCall(measure, periods)(frame, threshold) for name, measure in measures.items()
     }
     risks = [name for name, measure in measures.items() if is_risk(measure)]
     return Ranking(pd.DataFrame(scores, table.columns), (*risks, *_as_names(lowest_first)))

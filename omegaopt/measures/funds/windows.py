@@ -1,6 +1,6 @@
 """Any measure through time, on a moving or a growing window."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,22 +8,28 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_count
-from omegaopt.data.frequency import check_periods_per_year
 from omegaopt.data.table import Table, as_finite_table
-from omegaopt.data.threshold import Threshold, resolve_threshold
+from omegaopt.data.threshold import Threshold, resolve_by_column
+from omegaopt.data.timeline.frequency import check_periods_per_year, periods_by_column
+from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import InputError, collecting
 from omegaopt.measures.core.direction import unbound
 from omegaopt.measures.funds.common import (
     Measure,
     MeasureCall,
     by_row,
-    check_time_order,
     name_of,
 )
 from omegaopt.measures.funds.sums import SUMMABLE, score_by_sums, window_sums
 from omegaopt.measures.ratios import utility_omega
 
 _BLOCK = 2**18  # values scored in one call, which bounds the memory in use
+
+
+class _Windows(NamedTuple):
+    rows: int
+    first_row: int
+    min_periods: int
 
 
 def rolling(
@@ -108,14 +114,35 @@ def _scan(
     check_time_order(table.rows)
     if check_count(min_periods, "min_periods") > window:
         raise InputError(f"min_periods is {min_periods}, but no window has over {window} rows")
-    call = MeasureCall(measure, table.rows, periods_per_year)
-    level = resolve_threshold(threshold, table.rows, check_periods_per_year(periods_per_year))
-    if np.any(level) and not call.takes_threshold:
+    periods = check_periods_per_year(periods_per_year)
+    call = MeasureCall(measure, periods)
+    levels = resolve_by_column(threshold, table, periods)
+    if np.any(levels) and not call.takes_threshold:
         raise InputError(f"{name_of(measure)} takes no threshold; leave it out")
     # One call on the whole history raises each error and warning once, in the caller's labels.
     call(pd.DataFrame(table.values, table.rows, table.columns, copy=False), threshold)
+    # Windows lose their dates, so each column takes its own frequency and threshold along.
+    frequencies: list[float | None] = [periods]
+    if call.annualises:
+        frequencies = periods_by_column(table.values, table.rows, periods).tolist()
+    parts = []
+    for part, values in enumerate(np.hsplit(table.values, max(len(frequencies), len(levels.T)))):
+        level = levels.T[part % len(levels.T)]
+        parts.append(
+            _score_windows(
+                MeasureCall(measure, frequencies[part % len(frequencies)]),
+                values,
+                level if len(level) > 1 else float(level[0]),
+                _Windows(window, first_row, min_periods),
+            )
+        )
+    return np.hstack(parts)
 
-    values = table.values
+
+def _score_windows(
+    call: MeasureCall, values: Floats, level: float | Floats, windows: _Windows
+) -> Floats:
+    measure, (window, first_row, min_periods) = call.measure, windows
     count = window_sums(~np.isnan(values - np.reshape(level, (-1, 1))), window)
     pending = count >= min_periods
     pending[:first_row] = False

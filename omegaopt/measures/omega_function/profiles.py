@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats
-from omegaopt.data.threshold import Threshold, resolve_threshold
+from omegaopt.data.threshold import Threshold
 from omegaopt.distributions import Distribution
 from omegaopt.distributions.wrapped import Discrete
 from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import NEGLIGIBLE
 from omegaopt.measures.core.laws import SMALLEST, warn_of_underflow
-from omegaopt.measures.core.scoring import read_law, read_sample, warn_of_mismatch
+from omegaopt.measures.core.scoring import checked_levels, read_law, read_sample
 
 _TAILS = np.geomspace(1e-12, 0.02, 22)
 _QUANTILES = np.concatenate([_TAILS, np.linspace(0.04, 0.96, 47), 1 - _TAILS[::-1]])
@@ -167,9 +167,7 @@ def read_profiles(x: Any, probabilities: Any, benchmark: Threshold | None = None
     table, weights = read_sample(x, probabilities)
     values = table.values
     if benchmark is not None:
-        level = resolve_threshold(benchmark, table.rows, None)
-        warn_of_mismatch(table, benchmark, level)
-        values = values - np.reshape(level, (-1, 1))
+        values = values - checked_levels(benchmark, table, None)
     each: list[Profile] = [SampleProfile(column, weights) for column in values.T]
     return Profiles(each, None if table.is_vector else table.columns)
 

@@ -48,6 +48,7 @@ def test_outcomes_and_probabilities_of_very_different_sizes(outcomes, losses):
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1e-5, 1e2, 1e100])
+@pytest.mark.filterwarnings("ignore:.*may be in percent")
 def test_scale_does_not_matter(scale):
     returns = factor_returns(100, 6, mean=0.0)
     assert_allclose(measures.stutzer_ratio(scale * returns), measures.stutzer_ratio(returns), 1e-11)

@@ -39,6 +39,7 @@ def test_normal_law(law):
 
 @pytest.mark.parametrize("level", [0.75, 0.8, 0.9, 0.95])
 @pytest.mark.parametrize("measure", [m.value_at_risk, m.conditional_value_at_risk])
+@pytest.mark.filterwarnings("ignore:.*may be in percent")
 def test_a_discrete_law_is_like_its_sample(measure, level):
     expected = measure(np.arange(-10, 10), level=level)
     assert measure(stats.randint(-10, 10), level=level) == pytest.approx(expected)

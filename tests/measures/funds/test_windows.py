@@ -111,6 +111,7 @@ def test_bad_input(awkward, call, message):
         call(awkward)
 
 
+@pytest.mark.filterwarnings("ignore:.*may be in percent")
 def test_a_utility_sees_the_benchmark_itself():
     x = factor_returns(20, 3)
     benchmark = x.pop("A0")

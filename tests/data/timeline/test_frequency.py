@@ -1,7 +1,8 @@
+import numpy as np
 import pandas as pd
 import pytest
 
-from omegaopt.data.frequency import infer_periods_per_year
+from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.errors import InputError
 
 
@@ -19,7 +20,16 @@ def dates(freq, periods=40, start="2021-01-04", **options):
         (dates(pd.offsets.CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu")), 252),
         (dates("D"), 365),
         (dates("D", 12), 365),
+        (dates("B", 400)[np.random.default_rng(0).random(400) > 0.4], 252),
+        (dates("D", 400)[np.random.default_rng(0).random(400) > 0.3], 365),
         (dates("W-FRI"), 52),
+        (dates("2W-FRI"), 26),
+        (dates("SME"), 24),
+        (dates("SMS"), 24),
+        (dates("4W-FRI"), 13),
+        (dates("ME", 3), 12),
+        (dates("ME").strftime("%d %b %Y"), 12),
+        (dates("ME").strftime("%Y%m").astype(int), 12),
         (dates("BME")[::-1], 12),
         (dates("ME").delete([3, 9]), 12),
         (pd.Index(dates("ME").date), 12),
@@ -29,7 +39,7 @@ def dates(freq, periods=40, start="2021-01-04", **options):
     ],
 )
 def test_frequency(index, expected):
-    assert infer_periods_per_year(index) == expected
+    assert periods_in_year(index) == expected
 
 
 @pytest.mark.parametrize(
@@ -46,4 +56,4 @@ def test_frequency(index, expected):
 )
 def test_nothing_is_assumed(index):
     with pytest.raises(InputError, match="periods_per_year="):
-        infer_periods_per_year(index)
+        periods_in_year(index)

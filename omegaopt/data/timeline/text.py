@@ -7,11 +7,9 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.frequency import infer_periods_per_year
+from omegaopt.data.timeline.spacing import frequency_of
 from omegaopt.errors import InputError
 from omegaopt.messages import option
-
-LONGEST_HOLIDAY = pd.Timedelta(days=12)
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
 _MONTH_STEMS = (
@@ -48,14 +46,6 @@ def is_written_date(text: str) -> bool:
 def is_digit_date(text: str) -> bool:
     """Tell whether digits could be a year, YYYYMM, YYYYMMDD, a serial number or Unix time."""
     return bool(_DIGITS.fullmatch(text.removesuffix(".0")))
-
-
-def periods_per_year(dates: pd.Index) -> float | None:
-    """Return the frequency of evenly spaced dates, and None for any others."""
-    try:
-        return infer_periods_per_year(dates)
-    except InputError:
-        return None
 
 
 def parse_dates(labels: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.DatetimeIndex:
@@ -111,7 +101,7 @@ def _regularity(dates: pd.DatetimeIndex) -> int:
     gaps = np.diff(dates.unique().sort_values()) / np.timedelta64(1, "D")
     if (gaps <= _LONG_WEEKEND).all():
         return 2
-    if periods_per_year(dates) is None:
+    if frequency_of(dates) is None:
         return 0
     return 2 if gaps.max() <= 1.5 * np.median(gaps) else 1
 

@@ -1,0 +1,1 @@
+"""One notion of the rows' dates, frequency, order and alignment, for every entry point."""
