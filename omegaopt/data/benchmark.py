@@ -32,7 +32,8 @@ def as_benchmark(benchmark: object, what: str) -> Benchmark:
 def benchmark_returns(benchmark: Benchmark, panel: Panel, what: str) -> Floats:
     """Return the benchmark's return in each possible scenario."""
     if isinstance(benchmark, pd.Series) and not _holds_weights(benchmark, panel):
-        returns = align(benchmark, panel.index, what)
+        returns = align(benchmark, panel.index, what, panel.periods_per_year)
+        panel.warn_of_benchmark(benchmark)
     else:
         weights = as_mapping(benchmark, what)
         returns = panel.values @ panel.spread(weights, what)

@@ -16,7 +16,7 @@ from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import Table, as_table, not_blank, reject_infinities
 from omegaopt.data.threshold import Threshold, by_label, describe_gaps, resolve_threshold
-from omegaopt.data.timeline.frequency import check_periods_per_year
+from omegaopt.data.timeline.frequency import check_periods_per_year, frequency_despite_holes
 from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.data.units import check_units
 from omegaopt.errors import InputError
@@ -41,7 +41,7 @@ class Panel:
     probabilities : ndarray
         One per row, summing to 1. Some may be zero.
     periods_per_year : float or None
-        As the caller gave it.
+        As the caller gave it, or as the dates did before holes made them uneven.
     effective_rows : float
         How many equally likely rows would tell as much. A resample leaves it as it was.
     lowest, highest : float
@@ -72,6 +72,16 @@ class Panel:
         """The returns with their labels."""
         return Table(self.values, self.index, self.assets, is_vector=False)
 
+    def possible(self, by_row: Any) -> Any:
+        """Keep the rows that have a probability above zero. A number stays as it is."""
+        if self.probabilities.all() or not np.ndim(by_row):
+            return by_row
+        return by_row[self.probabilities > 0]
+
+    def warn_of_benchmark(self, threshold: Threshold) -> None:
+        """Warn if a threshold or benchmark seems to be in other units than the returns."""
+        warn_of_threshold(threshold, self.table, (self.lowest, self.highest), self.periods_per_year)
+
     def spread(self, numbers: Mapping[Any, float], what: str, default: float = 0.0) -> Floats:
         """Lay numbers by asset out in the order of the columns, checking their labels."""
         if not numbers:
@@ -85,7 +95,7 @@ class Panel:
     def with_threshold(self, threshold: Threshold) -> "Panel":
         """Return the same rows under another threshold, which must cover them all."""
         level = self.per_period(threshold, "the threshold")
-        warn_of_threshold(threshold, self.table, (self.lowest, self.highest), self.periods_per_year)
+        self.warn_of_benchmark(threshold)
         return replace(self, threshold=level)
 
     def per_period(self, rate: Threshold, what: str) -> float | Floats:
@@ -118,6 +128,8 @@ def prepare_panel(
     if not math.isfinite(extremes[1] - extremes[0]):
         reject_infinities(table, "returns")
         rows = not_blank(table.values)
+        if periods_per_year is None and missing == "overlap":
+            periods_per_year = frequency_despite_holes(table.values, table.rows)
     if (len(table.rows) if rows is None else rows.sum()) < FEWEST_ROWS:
         raise InputError(
             f"returns have only one row; give at least {FEWEST_ROWS}, "

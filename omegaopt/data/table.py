@@ -80,9 +80,11 @@ def as_vector(data: Any, what: str) -> Floats:
     return table.values[:, 0]
 
 
-def align(series: pd.Series, rows: pd.Index, what: str) -> Floats:
+def align(
+    series: pd.Series, rows: pd.Index, what: str, periods_per_year: float | None = None
+) -> Floats:
     """Return the series' return over each row's period; NaN where it has none."""
-    return over_periods(as_vector(series, what), series.index, rows, what)
+    return over_periods(as_vector(series, what), series.index, rows, what, periods_per_year)
 
 
 def as_series(data: Any, what: str) -> Any:

@@ -89,6 +89,7 @@ class Plan:
 
     def options(self, returns: pd.DataFrame, periods_per_year: float | None) -> dict[str, Any]:
         """Return the keyword options of `backtest`, and say which were chosen for the user."""
+        returns = returns.dropna(how="all")
         rows, assets = returns.shape
         periods = known_frequency(returns.index, periods_per_year)
         window = default_window(rows, assets, periods) if self.window is None else self.window

@@ -112,15 +112,16 @@ class Source:
                 "margin over the benchmark, such as 3%/yr."
             )
         threshold: Threshold = given or 0.0
-        columns, assets, notes = self._read()
-        columns = self._between_dates(columns)
+        whole, assets, notes = self._read()
+        columns = self._between_dates(whole)
         if self.assets:
             named = ([text] if text in columns else parse_list(text) for text in self.assets)
             assets = list(dict.fromkeys(name for names in named for name in names))
             check_labels(assets, columns.columns, "--assets")
         if self.benchmark is not None:
             check_labels([self.benchmark], columns.columns, "--benchmark")
-            threshold, margin = columns[self.benchmark], ""
+            # A finer benchmark's days before --start belong to the first period.
+            threshold, margin = whole[self.benchmark], ""
             if isinstance(given, Annual):
                 threshold, margin = replace(given, over=threshold), f" plus {given.name}"
             assets = [asset for asset in assets if asset != self.benchmark]

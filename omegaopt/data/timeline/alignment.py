@@ -6,9 +6,18 @@ import pandas as pd
 from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.data.labels import list_labels, same_labels, show_label
 from omegaopt.data.timeline.dates import Timeline, next_trading_day, read_dates
-from omegaopt.data.timeline.frequency import SPARSER
-from omegaopt.data.timeline.spacing import CALENDAR_DAYS, NAMES, SLACK_DAYS, TRADING_DAYS, Days
+from omegaopt.data.timeline.spacing import (
+    CALENDAR_DAYS,
+    NAMES,
+    SLACK_DAYS,
+    TRADING_DAYS,
+    Days,
+    weekdays,
+)
 from omegaopt.errors import DataWarning, InputError, warn
+
+#: Frequencies within this share of each other are the same, as 250 and 260 days are to 252.
+_SAME = 0.05
 
 
 class UnmatchedError(InputError):
@@ -46,27 +55,41 @@ def looked_up(values: Floats, labels: pd.Index, rows: pd.Index, what: str) -> Fl
 
 
 def over_periods(
-    values: Floats, labels: pd.Index, rows: pd.Index, what: str, *, average: bool = False
+    values: Floats,
+    labels: pd.Index,
+    rows: pd.Index,
+    what: str,
+    periods_per_year: float | None = None,
+    *,
+    average: bool = False,
 ) -> Floats:
     """Return the return over each row's period; NaN where that is not wholly covered.
 
-    Finer returns are compounded, or with `average` their geometric mean is taken.
+    Finer returns are compounded, or with `average` their geometric mean is taken. Rows that
+    are said to be of the labels' own frequency are a sample, such as Mondays, and match by date.
     """
     known = ~np.isnan(values)
     if same_labels(labels, rows) and (known.all() or not rows.is_unique):
         return values
+    if isinstance(labels, pd.DatetimeIndex):
+        known &= labels.notna()
     ours, theirs = Timeline.of(rows), Timeline.of(labels[known])
     if ours is None or theirs is None or not labels.is_unique or _is_a_run(rows, labels[known]):
         return looked_up(values, labels, rows, what)
     _refuse_coarser(ours, theirs, what)
+    if periods_per_year and abs(periods_per_year / (theirs.periods or np.inf) - 1) < _SAME:
+        return looked_up(values, labels, rows, what)
     if ours.periods is None or not (theirs.is_intraday or (theirs.periods or 0) > ours.periods):
-        if ours.step > SPARSER * theirs.step:
+        if ours.step > 1.5 * theirs.step:
             _report_uneven(ours, theirs, what)
         return looked_up(values, labels, rows, what)
     growth = 1 + values[known][np.argsort(_times(labels[known]), kind="stable")]
     by_period = _compound(growth, _days(labels[known]), ours, what, average)
     if np.isnan(by_period).all():
         raise _unmatched(labels, rows, what)
+    if not average:
+        _warn_of_holes(ours, ~np.isnan(by_period), theirs, labels[~known].dropna(), what)
+    _warn_of_early_days(ours, what)
     return np.append(by_period, np.nan)[_find(_times(rows), ours.times)]
 
 
@@ -138,6 +161,42 @@ def _warn_of_first_days(ours: Timeline, theirs: Timeline, what: str) -> None:
         warn(
             f"to match {what} with the returns, each first of a month in {whose} was taken to "
             "start its period; if it ends the period, move those dates back a day",
+            DataWarning,
+        )
+
+
+def _warn_of_early_days(ours: Timeline, what: str) -> None:
+    """Doubt Mondays and first trading days, with which some vendors start a period."""
+    days = ours.days
+    if ours.periods == 52:
+        early = weekdays(days) == 0
+    else:
+        early = (days - days.astype("M8[M]")).astype(int) < SLACK_DAYS
+    if early.mean() > 0.6 and not ours.is_dated_at_start:
+        warn(
+            f"the {_name(ours)} returns are dated early in their period, and {what} was compounded "
+            "up to each date; if the dates start the periods, move them to the last day",
+            DataWarning,
+        )
+
+
+def _warn_of_holes(
+    ours: Timeline, used: Mask, theirs: Timeline, blank: pd.Index, what: str
+) -> None:
+    """Compounding takes a day without a return for a holiday. Doubt a blank, or a whole week."""
+    days = theirs.days
+    holes = days[:-1][np.busday_count(days[:-1], days[1:]) > 5] + 1
+    if theirs.step > SLACK_DAYS:
+        holes = holes[:0]
+    if len(blank) and theirs.step <= SLACK_DAYS:
+        blanks = np.setdiff1d(_days(blank), np.append(days, ours.days))
+        holes = np.union1d(holes, blanks[np.is_busday(blanks) & (blanks > days[0])])
+    period = np.searchsorted(ours.ends, holes).clip(max=len(used) - 1)
+    holes = holes[used[period] & (holes > ours.starts[period]) & (holes <= ours.ends[period])]
+    if len(holes):
+        warn(
+            f"{what} has gaps at {list_labels(pd.DatetimeIndex(holes))}, which were compounded as "
+            "holidays; if it moved then, fill those returns in",
             DataWarning,
         )
 

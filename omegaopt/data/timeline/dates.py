@@ -156,6 +156,7 @@ def next_trading_day(days: Days, direction: int) -> Days:
     """Step forwards (+1) or back (-1) to a weekday that is not New Year's Day."""
     years = np.unique(days.astype("M8[Y]"))
     holidays = np.append(years, years + 1).astype("M8[D]")
+    holidays += weekdays(holidays) == 6  # On a Sunday, it is kept on the Monday.
     return np.busday_offset(
         days, direction, "backward" if direction > 0 else "forward", holidays=holidays
     )

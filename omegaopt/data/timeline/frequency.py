@@ -11,7 +11,7 @@ from omegaopt.messages import mention, option
 
 #: Uneven dates whose usual gap is this many times another's are not of its frequency.
 SPARSER = 2.5
-_FEWEST_DATES = 3
+_FEWEST_DATES = 2
 
 
 def check_periods_per_year(periods_per_year: float | None) -> float | None:
@@ -59,6 +59,14 @@ def own_rows(values: Floats, rows: pd.Index) -> list[Mask]:
             masks[column.tobytes()] = column if differs else every
     found = [masks[column.tobytes()] for column in present.T]
     return found if len(masks) > 1 else found[:1]
+
+
+def frequency_despite_holes(values: Floats, rows: pd.Index) -> float | None:
+    """Return the columns' shared frequency, if holes hide it in the rows that they all have."""
+    if known_frequency(rows[~np.isnan(values).any(axis=1)]):
+        return None
+    found = {known_frequency(rows[own]) for own in own_rows(values, rows)}
+    return found.pop() if len(found) == 1 else None
 
 
 def periods_by_column(values: Floats, rows: pd.Index, periods_per_year: float | None) -> Floats:

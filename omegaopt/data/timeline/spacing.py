@@ -29,6 +29,10 @@ NAMES = {
 _GAPS = {52: (5, 9), 26: (11, 19), 12: (26, 35), 4: (85, 97), 2: (176, 189), 1: (358, 372)}
 # Two frequencies share each of these ranges; the mean gap tells them apart.
 _FORTNIGHT_OR_MORE, _FOUR_WEEKS_OR_MORE = 14.6, 29
+#: Every fourth trading day is usually six days on, but never a week on average.
+_WEEK_OR_MORE = 6.5
+#: So many long gaps in a row are no holes: the series was slower then.
+_SLOWER_STRETCH = 7
 
 
 def frequency_of(dates: pd.Index) -> float | None:
@@ -47,7 +51,9 @@ def frequency_of_days(days: Days) -> float | None:
     def mostly_between(fewest: int, most: int) -> bool:
         # By time as well as by count, or a daily tail would outvote years of monthly rows.
         inside = gaps[(gaps >= fewest) & (gaps <= most)]
-        return bool(len(inside) > 0.6 * len(gaps) and inside.sum() > 0.5 * gaps.sum())
+        if not (len(inside) > 0.6 * len(gaps) and inside.sum() > 0.5 * gaps.sum()):
+            return False
+        return b"\1" * _SLOWER_STRETCH not in (gaps > most).tobytes()
 
     # Most gaps are a day; with many holidays, and rows enough to show it, a third are.
     if np.mean(gaps == 1) > (1 / 3 if len(gaps) > LONGEST_HOLIDAY else 1 / 2):
@@ -60,6 +66,8 @@ def frequency_of_days(days: Days) -> float | None:
     for periods, (fewest, most) in _GAPS.items():
         if mostly_between(fewest, most):
             mean = gaps[(gaps >= fewest) & (gaps <= most)].mean()
+            if periods == 52 and mean < _WEEK_OR_MORE and len(gaps) > _SLOWER_STRETCH:
+                return None
             if periods == 26 and mean > _FORTNIGHT_OR_MORE:
                 return 24.0
             four_weekly = periods == 12 and mean < _FOUR_WEEKS_OR_MORE and len(gaps) > 1

@@ -124,3 +124,65 @@ def test_any_step_works_or_is_refused(step):
         assert "not a calendar frequency" in result
     else:
         assert result.returns.tolist() == pytest.approx(returns[12:].tolist())
+
+
+@pytest.mark.parametrize(
+    ("freq", "periods", "pick"), [("ME", 12, "month"), ("B", 252, "day_of_week")]
+)
+def test_a_regular_sample_is_matched_by_date_at_the_frequency_given(freq, periods, pick):
+    fund, benchmark = series(freq), series(freq, seed=1)
+    sample = fund[getattr(fund.index, pick) == 1]
+    expected = m.omega((sample - benchmark).dropna().to_numpy())
+    assert m.omega(sample, benchmark, periods_per_year=periods) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("spoil", [lambda x, at: x.mask(at), lambda x, at: x[~at]])
+def test_a_hole_in_a_finer_benchmark_is_reported(spoil):
+    daily = series("B")
+    holed = spoil(daily, (daily.index >= "2016-02-02") & (daily.index <= "2016-02-08"))
+    with pytest.warns(oo.DataWarning, match="gaps at 2016-02-02"):
+        align(holed, compounded(daily, "ME").index, "the benchmark")
+
+
+@pytest.mark.parametrize("freq", ["W-MON", "BMS"])
+def test_dates_that_may_start_their_period_are_reported(freq):
+    with pytest.warns(oo.DataWarning, match="dated early in their period"):
+        align(series("B"), series(freq).index[2:], "the benchmark")
+
+
+def test_two_day_returns_beside_a_daily_benchmark_are_reported():
+    daily = series("B")
+    with pytest.warns(oo.DataWarning, match="finer dates"):
+        align(daily, daily.index[::2], "the benchmark")
+
+
+def test_a_benchmark_may_start_after_new_years_monday_and_have_an_undated_row():
+    daily = series("B", "2017-01-03", "2017-12-29")
+    monthly = compounded(daily, "ME")
+    undated = pd.concat([daily, pd.Series([0.5], pd.DatetimeIndex([pd.NaT]))])
+    np.testing.assert_allclose(align(undated, monthly.index, "the benchmark"), monthly)
+
+
+@pytest.mark.parametrize(
+    "returns",
+    [series("B")[::4], pd.concat([series("ME")[:"2015"], series("B")["2016":]])],
+    ids=["every fourth day", "monthly then daily"],
+)
+def test_no_frequency_is_guessed_for_dates_that_only_resemble_one(returns):
+    with pytest.raises(oo.InputError, match="periods_per_year"):
+        m.annual_volatility(returns)
+
+
+def test_scattered_holes_leave_the_table_its_frequency():
+    returns = oo.datasets.stocks().copy()
+    returns.loc[np.random.default_rng(0).random(len(returns)) < 0.45, "XRX"] = np.nan
+    with pytest.warns(oo.DataWarning, match="missing"):
+        best = oo.optimize(returns, oo.Omega(oo.annual(0.05)))
+    expected = oo.optimize(returns.dropna().to_numpy(), oo.Omega(1.05 ** (1 / 12) - 1))
+    assert best.value == pytest.approx(expected.value, rel=1e-9)
+
+
+def test_a_tracked_benchmark_in_percent_is_reported():
+    returns, market = oo.datasets.stocks(), oo.datasets.benchmarks().iloc[:, 0]
+    with pytest.warns(oo.DataWarning, match="percentages"):
+        oo.optimize(returns, oo.Omega(), [oo.TrackingError(100 * market, 50)])
