@@ -7,6 +7,7 @@ import copy
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -15,20 +16,26 @@ import pandas as pd
 from omegaopt.arrays import Floats
 from omegaopt.data.benchmark import as_benchmark, benchmark_returns
 from omegaopt.data.by_asset import as_mapping
-from omegaopt.data.checks import check_count, check_number
+from omegaopt.data.checks import check_count, check_number, required_parameters
 from omegaopt.data.deviation import check_deviation, deviation_per_period, warn_if_yearly
 from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import warn_of_overlap
-from omegaopt.data.threshold import Annual
-from omegaopt.errors import InputError
+from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label
+from omegaopt.data.timeline.order import check_time_order
+from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.formulations.base.market import Trading
-from omegaopt.formulations.base.rule import Box, MeanFloor, Rows, Rule
+from omegaopt.formulations.base.rule import Box, ReturnFloor, Rows, Rule
 from omegaopt.formulations.cardinality import Cardinality
 from omegaopt.formulations.concentration import NormCap
 from omegaopt.formulations.custom import CustomRule
+from omegaopt.formulations.cvar import TailCap
 from omegaopt.formulations.deviation import DeviationCap
 from omegaopt.formulations.distance import DistanceCap
+from omegaopt.formulations.dominance import Dominance
+from omegaopt.formulations.drawdown import DrawdownCap
+from omegaopt.formulations.omega import omega_floor
 from omegaopt.frozen import ByValue
+from omegaopt.measures.funds.tail import tail_mass
 from omegaopt.wording import between, plain, share, shorten
 
 Limit: TypeAlias = float | Mapping[Any, float | None] | None
@@ -96,6 +103,10 @@ class Constraint(ByValue):
 
     def _as_range(self) -> Self:
         """Return the same rule with a value for each lever that can move."""
+        return self
+
+    def _by_label(self, rows: pd.Index) -> Self:
+        """Tie whatever is given by position to these rows, so that it holds for a part of them."""
         return self
 
     def _suggests_shorts(self) -> bool:
@@ -304,7 +315,7 @@ class MinReturn(Constraint):
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
         floor = panel.per_period(self.mean, "MinReturn's mean")
-        return MeanFloor.at(
+        return ReturnFloor.on_mean(
             floor if isinstance(floor, float) else float(panel.probabilities @ floor)
         )
 
@@ -408,7 +419,7 @@ class MinEffectiveAssets(Constraint):
         check_number(self.count, "MinEffectiveAssets' count", above=0)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return NormCap(self.count**-0.5)
+        return NormCap(self.count**-0.5, len(panel.assets))
 
     def _describe(self, period: str) -> str:
         return f"As spread out as at least {plain(self.count)} equal weights"
@@ -427,7 +438,7 @@ class MaxVolatility(Constraint):
         check_deviation(self.limit, "MaxVolatility's limit")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return DeviationCap(deviation_per_period(self.limit, panel), 0.0)
+        return _deviation_cap(self.limit, panel, 0.0)
 
     def _warn_if_doubtful(self, panel: Panel) -> None:
         super()._warn_if_doubtful(panel)
@@ -458,7 +469,7 @@ class TrackingError(Constraint):
         check_deviation(self.limit, "TrackingError's limit")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return DeviationCap(deviation_per_period(self.limit, panel), self._returns(panel))
+        return _deviation_cap(self.limit, panel, self._returns(panel))
 
     def _warn_if_doubtful(self, panel: Panel) -> None:
         super()._warn_if_doubtful(panel)
@@ -475,18 +486,150 @@ class TrackingError(Constraint):
 
 
 @dataclass(frozen=True, eq=False)
+class MaxCVaR(Constraint):
+    """Keep the mean loss in the worst ``1 - level`` of periods at or below `limit`.
+
+    That is `measures.conditional_value_at_risk` of the returns, net of cost.
+    """
+
+    limit: float
+    level: float = 0.95
+
+    _table = MandateTable("max_cvar", ("limit",), ("level",), suspect=1, repeats=True)
+    _levers = (_LIMIT,)
+
+    def __post_init__(self) -> None:
+        check_number(self.limit, "MaxCVaR's limit")
+        tail_mass(self.level)
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        return TailCap.of(panel.possible(panel.probabilities), tail_mass(self.level), self.limit)
+
+    def _describe(self, period: str) -> str:
+        worst = share(round(1 - self.level, 12))
+        return (
+            f"A mean loss of at most {share(self.limit)} in the worst {worst} of {period}s (CVaR)"
+        )
+
+    def _warn_if_doubtful(self, panel: Panel) -> None:
+        if self.limit >= 1:
+            meant = f"for {self.limit:g}% write {self.limit / 100:g}"
+            warn(
+                f"MaxCVaR's limit of {self.limit:g} is {self.limit:.0%}; {meant}", ConstraintWarning
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class MaxDrawdown(Constraint):
+    """Keep compounded wealth from ever falling more than `limit` below its peak.
+
+    That is `measures.max_drawdown` of the returns, net of cost. It needs the rows in time order,
+    and counts each of them whatever its probability.
+    """
+
+    limit: float
+
+    _table = MandateTable("max_drawdown", ("limit",))
+    _levers = (_LIMIT._replace(loosest=0.9999),)
+
+    def __post_init__(self) -> None:
+        if check_number(self.limit, "MaxDrawdown's limit", above=0) >= 1:
+            raise InputError(
+                f"MaxDrawdown's limit must be below 1, not {self.limit:g}; 20% is 0.2."
+            )
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        check_time_order(panel.index)
+        return DrawdownCap(self.limit, panel.values)
+
+    def _describe(self, period: str) -> str:
+        return f"A drawdown of at most {share(self.limit)}"
+
+
+@dataclass(frozen=True, eq=False)
+class MinOmega(Constraint):
+    """Keep Omega about `threshold` at or above `ratio`, which is at least 1.
+
+    The threshold is given as for an objective, and need not be the objective's.
+    """
+
+    ratio: float
+    threshold: Threshold = 0.0
+
+    _table = MandateTable("min_omega", ("ratio",), ("threshold",), repeats=True, yearly="threshold")
+    _levers = (Lever("ratio", "ratio", -1, plain, loosest=1),)
+
+    def __post_init__(self) -> None:
+        check_number(self.ratio, "MinOmega's ratio", minimum=1)
+        self._keep("threshold", copy.copy(as_threshold(self.threshold)))
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        level = panel.possible(panel.per_period(self.threshold, "MinOmega's threshold"))
+        return omega_floor(panel.possible(panel.probabilities), self.ratio, level)
+
+    def _describe(self, period: str) -> str:
+        about = self.threshold
+        words = _per(about, period) if isinstance(about, float | int | Annual) else _name_of(about)
+        return f"An Omega of at least {plain(self.ratio)} about {words}"
+
+    def _cite(self) -> str:
+        about = self.threshold
+        shown = repr(about) if isinstance(about, float | int | Annual) else _name_of(about)
+        return f"MinOmega({self.ratio:g}, {shown})"
+
+    def _by_label(self, rows: pd.Index) -> Self:
+        return replace(self, threshold=by_label(self.threshold, rows))
+
+    def _warn_if_doubtful(self, panel: Panel) -> None:
+        panel.warn_of_benchmark(self.threshold)
+
+
+@dataclass(frozen=True, eq=False)
+class Dominates(Constraint):
+    """Fall short of no threshold by more, on average, than the benchmark does.
+
+    This is second-order stochastic dominance, of the returns net of cost: no one who is averse to
+    risk prefers the benchmark. So Omega is at least the benchmark's at every threshold up to the
+    portfolio's mean. `benchmark` is a Series of returns, matched by date, or weights by asset.
+    """
+
+    benchmark: pd.Series | Mapping[Any, float]
+
+    _table = MandateTable("dominates", (), ("column", "weights"), suspect=2, repeats=True)
+    _levers = ()
+
+    def __post_init__(self) -> None:
+        self._keep("benchmark", as_benchmark(self.benchmark, "Dominates' benchmark"))
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        returns = benchmark_returns(self.benchmark, panel, "Dominates' benchmark")
+        return Dominance(returns, panel.possible(panel.probabilities))
+
+    def _describe(self, period: str) -> str:
+        return f"No more shortfall than {_name_of(self.benchmark)} below any threshold"
+
+    def _cite(self) -> str:
+        return f"Dominates({_name_of(self.benchmark)})"
+
+    def _warn_if_doubtful(self, panel: Panel) -> None:
+        returns = benchmark_returns(self.benchmark, panel, "Dominates' benchmark")
+        panel.warn_of_benchmark(pd.Series(returns, panel.index[panel.probabilities > 0]))
+
+
+@dataclass(frozen=True, eq=False)
 class Custom(Constraint):
     """Any convex rule, written for cvxpy.
 
     `function` takes the weights as a cvxpy variable, in the order of the columns given, and
-    returns a list of constraints.
+    returns a list of constraints. If it has two required parameters, it also gets the DataFrame
+    of returns being optimised, which in a backtest is the window.
 
     Examples
     --------
     >>> first_leads = Custom(lambda w: [w[0] >= w[1]])
     """
 
-    function: Callable[[Any], Any]
+    function: Callable[..., Any]
 
     _table = None  # It is code.
     _levers = ()
@@ -499,7 +642,13 @@ class Custom(Constraint):
         return f"Custom({getattr(self.function, '__name__', self.function)})"
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return CustomRule(repr(self), self.function, panel.all_assets.isin(panel.assets))
+        function = self.function
+        if required_parameters(function) == 2:
+            frame = pd.DataFrame(panel.values, panel.index, panel.assets)
+            function = partial(
+                _with_returns, function, frame.reindex(columns=panel.all_assets, fill_value=0.0)
+            )
+        return CustomRule(repr(self), function, panel.all_assets.isin(panel.assets))
 
     def _describe(self, period: str) -> str:
         return "A custom rule"
@@ -535,8 +684,21 @@ def kinds_of_constraint() -> list[type[Constraint]]:
     return [kind for kind in Constraint.__subclasses__() if kind.__module__ == __name__]
 
 
+def _with_returns(function: Callable[..., Any], returns: pd.DataFrame, weights: Any) -> Any:
+    return function(weights, returns.copy())
+
+
+def _deviation_cap(limit: float | Annual, panel: Panel, benchmark: float | Floats) -> Rule:
+    returns, probabilities = panel.possible(panel.values), panel.possible(panel.probabilities)
+    return DeviationCap(deviation_per_period(limit, panel), returns, benchmark, probabilities)
+
+
 def _per(limit: float | Annual, period: str) -> str:
     return limit.name if isinstance(limit, Annual) else f"{share(limit)} a {period}"
+
+
+def _name_of(benchmark: object) -> str:
+    return str(getattr(benchmark, "name", None) or "the benchmark")
 
 
 def _label_sum(rule: Group | Linear, members: Iterable[Hashable]) -> str:

@@ -16,8 +16,15 @@ from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Threshold, as_threshold
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.goal import LeastRisk, RiskGoal
+from omegaopt.formulations.cvar import LeastTailRisk, TailRisk
 from omegaopt.formulations.farinelli_tibiletti import UpsideRatio
-from omegaopt.formulations.markowitz import LEAST_VARIANCE, SHARPE, Utility, Volatility
+from omegaopt.formulations.markowitz import (
+    LEAST_VARIANCE,
+    SHARPE,
+    HighestReturn,
+    Utility,
+    Volatility,
+)
 from omegaopt.formulations.omega import OMEGA
 from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.formulations.sortino import SORTINO, KappaRatio
@@ -25,6 +32,7 @@ from omegaopt.formulations.stutzer import STUTZER
 from omegaopt.formulations.worst_case import WorstOmega, WorstShortfall
 from omegaopt.frozen import ByValue
 from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
+from omegaopt.measures.funds.tail import tail_mass
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +156,30 @@ class MinShortfall(ThresholdObjective):
 
     def _formulate(self, panel: Panel) -> RiskGoal:
         return LeastRisk(Shortfall(self.order))
+
+
+@dataclass(frozen=True, eq=False)
+class MinCVaR(Objective):
+    """Minimise the conditional value at risk: the mean loss in the worst ``1 - level`` of rows.
+
+    Its `frontier` is the mean-CVaR frontier.
+    """
+
+    level: float = 0.95
+
+    def __post_init__(self) -> None:
+        tail_mass(self.level)
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return LeastTailRisk(TailRisk(tail_mass(self.level)))
+
+
+@dataclass(frozen=True, eq=False)
+class MaxReturn(Objective):
+    """Maximise E[X]. Without a limit on risk, that is all in the asset of the highest mean."""
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return HighestReturn(Volatility())
 
 
 @dataclass(frozen=True, eq=False)

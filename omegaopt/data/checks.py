@@ -1,6 +1,8 @@
 """Checks on single numbers."""
 
+import inspect
 import math
+from collections.abc import Callable
 from numbers import Integral, Real
 
 from omegaopt.errors import InputError
@@ -38,6 +40,15 @@ def check_count(value: object, name: str, *, minimum: int = 1) -> int:
     raise InputError(name + f" must be {wanted}, not {describe(value)}")
 
 
+def required_parameters(function: Callable[..., object]) -> int:
+    """Count the arguments that a function must be given by position."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):  # Some built-in functions do not say.
+        return 1
+    return sum(one.default is one.empty and one.kind < one.VAR_POSITIONAL for one in parameters)
+
+
 def describe(value: object) -> str:
     """Show a rejected argument briefly: a scalar by its value, anything else by its type."""
     if isinstance(value, str):
@@ -45,5 +56,5 @@ def describe(value: object) -> str:
     if value is None or isinstance(value, Real):
         return str(value)
     if type(value).__name__ == "Annual":
-        return f"{value!r}: it has no yearly form"
+        return f"{value!r}: it has no yearly form, so give it over the horizon of one row"
     return f"a value of type {type(value).__name__}"

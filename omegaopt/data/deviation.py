@@ -37,7 +37,7 @@ def warn_if_yearly(
     periods = known_frequency(panel.index, panel.periods_per_year) or 1
     if isinstance(limit, Annual) or periods <= 1 or limit > _NO_LIMIT:
         return
-    values = panel.values if panel.probabilities.all() else panel.values[panel.probabilities > 0]
+    values = panel.possible(panel.values)
     if limit <= _SLACK * np.std(values.mean(axis=1) - benchmark):
         return
     yearly = limit * periods**0.5

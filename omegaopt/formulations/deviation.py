@@ -5,41 +5,32 @@ the assets and the benchmark. F has a row for each asset, not for each scenario.
 """
 
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from omegaopt.arrays import Floats
+from omegaopt.caching import cached_property
+from omegaopt.formulations.base.limits import ConeCap
 from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.modelling import cp
-from omegaopt.formulations.base.program import Program
-from omegaopt.formulations.base.rule import Cap, LeastLevel
+from omegaopt.formulations.base.rule import LeastLevel
+from omegaopt.formulations.base.spread import spread_factor
 from omegaopt.formulations.markowitz import LEAST_VARIANCE
 from omegaopt.measures.core.excess import SampleExcess
 
 
 @dataclass(frozen=True)
-class DeviationCap(Cap):
-    """sd(returns - benchmark) <= limit."""
+class DeviationCap(ConeCap):
+    """sd(returns - benchmark) <= limit. It keeps its rows, so a search factors them just once."""
 
+    returns: Floats
     benchmark: float | Floats
+    probabilities: Floats
 
-    def state(self, program: Program) -> list[Any]:
-        p = program.probabilities
-        table = np.column_stack([program.returns, np.broadcast_to(self.benchmark, len(p))])
-        scales = np.sqrt(p / (1 - p @ p)) / self.limit
-        factor: Any = np.linalg.qr((table - p @ table) * scales[:, np.newaxis], mode="r")
-        spread = factor[:, :-1] @ program.held - factor[:, -1] * program.size
-        return [cp.norm(spread) <= program.size]
+    @cached_property
+    def factor(self) -> Floats:
+        return spread_factor(self.returns, self.benchmark, self.probabilities)
 
     def level(self, market: Market, weights: Floats) -> float:
-        relative = market.returns @ weights - self.benchmark
-        return float(SampleExcess(relative, market.probabilities).deviation())
-
-    def gradient(self, market: Market, weights: Floats) -> Floats:
-        p, relative = market.probabilities, market.returns @ weights - self.benchmark
-        covariances = (p * (relative - p @ relative)) @ market.returns / (1 - p @ p)
-        return covariances / (self.level(market, weights) or 1.0)
+        relative = self.returns @ weights - self.benchmark
+        return float(SampleExcess(relative, self.probabilities).deviation())
 
     def as_goal(self) -> LeastLevel:
         return LeastLevel(LEAST_VARIANCE, self.benchmark, self.limit**2)

@@ -20,6 +20,7 @@ from omegaopt.formulations.base.goal import (
     RiskGoal,
 )
 from omegaopt.formulations.base.modelling import cp, norm
+from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.omega import OMEGA
 from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.formulations.sortino import SORTINO, KappaRatio
@@ -54,10 +55,9 @@ class UpsideRatio(NonconvexGoal):
     def safest(self) -> RiskGoal:
         return LeastRisk(self.risk if self.risk.is_convex else Shortfall(2))
 
-    def surrogate(
-        self, excess: Any, current: Floats, probabilities: Floats
-    ) -> tuple[Any, list[Any]]:
+    def surrogate(self, program: Program, current: Floats) -> tuple[Any, list[Any]]:
         """Replace each norm that curves the wrong way by its tangent."""
+        excess, probabilities = program.excess, program.probabilities
         sample = SampleExcess(current, probabilities)
         gaining, losing = sample.values > 0, sample.values < 0
         if not gaining.any():
@@ -69,7 +69,7 @@ class UpsideRatio(NonconvexGoal):
             gain = norm(cp.multiply(shares, excess[gaining]), self.power)
         ratio = float(self.value(sample))
         if self.risk.is_convex:
-            return gain - ratio * self.risk.state(excess, probabilities), []
+            return gain - ratio * self.risk.state(program), []
         # Below order 1 the first step into loss is infinitely steep, so none may be taken.
         slopes = _slopes(-current[losing], probabilities[losing], self.risk.order)
         return gain - ratio * slopes @ cp.pos(-excess[losing]), [excess[~losing] >= 0]

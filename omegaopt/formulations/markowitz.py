@@ -1,8 +1,10 @@
 """Markowitz's objectives as quadratic programs.
 
 The variance is a sum of squares, Var(X) = sum of p (X - E[X])^2 / (1 - p @ p). With equal
-probabilities that divides by T - 1. Two of the objectives are convex as they stand:
+probabilities that divides by T - 1. A factor of the covariance matrix states it with a term for
+each asset. Three of the objectives are convex as they stand:
 
+    highest mean     maximise E[X]
     least variance   minimise Var(X)
     mean-variance    minimise a Var(X) / 2 - E[X],  for a risk aversion a
 
@@ -26,8 +28,11 @@ import numpy as np
 from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import (
     ConvexGoal,
+    HighestMean,
     LeastRisk,
     Ratio,
+    RiskGoal,
+    Tangent,
 )
 from omegaopt.formulations.base.losses import Loss, VarianceLoss
 from omegaopt.formulations.base.modelling import cp
@@ -37,17 +42,12 @@ from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
 
 
-def deviations(excess: Any, probabilities: Floats) -> Any:
-    """State the vector whose sum of squares is the variance."""
-    unbiased = probabilities / (1 - probabilities @ probabilities)
-    return cp.multiply(np.sqrt(unbiased), excess - probabilities @ excess)
-
-
 @dataclass(frozen=True)
 class Volatility(Risk):
     """The standard deviation."""
 
     zero: ClassVar[Floor] = CONSTANT
+    is_deviation: ClassVar[bool] = True
 
     @property
     def degree(self) -> float:
@@ -60,11 +60,11 @@ class Volatility(Risk):
     def measure(self, sample: SampleExcess) -> Floats:
         return sample.deviation()
 
-    def state(self, excess: Any, probabilities: Floats) -> Any:
-        return cp.norm(deviations(excess, probabilities))
+    def state(self, program: Program) -> Any:
+        return cp.norm(program.deviations())
 
-    def minimand(self, excess: Any, probabilities: Floats) -> Any:
-        return cp.sum_squares(deviations(excess, probabilities))
+    def minimand(self, program: Program) -> Any:
+        return program.squares(program.deviations())
 
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         return VarianceLoss(probabilities, 1 / (np.abs(excess).max() or 1.0))
@@ -82,7 +82,7 @@ class SharpeRatio(Ratio):
         return formulas.sharpe(sample)
 
     def state(self, program: Program, mean: float) -> Any:
-        variance = cp.sum_squares(deviations(program.excess, program.probabilities))
+        variance = program.squares(program.deviations())
         return program.minimize(variance, subject_to=[program.mean / mean == 1])
 
 
@@ -101,15 +101,20 @@ class Utility(ConvexGoal):
         return sample.mean() - self.risk_aversion * self.risk.value(sample) / 2
 
     def state(self, program: Program, mean: float) -> Any:
-        variance = cp.sum_squares(deviations(program.excess, program.probabilities))
+        variance = cp.sum_squares(program.deviations())
         return program.minimize(self.risk_aversion * program.unit * variance / 2 - program.mean)
 
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         unbiased = self.risk_aversion / (1 - probabilities @ probabilities)
         return VarianceLoss(probabilities, float(np.sqrt(unbiased)), reward=1.0)
 
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> tuple[Floats, float]:
-        return -slope, float(-slope @ excess)
+    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
+        return Tangent(-slope, float(-slope @ excess), 1.0)
+
+
+@dataclass(frozen=True)
+class HighestReturn(RiskGoal, HighestMean):
+    """The mean. Its `risk` is only for drawing a frontier."""
 
 
 SHARPE = SharpeRatio(Volatility())

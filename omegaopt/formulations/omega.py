@@ -17,15 +17,21 @@ ratio does not change, so choose k to hold the numerator at any m > 0. What rema
 
 Its answer gives w = y / k and Omega = 1 + m / (p @ u). The step needs a portfolio whose mean beats
 the threshold, and a minimum above zero: `solvers.regimes` handles the other two cases.
+
+As a rule, Omega >= c is (c - 1) E[max(-X, 0)] <= E[X], which is convex from c = 1 up.
 """
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import (
     Ratio,
 )
+from omegaopt.formulations.base.hinges import Hinge, HingeSum
+from omegaopt.formulations.base.limits import HingeCap
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.shortfall import Shortfall
@@ -51,3 +57,9 @@ class OmegaRatio(Ratio):
 
 
 OMEGA = OmegaRatio(Shortfall(1))
+
+
+def omega_floor(probabilities: Floats, ratio: float, threshold: float | Floats) -> HingeCap:
+    """Require an Omega of at least `ratio` about another threshold."""
+    losses = Hinge((ratio - 1) * probabilities, threshold)
+    return HingeCap(HingeSum((losses,), probabilities, float(np.sum(probabilities * threshold))))

@@ -46,14 +46,14 @@ class Shortfall(Risk):
     def measure(self, sample: SampleExcess) -> Floats:
         return self.value(sample) ** (1 / self.order)
 
-    def state(self, excess: Any, probabilities: Floats) -> Any:
-        weighted = self._weighted(excess, probabilities)
+    def state(self, program: Program) -> Any:
+        weighted = self._weighted(program)
         return cp.sum(weighted) if self.order == 1 else norm(weighted, self.order)
 
-    def minimand(self, excess: Any, probabilities: Floats) -> Any:
+    def minimand(self, program: Program) -> Any:
         if self.order == 2:
-            return cp.sum_squares(self._weighted(excess, probabilities))
-        return self.state(excess, probabilities)
+            return program.squares(self._weighted(program))
+        return self.state(program)
 
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         return PowerLoss(probabilities, 1 / (abs(excess.min()) or 1.0), self.order)
@@ -64,5 +64,5 @@ class Shortfall(Risk):
         # The loss is strictly convex in each shortfall, so tied optima share them all.
         return program.excess >= multiple * np.minimum(excess, 0)
 
-    def _weighted(self, excess: Any, probabilities: Floats) -> Any:
-        return cp.multiply(probabilities ** (1 / self.order), cp.pos(-excess))
+    def _weighted(self, program: Program) -> Any:
+        return cp.multiply(program.probabilities ** (1 / self.order), cp.pos(-program.excess))

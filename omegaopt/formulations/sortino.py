@@ -43,7 +43,7 @@ class KappaRatio(Ratio):
         order, shortfall = self.risk.order, cp.Variable(len(program.probabilities))
         weighted = cp.multiply(program.probabilities ** (1 / order), shortfall)
         return program.minimize(
-            cp.sum_squares(weighted) if order == 2 else norm(weighted, order),
+            program.squares(weighted) if order == 2 else norm(weighted, order),
             subject_to=[shortfall >= 0, shortfall >= -program.excess, program.mean / mean == 1],
         )
 

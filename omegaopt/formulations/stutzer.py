@@ -24,6 +24,7 @@ from omegaopt.formulations.base.goal import (
     LeastRisk,
     Regime,
     RiskGoal,
+    Tangent,
 )
 from omegaopt.formulations.base.losses import ExponentialLoss, Loss
 from omegaopt.formulations.base.modelling import cp
@@ -67,9 +68,9 @@ class StutzerIndex(ConvexGoal):
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         return ExponentialLoss(probabilities, self.aversion(excess, probabilities))
 
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> tuple[Floats, float]:
-        tilt = abs(loss.scale) * slope / slope.sum()
-        return tilt, tilt @ excess
+    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
+        per_loss = -abs(loss.scale) / float(slope.sum())
+        return Tangent(-per_loss * slope, -per_loss * float(slope @ excess), per_loss)
 
     def approximation(self, sample: SampleExcess) -> ConvexGoal | None:
         # A faint index is half the squared Sharpe ratio, to within skewness x Sharpe / 3.

@@ -19,14 +19,16 @@ from omegaopt.formulations.base.goal import (
     ConvexGoal,
     QuasiconcaveGoal,
 )
+from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.modelling import cp
+from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.risk import NO_LOSS, Floor, Risk
+from omegaopt.formulations.base.spread import rank_of
 from omegaopt.formulations.omega import OMEGA
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.tolerances import FEASIBILITY
 
 #: Keeps a step from ignoring losses, or a group, altogether.
 _LEAST_SLOPE = 1e-3
@@ -42,8 +44,8 @@ class WorstShortfall(Risk):
     def measure(self, sample: SampleExcess) -> Floats:
         return self.ambiguity.shortfall(sample)
 
-    def state(self, excess: Any, probabilities: Floats) -> Any:
-        return -self.lowest_mean(cp.minimum(excess, 0))
+    def state(self, program: Program) -> Any:
+        return -self.lowest_mean(cp.minimum(program.excess, 0))
 
     def lowest_mean(self, outcomes: Any) -> Any:
         """State the lowest expectation of a concave vector, for cvxpy."""
@@ -64,11 +66,37 @@ class WorstOmega(QuasiconcaveGoal):
     def value(self, sample: SampleExcess) -> Floats:
         return self.risk.ambiguity.omega(sample)
 
+    def relatives(self) -> list[ConvexGoal]:
+        return [OMEGA]
+
     def margin(self, sample: SampleExcess) -> Floats:
         return self.risk.ambiguity.mean(sample)
 
     def state_margin(self, excess: Any) -> Any:
         return self.risk.lowest_mean(excess)
+
+    def deficits(self, market: Market, weights: Floats) -> list[HingeSum]:
+        sample, threshold = market.sample(weights), market.threshold
+        ambiguity, odds = self.risk.ambiguity, max(float(self.value(sample)) - 1, 0.0)
+        # Each is (c - 1) x losses less the mean, over the losses that it has now.
+        if isinstance(ambiguity, Mixtures):
+            losses = ambiguity.members @ np.maximum(-sample.values, 0)
+            laws = (
+                ambiguity.members / np.maximum(losses, _LEAST_SLOPE * losses.max())[:, np.newaxis]
+            )
+            return [
+                HingeSum((Hinge(odds * law, threshold),), law, float(np.sum(law * threshold)))
+                for law in laws
+            ]
+        loss = float(self.risk.measure(sample))
+        floor, room, spare = ambiguity.floor / loss, ambiguity.room / loss, ambiguity.spare / loss
+        # The spare probability goes to the worst rows, for the mean and for the losses alike.
+        hinges = (
+            Hinge(odds * floor, threshold),
+            Hinge(room, threshold, spare),
+            Hinge(odds * room, threshold, odds * spare, losses_only=True),
+        )
+        return [HingeSum(hinges, floor, float(np.sum(floor * threshold)))]
 
     def can_stall(self, market: Market) -> bool:
         if not isinstance(self.risk.ambiguity, Mixtures):
@@ -76,10 +104,8 @@ class WorstOmega(QuasiconcaveGoal):
         rows = len(market.returns)
         charges = np.broadcast_to(market.threshold, rows), np.full(rows, market.trading.rates.any())
         table = np.column_stack([market.returns, *charges])
-        table /= np.maximum(np.abs(table).max(axis=0), np.finfo(float).tiny)
-        rank = np.linalg.matrix_rank(table, rtol=FEASIBILITY)
         groups = (table[member > 0] for member in self.risk.ambiguity.members)
-        return any(np.linalg.matrix_rank(group, rtol=FEASIBILITY) < rank for group in groups)
+        return min(map(rank_of, groups)) < rank_of(table)
 
     def state_beyond(self, excess: Any, level: float) -> tuple[Any, list[Any]]:
         assert isinstance(self.risk.ambiguity, Mixtures)
@@ -92,11 +118,12 @@ class WorstOmega(QuasiconcaveGoal):
 
         return OMEGA, min(self.risk.ambiguity.candidates(excess), key=omega)
 
-    def surrogate(
-        self, excess: Any, current: Floats, probabilities: Floats
-    ) -> tuple[Any, list[Any]]:
+    def surrogate(self, program: Program, current: Floats) -> tuple[Any, list[Any]]:
         # Gains less Omega x losses is concave from Omega = 1 up; below, its tangent stands in.
-        omega = float(self.value(SampleExcess(current, probabilities)))
+        excess, omega = (
+            program.excess,
+            float(self.value(SampleExcess(current, program.probabilities))),
+        )
         if omega >= 1:
             balance = cp.minimum(excess, omega * excess)
         else:

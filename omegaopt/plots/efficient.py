@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from omegaopt.analysis import Comparison, Frontier
 from omegaopt.data.labels import show_label
 from omegaopt.errors import InputError
-from omegaopt.objectives import Kappa, MinShortfall, Omega, Sharpe, Sortino, Stutzer
+from omegaopt.objectives import Kappa, MinCVaR, MinShortfall, Omega, Sharpe, Sortino, Stutzer
 from omegaopt.plots import style
 from omegaopt.results import Portfolio
 from omegaopt.results.display import PORTFOLIO_LABELS, number
@@ -145,6 +145,8 @@ def _risk_label(best: Portfolio) -> str:
             return f"Shortfall below the threshold: root of the partial moment of order {order:g}"
         case Sharpe() if not isinstance(best.threshold, float):
             return "Volatility of the excess over the threshold series"
+        case MinCVaR(level=level):
+            return f"Mean loss in the worst {100 * (1 - level):g}% of periods (CVaR)"
         case Stutzer():
             return "Volatility of a normal law with the same mean and Stutzer index"
     return "Volatility per period"

@@ -1,42 +1,69 @@
 """Choose an engine and a regime for a convex goal, and check the answer."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError, UnboundedError
-from omegaopt.formulations.base.goal import ConvexGoal, Goal
+from omegaopt.formulations.base.goal import ConvexGoal, Goal, Regime
 from omegaopt.formulations.base.problem import (
-    NoPortfolioError,
     Problem,
     Solution,
+    TimeIsUpError,
 )
 from omegaopt.solvers.conic.engine import CvxpyEngine
-from omegaopt.solvers.engine import Engine
+from omegaopt.solvers.engine import Engine, breach_error
 from omegaopt.solvers.fast.engine import FastEngine
+from omegaopt.solvers.fast.refining import RefiningEngine
 from omegaopt.solvers.regimes.below_threshold import best_below_threshold
 from omegaopt.solvers.settings import SolverSettings
-from omegaopt.tolerances import FEASIBILITY, ROUNDING
+from omegaopt.tolerances import FEASIBILITY, OPTIMALITY, ROUNDING
 
 
 def suits_fast_engine(problem: Problem, goal: Goal) -> bool:
     """Tell whether the fast engine covers the goal and every rule."""
-    return goal.suits_fast_engine and problem.rules.is_linear and not problem.rules.is_integer
+    return goal.suits_fast_engine and problem.rules.are_refinable and not problem.rules.is_integer
+
+
+def fast_engine(problem: Problem, goal: Goal) -> Engine:
+    """Return the simplest fast engine that covers the goal and the rules."""
+    has_edge = isinstance(goal, ConvexGoal) and goal.has_edge
+    return (
+        FastEngine(problem) if problem.rules.is_linear and not has_edge else RefiningEngine(problem)
+    )
 
 
 def solve_convex(
     problem: Problem, goal: Goal, settings: SolverSettings, start: Floats | None = None
 ) -> Solution:
     """Solve a `ConvexGoal`, or find the highest mean, on the fast engine if it can."""
-    if settings.engine != "cvxpy" and suits_fast_engine(problem, goal):
+    may_be_fast = settings.engine != "cvxpy" and suits_fast_engine(problem, goal)
+    if may_be_fast:
         try:
-            return _solve_on(FastEngine(problem), goal, settings.time_limit, start)
+            return _solve_on(fast_engine(problem, goal), goal, settings.time_limit, start)
         except SolverError:
             if settings.engine == "fast":
                 raise
-    return _solve_on(CvxpyEngine(problem, settings.deadline), goal, settings.time_limit, start)
+    try:
+        return _solve_on(CvxpyEngine(problem, settings.deadline), goal, settings.time_limit, start)
+    except SolverError as error:
+        if may_be_fast and not (problem.rules.is_linear or isinstance(error, TimeIsUpError)):
+            with suppress(SolverError, UnboundedError):
+                if only := _without_room(problem, goal, settings):
+                    return only
+        raise
+
+
+def _without_room(problem: Problem, goal: Goal, settings: SolverSettings) -> Solution | None:
+    """Limits at the least possible risk have no multipliers, and so there may be no proof."""
+    free = solve_convex(problem.without_curved_rules(), goal, settings.within(0))
+    if (weights := RefiningEngine(problem).only_portfolio(free.weights)) is None:
+        return None
+    regime: Regime = "normal" if problem.beats_threshold(weights) else "below_threshold"
+    return checked(problem, Solution(weights, free.bound, regime, proved=False), FastEngine.name)
 
 
 def checked(problem: Problem, solution: Solution, engine: str) -> Solution:
@@ -45,7 +72,7 @@ def checked(problem: Problem, solution: Solution, engine: str) -> Solution:
     weights = np.where((sizes < ROUNDING) | (sizes.max() < FEASIBILITY), 0.0, solution.weights)
     weights = np.clip(weights, box.lower, box.upper)
     if not problem.allows(weights):
-        raise _breach_error(engine)
+        raise breach_error(engine)
     return replace(solution, weights=weights, engine=engine)
 
 
@@ -53,25 +80,23 @@ def _solve_on(engine: Engine, goal: Goal, time_limit: float, start: Floats | Non
     problem = engine.problem
     if not isinstance(goal, ConvexGoal):
         top = engine.highest_mean()
-        return checked(problem, Solution(top, float(goal.value(problem.sample(top)))), engine.name)
-    # Without regimes, the highest mean would only serve as a portfolio that is allowed.
-    usable = start is not None and not goal.is_ratio and problem.allows(start, 10 * ROUNDING)
-    top = start if start is not None and usable else engine.promising_start()
+        mean = float(goal.value(problem.sample(top)))
+        # A vertex is exact. Under a curved rule, the mean is known only to a solver's accuracy.
+        bound = mean + (not problem.rules.is_linear) * OPTIMALITY * np.abs(problem.means).max()
+        return checked(problem, Solution(top, bound), engine.name)
     try:
-        if goal.is_ratio and not problem.beats_threshold(top):
-            return checked(problem, _below_threshold(engine, goal, top, time_limit), engine.name)
-        return checked(problem, engine.optimum(goal, top, start), engine.name)
-    except NoPortfolioError:  # `top` is feasible, so the solver is wrong.
-        raise _breach_error(engine.name) from None
+        best = engine.best_if_convex(goal, start)
+        return checked(problem, best or _below_threshold(engine, goal, time_limit), engine.name)
     except UnboundedError:
         if engine.polytope.is_bounded:
-            raise _breach_error(engine.name) from None
+            raise breach_error(engine.name) from None
         raise
 
 
-def _below_threshold(engine: Engine, goal: ConvexGoal, top: Floats, seconds: float) -> Solution:
+def _below_threshold(engine: Engine, goal: ConvexGoal, seconds: float) -> Solution:
     """Try the linear rules alone first, which gives a bound and sometimes the answer."""
     problem, deadline, bound = engine.problem, time.monotonic() + seconds, goal.par
+    top = engine.promising_start()
     if not problem.rules.is_linear:
         linear = FastEngine(problem.without_curved_rules())
         highest = linear.promising_start()
@@ -81,10 +106,3 @@ def _below_threshold(engine: Engine, goal: ConvexGoal, top: Floats, seconds: flo
                 return outer
             bound = outer.bound
     return best_below_threshold(engine, goal, top, bound, deadline)
-
-
-def _breach_error(engine: str) -> SolverError:
-    return SolverError(
-        f"The {engine} engine could not keep to the constraints; "
-        "loosen any that leave almost no room."
-    )

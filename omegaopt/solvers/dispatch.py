@@ -1,6 +1,7 @@
 """Solve any problem, or tell whether it has a portfolio."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +16,7 @@ from omegaopt.formulations.base.problem import (
     Solution,
 )
 from omegaopt.solvers.conic.engine import CvxpyEngine
-from omegaopt.solvers.fast.engine import FastEngine
+from omegaopt.solvers.convex import fast_engine
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.search.continuous import solve_continuous
 from omegaopt.solvers.search.integer import IntegerSearch
@@ -49,13 +50,21 @@ def is_feasible(problem: Problem, settings: SolverSettings) -> bool | None:
             search = IntegerSearch(_boxed(problem), HIGHEST_MEAN, replace(settings, engine="auto"))
             search.run(enough=problem.allows)
         else:
-            engine = FastEngine(problem) if problem.rules.is_linear else CvxpyEngine(problem)
-            next(engine.widening(partial(engine.highest, None)))
+            _find_any(problem)
     except NoPortfolioError:
         return False
     except (SolverError, UnboundedError):
         return None
     return True
+
+
+def _find_any(problem: Problem) -> Floats:
+    if problem.rules.are_refinable:
+        with suppress(SolverError):
+            engine = fast_engine(problem, HIGHEST_MEAN)
+            return next(engine.widening(partial(engine.highest, None)))
+    engine = CvxpyEngine(problem)
+    return next(engine.widening(partial(engine.highest, None)))
 
 
 def _boxed(problem: Problem) -> Problem:

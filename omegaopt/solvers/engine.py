@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from omegaopt.arrays import Floats
-from omegaopt.errors import UnboundedError
+from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.problem import (
     NoPortfolioError,
@@ -17,7 +17,7 @@ from omegaopt.formulations.base.problem import (
 from omegaopt.formulations.base.risk import Floor
 from omegaopt.messages import SIZE_LIMITS
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import RUNAWAY
+from omegaopt.tolerances import ROUNDING, RUNAWAY
 
 #: Where the rules leave weights open-ended, they are boxed at each of these sizes in turn.
 _RADII = (2.0, 2e2, 2e4, 2e6)
@@ -31,6 +31,14 @@ def runaway_error() -> UnboundedError:
         "Nothing limits the best portfolio's size: positions of thousands of times the capital do "
         "as well or better; "
         "limit them with " + SIZE_LIMITS + "."
+    )
+
+
+def breach_error(engine: str) -> SolverError:
+    """Describe an answer that breaks a rule."""
+    return SolverError(
+        f"The {engine} engine could not keep to the constraints; "
+        "loosen any that leave almost no room."
     )
 
 
@@ -72,6 +80,19 @@ class Engine(ABC):
     @abstractmethod
     def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
         """Solve a goal, given feasible weights `top` that beat the threshold if it is a ratio."""
+
+    def best_if_convex(self, goal: ConvexGoal, start: Floats | None) -> Solution | None:
+        """Solve a goal; None if it is a ratio and no allowed mean beats the threshold."""
+        problem = self.problem
+        # Without regimes, the highest mean would only serve as a portfolio that is allowed.
+        usable = start is not None and not goal.is_ratio and problem.allows(start, 10 * ROUNDING)
+        top = start if start is not None and usable else self.promising_start()
+        if goal.is_ratio and not problem.beats_threshold(top):
+            return None
+        try:
+            return self.optimum(goal, top, start)
+        except NoPortfolioError:  # `top` is feasible, so the solver is wrong.
+            raise breach_error(self.name) from None
 
     def check_size(self, weights: Floats) -> None:
         """Refuse an optimum that has run away through an open side of the rules."""

@@ -17,8 +17,8 @@ from omegaopt.formulations.base.problem import NoPortfolioError, Problem
 from omegaopt.solvers.highs import LinearProgram, Optimum
 from omegaopt.tolerances import FEASIBILITY, ROUNDING
 
-#: A row that is this close to a sum of the others counts as one.
-_DEPENDENT = 1e-10
+#: A row that is this close to a sum of the others counts as one, or as nearly one.
+_DEPENDENT, _PARALLEL = 1e-10, 1e-3
 #: Filling a budget from lower bounds beyond this would lose digits.
 _FARTHEST_FILL = 1e3
 
@@ -189,7 +189,11 @@ class Polytope:
             rows, targets = np.vstack([rows, tight[0]]), np.append(targets, tight[1])
         misses = targets - rows @ point
         if free.any() and np.abs(misses).max(initial=0) > ROUNDING / 100:
-            point[free] += np.linalg.lstsq(rows[:, free], misses, rcond=_DEPENDENT)[0]
+            move = np.linalg.lstsq(rows[:, free], misses, rcond=_DEPENDENT)[0]
+            if tight is None and np.abs(move).max() > np.abs(misses).max() / _PARALLEL:
+                # Rows that are all but parallel, as cuts often are, meet far from the point.
+                move = np.linalg.lstsq(rows[:, free], misses, rcond=_PARALLEL)[0]
+            point[free] += move
         return np.clip(point, self.lower, self.upper)
 
     def snap(self, weights: Floats, tolerance: float) -> Floats:

@@ -12,8 +12,9 @@ from omegaopt.formulations.base.problem import (
     Problem,
     Solution,
 )
-from omegaopt.formulations.base.rule import MeanFloor, Rows
+from omegaopt.formulations.base.rule import ReturnFloor, Rows
 from omegaopt.solvers.dispatch import solve
+from omegaopt.solvers.fast.least_variance import LeastVariance
 from omegaopt.solvers.settings import SolverSettings
 from omegaopt.tolerances import ROUNDING
 
@@ -31,8 +32,13 @@ def trace(problem: Problem, goal: RiskGoal, settings: SolverSettings, points: in
     # A hair below the highest mean, so that rounding cannot leave the last point infeasible.
     highest = problem.net_mean(top.weights) - problem.noise(top.weights) / 10
     means = np.linspace(problem.net_mean(found[0].weights), highest, points).clip(max=highest)
+    is_markowitz = goal.risk.is_deviation and settings.engine != "cvxpy"
+    shortcut = LeastVariance(problem) if is_markowitz and LeastVariance.suits(problem) else None
     for mean in means[1:]:
-        floored = problem.plus(MeanFloor.at(mean))
+        if shortcut and (solution := shortcut.at(mean, found[-1].weights)):
+            found.append(solution)
+            continue
+        floored = problem.plus(ReturnFloor.on_mean(mean))
         last = len(found) == points - 1
         # An integer search needs a start that is allowed; a convex solve, one that is near.
         start = top.weights
@@ -71,7 +77,7 @@ def least_risk_like(
     """
     if problem.trading.rates.any():
         mean = problem.net_mean(weights) - ROUNDING / 10 * problem.magnitude
-        problem = problem.plus(MeanFloor.at(mean))
+        problem = problem.plus(ReturnFloor.on_mean(mean))
     elif np.ptp(problem.means) > 10 * ROUNDING * problem.magnitude or not problem.rules.budget:
         mean = float(problem.means @ weights)
         problem = problem.plus(Rows.single(problem.means, mean, mean))

@@ -67,11 +67,9 @@ def compile_trading(panel: Panel, holdings: object, cost: object, horizon: float
 
 def pose(constraints: Sequence[Constraint], panel: Panel, trading: Trading) -> Problem:
     """Describe exactly these constraints to the solvers, on the scenarios that can happen."""
-    returns, threshold, probabilities = panel.values, panel.threshold, panel.probabilities
-    if not probabilities.all():
-        possible = probabilities > 0
-        returns, probabilities = returns[possible], probabilities[possible]
-        threshold = threshold[possible] if isinstance(threshold, np.ndarray) else threshold
+    returns, threshold, probabilities = map(
+        panel.possible, (panel.values, panel.threshold, panel.probabilities)
+    )
     rules = compile_rules(constraints, panel, trading)
     means = probabilities @ returns
     return Problem(returns, threshold, probabilities, means, panel.magnitude, trading, rules)

@@ -49,9 +49,9 @@ class TailLoss(Risk):
         tail = oo.measures.conditional_value_at_risk(pd.DataFrame(sample.values), level=0.9)
         return tail.to_numpy().reshape(sample.values.shape[1:])
 
-    def state(self, excess, probabilities):
+    def state(self, program):
         edge = cp.Variable()
-        return edge + probabilities @ cp.pos(-excess - edge) / 0.1
+        return edge + program.probabilities @ cp.pos(-program.excess - edge) / 0.1
 
 
 @dataclass(frozen=True)

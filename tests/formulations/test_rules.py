@@ -33,6 +33,10 @@ EXAMPLES = {
         oo.TrackingError({"A0": 1}, 0.04),
         "weights = { A0 = '100%' }\nlimit = 0.04",
     ),
+    oo.MaxCVaR: (oo.MaxCVaR(0.05, 0.9), "limit = 0.05\nlevel = 0.9"),
+    oo.MaxDrawdown: (oo.MaxDrawdown(0.12), "limit = 0.12"),
+    oo.MinOmega: (oo.MinOmega(2.5, -0.01), "ratio = 2.5\nthreshold = -0.01"),
+    oo.Dominates: (oo.Dominates({"A0": -1}), "weights = { A0 = -1 }"),
     oo.Custom: (oo.Custom(lambda w: [cp.norm(w) <= 0.7]), None),
 }
 
@@ -100,7 +104,7 @@ def test_its_cut_parts_forbidden_weights_from_all_allowed_ones(kind):
 def test_each_lever_loosens_it(kind):
     example, (_, allowed, forbidden) = EXAMPLES[kind][0], compiled(kind)
     levers = [lever for lever in kind._levers if getattr(example, lever.field) is not None]
-    assert levers or kind is oo.Custom
+    assert levers or kind in (oo.Custom, oo.Dominates)
     for lever in levers:
         given = getattr(example, lever.field)
         step = 1 if lever.whole else abs(given) / 2

@@ -199,7 +199,7 @@ def spread_out(w):
         (oo.Custom(lambda w: None), {}, "return cvxpy constraints"),
         (oo.TrackingError(BENCHMARK[5:], 0.01), {}, "no return for rows 0"),
         (oo.Turnover(0.1), {}, "holdings="),
-        (oo.MaxVolatility(0.1), {"engine": "fast"}, "engine='auto'"),
+        (oo.Custom(lambda w: [w <= 1]), {"engine": "fast"}, "engine='auto'"),
         (oo.MaxAssets(2), {"engine": "fast"}, "engine='auto'"),
     ],
 )

@@ -5,6 +5,7 @@ from functools import cache
 
 import pandas as pd
 import pytest
+from scipy.stats import qmc
 
 import omegaopt as oo
 from tests.support import reference, shared_path
@@ -70,3 +71,21 @@ def test_stutzer_portfolio_from_quadrature(engine):
     )
     assert best.value == pytest.approx(float(case["index"]), rel=1e-9)
     assert best.weights.tolist() == pytest.approx([float(w) for w in case["weights"]], abs=1e-5)
+
+
+def test_riskfolios_least_cvar_weights(engine):
+    published = pd.Series(on_shared_data("published.json")["least_cvar"]["weights"])
+    returns = panel("riskfolio_stock_prices.csv").drop(columns="SPY").iloc[-200:]
+    best = oo.optimize(returns, oo.MinCVaR(0.95), engine=engine)
+    assert (best.weights - published).abs().max() < 1e-6
+
+
+@pytest.mark.parametrize("at", range(3))
+def test_rockafellar_and_uryasevs_normal_example(at, engine):
+    case = on_shared_data("published.json")["rockafellar_uryasev"]
+    draws = qmc.MultivariateNormalQMC(case["mean"], case["cov"], seed=0).random(2**14)
+    floor = [oo.MinReturn(case["min_return"])]
+    best = oo.optimize(draws, oo.MinCVaR(case["levels"][at]), floor, engine=engine)
+    # The tolerances are the sampling error of so many draws.
+    assert best.value == pytest.approx(case["CVaR"][at], rel=0.005)
+    assert best.weights.tolist() == pytest.approx(case["weights"], abs=0.05)

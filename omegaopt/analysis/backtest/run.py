@@ -166,7 +166,10 @@ def backtest(
     rebalances = plan(history.dates, window, step, expanding)
     whole = history.panel(periods)
     trading = compile_trading(whole, holdings, cost, 1)
-    rates, rules = pd.Series(trading.rates, history.assets), as_constraints(constraints)
+    rates, rules = (
+        pd.Series(trading.rates, history.assets),
+        tuple(rule._by_label(table.rows) for rule in as_constraints(constraints)),
+    )
     # A few rows may hide the frequency, so every window is told that of the history.
     frequency = known_frequency(history.dates, periods)
     options = Options(engine=engine, time_limit=time_limit, periods_per_year=frequency)

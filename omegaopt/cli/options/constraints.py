@@ -2,6 +2,7 @@
 
 import csv
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,9 +24,10 @@ from omegaopt.constraints import (
     Bounds,
     Constraint,
 )
+from omegaopt.data.labels import check_labels
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate
-from omegaopt.mandate import KINDS, read_mandate
+from omegaopt.mandate import KINDS, TABLES, read_mandate
 from omegaopt.tasks.options import (
     TIME_LIMIT,
     Options,
@@ -71,6 +73,25 @@ class ConstraintFlags:
     max_volatility: Annotated[
         str | None, option("--max-volatility", "X", "Cap on volatility: 8%/yr, or 2% a period.")
     ] = None
+    max_cvar: Annotated[
+        str | None, option("--max-cvar", "X", "Cap on the mean loss in the worst 5% of periods.")
+    ] = None
+    max_drawdown: Annotated[
+        str | None, option("--max-drawdown", "X", "Cap on the fall from any peak: 20%.")
+    ] = None
+    min_omega: Annotated[
+        str | None, option("--min-omega", "X", "Floor on Omega about a threshold of zero.")
+    ] = None
+    min_effective_assets: Annotated[
+        str | None, option("--min-effective-assets", "N", "Floor on 1 / sum of squared weights.")
+    ] = None
+    tracking_error: Annotated[
+        str | None,
+        option("--tracking-error", "COLUMN=X", "Cap on it against a column: Nasdaq=8%/yr."),
+    ] = None
+    dominates: Annotated[
+        str | None, option("--dominates", "COLUMN", "Have no more shortfall than a column has.")
+    ] = None
     time_limit: Annotated[
         float, option("--time-limit", "SECONDS", "For each integer or non-convex search.")
     ] = round(TIME_LIMIT)
@@ -80,10 +101,11 @@ class ConstraintFlags:
         rules = []
         if self.constraints is not None:
             rules = read_mandate(self.constraints, assets=data.assets, benchmarks=data.columns)
+        rules += self._from_flags(data)
         for rule in rules:
             series = getattr(rule, "benchmark", None)
             if isinstance(series, pd.Series) and series.name in data.assets:
-                note = f"The mandate tracks {series.name!r}, so that column is not an asset."
+                note = f"A constraint tracks {series.name!r}, so that column is not an asset."
                 notice(note)
                 assets = [asset for asset in data.assets if asset != series.name]
                 data = replace(data, assets=assets, notes=[*data.notes, note])
@@ -91,10 +113,20 @@ class ConstraintFlags:
             # The cap must not take away the short positions that a mandate allows.
             bounded = any(isinstance(rule, Bounds) for rule in rules)
             rules.append(Bounds(None if bounded else 0.0, _parse_cap(self.max_weight)))
-        for name, kind in KINDS.items():
-            if (text := getattr(self, name, None)) is not None:
-                rules.append(kind(parse_threshold(text, f"--{name.replace('_', '-')}")))  # type: ignore[call-arg]
         return data, rules
+
+    def _from_flags(self, data: Data) -> Iterator[Constraint]:
+        for name, table in TABLES.items():
+            if (text := getattr(self, name, None)) is None:
+                continue
+            flag, values = f"--{name.replace('_', '-')}", list[Any]()
+            if "column" in table.optional:
+                column, text = parse_pairs(text, flag)[0] if table.required else (text, None)
+                check_labels([column], data.columns.columns, flag)
+                values.append(data.columns[column])
+            if text is not None:
+                values.append(parse_threshold(text, flag))
+            yield KINDS[name](*values)
 
 
 @dataclass(frozen=True)

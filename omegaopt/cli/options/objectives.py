@@ -25,6 +25,8 @@ OBJECTIVES: dict[str, type[objectives.Objective]] = {
     "min-variance": objectives.MinVariance,
     "kappa": objectives.Kappa,
     "min-shortfall": objectives.MinShortfall,
+    "min-cvar": objectives.MinCVaR,
+    "max-return": objectives.MaxReturn,
     "mean-variance": objectives.MeanVariance,
     "farinelli-tibiletti": objectives.FarinelliTibiletti,
     "worst-case-omega": objectives.WorstCaseOmega,
@@ -33,6 +35,7 @@ HELP = (
     "\b\n"  # Tells the help formatter to keep these lines as they are.
     "omega, sortino, stutzer, sharpe, min-variance\n"
     "kappa[:order=3], min-shortfall[:order=1]\n"
+    "min-cvar[:level=0.95], max-return\n"
     "mean-variance:risk-aversion=X\n"
     "farinelli-tibiletti[:p=1,q=2]\n"
     "worst-case-omega:groups=2008-09/2020-03\n"

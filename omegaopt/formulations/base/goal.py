@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from omegaopt.arrays import Floats
+from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.losses import Loss
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.program import FIXED_MEAN, FIXED_SIZE, Normalization, Program
@@ -16,6 +17,15 @@ from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.tolerances import RUNAWAY
 
 Regime: TypeAlias = Literal["normal", "no_downside", "below_threshold"]
+
+
+class Tangent(NamedTuple):
+    """A portfolio with excess e gains at most direction @ e - offset in value."""
+
+    direction: Floats
+    offset: float
+    #: The value gained for each unit by which the loss falls.
+    per_loss: float
 
 
 @dataclass(frozen=True)
@@ -102,16 +112,14 @@ class RiskGoal(Goal):
         """Return the risk against which the frontier is drawn."""
         return self.risk.measure(sample)
 
-    def surrogate(
-        self, excess: Any, current: Floats, probabilities: Floats
-    ) -> tuple[Any, list[Any]]:
+    def surrogate(self, program: Program, current: Floats) -> tuple[Any, list[Any]]:
         """State a concave function, and rules, under which any value above zero beats `current`.
 
         This is one step of Dinkelbach's iteration, for ratios of a mean to the risk.
         """
-        sample = SampleExcess(current, probabilities)
+        sample = SampleExcess(current, program.probabilities)
         ratio = sample.mean() / self.risk.measure(sample)
-        return probabilities @ excess - ratio * self.risk.state(excess, probabilities), []
+        return program.mean - ratio * self.risk.state(program), []
 
     def no_worse(self, program: Program, best: Floats, multiple: Any) -> list[Any]:
         """State that the value is at least that of the excess `multiple` x `best`."""
@@ -124,6 +132,8 @@ class ConvexGoal(RiskGoal):
     """A goal that one convex program solves, if it is a ratio then above the threshold."""
 
     normalization: ClassVar[Normalization] = FIXED_SIZE
+    #: Whether its `hinge` has a mass, and so an edge that is to be chosen too.
+    has_edge: ClassVar[bool] = False
 
     @property
     def suits_fast_engine(self) -> bool:
@@ -139,15 +149,16 @@ class ConvexGoal(RiskGoal):
         """Return the cvxpy problem. A ratio may hold the mean excess at `mean`."""
 
     @abstractmethod
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> tuple[Floats, float]:
-        """Return (q, offset): a portfolio with excess e gains at most q @ e - offset on this one.
-
-        `slope` is a subgradient of `loss` at `excess`.
-        """
+    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
+        """Limit what any portfolio can gain on this one. `slope` is a subgradient of `loss`."""
 
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         """Return what the fast engine minimises, scaled to suit a portfolio with this excess."""
         return self.risk.loss(excess, probabilities)
+
+    def hinge(self, market: Market) -> Hinge:
+        """Return what a piecewise linear goal minimises."""
+        return Hinge(market.probabilities, market.threshold)
 
     def aversion(self, excess: Floats, probabilities: Floats) -> float | None:
         """Return the size k that is best for this excess, if the goal leaves k free."""
@@ -181,11 +192,11 @@ class Ratio(ConvexGoal):
     def is_linear_fractional(self) -> bool:
         return self.is_piecewise_linear
 
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> tuple[Floats, float]:
+    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
         probabilities = loss.probabilities
         risk = self.risk.measure(SampleExcess(excess, probabilities))
-        log_risk_slope = slope / (self.risk.degree * loss.total(excess))
-        return (probabilities - probabilities @ excess * log_risk_slope) / risk, 0.0
+        per_loss = float(probabilities @ excess / (risk * self.risk.degree * loss.total(excess)))
+        return Tangent(probabilities / risk - per_loss * slope, 0.0, per_loss)
 
 
 @dataclass(frozen=True)
@@ -198,11 +209,12 @@ class LeastRisk(ConvexGoal):
         return self.risk.value(sample)
 
     def state(self, program: Program, mean: float) -> Any:
-        return program.minimize(self.risk.minimand(program.excess, program.probabilities))
+        return program.minimize(self.risk.minimand(program))
 
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> tuple[Floats, float]:
+    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
         value = float(self.value(SampleExcess(excess, loss.probabilities)))
-        return -slope * value / loss.total(excess), -self.risk.degree * value
+        per_loss = value / (loss.total(excess) or np.inf)
+        return Tangent(-per_loss * slope, -self.risk.degree * value, per_loss)
 
 
 @dataclass(frozen=True)
@@ -211,6 +223,10 @@ class QuasiconcaveGoal(RiskGoal):
 
     is_ratio: ClassVar[bool] = True
 
+    @property
+    def suits_fast_engine(self) -> bool:
+        return True
+
     @abstractmethod
     def margin(self, sample: SampleExcess) -> Floats:
         """Return a concave function that is above zero where the value is above `par`."""
@@ -218,6 +234,13 @@ class QuasiconcaveGoal(RiskGoal):
     @abstractmethod
     def state_margin(self, excess: Any) -> Any:
         """State the `margin` for cvxpy."""
+
+    @abstractmethod
+    def deficits(self, market: Market, weights: Floats) -> list[HingeSum]:
+        """Return sums that are all below zero just where these weights are beaten.
+
+        Near the weights, a fall in the largest is the same rise in the value.
+        """
 
     @abstractmethod
     def can_stall(self, market: Market) -> bool:

@@ -50,6 +50,10 @@ class Market:
         charge = self.trading.cost(weights)[..., np.newaxis] + self.threshold
         return weights @ self.returns.T - charge
 
+    def net(self, weights: Floats) -> Floats:
+        """Return one portfolio's return in each scenario, after costs."""
+        return self.returns @ weights - self.trading.cost(weights)
+
     def sample(self, weights: Floats) -> SampleExcess:
         """Hand one portfolio, or each row of several, to the measures core."""
         return SampleExcess(self.excess(weights).T, self.probabilities, self.threshold)

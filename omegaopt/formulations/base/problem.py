@@ -78,6 +78,11 @@ class Rules:
         return not self.curved
 
     @property
+    def are_refinable(self) -> bool:
+        """Whether the fast engine can take every curved rule."""
+        return all(rule.is_refinable for rule in self.curved)
+
+    @property
     def max_assets(self) -> float:
         """The most assets that may be held."""
         return min((rule.max_assets for rule in self.integer), default=np.inf)
@@ -131,14 +136,17 @@ class Problem(Market):
         """Check the weights against every rule, independently of any solver."""
         return all(rule.holds(self, weights, tolerance) for rule in self.rules)
 
-    def program(self, unit: float, *, scalable: bool = False) -> Program:
-        """State every convex rule for cvxpy."""
+    def program(self, unit: float, *, scalable: bool = False, lazily: bool = False) -> Program:
+        """State every convex rule for cvxpy. With `lazily`, leave out the lazy ones."""
         # Leaving out the columns that cannot be held keeps the nodes of a search small.
         holdable = (self.rules.box.lower != 0) | (self.rules.box.upper != 0)
         holdable[0] = True
         program = Program(self, unit, holdable, scalable=scalable)
         for rule in self.without_integer_rules().rules:
-            program.constraints += rule.state(program)
+            if lazily and rule.is_lazy:
+                program.pending.append(rule)
+            else:
+                program.constraints += rule.state(program)
         return program
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from omegaopt.arrays import Floats, Mask
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.modelling import cp
+from omegaopt.formulations.base.spread import spread_factor
 
 _Term = TypeVar("_Term")
 
@@ -52,9 +53,9 @@ class Program:
     ----------
     positions, size
         y and k. Unless the program is `scalable`, k is 1 and y is the weights.
-    excess, mean, cost
-        k X(w) in each scenario, its mean, and k times the cost of trading. They are in multiples
-        of `unit`, since a solver's tolerances suit numbers near 1.
+    excess, mean, net, cost
+        k X(w) in each scenario and its mean; and k times the net return and the cost of trading.
+        They are in multiples of `unit`, since a solver's tolerances suit numbers near 1.
     held, returns
         The positions, and the columns of returns, of the assets that the bounds let be held.
     selection
@@ -62,21 +63,35 @@ class Program:
     """
 
     selection: Selection
+    #: Whether a rule is a second-order cone.
+    has_cones = False
 
     def __init__(self, market: Market, unit: float, holdable: Mask, *, scalable: bool) -> None:
         self.market, self.unit, self.probabilities = market, unit, market.probabilities
         self.positions = cp.Variable(len(market.means))
         self.size: Any = cp.Variable(nonneg=True) if scalable else 1.0
         self.constraints: list[Any] = []
+        #: Rules that are yet to be stated, as far as an answer turns out to need them.
+        self.pending: list[Any] = []
         self.cost = self._cost() / unit
         self.returns, self.held = market.returns[:, holdable], self.positions[holdable]
         threshold = np.broadcast_to(market.threshold, len(market.returns))
-        self.excess = (self.returns / unit) @ self.held - threshold / unit * self.size - self.cost
+        self.net = (self.returns / unit) @ self.held - self.cost
+        self.excess = self.net - threshold / unit * self.size
         self.mean = self.probabilities @ self.excess
 
     def minimize(self, objective: Any, subject_to: Sequence[Any] = ()) -> Any:
         """Return the cvxpy problem, under these constraints and all the rules."""
         return cp.Problem(cp.Minimize(objective), [*self.constraints, *subject_to])
+
+    def squares(self, vector: Any) -> Any:
+        """State something that rises with a sum of squares. Beside cones a norm solves better."""
+        return cp.norm(vector) if self.has_cones else cp.sum_squares(vector)
+
+    def deviations(self) -> Any:
+        """State a short vector whose length is the standard deviation of the excess."""
+        factor = spread_factor(self.returns, self.market.threshold, self.probabilities) / self.unit
+        return factor[:, :-1] @ self.held - factor[:, -1] * self.size
 
     def between(self, levels: Any, lower: Floats, upper: Floats) -> list[Any]:
         """State lower k <= levels <= upper k, leaving out the infinite limits."""

@@ -39,6 +39,8 @@ class Risk(ABC):
 
     #: The excesses that have no risk, if zero is the least that there can be.
     zero: ClassVar[Floor | None] = None
+    #: Whether it is the standard deviation, for which the covariance matrix says all.
+    is_deviation: ClassVar[bool] = False
 
     @property
     def degree(self) -> float:
@@ -65,16 +67,16 @@ class Risk(ABC):
         """Return the risk, through the measures core."""
 
     @abstractmethod
-    def state(self, excess: Any, probabilities: Floats) -> Any:
+    def state(self, program: Program) -> Any:
         """State the risk for cvxpy."""
 
     def value(self, sample: SampleExcess) -> Floats:
         """Return what is reported when the risk is minimised, such as a variance."""
         return self.measure(sample) ** self.degree
 
-    def minimand(self, excess: Any, probabilities: Floats) -> Any:
+    def minimand(self, program: Program) -> Any:
         """State something that rises with the risk, in the form that solves most accurately."""
-        return self.state(excess, probabilities)
+        return self.state(program)
 
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         """Return a sum over scenarios that is proportional to `value`."""
@@ -83,4 +85,4 @@ class Risk(ABC):
     def no_higher(self, program: Program, excess: Floats, multiple: Any) -> Any:
         """State that the risk is at most that of `multiple` x `excess`, linearly if possible."""
         risk = self.measure(SampleExcess(excess, program.probabilities))
-        return self.state(program.excess, program.probabilities) <= multiple * risk
+        return self.state(program) <= multiple * risk

@@ -1,6 +1,7 @@
 """A constraint as the solvers see it, and the kinds that they have special methods for.
 
-Any other kind is curved: cvxpy is given its statement, and every answer must pass its check.
+A kind that is neither linear nor integer is curved. Unless it says that it can be refined into
+linear rules or `limits`, only cvxpy takes it. Every answer must pass its check.
 """
 
 from abc import ABC, abstractmethod
@@ -36,6 +37,10 @@ class Rule(ABC):
     reads_returns: ClassVar[bool] = True
     #: Whether `state` holds for any size k, and not only for k = 1.
     is_scalable: ClassVar[bool] = True
+    #: Whether a few rounds of `refine` pin it down, as the fast engine needs.
+    is_refinable: ClassVar[bool] = False
+    #: Whether cvxpy too should go by `refine`, because the whole statement is so large.
+    is_lazy: ClassVar[bool] = False
 
     @abstractmethod
     def state(self, program: Program) -> list[Any]:
@@ -46,11 +51,16 @@ class Rule(ABC):
         """Check weights, independently of any solver. `tolerance` is for linear rules."""
 
     @abstractmethod
-    def cut(self, market: Market, weights: Floats) -> "Rows | None":
-        """Return linear rules that all allowed weights keep, and that these forbidden ones break.
+    def cut(self, market: Market, weights: Floats) -> "Rule | None":
+        """Return a linear rule that all allowed weights keep, and that these forbidden ones break.
 
         Only a rule that is not convex can have none.
         """
+
+    def refine(self, market: Market, weights: Floats) -> "list[Rule]":
+        """Return simpler rules that follow from this one and forbid these weights."""
+        cut = self.cut(market, weights)
+        return [] if cut is None else [cut]
 
     def as_goal(self) -> LeastLevel | None:
         """Return the rule as something to minimise, which helps a search to satisfy it."""
@@ -128,7 +138,7 @@ class Cap(Rule):
     def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
         return self.level(market, weights) <= self.limit + CURVED_FEASIBILITY * abs(self.limit)
 
-    def cut(self, market: Market, weights: Floats) -> Rows:
+    def cut(self, market: Market, weights: Floats) -> Rule:
         gradient, room = self.gradient(market, weights), self.limit - self.level(market, weights)
         return Rows.single(gradient, upper=float(gradient @ weights) + room)
 
@@ -158,26 +168,39 @@ class PiecewiseLinearCap(Cap):
 
 
 @dataclass(frozen=True)
-class MeanFloor(PiecewiseLinearCap):
-    """A floor on the mean return net of cost, as a cap on its negative."""
+class ReturnFloor(PiecewiseLinearCap):
+    """A floor on a weighted sum of the net returns, as a cap on its negative."""
+
+    #: Each asset's own weighted sum, by default its mean, and the total of the weights.
+    gains: Floats | None = None
+    total: float = 1.0
 
     @classmethod
-    def at(cls, mean: float) -> Self:
+    def on_mean(cls, mean: float) -> Self:
         """Require a net mean of at least `mean`."""
         return cls(-mean)
 
+    @classmethod
+    def on_rows(cls, returns: Floats, by_scenario: Floats, floor: float) -> Self:
+        """Require by_scenario @ Y >= floor, for weights on the rows that are not negative."""
+        total = float(by_scenario.sum()) or 1.0
+        return cls(-floor / total, by_scenario @ returns / total, float(by_scenario.any()))
+
     def state(self, program: Program) -> list[Any]:
-        net_mean = program.market.means / program.unit @ program.positions - program.cost
-        return [-net_mean <= self.limit / program.unit * program.size]
+        gross = self._gains(program.market) / program.unit @ program.positions
+        return [self.total * program.cost - gross <= self.limit / program.unit * program.size]
 
     def level(self, market: Market, weights: Floats) -> float:
-        return -market.net_mean(weights)
+        return float(self.total * market.trading.cost(weights) - self._gains(market) @ weights)
 
     def slopes(self, market: Market, assets: Indices, weights: Floats) -> Floats:
-        return market.trading.slopes(assets, weights) - market.means[assets]
+        return self.total * market.trading.slopes(assets, weights) - self._gains(market)[assets]
 
     def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
         return super().holds(market, weights, tolerance * min(market.magnitude or 1, 1))
+
+    def _gains(self, market: Market) -> Floats:
+        return market.means if self.gains is None else self.gains
 
 
 @dataclass(frozen=True)

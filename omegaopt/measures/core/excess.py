@@ -10,6 +10,7 @@ from omegaopt.arrays import Floats
 from omegaopt.caching import cached_property
 from omegaopt.measures.core.laplace import laplace_peak
 from omegaopt.measures.core.penalty import penalised_peak
+from omegaopt.measures.core.tails import tail_loss
 from omegaopt.tolerances import RETURN_ROUNDING
 
 # A NumPy scalar for one series, an array for several; the caller knows which.
@@ -136,6 +137,11 @@ class SampleExcess:
         collision = 1 / len(self._values) if p is None else (p * p).sum(axis=0)
         with np.errstate(invalid="ignore"):
             return np.sqrt(variance / (1 - collision))
+
+    def tail_loss(self, tail: float) -> Score:
+        """Return the mean loss in the worst share `tail` of outcomes."""
+        values, probabilities = self._by_series
+        return tail_loss(values.T, probabilities.T, tail).reshape(self._values.shape[1:])
 
     def log_laplace(self, rate: float) -> Score:
         """Return ``ln E[exp(-rate X)]`` without overflow."""

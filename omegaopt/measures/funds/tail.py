@@ -13,9 +13,8 @@ from omegaopt.errors import InputError
 from omegaopt.measures.core.direction import risk
 from omegaopt.measures.core.excess import Score
 from omegaopt.measures.core.scoring import read_law
+from omegaopt.measures.core.tails import SAME_MASS, cutoff, tail_loss
 from omegaopt.measures.funds.common import by_column, read_funds
-
-_SAME_MASS = 1e-9  # relative; 1 - 0.9 must count as exactly one row in ten
 
 
 @risk
@@ -30,11 +29,11 @@ def value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> 
     >>> value_at_risk([-0.5, -0.25, 0.0, 0.25, 0.5], level=0.7)
     0.25
     """
-    tail = _tail_mass(level)
+    tail = tail_mass(level)
     if law := read_law(x, probabilities):
         return 0.0 - _law_cutoff(law, tail)
     table, mass = _read_masses(x, probabilities)
-    return by_column(0.0 - _cutoff(table.values, mass, tail), table)
+    return by_column(0.0 - cutoff(table.values, mass, tail), table)
 
 
 @risk
@@ -49,18 +48,16 @@ def conditional_value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any
     >>> round(conditional_value_at_risk([-0.5, -0.25, 0.0, 0.25, 0.5], level=0.7), 6)
     0.416667
     """
-    tail = _tail_mass(level)
+    tail = tail_mass(level)
     if law := read_law(x, probabilities):
         edge = _law_cutoff(law, tail)
         return law.lower_moment(edge, 1) / tail - edge
     table, mass = _read_masses(x, probabilities)
-    cutoff = _cutoff(table.values, mass, tail)
-    shortfall = (mass * np.fmax(cutoff - table.values, 0.0)).sum(axis=0)
-    with np.errstate(invalid="ignore"):
-        return by_column(shortfall / mass.sum(axis=0) / tail - cutoff, table)
+    return by_column(tail_loss(table.values, mass, tail), table)
 
 
-def _tail_mass(level: float) -> float:
+def tail_mass(level: float) -> float:
+    """Check a level of confidence, and return the share of outcomes beyond it."""
     if not 0.5 <= check_number(level, "level") < 1:
         raise InputError(
             f"level must be at least 0.5 and below 1, not {level}; for the worst 5% give 0.95"
@@ -70,8 +67,8 @@ def _tail_mass(level: float) -> float:
 
 def _law_cutoff(law: Distribution, tail: float) -> float:
     """Return the quantile at `tail`, or the next atom if the tail ends just before one."""
-    beyond = law.quantile(tail * (1 + _SAME_MASS))
-    is_atom = law.cdf(beyond) > tail * (1 + 2 * _SAME_MASS)
+    beyond = law.quantile(tail * (1 + SAME_MASS))
+    is_atom = law.cdf(beyond) > tail * (1 + 2 * SAME_MASS)
     return float(beyond if is_atom else law.quantile(tail))
 
 
@@ -82,12 +79,3 @@ def _read_masses(x: Any, probabilities: Any) -> tuple[Table, Floats]:
     if probabilities is not None:
         weights = resolve_probabilities(probabilities, table.rows)
     return table, np.where(np.isnan(table.values), 0.0, weights[:, None])
-
-
-def _cutoff(values: Floats, mass: Floats, tail: float) -> Floats:
-    """Return each column's lowest value with more than `tail` of the mass at or below it."""
-    order = np.argsort(values, axis=0)
-    below = np.take_along_axis(mass, order, axis=0).cumsum(axis=0)
-    position = np.argmax(below > tail * (1 + _SAME_MASS) * below[-1], axis=0)
-    columns = np.arange(values.shape[1])
-    return np.where(below[-1] > 0, values[order[position, columns], columns], np.nan)

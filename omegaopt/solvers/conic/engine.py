@@ -1,6 +1,7 @@
 """State each convex problem for cvxpy."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any, ClassVar
 
@@ -9,12 +10,13 @@ from scipy.optimize import brentq
 
 from omegaopt.arrays import Floats
 from omegaopt.data.memory import check_fits
-from omegaopt.errors import SolverError
+from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal, RiskGoal
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.risk import Floor
+from omegaopt.formulations.base.rule import Rule
 from omegaopt.solvers.conic.backends import solve
 from omegaopt.solvers.conic.polisher import Polisher
 from omegaopt.solvers.engine import Engine, polish_to_floor
@@ -45,14 +47,16 @@ class CvxpyEngine(Engine):
         check_fits(problem.returns.shape, _BYTES_PER_RETURN, remedy)
         super().__init__(problem)
         self.deadline = deadline
+        #: What the lazy rules have been refined into so far.
+        self._cuts: list[Rule] = []
 
     def program(self, like: Floats | None = None, radius: float | None = None) -> Program:
         """State the rules, in units that suit the portfolio `like`, and boxed if open-ended."""
-        return self._boxed(self.problem.program(self._unit(like)), radius)
+        return self._boxed(self.problem.program(self._unit(like), lazily=True), radius)
 
     def minimize(self, program: Program, objective: Any, subject_to: Sequence[Any] = ()) -> Floats:
         """Return the weights that minimise a cvxpy expression."""
-        return solve(program, program.minimize(objective, subject_to), self.deadline)
+        return self._solve(program, program.minimize(objective, subject_to))
 
     def highest(self, by_scenario: Floats | None, radius: float) -> Floats:
         """Maximise by_scenario @ excess; None stands for the mean."""
@@ -73,7 +77,7 @@ class CvxpyEngine(Engine):
         gain = level if by_scenario is None else by_scenario @ program.excess
         # Often all cash is the only such portfolio, which no conic solver pins down. The measures
         # core decides in any case whether the answer has risk.
-        weights = solve(program, program.minimize(-gain, [keeps]), self.deadline, rough=True)
+        weights = self._solve(program, program.minimize(-gain, [keeps]), rough=True)
         point = polish_to_floor(self.polytope, floor, self.polytope.lift(weights), FEASIBILITY)
         return self.polytope.weights(point)
 
@@ -103,7 +107,7 @@ class CvxpyEngine(Engine):
         for _ in range(_MOST_STEPS):
             program, rank = self.program(weights, radius), polisher.rank(weights)
             current = problem.excess(weights) / program.unit
-            gain, rules = goal.surrogate(program.excess, current, problem.probabilities)
+            gain, rules = goal.surrogate(program, current)
             better = polisher.clean(self.minimize(program, -gain, rules))
             # A portfolio that sits at the threshold ties in the surrogate, but is 0/0.
             vanished = np.abs(problem.excess(better)).max() < _VANISHED * program.unit
@@ -162,9 +166,9 @@ class CvxpyEngine(Engine):
             method = self._search_aversion if aversion else self.ascend
             return self.settle(lambda radius: method(goal, guess, radius), polisher.rank)
         unit = 1 / aversion if aversion else self._unit(guess)
-        program = problem.program(unit, scalable=goal.is_ratio)
+        program = problem.program(unit, scalable=goal.is_ratio, lazily=True)
         statement = goal.state(program, float(probabilities @ excess) / unit)
-        return polisher.clean(solve(program, statement, self.deadline))
+        return polisher.clean(self._solve(program, statement))
 
     def _search_aversion(self, goal: ConvexGoal, guess: Floats, radius: float) -> Floats:
         """Find the risk aversion that suits its own best weights; the value is concave in it."""
@@ -175,8 +179,8 @@ class CvxpyEngine(Engine):
 
         @cache
         def shortfall(log_aversion: float) -> float:
-            program = self._boxed(problem.program(np.exp(-log_aversion)), radius)
-            found.append(polisher.clean(solve(program, goal.state(program, 0), self.deadline)))
+            program = self._boxed(problem.program(np.exp(-log_aversion), lazily=True), radius)
+            found.append(polisher.clean(self._solve(program, goal.state(program, 0))))
             return float(aversion(found[-1]) / np.exp(log_aversion) - 1)
 
         near = float(np.log(aversion(guess)))
@@ -201,6 +205,28 @@ class CvxpyEngine(Engine):
                 "rescale a Custom rule so that its terms are near 1."
             )
         return allowed
+
+    def _solve(self, program: Program, statement: Any, *, rough: bool = False) -> Floats:
+        """Solve, and again with more of each lazy rule for as long as the answer breaks one."""
+
+        def under(rules: Sequence[Rule]) -> Floats:
+            stated = [part for rule in rules for part in rule.state(program)]
+            whole = cp.Problem(statement.objective, [*statement.constraints, *stated])
+            return solve(program, whole, self.deadline, rough=rough)
+
+        if not program.pending:
+            return solve(program, statement, self.deadline, rough=rough)
+        with suppress(UnboundedError):  # The lazy rules may be all that limits the weights.
+            for _ in range(_MOST_STEPS):
+                weights = under(self._cuts)
+                broken = [
+                    r for r in program.pending if not r.holds(self.problem, weights, FEASIBILITY)
+                ]
+                if not broken:
+                    return weights
+                self._cuts += [cut for r in broken for cut in r.refine(self.problem, weights)]
+        check_fits((len(self.problem.returns),) * 2, _BYTES_PER_RETURN, "give finite Bounds")
+        return under(program.pending)
 
     def _boxed(self, program: Program, radius: float | None) -> Program:
         if radius is not None and not self.polytope.is_bounded:

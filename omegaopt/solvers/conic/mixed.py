@@ -43,7 +43,7 @@ def select(
         goal, weights = rival
         assert isinstance(goal, RiskGoal)
         current = problem.excess(weights) / program.unit
-        gain = goal.surrogate(program.excess, current, problem.probabilities)[0]
+        gain = goal.surrogate(program, current)[0]
     stated = [part for rule in problem.rules.integer for part in rule.state(program)]
     statement, (long, short, *_) = program.minimize(-gain, stated), program.selection
     status = attempt(statement, _OPTIONS, deadline)

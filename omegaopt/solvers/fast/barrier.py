@@ -1,192 +1,279 @@
-"""A primal-dual interior point method for hinge programs too dense for the simplex method.
+"""A primal-dual interior point method, by Mehrotra's predictor and corrector.
 
-It minimises sum(max(-rows @ z, 0)) over a cone by Mehrotra's predictor and corrector. The
-scenario rows and the cone's inequalities are treated alike: each has a slack and a multiplier
-y >= 0, and a scenario also has a shortfall, paired with 1 - y.
+Scenarios and inequalities are treated alike: each has a slack and a multiplier y >= 0. A scenario
+also has a shortfall, paired with its cap less y. The cap is 1 in the objective, and in a sum it
+is that sum's own multiplier. Eliminating all these leaves a system with a row for each variable.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg.blas import dtrsv
 
-from omegaopt.arrays import Floats, Indices
-from omegaopt.caching import cached_property
+from omegaopt.arrays import Floats, Mask
 from omegaopt.errors import SolverError
-from omegaopt.tolerances import FEASIBILITY, ROUNDING
+from omegaopt.solvers.fast.barrier_program import BarrierProgram, NormalEquations
+from omegaopt.solvers.fast.second_order import Scaling, fall
+from omegaopt.tolerances import FEASIBILITY
 
-_MOST_STEPS = 60
-_GAP = 1e-11
+_MOST_STEPS = 80
+GAP = 1e-11
 #: Until the gap is this small, a single-precision Gram matrix is good enough, and twice as quick.
 _ROUGH_GAP = 1e-3
-#: A row with this share of the weight of those that pin the answer is left out of the Gram matrix.
-_LIGHT_ROW = 1e-5
-#: Shares of its diagonal added in turn, until the Gram matrix factors.
-_RIDGES = (1e-14, 1e-11, 1e-8, 1e-5)
-#: The gap is a share of the loss, or of this share of the first loss if it is heading for zero.
+#: The gap is a share of the objective, or of this share of its first size if it heads for zero.
 _LEAST_LOSS = 1e-3
-_TINY = 1e-100
+#: Below this error, so many steps without progress mean that rounding has taken over.
+_ENDGAME, _PATIENCE = 1e-7, 2
+#: Below this gap, the steps of a program with curved limits are refined, up to so many times.
+_FINE_GAP, _REFINEMENTS = 1e-6, 3
 
 
-@dataclass(frozen=True)
-class HingeProgram:
-    """Rows of unit size: scenarios first, then bounds, then other inequalities."""
-
-    matrix: Floats
-    scenarios: int
-    #: The one variable, beside the last, in each bound's row.
-    bounded: Indices
-    equations: Floats
-    targets: Floats
-
-    def gram(self, weights: Floats, *, rough: bool) -> Floats:
-        """Return matrix' diag(weights) matrix, closely enough for a Newton step."""
-        first, last = self.scenarios, self.scenarios + len(self.bounded)
-        width = self.matrix.shape[1]
-        scaled: NDArray[np.floating]
-        if rough:
-            scaled = self._rough_rows * np.sqrt(weights[:first, np.newaxis], dtype=np.float32)
-        else:
-            # Near the end about `width` rows pin the answer, and most others weigh next to nothing.
-            pinning = np.sort(weights)[-min(width, len(weights))]
-            heavy = np.flatnonzero(weights[:first] > _LIGHT_ROW * pinning)
-            scaled = self.matrix[heavy]
-            scaled *= np.sqrt(weights[heavy, np.newaxis])
-        others, bounds = self.matrix[last:], self.matrix[first:last]
-        gram = (others.T * weights[last:]) @ others
-        gram += scaled.T @ scaled
-        own, slack = bounds[np.arange(len(bounds)), self.bounded], bounds[:, -1]
-        edge = np.bincount(self.bounded, weights[first:last] * own * slack, width)
-        gram[-1] += edge
-        gram[:, -1] += edge
-        gram[-1, -1] += weights[first:last] @ slack**2
-        gram.flat[:: width + 1] += np.bincount(self.bounded, weights[first:last] * own**2, width)
-        return gram
-
-    @cached_property
-    def _rough_rows(self) -> NDArray[np.float32]:
-        return self.matrix[: self.scenarios].astype(np.float32)
-
-
-class _State(NamedTuple):
+class State(NamedTuple):
     """An iterate, or a move from one."""
 
     vector: Floats
     #: Slacks, then shortfalls.
     primal: Floats
-    #: Multipliers, then the scenarios' distances from 1.
+    #: Multipliers, then the scenarios' distances from their caps.
     dual: Floats
     #: The equations' multipliers.
     balance: Floats
+    #: For each second-order cone.
+    slacks: tuple[Floats, ...] = ()
+    duals: tuple[Floats, ...] = ()
 
+    def gap(self) -> float:
+        """Return the sum of each slack times its multiplier."""
+        return float(self.primal @ self.dual + sum(map(np.dot, self.slacks, self.duals)))
 
-class _NormalEquations:
-    """The factored system for one step, with the equations eliminated by a Schur complement."""
-
-    def __init__(self, program: HingeProgram, weights: Floats, *, rough: bool) -> None:
-        self._program, self._weights = program, weights
-        gram, equations = program.gram(weights, rough=rough), program.equations
-        self._penalty = np.diagonal(gram).min()
-        gram += (self._penalty * equations.T) @ equations
-        for ridge in _RIDGES:
-            gram.flat[:: len(gram) + 1] *= 1 + ridge
-            with suppress(np.linalg.LinAlgError):
-                self._factor = np.linalg.cholesky(gram).T
-                break
-        else:
-            raise SolverError("The interior point method's matrix could not be factored.")
-        self._through = np.array([self._divide(row) for row in equations])
-        schur = equations @ self._through.T
-        self._schur = np.linalg.inv(schur + np.diag(10 * ROUNDING * np.diagonal(schur) + _TINY))
-
-    def solve(self, target: Floats, misses: Floats) -> tuple[Floats, Floats]:
-        """Solve gram @ move - balance @ equations = target with equations @ move = misses."""
-        equations = self._program.equations
-        move = self._divide(target + self._penalty * misses @ equations)
-        balance = self._schur @ (misses - equations @ move)
-        return move + balance @ self._through, balance
-
-    def step(self, state: _State, misses: Floats, wanted: Floats) -> _State:
-        """Take the Newton step that changes each product primal x dual by `wanted`."""
-        program, size = self._program, len(misses)
-        shares = wanted / state.dual
-        shift = shares[:size] - misses
-        shift[: program.scenarios] -= shares[size:]
-        move, balance = self.solve(
-            (state.dual[:size] + self._weights * shift) @ program.matrix
-            + state.balance @ program.equations,
-            program.targets - program.equations @ state.vector,
+    def advance(self, move: "State", primal: float, dual: float) -> "State":
+        """Take these shares of a move's two halves."""
+        return State(
+            self.vector + primal * move.vector,
+            self.primal + primal * move.primal,
+            self.dual + dual * move.dual,
+            self.balance + dual * move.balance,
+            tuple(old + primal * step for old, step in zip(self.slacks, move.slacks, strict=True)),
+            tuple(old + dual * step for old, step in zip(self.duals, move.duals, strict=True)),
         )
-        change = self._weights * (shift - program.matrix @ move)
-        dual = np.concatenate([change, -change[: program.scenarios]])
-        return _State(move, shares - state.primal * dual / state.dual, dual, balance)
-
-    def _divide(self, vector: Floats) -> Floats:
-        # SciPy's threaded solvers would fight NumPy's thread pool; this one has no threads.
-        return dtrsv(self._factor, dtrsv(self._factor, vector, trans=1))
 
 
-def solve_by_barrier(program: HingeProgram) -> tuple[Floats, Floats, Floats]:
-    """Return z, the rows' multipliers (zero where an inequality is slack) and the equations'."""
-    count, size = program.scenarios, len(program.matrix)
-    state, margin = _start(program)
-    for _ in range(_MOST_STEPS):
-        products = state.primal * state.dual
-        gap = products.sum() / max(state.primal[size:].sum(), _LEAST_LOSS * margin * count)
-        if gap < _GAP:
-            break
+class _Misses(NamedTuple):
+    """By how much an iterate fails each kind of equation."""
+
+    rows: Floats
+    cones: list[Floats]
+    drift: Floats
+    dual: Floats
+
+
+class _Newton:
+    """What an iterate misses, and the steps that would put that right."""
+
+    def __init__(self, program: BarrierProgram, state: State) -> None:
+        self._program, self._state, size = program, state, len(program.matrix)
         misses = program.matrix @ state.vector - state.primal[:size]
-        misses[:count] += state.primal[size:]
-        ratios = state.primal / state.dual
-        ratios[:count] += ratios[size:]
-        system = _NormalEquations(program, 1 / ratios[:size], rough=gap > _ROUGH_GAP)
-        bold = system.step(state, misses, -products)
-        reached = _advance(state, bold, _lengths(state, bold))
-        centre = (reached.primal @ reached.dual / products.sum()) ** 3 * products.mean()
-        wanted = centre - products - bold.primal * bold.dual
-        move = system.step(state, misses, wanted)
-        # Gondzio's corrections lengthen the step, which pays where factoring is the main cost.
-        for _ in range(min(len(state.vector) // 150, 3)):
-            lengths = _lengths(state, move)
-            trial = _advance(state, move, np.minimum(1.5 * lengths + 0.1, 1))
-            products = trial.primal * trial.dual
-            wanted = wanted + np.maximum(
-                products.clip(centre / 10, 10 * centre) - products, -10 * centre
-            )
-            corrected = system.step(state, misses, wanted)
-            if _lengths(state, corrected).sum() < 1.02 * lengths.sum():
+        misses[: program.scenarios] += state.primal[size:]
+        for row, rows in enumerate(program.sums, program.first_sum):
+            misses[row] -= state.primal[size:][rows].sum()
+        cones = zip(program.cones, state.slacks, strict=True)
+        residual, self._hessian = self._pull(state), None
+        if program.cost is not None:
+            residual -= program.cost
+        if program.smooth is not None:
+            gradient, self._hessian = program.smooth(state.vector)
+            residual -= gradient
+        self._misses = _Misses(
+            misses,
+            [cone @ state.vector - slack for cone, slack in cones],
+            program.targets - program.equations @ state.vector,
+            residual,
+        )
+
+    def error(self) -> float:
+        """Return roughly how far the misses could move the objective."""
+        state, misses = self._state, self._misses
+        pairs = zip(
+            (misses.rows, misses.drift, *misses.cones),
+            (state.dual[: len(misses.rows)], state.balance, *state.duals),
+            strict=True,
+        )
+        primal = sum(np.abs(miss) @ np.abs(dual) for miss, dual in pairs)
+        return float(primal + np.abs(misses.dual).max() * np.abs(state.vector).max())
+
+    def factor(self, *, rough: bool) -> None:
+        """Eliminate everything but the variables, and factor what is left."""
+        program, state, size = self._program, self._state, len(self._misses.rows)
+        ratios = self._ratios = state.primal / state.dual
+        spread = ratios[:size].copy()
+        spread[: program.scenarios] += ratios[size:]
+        # The share of a rise in a sum's multiplier that goes to each of its scenarios.
+        self._shares = ratios[size:] / spread[: program.scenarios]
+        self._sum_rows = program.matrix[program.first_sum :].copy()
+        for at, rows in enumerate(program.sums):
+            spread[program.first_sum + at] += ratios[rows] @ self._shares[rows]
+            self._sum_rows[at] += self._shares[rows] @ program.matrix[rows]
+        self._weights = 1 / spread
+        gram = program.gram(self._weights, rough=rough)
+        if program.sums:
+            gram += (self._sum_rows.T * self._weights[program.first_sum :]) @ self._sum_rows
+        self.scalings = list(map(Scaling, state.slacks, state.duals))
+        for part in map(Scaling.gram, self.scalings, program.cones, program.signed_grams):
+            gram += part
+        if self._hessian is not None:
+            gram += self._hessian
+        self._system = NormalEquations(gram, program.equations)
+
+    def step(self, wanted: Floats, cone_shares: list[Floats]) -> State:
+        """Take the step that changes each product primal x dual by `wanted`."""
+        return self._solve(wanted / self._state.dual, cone_shares, self._misses)
+
+    def refined(self, move: State) -> State:
+        """Take out the rounding error of a step, which a cone's edge magnifies."""
+        for _ in range(_REFINEMENTS):
+            residual = self._misses.dual + self._pull(move)
+            if self._hessian is not None:
+                residual -= self._hessian @ move.vector
+            if np.abs(residual).max() < GAP:
                 break
-            move = corrected
-        state = _advance(state, move, max(0.98, 1 - gap) * _lengths(state, move))
-    multipliers = state.dual[:size]
-    multipliers[count:] *= multipliers[count:] * margin > state.primal[count:size]
-    return state.vector, multipliers, state.balance
+            zeros = [0 * slack for slack in move.slacks]
+            drift = self._misses.drift - self._program.equations @ move.vector
+            left = _Misses(0 * self._misses.rows, zeros, drift, residual)
+            move = move.advance(self._solve(0 * move.dual, zeros, left), 1, 1)
+        return move
+
+    def _pull(self, state: State) -> Floats:
+        """Return the sum of each row times its multiplier."""
+        program = self._program
+        pull = state.dual[: len(program.matrix)] @ program.matrix
+        return (
+            pull + state.balance @ program.equations + sum(map(np.dot, state.duals, program.cones))
+        )
+
+    def _solve(self, shares: Floats, cone_shares: list[Floats], misses: _Misses) -> State:
+        program, size = self._program, len(misses.rows)
+        count, first_sum = program.scenarios, program.first_sum
+        shift = shares[:size] - misses.rows
+        shift[:count] -= shares[size:]
+        for row, rows in enumerate(program.sums, first_sum):
+            shift[row] += shares[size:][rows].sum() + self._shares[rows] @ shift[rows]
+        pushes = self._weights * shift
+        target = misses.dual + pushes[:first_sum] @ program.matrix[:first_sum]
+        if program.sums:
+            target += pushes[first_sum:] @ self._sum_rows
+        cones = list(zip(program.cones, self.scalings, cone_shares, misses.cones, strict=True))
+        for cone, scaling, share, miss in cones:
+            target += scaling.weigh(share - miss) @ cone
+        move, balance = self._system.solve(target, misses.drift)
+        change = pushes - self._weights * (program.matrix @ move)
+        distances = -change[:count]
+        for row, rows in enumerate(program.sums, first_sum):
+            change[row] = pushes[row] - self._weights[row] * (
+                self._sum_rows[row - first_sum] @ move
+            )
+            change[rows] += self._shares[rows] * change[row]
+            distances[rows] = change[row] - change[rows]
+        dual = np.concatenate([change, distances])
+        slacks = tuple(cone @ move + miss for cone, _, _, miss in cones)
+        duals = tuple(
+            one[1].weigh(one[2] - slack) for one, slack in zip(cones, slacks, strict=True)
+        )
+        return State(move, shares - self._ratios * dual, dual, balance, slacks, duals)
 
 
-def _start(program: HingeProgram) -> tuple[_State, float]:
-    """Start at the least-squares point, with every slack padded by a typical scenario's size."""
+def solve_by_barrier(program: BarrierProgram, start: State, gap: float = GAP) -> State:
+    """Return the iterate with the least error. It need not be optimal: the caller checks."""
+    size = len(program.matrix)
+    objective = slice(size, size + program.counted)
+    is_plain = program.cost is None and program.smooth is None
+    least = _LEAST_LOSS * start.primal[objective].sum() if is_plain else 1.0
+    state, best, lowest, stalled = start, start, np.inf, 0
+    with suppress(SolverError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS):
+            newton, scale = _Newton(program, state), max(state.primal[objective].sum(), least)
+            own = state.gap() / scale
+            error = own + (newton.error() / scale if own < _ROUGH_GAP else 0)
+            stalled = 0 if error < lowest / 2 or lowest > _ENDGAME else stalled + 1
+            if error < lowest or own > _ROUGH_GAP:
+                best, lowest = state, error
+            if (own < gap and error < 100 * gap) or stalled > _PATIENCE or not np.isfinite(error):
+                break
+            newton.factor(rough=own > _ROUGH_GAP)
+            move = _direction(program, state, newton)
+            if own < _FINE_GAP and not is_plain:
+                move = newton.refined(move)
+            lengths = max(0.98, min(1 - own, 0.999)) * _lengths(program, state, move)
+            state = state.advance(move, *lengths)
+    return best
+
+
+def _direction(program: BarrierProgram, state: State, newton: _Newton) -> State:
+    products, gap = state.primal * state.dual, state.gap()
+    shares = [-slack for slack in state.slacks]
+    bold = newton.step(-products, shares)
+    reached = state.advance(bold, *_lengths(program, state, bold))
+    centre = (reached.gap() / gap) ** 3 * gap / (len(products) + len(shares))
+    wanted = centre - products - bold.primal * bold.dual
+    for at, scaling in enumerate(newton.scalings):
+        shares[at] = shares[at] + scaling.correction(centre, bold.slacks[at], bold.duals[at])
+    move = newton.step(wanted, shares)
+    # Gondzio's corrections lengthen the step, which pays where factoring is the main cost.
+    for _ in range(min(len(state.vector) // 150, 3)):
+        lengths = _lengths(program, state, move)
+        trial = state.advance(move, *np.minimum(1.5 * lengths + 0.1, 1))
+        products = trial.primal * trial.dual
+        wanted = wanted + np.maximum(
+            products.clip(centre / 10, 10 * centre) - products, -10 * centre
+        )
+        corrected = newton.step(wanted, shares)
+        if _lengths(program, state, corrected).sum() < 1.02 * lengths.sum():
+            break
+        move = corrected
+    return move
+
+
+def _lengths(program: BarrierProgram, state: State, move: State) -> Floats:
+    """Return the longest primal and dual steps, up to 1, that stay inside every cone."""
+    primal = max(1, -(move.primal / state.primal).min(), *map(fall, state.slacks, move.slacks))
+    dual = max(1, -(move.dual / state.dual).min(), *map(fall, state.duals, move.duals))
+    # A smooth objective's gradient ties the two halves together.
+    return 1 / np.array([max(primal, dual)] * 2 if program.smooth else [primal, dual])
+
+
+def least_squares_start(program: BarrierProgram) -> State:
+    """Start a plain hinge program, with every slack padded by a typical scenario's size."""
     count, (size, width) = program.scenarios, program.matrix.shape
-    system = _NormalEquations(program, np.ones(size), rough=True)
+    system = NormalEquations(program.gram(np.ones(size), rough=True), program.equations)
     vector, balance = system.solve(np.zeros(width), program.targets)
     levels = program.matrix @ vector
     margin = float(np.abs(levels[:count]).mean() + FEASIBILITY * np.abs(levels).max())
     primal = np.append(levels, -levels[:count]).clip(0) + margin
     dual = np.full(size + count, 0.5)
     dual[count:size] = margin / primal[count:size]
-    return _State(vector, primal, dual, 0 * balance), margin
+    return State(vector, primal, dual, 0 * balance)
 
 
-def _lengths(state: _State, move: _State) -> Floats:
-    """Return the longest primal and dual steps, up to 1, that keep every variable positive."""
-    falls = [-(move.primal / state.primal).min(), -(move.dual / state.dual).min()]
-    return 1 / np.maximum(falls, 1)
+def start_near(program: BarrierProgram, vector: Floats) -> State:
+    """Start a program whose objective, sums and cones are each about 1 in size at this z."""
+    count, size = program.scenarios, len(program.matrix)
+    levels = program.matrix @ vector
+    margins = np.ones(size)
+    margins[count : count + len(program.bounded)] = 1 / len(vector)
+    for rows in (slice(program.counted), *program.sums):
+        if len(part := np.abs(levels[rows])):
+            margins[rows] = (part + part.mean()) / 2 + FEASIBILITY / len(part)
+    primal = np.append(levels, -levels[:count]).clip(0) + np.append(margins, margins[:count])
+    dual = np.append(margins / primal[:size], np.full(count, 0.5))
+    dual[:count], dual[program.first_sum : size] = 0.5, 1
+    slacks = [cone @ vector for cone in program.cones]
+    for slack in slacks:
+        slack[0] = np.linalg.norm(slack[1:]) + 1
+    duals = tuple(np.eye(1, len(slack))[0] for slack in slacks)
+    return State(vector, primal, dual, np.zeros(len(program.equations)), tuple(slacks), duals)
 
 
-def _advance(state: _State, move: _State, lengths: Floats) -> _State:
-    shares = lengths[[0, 0, 1, 1]]
-    return _State(
-        *(old + share * step for old, share, step in zip(state, shares, move, strict=True))
-    )
+def tight_rows(program: BarrierProgram, start: State, end: State) -> Mask:
+    """Mark the inequalities whose slack has fallen further than their multiplier."""
+    rows = slice(program.scenarios, len(program.matrix))
+    unit = np.median(start.primal[rows] / start.dual[rows])
+    return end.dual[rows] * min(unit, 1) > end.primal[rows]

@@ -89,7 +89,7 @@ class Cone:
     def gram(self, weights: Floats, loss: Loss) -> Floats:
         """Return the weighted sum of the outer products of the rows that the loss curves in."""
         gram = np.zeros((self.width, self.width))
-        for chosen in self._blocks(weights):
+        for chosen in self.blocks(weights):
             rows = self.scenarios(chosen)
             loss.centre(rows, self.mean)
             rows *= np.sqrt(weights[chosen])[:, np.newaxis]
@@ -118,7 +118,8 @@ class Cone:
             offsets += duals.equations[-1] * self.polytope.gains
         return offsets
 
-    def _blocks(self, weights: Floats) -> Iterator[Indices | slice]:
+    def blocks(self, weights: Floats) -> Iterator[Indices | slice]:
+        """Yield the scenarios that have weight, and perhaps others, a few at a time."""
         step = max(_BLOCK_SIZE // self.width, 4 * self.width)
         if 6 * np.count_nonzero(weights) > len(weights):
             yield from (slice(first, first + step) for first in range(0, len(weights), step))

@@ -9,6 +9,7 @@ from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.losses import Loss
 from omegaopt.formulations.base.problem import (
+    Problem,
     Solution,
 )
 from omegaopt.formulations.base.risk import Floor
@@ -60,7 +61,7 @@ class FastEngine(Engine):
             point, duals = self._minimise(goal, top, start)
             excess = self.polytope.excess(point)
             loss = goal.loss(excess, self.problem.probabilities)
-            if not self._may_be_riskless(goal, excess, loss):
+            if not may_be_riskless(self.problem, goal, excess, loss):
                 return self._conclude(goal, point, excess, loss, duals)
         except (SolverError, np.linalg.LinAlgError) as error:
             # Chasing a risk of zero is the usual way for these methods to break down.
@@ -99,10 +100,6 @@ class FastEngine(Engine):
         short = here < -DUST
         return float((here[short] / (here[short] - there[short])).max(initial=0))
 
-    def _may_be_riskless(self, goal: ConvexGoal, excess: Floats, loss: Loss) -> bool:
-        tiny = max(_FAINT_LOSS * np.abs(excess).max(), _FAINTEST_LOSS * self.problem.magnitude)
-        return goal.nears_riskless(excess, loss, tiny)
-
     def _conclude(
         self, goal: ConvexGoal, point: Floats, excess: Floats, loss: Loss, duals: Floats | None
     ) -> Solution:
@@ -112,7 +109,7 @@ class FastEngine(Engine):
         if goal.is_ratio and not problem.probabilities @ excess > 0:
             raise SolverError("Its answer fell below the threshold.")
         slope = loss.derivatives(excess)[0] if duals is None else -loss.scale * duals
-        direction, offset = goal.tangent(excess, loss, slope)
+        direction, offset, _ = goal.tangent(excess, loss, slope)
         value = float(goal.value(SampleExcess(excess, problem.probabilities)))
         weights = polytope.weights(point)
         allowed = OPTIMALITY * abs(value) + np.abs(direction).sum() * problem.noise(weights)
@@ -143,3 +140,9 @@ class FastEngine(Engine):
         # An interior point leaves the shares a little off 0 and 1, but by less than the excess.
         near = np.clip(np.abs(excess) / (np.abs(excess).mean() or 1.0), FEASIBILITY, 0.4)
         return (shares <= near) * 1.0 - (shares >= 1 - near)
+
+
+def may_be_riskless(problem: Problem, goal: ConvexGoal, excess: Floats, loss: Loss) -> bool:
+    """Tell whether a descent that ended at this excess may have been chasing zero risk."""
+    tiny = max(_FAINT_LOSS * np.abs(excess).max(), _FAINTEST_LOSS * problem.magnitude)
+    return goal.nears_riskless(excess, loss, tiny)

@@ -5,7 +5,8 @@ import numpy as np
 from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import NoPortfolioError
-from omegaopt.solvers.fast.barrier import HingeProgram, solve_by_barrier
+from omegaopt.solvers.fast.barrier import least_squares_start, solve_by_barrier, tight_rows
+from omegaopt.solvers.fast.barrier_program import BarrierProgram
 from omegaopt.solvers.fast.cone import Cone, Duals
 from omegaopt.solvers.highs import LinearProgram
 
@@ -18,12 +19,10 @@ def solve_restricted(
 ) -> tuple[Floats, Floats, Duals]:
     """Solve with the `losses` merged into one scenario and the `gains` into another."""
     probabilities = cone.polytope.problem.probabilities
-    rows = np.vstack(
-        [
-            cone.scenarios(chosen) * probabilities[chosen, np.newaxis],
-            *(cone.gradient(probabilities * group) for group in (losses, gains)),
-        ]
-    )
+    rows = np.empty((len(chosen) + 2, cone.width))
+    which = slice(None) if len(chosen) == len(probabilities) else chosen
+    np.multiply(cone.scenarios(which), probabilities[which, np.newaxis], out=rows[:-2])
+    rows[-2:] = [cone.gradient(probabilities * group) for group in (losses, gains)]
     vector, shares, duals = _solve_scaled(cone, rows)
     counted = np.where(losses, shares[-2], shares[-1])
     counted[chosen] = shares[:-2]
@@ -41,14 +40,23 @@ def _solve_scaled(cone: Cone, rows: Floats) -> tuple[Floats, Floats, Duals]:
     lengths[lengths == 0] = 1
     matrix[first:] /= lengths[:, np.newaxis]
     targets = cone.targets / lengths[last - first :]
-    program = HingeProgram(matrix[:last], first, cone.bounded, matrix[last:], targets)
-    method = solve_by_barrier if cone.width > DENSE else _solve_by_simplex
+    program = BarrierProgram(matrix[:last], first, cone.bounded, matrix[last:], targets)
+    method = _solve_by_barrier if cone.width > DENSE else _solve_by_simplex
     vector, multipliers, balance = method(program)
     duals = Duals(multipliers[first:] / lengths[: last - first], balance / lengths[last - first :])
     return vector * scales, multipliers[:first].clip(0, 1), duals
 
 
-def _solve_by_simplex(program: HingeProgram) -> tuple[Floats, Floats, Floats]:
+def _solve_by_barrier(program: BarrierProgram) -> tuple[Floats, Floats, Floats]:
+    """Return z, the rows' multipliers (zero where an inequality is slack) and the equations'."""
+    start = least_squares_start(program)
+    end = solve_by_barrier(program, start)
+    multipliers = end.dual[: len(program.matrix)]
+    multipliers[program.scenarios :] *= tight_rows(program, start, end)
+    return end.vector, multipliers, end.balance
+
+
+def _solve_by_simplex(program: BarrierProgram) -> tuple[Floats, Floats, Floats]:
     """Solve the dual on HiGHS: it has a row for each variable, and multipliers for columns."""
     size = len(program.matrix)
     counts = program.scenarios, size - program.scenarios, len(program.equations)

@@ -147,4 +147,4 @@ def _ascent(problem: Problem, goal: ConvexGoal, weights: Floats) -> Floats:
         # A riskless portfolio has no slope; any fixed direction leads away from it.
         return np.random.default_rng(0).random(len(excess))
     loss = goal.loss(excess, problem.probabilities)
-    return goal.tangent(excess, loss, loss.derivatives(excess)[0])[0]
+    return goal.tangent(excess, loss, loss.derivatives(excess)[0]).direction

@@ -15,9 +15,12 @@ from omegaopt.formulations.base.problem import (
     Problem,
     Solution,
 )
+from omegaopt.formulations.base.spread import rank_of
 from omegaopt.solvers.conic.engine import CvxpyEngine
-from omegaopt.solvers.convex import checked, solve_convex
+from omegaopt.solvers.convex import checked, solve_convex, suits_fast_engine
 from omegaopt.solvers.faint import rescale_faint_columns, solve_with_rescaled
+from omegaopt.solvers.fast.engine import FastEngine
+from omegaopt.solvers.fast.refining import RefiningEngine
 from omegaopt.solvers.regimes.no_downside import best_riskless
 from omegaopt.solvers.search.multistart import best_of_many
 from omegaopt.solvers.settings import SolverSettings
@@ -45,10 +48,28 @@ def _solve_by_class(
 ) -> Solution:
     match goal:
         case QuasiconcaveGoal():
+            if settings.engine != "cvxpy" and suits_fast_engine(problem, goal):
+                with suppress(SolverError, UnboundedError):
+                    return checked(
+                        problem, _ascend_fast(problem, goal, settings), RefiningEngine.name
+                    )
             return checked(problem, _solve_quasiconcave(problem, goal, settings), CvxpyEngine.name)
         case NonconvexGoal():
             return checked(problem, _solve_nonconvex(problem, goal, settings), CvxpyEngine.name)
     return solve_convex(problem, goal, settings, start)
+
+
+def _ascend_fast(problem: Problem, goal: QuasiconcaveGoal, settings: SolverSettings) -> Solution:
+    """Solve the usual case: above the threshold, with some risk, and with no stall or tie."""
+    start = FastEngine(problem.without_curved_rules()).best_if_convex(goal.relatives()[0], None)
+    if start is None or start.regime != "normal" or goal.can_stall(problem):
+        raise SolverError("This regime is for the cvxpy engine.")
+    best = RefiningEngine(problem).ascend(goal, start.weights)
+    columns = problem.returns - np.reshape(problem.threshold, (-1, 1)) / (problem.rules.budget or 1)
+    if not problem.rules.budget or rank_of(columns) < len(columns.T):
+        tied = CvxpyEngine(problem, settings.deadline).best_among_ties(goal, best.weights)
+        return replace(best, weights=tied)
+    return best
 
 
 def _solve_quasiconcave(

@@ -31,6 +31,8 @@ from omegaopt.tolerances import OPTIMALITY, ROUNDING
 
 #: With no portfolio after this many nodes, HiGHS is asked whether there is any.
 _PATIENCE = 60
+#: With more choices of assets than this, a proof is unlikely, so good neighbours come first.
+_VAST = 1e15
 #: The first portfolio may take this many seconds beyond the limit, as it beats having none.
 _GRACE = 0.4
 #: Near a smooth optimum the mean is known only to this share, far less precisely than the value.
@@ -70,13 +72,16 @@ class IntegerSearch:
         self._unproved: list[Solution] = []
         self._order = itertools.count()
         self._solved = 0
+        #: Exchanges tried since the best portfolio last changed.
+        self._fruitless = 0
+        self._rng = np.random.default_rng(0)
 
     def offer(self, solution: Solution) -> None:
         """Keep a portfolio if it is allowed and the best so far."""
         merit = self._merit_of(solution)
         better = self._best is None or merit.beats(self._merit)
         if better and self._problem.allows(solution.weights):
-            self._best, self._merit = solution, merit
+            self._best, self._merit, self._fruitless = solution, merit, 0
 
     def run(
         self, start: Floats | None = None, enough: Callable[[Floats], bool] | None = None
@@ -97,7 +102,10 @@ class IntegerSearch:
             if self._suits_milp(relaxed) and self._solve_by_milp(relaxed):
                 self._queue.clear()
             while self._queue and not (enough and self._best and enough(self._best.weights)):
-                self._dive(*heapq.heappop(self._queue)[2:])
+                if self._is_time_to_exchange():
+                    self._exchange()
+                else:
+                    self._dive(*heapq.heappop(self._queue)[2:])
         except TimeIsUpError:
             if self._best is None:
                 with suppress(TimeIsUpError):
@@ -128,10 +136,17 @@ class IntegerSearch:
         if not solution.proved or self._is_promising(solution):
             self._unproved.append(solution)
 
-    def _solve(self, node: Node, parent: Solution | None) -> Solution | None:
+    def _solve(
+        self, node: Node, parent: Solution | None, *, again: bool = False
+    ) -> Solution | None:
         """Solve a node's convex problem; None if it has no portfolio, or no solver can tell."""
         problem = node.relax(self._problem)
-        if parent is not None and node.contains(parent.weights) and problem.allows(parent.weights):
+        if (
+            parent
+            and not again
+            and node.contains(parent.weights)
+            and problem.allows(parent.weights)
+        ):
             return parent
         # Weights for a choice of assets already made are quick, and worth a little overtime.
         end = self._deadline + _GRACE * ((self._best is None) + (parent is None))
@@ -146,7 +161,7 @@ class IntegerSearch:
         except TimeIsUpError:
             raise
         except SolverError:
-            self._unproved += [parent] if parent else []
+            self._unproved += [parent] if parent and not again else []
             return None
 
     def _try(self, sides: Floats) -> bool:
@@ -155,17 +170,35 @@ class IntegerSearch:
             self.offer(solution)
         return solution is not None
 
-    def _thin_out(self, solution: Solution | None) -> None:
+    def _thin_out(self, solution: Solution | None, share: float = 0.75) -> None:
         """Drop the smallest positions a few at a time, which finds a good first portfolio."""
         most = self._problem.rules.max_assets
         while solution and (held := int(np.count_nonzero(solution.weights))) > most:
-            kept = np.argsort(-np.abs(solution.weights))[: int(max(0.75 * held, most))]
+            kept = np.argsort(-np.abs(solution.weights))[
+                : int(max(min(share * held, held - 1), most))
+            ]
             node = self._root.among(kept)
             if node.contains(solution.weights):
                 return
             solution = self._solve(node, solution)
         if solution:
             self.offer(solution)
+
+    def _is_time_to_exchange(self) -> bool:
+        """Tell whether the choices are too many to prove, and a nearby one may still be better."""
+        assets, most = len(self._root.lower), self._problem.rules.max_assets
+        is_vast = most < assets and math.comb(assets, int(most)) > _VAST and self._solved > 0
+        is_full = self._best is not None and np.count_nonzero(self._best.weights) == most
+        return is_vast and is_full and self._fruitless < assets
+
+    def _exchange(self) -> None:
+        """Let a few more assets in beside the best choice, and thin them out again."""
+        assert self._best is not None
+        self._fruitless += 1
+        is_held = self._best.weights != 0
+        others = self._rng.permutation(np.flatnonzero(~is_held))[: self._rng.integers(1, 6)]
+        wider = self._root.among(np.append(np.flatnonzero(is_held), others))
+        self._thin_out(self._solve(wider, self._best, again=True), share=1.0)
 
     def _find_any(self, deadline: float) -> None:
         """Let HiGHS find a choice of assets, or prove that none exists."""

@@ -13,8 +13,8 @@ from omegaopt.formulations.base.problem import (
     Problem,
 )
 from omegaopt.solvers.conic.engine import CvxpyEngine
+from omegaopt.solvers.convex import fast_engine
 from omegaopt.solvers.engine import Engine
-from omegaopt.solvers.fast.engine import FastEngine
 
 _CORNERS = 12
 _CLIMBS = 6
@@ -26,7 +26,7 @@ def best_of_many(problem: Problem, goal: RiskGoal, seeds: list[Floats], deadline
     """Return the best portfolio found, which is at least as good as every seed."""
     engine = CvxpyEngine(problem, deadline)
     polisher = engine.polisher(goal)
-    corners_from = FastEngine(problem) if problem.rules.is_linear else engine
+    corners_from = fast_engine(problem, goal) if problem.rules.are_refinable else engine
     found = list(seeds)
 
     def search(radius: float) -> Floats:

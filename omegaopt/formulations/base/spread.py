@@ -1,0 +1,56 @@
+"""A standard deviation as the length of a vector with an entry for each asset, not each row."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from omegaopt.arrays import Floats
+from omegaopt.tolerances import ROUNDING
+
+#: Rows are centred this many numbers at a time, so that no copy of a large table is made.
+_BLOCK_SIZE = 1 << 19
+#: A column with less than this share of its deviation to itself needs the slower, exact method.
+_INDEPENDENT = 1e-3
+
+
+def spread_factor(returns: Floats, benchmark: float | Floats, probabilities: Floats) -> Floats:
+    """Return F such that sd(returns @ w - benchmark) is the length of F @ (w, -1)."""
+    rows, assets = returns.shape
+    benchmark = np.broadcast_to(benchmark, rows)
+    scales = np.sqrt(probabilities / (1 - probabilities @ probabilities))
+    means = np.append(probabilities @ returns, probabilities @ benchmark)
+    width = assets + bool(np.ptp(benchmark))
+    step = max(_BLOCK_SIZE // width, 4 * width)
+
+    def block(first: int) -> Floats:
+        part = slice(first, first + step)
+        table = (
+            returns[part] if width == assets else np.column_stack([returns[part], benchmark[part]])
+        )
+        table = table - means[:width]
+        table *= scales[part, np.newaxis]
+        return table
+
+    def padded(factor: Floats) -> Floats:
+        return np.pad(factor, ((0, 0), (0, assets + 1 - width)))
+
+    if rows <= width:
+        return padded(block(0))
+    covariance = sum(table.T @ table for table in map(block, range(0, rows, step)))
+    with suppress(np.linalg.LinAlgError):
+        factor: Any = np.linalg.cholesky(covariance).T
+        if (np.diagonal(factor) > _INDEPENDENT * np.sqrt(np.diagonal(covariance))).all():
+            return padded(factor)
+    factor = np.empty((0, width))
+    for first in range(0, rows, step):
+        factor = np.linalg.qr(np.vstack([factor, block(first)]), mode="r")
+    return padded(factor)
+
+
+def rank_of(table: Floats) -> int:
+    """Count the independent columns, to about seven digits."""
+    gram = table.T @ table
+    sizes = np.sqrt(np.diagonal(gram))
+    gram = gram[sizes > 0][:, sizes > 0] / np.outer(sizes[sizes > 0], sizes[sizes > 0])
+    return int(np.count_nonzero(np.linalg.eigvalsh(gram) > 10 * ROUNDING * len(gram)))

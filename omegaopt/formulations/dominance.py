@@ -1,0 +1,83 @@
+"""Second-order stochastic dominance over a benchmark B.
+
+The net returns Y dominate B if E[max(t - Y, 0)] <= E[max(t - B, 0)] at every threshold t. It is
+enough to ask that at each value of B (Dentcheva & Ruszczynski 2003), but that takes T^2 terms.
+
+The same rule says that for every share a, the mean of Y's worst share a is at least B's. Any set
+of rows of probability a has a mean of at least that, which gives linear cuts (Fabian, Mitra &
+Roman 2011).
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+
+from omegaopt.arrays import Floats, Indices
+from omegaopt.caching import cached_property
+from omegaopt.formulations.base.limits import DUST_FACTOR
+from omegaopt.formulations.base.market import Market
+from omegaopt.formulations.base.modelling import cp
+from omegaopt.formulations.base.program import Program
+from omegaopt.formulations.base.rule import ReturnFloor, Rule
+from omegaopt.tolerances import CURVED_FEASIBILITY
+
+#: Each round cuts once in each of so many bands of shares, spaced evenly in the logarithm.
+_BANDS = 24
+
+
+@dataclass(frozen=True)
+class Dominance(Rule):
+    """The net returns dominate the benchmark's."""
+
+    benchmark: Floats
+    probabilities: Floats
+    is_refinable: ClassVar[bool] = True
+    is_lazy: ClassVar[bool] = True
+
+    def state(self, program: Program) -> list[Any]:
+        levels = np.unique(self.benchmark)[:, np.newaxis] / program.unit
+        limits = np.maximum(levels - self.benchmark / program.unit, 0) @ self.probabilities
+        net = cp.reshape(program.net, (1, len(self.benchmark)), order="C")
+        shortfalls = cp.pos(
+            program.size * levels @ np.ones(net.shape) - np.ones(levels.shape) @ net
+        )
+        return [shortfalls @ self.probabilities <= limits * program.size]
+
+    def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
+        return bool(self._tails(market.net(weights))[3].max() <= self._tolerance(market, weights))
+
+    def cut(self, market: Market, weights: Floats) -> Rule:
+        return self.refine(market, weights)[0]
+
+    def refine(self, market: Market, weights: Floats) -> list[Rule]:
+        order, shares, floors, misses = self._tails(market.net(weights))
+        edges = np.unique(np.geomspace(1, len(order) + 1, _BANDS + 1).round().astype(int)) - 1
+        worst = np.array([a + np.argmax(misses[a:b]) for a, b in pairwise(edges)])
+        worst = worst[np.argsort(-misses[worst])]
+        rules = list[Rule]()
+        for last in map(int, worst[: max(np.count_nonzero(misses[worst] > 0), 1)]):
+            tail = np.zeros(len(order))
+            tail[order[: last + 1]] = self.probabilities[order[: last + 1]]
+            rules.append(ReturnFloor.on_rows(market.returns, tail, floors[last] * shares[last]))
+        return rules
+
+    def _tails(self, net: Floats) -> tuple[Indices, Floats, Floats, Floats]:
+        """Rank the rows. For the worst so many, give their share, B's mean there and Y's miss."""
+        order = np.argsort(net)
+        shares = np.cumsum(self.probabilities[order])
+        floors = np.interp(shares, *self._lorenz) / shares
+        means = np.cumsum((self.probabilities * net)[order]) / shares
+        return order, shares, floors, floors - means
+
+    def _tolerance(self, market: Market, weights: Floats) -> float:
+        typical = float(self.probabilities @ np.abs(self.benchmark))
+        return CURVED_FEASIBILITY * typical + DUST_FACTOR * market.noise(weights)
+
+    @cached_property
+    def _lorenz(self) -> tuple[Floats, Floats]:
+        """Each share of the benchmark's worst rows, and their part of its mean."""
+        order = np.argsort(self.benchmark)
+        masses = np.append(0.0, self.probabilities[order])
+        return np.cumsum(masses), np.cumsum(masses * np.append(0.0, self.benchmark[order]))

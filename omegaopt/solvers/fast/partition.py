@@ -1,0 +1,77 @@
+"""Scenarios merged into groups, which can only understate a hinge.
+
+Where a solution leaves every row of a group on the same side of the hinge, nothing is lost. The
+other groups are split, and the program is solved again (Song & Luedtke 2015).
+"""
+
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+
+from omegaopt.arrays import Floats, Indices
+from omegaopt.solvers.fast.cone import Cone
+
+_FIRST_GROUPS = 200
+#: A group is split at zero, and at these shares of its furthest margin on each side.
+_BANDS = np.array([-0.3, -0.06, 0.0, 0.06, 0.3])
+_SMALL_GROUP = 8
+
+
+class Partition:
+    """The rows of one hinge: each on its own, or in groups."""
+
+    def __init__(self, weights: Floats, margins: Floats, *, whole: bool) -> None:
+        self._live = np.flatnonzero(weights)
+        self._weights, self._rows = weights[self._live], len(weights)
+        self._groups: Indices | None = None
+        if not whole and len(self._live) > _FIRST_GROUPS:
+            ranks = np.argsort(np.argsort(margins[self._live]))
+            self._groups = ranks * _FIRST_GROUPS // len(ranks)
+
+    def merged(self, by_scenario: Floats) -> Floats:
+        """Return each group's weighted sum."""
+        weighted = self._weights * by_scenario[self._live]
+        if self._groups is None:
+            return weighted
+        return np.asarray(np.bincount(self._groups, weighted), float)
+
+    def matrix(self, cone: Cone) -> Floats:
+        """Return what each working variable adds to each group's weighted sum."""
+        polytope = cone.polytope
+        if self._groups is None:
+            rows = slice(None) if len(self._live) == self._rows else self._live
+            return polytope.block(rows, cone.working) * self._weights[:, np.newaxis]
+        shape = self._groups.max() + 1, self._rows
+        merge = sparse.csc_array((self._weights, (self._groups, self._live)), shape)
+        blocks = cone.blocks(np.ones(self._rows))
+        return reduce(np.add, (merge[:, at] @ polytope.block(at, cone.working) for at in blocks))
+
+    def counted(self, shares: Floats) -> Floats:
+        """Spread the share of each group that counts as a loss over its rows."""
+        counted = np.zeros(self._rows)
+        counted[self._live] = self._weights * (
+            shares if self._groups is None else shares[self._groups]
+        )
+        return counted
+
+    def split(self, margins: Floats) -> float:
+        """Split the groups that lie on both sides, and return by how much they were understated."""
+        if (groups := self._groups) is None:
+            return 0.0
+        margins = margins[self._live]
+        gains, losses = (
+            np.bincount(groups, self._weights * (side * margins).clip(0)) for side in (1, -1)
+        )
+        hidden = np.minimum(gains, losses)
+        mixed = np.flatnonzero(hidden[groups] > 0)
+        if len(mixed):
+            own, reach = groups[mixed], np.zeros(len(hidden))
+            np.maximum.at(reach, own, np.abs(margins[mixed]))
+            bands = np.searchsorted(_BANDS, margins[mixed] / reach[own])
+            labels = groups * (len(_BANDS) + 1)
+            labels[mixed] += bands
+            small = mixed[np.bincount(groups)[own] <= _SMALL_GROUP]
+            labels[small] = -1 - small
+            self._groups = np.unique(labels, return_inverse=True)[1]
+        return float(hidden.sum())

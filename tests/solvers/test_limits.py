@@ -1,0 +1,162 @@
+"""Risk limits and the objectives beside them, against textbook programs, grids and each other."""
+
+import itertools
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import omegaopt as oo
+from omegaopt import measures as m
+from omegaopt.solvers.fast import curved
+from omegaopt.solvers.fast.least_variance import LeastVariance
+from tests.solvers import limited
+from tests.support import factor_returns
+
+STOCKS = oo.datasets.stocks()
+SHORT = STOCKS.iloc[:60, :4]
+THREE = STOCKS[["AAPL", "GOOGL", "IBM"]].iloc[:60]
+BENCHMARK = THREE @ [0.3, 0.0, 0.7] - 0.004
+LIMITS = {
+    "volatility": oo.MaxVolatility(0.08),
+    "tracking": oo.TrackingError({"GOOGL": 0.5, "IBM": 0.5}, 0.03),
+    "cvar": oo.MaxCVaR(0.13, 0.9),
+    "drawdown": oo.MaxDrawdown(0.47),
+    "omega": oo.MinOmega(11, -0.05),
+    "dominance": oo.Dominates(BENCHMARK),
+}
+every_limit = pytest.mark.parametrize("limit", LIMITS.values(), ids=list(LIMITS))
+pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.ConstraintWarning")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_awkward_limits_against_textbook_programs(seed):
+    assert not limited.outcome(limited.make_case(seed)).isupper()
+
+
+@every_limit
+@pytest.mark.parametrize(
+    "objective",
+    [oo.Omega(0.005), oo.Stutzer(), oo.MinCVaR(0.9), oo.MaxReturn(), oo.WorstCaseOmega(radius=0.1)],
+    ids=lambda objective: type(objective).__name__,
+)
+def test_the_engines_agree_with_costs_and_probabilities(limit, objective):
+    options = {
+        "holdings": {"IBM": 1},
+        "cost": 0.001,
+        "probabilities": np.linspace(1.2, 0.8, 60) / 60,
+    }
+    fast, second = (
+        oo.optimize(THREE, objective, [limit], engine=engine, **options)
+        for engine in ("fast", "cvxpy")
+    )
+    assert (fast.engine, fast.status) == ("fast", "optimal")
+    assert fast.value == pytest.approx(second.value, rel=1e-6)
+
+
+def is_within(name, returns):
+    """Judge each column by the public measures, and dominance by its definition."""
+    if name == "dominance":
+        levels = BENCHMARK.to_numpy()[:, np.newaxis, np.newaxis]
+        ours, theirs = (
+            (levels - table.to_numpy()).clip(0).mean(axis=1)
+            for table in (returns, BENCHMARK.to_frame())
+        )
+        return (ours <= theirs + 1e-9).all(axis=0)
+    active = returns.sub(THREE[["GOOGL", "IBM"]].mean(axis=1), axis=0)
+    level, limit = {
+        "volatility": (returns.std(), 0.08),
+        "tracking": (active.std(), 0.03),
+        "cvar": (m.conditional_value_at_risk(returns, level=0.9), 0.13),
+        "drawdown": (m.max_drawdown(returns), 0.47),
+        "omega": (1 / m.omega(returns, -0.05), 1 / 11),
+    }[name]
+    return np.asarray(level <= limit * (1 + 1e-7))
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_no_allowed_portfolio_on_a_grid_is_better(name):
+    steps = [(a, b, 40 - a - b) for a, b in itertools.product(range(41), repeat=2) if a + b <= 40]
+    grid = THREE @ (np.transpose(steps) / 40)
+    best = oo.optimize(THREE, oo.MaxReturn(), [LIMITS[name]])
+    assert is_within(name, best.returns.to_frame()).all()
+    assert best.value < THREE.mean().max() - 1e-4
+    assert 0 <= best.value - grid.mean()[is_within(name, grid)].max() < 1e-3
+
+
+@every_limit
+def test_a_limit_holds_along_a_frontier_and_with_a_count_of_assets(limit):
+    problem = oo.optimization.prepare(THREE, 0.0, [limit], {}).problem
+    line = oo.frontier(THREE, oo.MinCVaR(0.9), [limit], points=4)
+    few = oo.optimize(THREE, oo.Omega(), [limit, oo.MaxAssets(2)])
+    assert all(map(problem.allows, [*line.weights.to_numpy(), few.weights.to_numpy()]))
+
+
+@pytest.mark.parametrize("objective", [oo.Omega(), oo.Sortino(), oo.MinCVaR()])
+def test_working_sets_and_merged_scenarios_lose_nothing(objective, monkeypatch):
+    returns = factor_returns(900, 30, seed=3)
+    safest = oo.optimize(returns, oo.MinVariance()).returns
+    rules = [
+        oo.MaxVolatility(1.02 * safest.std()),
+        oo.MaxCVaR(m.conditional_value_at_risk(safest, level=0.9), 0.9),
+    ]
+    whole = oo.optimize(returns, objective, rules, engine="fast")
+    monkeypatch.setattr(curved, "_FEW_VARIABLES", 8)
+    monkeypatch.setattr(curved, "_FEW_ENTRIES", 0)
+    parts = oo.optimize(returns, objective, rules, engine="fast")
+    assert parts.value == pytest.approx(whole.value, rel=1e-7)
+
+
+def test_sortino_under_a_volatility_cap():
+    best = oo.optimize(STOCKS, oo.Sortino(0.015), [oo.MaxVolatility(0.055)])
+    assert best.value == pytest.approx(0.05787648, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_cap_at_the_least_volatility_gives_that_portfolio(seed):
+    values = np.random.default_rng(seed).normal(0.008, 0.04, (60, 4))
+    least = oo.optimize(values, oo.MinVariance())
+    best = oo.optimize(values, oo.Sharpe(), [oo.MaxVolatility(least.returns.std())])
+    np.testing.assert_allclose(best.weights, least.weights, atol=1e-3)
+
+
+def test_a_conflict_names_the_least_cvar():
+    least = oo.optimize(SHORT, oo.MinCVaR()).value
+    with pytest.raises(oo.InfeasibleError, match=f"at least {np.ceil(1e4 * least) / 100:g}%"):
+        oo.optimize(SHORT, oo.Omega(), [oo.MaxCVaR(0.01)])
+
+
+def test_a_custom_rule_of_two_arguments_sees_only_each_window():
+    seen = []
+
+    def rule(weights, returns):
+        seen.append(returns.index[-1])
+        return [cp.sum(returns.iloc[-1].to_numpy() @ weights) >= -1]
+
+    result = oo.backtest(SHORT, oo.MinVariance(), [oo.Custom(rule)], window=30, step=15)
+    assert len(result.weights) == 2
+    assert {SHORT.index[29], SHORT.index[44]} <= set(seen)
+
+
+@pytest.mark.parametrize("bounds", [(0, 1), (0, 0.15), (-0.1, 0.3)])
+def test_the_covariance_shortcut_traces_the_same_frontier(bounds):
+    returns, rules = factor_returns(120, 20, seed=1), [oo.Bounds(*bounds)]
+    ours, theirs = (
+        oo.frontier(returns, oo.MinVariance(), rules, points=8, engine=engine).weights
+        for engine in ("fast", "cvxpy")
+    )
+    np.testing.assert_allclose(ours, theirs, atol=1e-5)
+    problem = oo.optimization.prepare(returns, 0.0, rules, {}).problem
+    direct = LeastVariance(problem).at(returns.mean() @ ours.iloc[3], ours.iloc[2].to_numpy())
+    assert direct.bound == pytest.approx((returns @ theirs.iloc[3]).var(), rel=1e-6)
+
+
+def test_few_assets_under_a_tracking_limit_give_a_portfolio():
+    returns = factor_returns(300, 60, seed=2)
+    index = returns.mean(axis=1)
+    limit = (returns.iloc[:, :24].mean(axis=1) - index).std()
+    rules = [oo.MaxAssets(24), oo.TrackingError(index, limit)]
+    best = oo.optimize(returns, oo.Omega(index), rules, time_limit=2)
+    assert np.count_nonzero(best.weights) <= 24
+    assert (best.returns - index).std() <= limit * (1 + 1e-8)
+    assert best.value > m.omega(returns.iloc[:, :24].mean(axis=1), index)
