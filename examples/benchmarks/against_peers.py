@@ -1,4 +1,4 @@
-"""Time omegaopt against skfolio, Riskfolio-Lib and plain cvxpy, and check that the optima agree.
+"""Time omegaopt against other libraries and solvers, and check that the optima agree.
 
 skfolio's dependencies overwrite cvxpy's files, so each peer is installed into an environment of
 its own under --environments on first use. Run nothing else on the machine meanwhile.
@@ -15,11 +15,17 @@ from pathlib import Path
 
 import numpy as np
 from peers import timed
-from problems import Problem, real, simulated
+from problems import Problem, limited, real, simulated
 
 import omegaopt as oo
 
-PACKAGES = {"skfolio": "skfolio", "riskfolio": "riskfolio-lib", "cvxpy": None}
+PACKAGES = {
+    "skfolio": "skfolio",
+    "riskfolio": "riskfolio-lib",
+    "cvxpy": None,
+    "highs": None,
+    "cvxcla": "cvxcla",
+}
 #: A peer's answer may be this much better than ours, since it may be slightly infeasible.
 AGREEMENT = 1e-5
 
@@ -34,6 +40,14 @@ def interpreter(peer: str, environments: Path) -> Path:
         venv.create(environments / peer, with_pip=True)
         subprocess.run([python, "-m", "pip", "install", "--quiet", PACKAGES[peer]], check=True)
     return python
+
+
+def covers(peer: str, problem: Problem) -> bool:
+    if peer == "cvxcla":
+        return problem.ratio == "markowitz"
+    if peer == "highs":
+        return problem.ratio == "omega" and not (problem.points or problem.limit)
+    return peer == "skfolio" or (problem.ratio in ("omega", "sortino") and not problem.limit)
 
 
 def run_peer(peer: str, python: Path, problem: Problem) -> tuple[np.ndarray, float] | None:
@@ -54,6 +68,7 @@ def main() -> int:
     parser.add_argument("--peers", nargs="*", choices=PACKAGES, default=list(PACKAGES))
     parser.add_argument("--only", default="", help="run the rows whose name contains this")
     parser.add_argument("--environments", type=Path, default=Path.home() / ".cache/omegaopt-peers")
+    parser.add_argument("--limits", action="store_true", help="run the rows with risk limits")
     options = parser.parse_args()
     warnings.simplefilter("ignore", oo.OmegaOptWarning)
     pythons = {peer: interpreter(peer, options.environments) for peer in options.peers}
@@ -61,23 +76,27 @@ def main() -> int:
     print("| Problem | omegaopt |", *(f"{peer} |" for peer in pythons), "Our value over theirs |")
     print("|---" * (len(pythons) + 3) + "|")
     beaten = False
-    for problem in real(options.files) if options.files else simulated():
+    for problem in real(options.files) or (limited() if options.limits else simulated()):
         if options.only not in str(problem):
             continue
         ours, seconds = timed(problem.solve)
         cells, advantages, times = [], [], [seconds]
         for peer, python in pythons.items():
+            if not covers(peer, problem):
+                cells.append("")
+                continue
             if (answer := run_peer(peer, python, problem)) is None:
                 cells.append("failed")
                 continue
             # A shared machine's speed drifts, so time ourselves on both sides of each peer.
             times.append(timed(problem.solve)[1])
-            cells.append(f"{answer[1]:.3g} s ({answer[1] / np.mean(times[-2:]):.0f}x)")
+            ratio = answer[1] / np.mean(times[-2:])
+            cells.append(f"{answer[1]:.3g} s ({ratio:.{int(ratio < 10)}f}x)")
             advantages.append(problem.advantage(ours, answer[0]))
         beaten |= min(advantages, default=0) < -AGREEMENT
         cells.append(", ".join(f"{advantage:+.0e}" for advantage in advantages))
         stutzer = ""
-        if problem.ratio == "sortino":
+        if problem.ratio == "sortino" and not problem.limit:
             stutzer = f" (Stutzer {1e3 * timed(partial(problem.solve, 'stutzer'))[1]:.1f})"
         cells = [str(problem), f"{1e3 * np.median(times):.1f} ms{stutzer}", *cells]
         print("|", " | ".join(cells), "|", flush=True)

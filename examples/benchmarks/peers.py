@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-Solve = Callable[[pd.DataFrame, str, float, float, int], np.ndarray]
+Solve = Callable[..., np.ndarray]
 
 
 def with_skfolio() -> Solve:
@@ -20,11 +20,19 @@ def with_skfolio() -> Solve:
     from skfolio.optimization import MeanRisk, ObjectiveFunction
 
     risks = {"omega": RiskMeasure.FIRST_LOWER_PARTIAL_MOMENT, "sortino": RiskMeasure.SEMI_DEVIATION}
+    risks |= {"markowitz": RiskMeasure.VARIANCE, "least CVaR": RiskMeasure.CVAR}
+    keywords = {
+        "volatility": "max_standard_deviation",
+        "tracking error": "max_tracking_error",
+        "CVaR": "max_cvar",
+        "drawdown": "max_max_drawdown",
+    }
 
     def solve(
-        returns: pd.DataFrame, ratio: str, lower: float, upper: float, points: int
+        returns: pd.DataFrame, ratio: str, lower: float, upper: float, points: int, **limits: float
     ) -> np.ndarray:
-        aim = ObjectiveFunction.MINIMIZE_RISK if points else ObjectiveFunction.MAXIMIZE_RATIO
+        is_least = points or ratio == "least CVaR"
+        aim = ObjectiveFunction.MINIMIZE_RISK if is_least else ObjectiveFunction.MAXIMIZE_RATIO
         model = MeanRisk(
             objective_function=aim,
             risk_measure=risks[ratio],
@@ -32,8 +40,10 @@ def with_skfolio() -> Solve:
             min_weights=lower,
             max_weights=upper,
             efficient_frontier_size=points or None,
+            **{keywords[name]: level for name, level in limits.items()},
         )
-        return model.fit(returns).weights_
+        index = returns.mean(axis=1) if "tracking error" in limits else None
+        return model.fit(returns, index).weights_
 
     return solve
 
@@ -82,6 +92,64 @@ def with_cvxpy() -> Solve:
     return solve
 
 
+def with_highs() -> Solve:
+    """Solve Omega's dual by the dual simplex method: a row for each asset, and two more."""
+    import highspy
+    from scipy import sparse
+
+    def solve(
+        returns: pd.DataFrame, ratio: str, lower: float, upper: float, points: int
+    ) -> np.ndarray:
+        values = returns.to_numpy() / returns.to_numpy().std()
+        rows, assets = values.shape
+        # The columns price the scenarios, the floors, any caps, the budget and the mean.
+        floors = np.vstack([np.eye(assets), np.full(assets, -lower)])
+        caps = np.vstack([-np.eye(assets), np.full(assets, upper)])[:, : assets * (upper < 1)]
+        free = np.column_stack([np.append(np.ones(assets), -1), np.append(values.mean(axis=0), 0)])
+        matrix = sparse.csc_array(
+            np.hstack([np.vstack([values.T, np.zeros(rows)]), floors, caps, free])
+        )
+        counts = rows, assets + caps.shape[1], 2
+        program = highspy.HighsLp()
+        program.num_row_, program.num_col_ = matrix.shape
+        program.col_cost_ = -np.eye(1, sum(counts), sum(counts) - 1)[0]
+        program.col_lower_ = np.repeat([0, 0, -np.inf], counts)
+        program.col_upper_ = np.repeat([1, np.inf, np.inf], counts)
+        program.row_lower_ = program.row_upper_ = np.zeros(assets + 1)
+        stored = program.a_matrix_
+        stored.start_, stored.index_, stored.value_ = matrix.indptr, matrix.indices, matrix.data
+        highs = highspy.Highs()
+        for name, value in {"output_flag": False, "presolve": "off", "solver": "simplex"}.items():
+            highs.setOptionValue(name, value)
+        highs.passModel(program)
+        highs.run()
+        duals = np.array(highs.getSolution().row_dual)
+        return duals[:-1] / duals[-1]
+
+    return solve
+
+
+def with_cvxcla() -> Solve:
+    """Trace every corner of the Markowitz frontier by the critical line algorithm."""
+    from cvxcla import CLA
+
+    def solve(
+        returns: pd.DataFrame, ratio: str, lower: float, upper: float, points: int
+    ) -> np.ndarray:
+        values, ones = returns.to_numpy(), np.ones(returns.shape[1])
+        corners = CLA(
+            mean=values.mean(axis=0),
+            covariance=np.cov(values.T),
+            lower_bounds=lower * ones,
+            upper_bounds=upper * ones,
+            a=ones[np.newaxis],
+            b=np.ones(1),
+        ).turning_points
+        return np.array([corner.weights for corner in corners])
+
+    return solve
+
+
 def timed(call: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
     """Return the answer and the median time of up to 25 calls, or as many as fit in 2 seconds."""
     times: list[float] = []
@@ -94,14 +162,17 @@ def timed(call: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
 
 def main(peer: str, source: str, target: str) -> None:
     warnings.simplefilter("ignore")
-    solve = {"skfolio": with_skfolio, "riskfolio": with_riskfolio, "cvxpy": with_cvxpy}[peer]()
+    solve = globals()[f"with_{peer}"]()
     problem = np.load(source)
     returns = pd.DataFrame(problem["returns"]).add_prefix("A")
-    ratio, lower, upper, points = (
-        problem[name].item() for name in ("ratio", "lower", "upper", "points")
+    ratio, lower, upper, points, limit, level = (
+        problem[name].item() for name in ("ratio", "lower", "upper", "points", "limit", "level")
     )
+    limits = {limit: level} if limit else {}
     solve(returns.iloc[:200, :10], ratio, 0, 1, 0)  # The first call pays for late imports.
-    weights, seconds = timed(lambda: np.atleast_2d(solve(returns, ratio, lower, upper, points)))
+    weights, seconds = timed(
+        lambda: np.atleast_2d(solve(returns, ratio, lower, upper, points, **limits))
+    )
     np.savez(target, weights=weights, seconds=seconds)
 
 

@@ -1,6 +1,7 @@
 """The benchmark problems. All are fully invested, with a threshold of zero."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,29 @@ import pandas as pd
 
 import omegaopt as oo
 
-RATIOS = {"omega": oo.Omega(), "sortino": oo.Sortino(), "stutzer": oo.Stutzer()}
+OBJECTIVES = {
+    "omega": oo.Omega(),
+    "sortino": oo.Sortino(),
+    "stutzer": oo.Stutzer(),
+    "markowitz": oo.MinVariance(),
+    "least CVaR": oo.MinCVaR(),
+}
+#: How to make each limit, and how to measure what it limits.
+LIMITS = {
+    "volatility": (lambda level, _: oo.MaxVolatility(level), lambda net, _: net.std()),
+    "tracking error": (
+        lambda level, index: oo.TrackingError(index, level),
+        lambda net, index: (net - index).std(),
+    ),
+    "CVaR": (
+        lambda level, _: oo.MaxCVaR(level),
+        lambda net, _: oo.measures.conditional_value_at_risk(net),
+    ),
+    "drawdown": (
+        lambda level, _: oo.MaxDrawdown(level),
+        lambda net, _: oo.measures.max_drawdown(net),
+    ),
+}
 
 
 def factor_returns(rows: int, assets: int, seed: int = 0) -> pd.DataFrame:
@@ -32,22 +55,48 @@ class Problem:
     lower: float = 0.0
     upper: float = 1.0
     points: int = 0
+    #: A key of `LIMITS`, and its level.
+    limit: str = ""
+    level: float = 0.0
 
     def __str__(self) -> str:
         rows, assets = self.returns.shape
         limits = f"{self.lower:.0%} to {self.upper:.0%}" if self.upper < 1 else "long only"
         task = f" frontier of {self.points}" if self.points else ""
-        return f"{self.ratio.title()}{task}, {self.data}{rows} x {assets}, {limits}"
+        task += f" under {self.limit}" if self.limit else ""
+        return (
+            f"{self.ratio[0].upper()}{self.ratio[1:]}{task}, {self.data}{rows} x {assets}, {limits}"
+        )
 
-    def solve(self, ratio: str | None = None) -> np.ndarray:
+    @cached_property
+    def index(self) -> pd.Series:
+        """The benchmark of a tracking error: equal weights."""
+        return self.returns.mean(axis=1)
+
+    def limited(self, limit: str) -> "Problem":
+        """Add a limit that binds: for most, halfway from the optimum to the least variance."""
+        ends = [self.returns @ self.solve(name)[0] for name in (self.ratio, "markowitz")]
+        levels = [LIMITS[limit][1](end, self.index) for end in ends]
+        level = 0.3 * levels[0] if limit == "tracking error" else np.mean(levels)
+        return replace(self, limit=limit, level=0.75 * levels[0] if limit == "drawdown" else level)
+
+    def solve(self, ratio: str | None = None, engine: str = "auto") -> np.ndarray:
         """Make the whole public call, input checks included."""
-        arguments = self.returns, RATIOS[ratio or self.ratio], [oo.Bounds(self.lower, self.upper)]
+        rules = [oo.Bounds(self.lower, self.upper)]
+        if self.limit:
+            rules.append(LIMITS[self.limit][0](self.level, self.index))
+        arguments = self.returns, OBJECTIVES[ratio or self.ratio], rules
         if self.points:
             return oo.frontier(*arguments, points=self.points).weights.to_numpy()
-        return oo.optimize(*arguments).weights.to_numpy()[np.newaxis]
+        return oo.optimize(*arguments, engine=engine).weights.to_numpy()[np.newaxis]
 
     def advantage(self, ours: np.ndarray, theirs: np.ndarray) -> float:
         """Return by what share our answer beats theirs; for a frontier, at its least good point."""
+        if self.limit in ("tracking error", "drawdown"):  # skfolio defines these in other ways.
+            theirs = self.solve(engine="cvxpy")
+        if self.ratio == "least CVaR":
+            cvar = oo.measures.conditional_value_at_risk
+            return cvar(self.returns @ theirs[0]) / cvar(self.returns @ ours[0]) - 1
         if not self.points:
             score = getattr(oo.measures, self.ratio)
             return score(self.returns @ ours[0]) / score(self.returns @ theirs[0]) - 1
@@ -58,8 +107,11 @@ class Problem:
                 oo.Bounds(self.lower, self.upper),
                 oo.MinReturn(min(means @ weights, means.max())),
             ]
-            risk = oo.measures.lower_partial_moment(self.returns @ weights, order=1)
-            shares.append(risk / oo.optimize(self.returns, oo.MinShortfall(), rules).value - 1)
+            net = self.returns @ weights
+            risk, least = oo.measures.lower_partial_moment(net, order=1), oo.MinShortfall()
+            if self.ratio == "markowitz":
+                risk, least = net.var(), oo.MinVariance()
+            shares.append(risk / oo.optimize(self.returns, least, rules).value - 1)
         return min(shares)
 
 
@@ -75,6 +127,23 @@ def simulated() -> list[Problem]:
         Problem("", wide, "omega", -0.02, 0.02),
         Problem("", factor_returns(120, 13), "omega"),
         Problem("", factor_returns(1000, 50), "omega", points=25),
+        Problem("", narrow, "markowitz", points=25),
+    ]
+
+
+def limited() -> list[Problem]:
+    returns = factor_returns(2520, 100)
+    omega = Problem("", returns, "omega")
+    return [
+        *(
+            Problem("", returns, ratio, *bounds).limited(limit)
+            for bounds in ((0, 1), (-0.1, 0.1))
+            for ratio in ("omega", "sortino")
+            for limit in ("volatility", "tracking error")
+        ),
+        omega.limited("CVaR"),
+        Problem("", returns, "least CVaR"),
+        omega.limited("drawdown"),
     ]
 
 

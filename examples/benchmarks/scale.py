@@ -10,7 +10,7 @@ import tracemalloc
 
 import numpy as np
 from peers import timed
-from problems import RATIOS, Problem, factor_returns
+from problems import Problem, factor_returns
 
 SHAPES = [(10_000, 100), (100_000, 100), (1_000_000, 100), (5040, 3000)]
 
@@ -40,7 +40,7 @@ def main() -> None:
         returns = factor_returns(rows, assets)
         values, weights = returns.to_numpy(), np.full(assets, 1 / assets)
         product = timed(lambda values=values, weights=weights: values @ weights)[1]
-        for ratio in RATIOS:
+        for ratio in ("omega", "sortino", "stutzer"):
             problem = Problem("", returns, ratio)
             memory, seconds = peak_memory(problem), timed(problem.solve)[1]
             print(
