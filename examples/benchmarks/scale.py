@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from collections.abc import Callable
 
 import numpy as np
 from peers import timed
@@ -15,10 +16,10 @@ from problems import Problem, factor_returns
 SHAPES = [(10_000, 100), (100_000, 100), (1_000_000, 100), (5040, 3000)]
 
 
-def peak_memory(problem: Problem) -> float:
+def peak_memory(call: Callable[[], object], problem: Problem) -> float:
     """Return the peak of the input plus everything NumPy allocates, as a multiple of the input."""
     tracemalloc.start()
-    problem.solve()
+    call()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return 1 + peak / problem.returns.to_numpy().nbytes
@@ -42,7 +43,7 @@ def main() -> None:
         product = timed(lambda values=values, weights=weights: values @ weights)[1]
         for ratio in ("omega", "sortino", "stutzer"):
             problem = Problem("", returns, ratio)
-            memory, seconds = peak_memory(problem), timed(problem.solve)[1]
+            memory, seconds = peak_memory(problem.solve, problem), timed(problem.solve)[1]
             print(
                 f"| {problem} | {seconds:.3f} s | {seconds / product:.0f} | {memory:.2f} |",
                 flush=True,

@@ -106,6 +106,8 @@ class Portfolio(Result):
         """Say how far an answer that is not proved best may be from it."""
         if self.value == self.bound == 0:
             return "every value is 0, and another may have a higher Stutzer ratio"
+        if not abs(self.bound - self.value) <= abs(self.value) / 2:
+            return f"its value is {in_prose(self.value)}, and no close bound is known"
         return f"its value is {in_prose(self.value)} and the bound is {in_prose(self.bound)}"
 
     def _periods(self, periods_per_year: float | None) -> float:

@@ -1,6 +1,7 @@
 """Risk limits and the objectives beside them, against textbook programs, grids and each other."""
 
 import itertools
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -160,3 +161,10 @@ def test_few_assets_under_a_tracking_limit_give_a_portfolio():
     assert np.count_nonzero(best.weights) <= 24
     assert (best.returns - index).std() <= limit * (1 + 1e-8)
     assert best.value > m.omega(returns.iloc[:, :24].mean(axis=1), index)
+
+
+def test_a_bound_that_says_nothing_is_not_printed():
+    best = oo.optimize(SHORT, oo.Omega())
+    near, far = (replace(best, bound=share * best.value, status="feasible") for share in (1.1, 2))
+    assert "the bound is" in str(near)
+    assert "no close bound" in str(far)

@@ -13,9 +13,6 @@ from omegaopt.arrays import Floats, Indices
 from omegaopt.solvers.fast.cone import Cone
 
 _FIRST_GROUPS = 200
-#: A group is split at zero, and at these shares of its furthest margin on each side.
-_BANDS = np.array([-0.3, -0.06, 0.0, 0.06, 0.3])
-_SMALL_GROUP = 8
 
 
 class Partition:
@@ -64,14 +61,6 @@ class Partition:
             np.bincount(groups, self._weights * (side * margins).clip(0)) for side in (1, -1)
         )
         hidden = np.minimum(gains, losses)
-        mixed = np.flatnonzero(hidden[groups] > 0)
-        if len(mixed):
-            own, reach = groups[mixed], np.zeros(len(hidden))
-            np.maximum.at(reach, own, np.abs(margins[mixed]))
-            bands = np.searchsorted(_BANDS, margins[mixed] / reach[own])
-            labels = groups * (len(_BANDS) + 1)
-            labels[mixed] += bands
-            small = mixed[np.bincount(groups)[own] <= _SMALL_GROUP]
-            labels[small] = -1 - small
-            self._groups = np.unique(labels, return_inverse=True)[1]
+        labels = 2 * groups + ((hidden[groups] > 0) & (margins > 0))
+        self._groups = np.unique(labels, return_inverse=True)[1]
         return float(hidden.sum())

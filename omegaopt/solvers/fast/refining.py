@@ -23,6 +23,7 @@ from omegaopt.tolerances import FEASIBILITY, OPTIMALITY
 
 _Answer = TypeVar("_Answer", Floats, Solution, Solution | None)
 _MOST_ROUNDS = 200
+_IDLE_ROUNDS = 3
 _HALVINGS = 45
 #: At the least possible risk, a limit's tolerance lets weights move by about its square root.
 _NO_ROOM = 1e-3
@@ -36,6 +37,8 @@ class RefiningEngine(Engine):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._relaxed = problem.without_curved_rules()
+        #: For the `id` of each cut, the rounds since it last bound.
+        self._idle: dict[int, int] = {}
 
     def highest(self, by_scenario: Floats | None, radius: float) -> Floats:
         """Maximise by_scenario @ excess; None stands for the mean."""
@@ -123,8 +126,18 @@ class RefiningEngine(Engine):
                 return answer
             if any(map(self._has, simpler)):
                 break
+            self._retire_cuts(weights)
             self._relaxed = self._relaxed.plus(*simpler)
         raise SolverError("The fast engine could not keep to the limits. Use engine='auto'.")
+
+    def _retire_cuts(self, weights: Floats) -> None:
+        """Drop the cuts that have long been slack, which leaves the last answer optimal."""
+        problem, idle = self.problem, {}
+        for cut in self._relaxed.rules.piecewise[len(problem.rules.piecewise) :]:
+            is_slack = cut.limit - cut.level(problem, weights) > FEASIBILITY
+            idle[id(cut)] = is_slack * (self._idle.get(id(cut), 0) + 1)
+        self._relaxed = self._relaxed.without(lambda rule: idle.get(id(rule), 0) > _IDLE_ROUNDS)
+        self._idle = {cut: rounds for cut, rounds in idle.items() if rounds <= _IDLE_ROUNDS}
 
     def _has(self, rule: Rule) -> bool:
         return any(rule is other for other in self._relaxed.rules.others)
