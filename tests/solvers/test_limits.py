@@ -11,7 +11,7 @@ import omegaopt as oo
 from omegaopt import measures as m
 from omegaopt.solvers.fast import curved
 from omegaopt.solvers.fast.least_variance import LeastVariance
-from tests.solvers import limited
+from tests.solvers import awkward, limited
 from tests.support import factor_returns
 
 STOCKS = oo.datasets.stocks()
@@ -168,3 +168,7 @@ def test_a_bound_that_says_nothing_is_not_printed():
     near, far = (replace(best, bound=share * best.value, status="feasible") for share in (1.1, 2))
     assert "the bound is" in str(near)
     assert "no close bound" in str(far)
+
+
+def test_a_program_on_which_the_simplex_method_cycles_comes_to_an_end():
+    assert awkward.outcome(awkward.make_case(1828))[0] in ("agreed", "cvxpy failed")

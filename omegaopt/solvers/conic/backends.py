@@ -24,6 +24,8 @@ _HIGHS = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
 }
+#: At these tolerances the simplex method can cycle. Clarabel then takes over.
+_STEPS_PER_ROW = 50
 #: Tried in turn. Shorter steps get Clarabel through the cones where it otherwise stalls.
 _CONIC = (
     _clarabel(1e-11),
@@ -37,7 +39,8 @@ def solve(program: Program, statement: Any, deadline: float, *, rough: bool = Fa
     """Solve and return the weights. Only with `rough` is reduced accuracy a last resort."""
     linear = statement.objective.expr.is_pwl() and statement.is_qp()
     statuses = []
-    for options in (_HIGHS, *_CONIC) if linear else _CONIC:
+    steps = _STEPS_PER_ROW * (sum(program.market.returns.shape) + 100)
+    for options in ({**_HIGHS, "simplex_iteration_limit": steps}, *_CONIC) if linear else _CONIC:
         statuses.append(attempt(statement, options, deadline))
         if statuses[-1] == cp.OPTIMAL:
             return _weights(program)
