@@ -75,7 +75,8 @@ def parse_dates(labels: pd.Series, dayfirst: bool | None, notes: list[str]) -> p
     elif dayfirst is None and all(re.fullmatch(r"\d\d\D\d\d\D\d\d", day) for day in days):
         orders.append("ymd")
     readings = {
-        order: pd.DatetimeIndex([_read_day(day, order) for day in days]) for order in orders
+        order: pd.DatetimeIndex([_read_day(day, order) for day in days], dtype="M8[us]")
+        for order in orders
     }
     best = min(readings.values(), key=lambda dates: dates.isna().sum())
     if best.hasnans:
