@@ -7,24 +7,28 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from problems import factor_returns
 
 import omegaopt as oo
 
+READERS = (oo.read_returns, pd.read_csv)
 
-def measure(read: Callable[[Path], object], path: Path) -> tuple[float, int]:
-    """Return the best time of three, and the most memory that Python and NumPy held."""
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        read(path)
-        times.append(time.perf_counter() - start)
+
+def seconds(read: Callable[[Path], object], path: Path) -> float:
+    start = time.perf_counter()
+    read(path)
+    return time.perf_counter() - start
+
+
+def peak_bytes(read: Callable[[Path], object], path: Path) -> int:
+    """Return the most memory that Python and NumPy held."""
     tracemalloc.start()
     read(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return min(times), peak
+    return peak
 
 
 def main() -> None:
@@ -37,9 +41,10 @@ def main() -> None:
         for kind, table, digits in (("Returns", returns, "%.6f"), ("Prices", prices, "%.7g")):
             with tempfile.TemporaryDirectory() as folder:
                 table.to_csv(path := Path(folder, "table.csv"), float_format=digits)
-                (ours, held), (theirs, need) = (
-                    measure(f, path) for f in (oo.read_returns, pd.read_csv)
-                )
+                # The readers take turns, so that a drift in the machine's speed meets both.
+                turns = [[seconds(read, path) for read in READERS] for _ in range(7)]
+                ours, theirs = np.median(turns, axis=0)
+                held, need = (peak_bytes(read, path) for read in READERS)
                 size = f"{path.stat().st_size / 1e6:.0f} MB"
             figures = f"{ours:.2f} s | {ours / theirs:.1f} | {held / need:.1f}"
             print(f"| {kind}, {rows} x 500 | {size} | {figures} |", flush=True)

@@ -169,10 +169,10 @@ def _reject_yields(
 def _judge_column(column: Floats, largest_decimal: float) -> str:
     """Say what one column looks like; a steady positive one may be a price or an interest rate."""
     known = column[~np.isnan(column)]
-    positive = known if (lowest := known.min()) > 0 else known[known > 0]
+    lowest, is_positive = known.min(), known > 0
     # A few zeros or negatives among prices are faults to report, not signs of returns.
-    if len(positive) >= 0.9 * len(known) and moves_like_prices(positive[-_ENOUGH_ROWS:]):
-        return next(vote for level, vote in _STEADY_LEVELS if positive.max() > level)
+    if is_positive.mean() >= 0.9 and moves_like_prices(known[is_positive][-_ENOUGH_ROWS:]):
+        return next(vote for level, vote in _STEADY_LEVELS if known.max() > level)
     moves = known[known != 0]
     if not len(moves):
         return "quiet"

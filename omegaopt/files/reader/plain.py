@@ -6,11 +6,10 @@ out not to be plain is left to it as a whole.
 
 import os
 import re
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from io import BytesIO
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
@@ -81,9 +80,6 @@ def _read(content: bytes, options: ReadOptions, notes: list[str]) -> Values | No
         return None  # `parse_dates` would find a date in a footer such as "Since Jan 2020".
     heading = None if columns.dates is None else columns.dates.name
     dates = parse_dates(labels.rename(heading), options.dayfirst, notes)
-    late = (numbers[:, at] for at in np.flatnonzero(np.isnan(numbers[: len(rows)]).all(axis=0)))
-    if any(np.isin(np.nan_to_num(column), (0, 1)).all() and (column >= 0).any() for column in late):
-        return None  # pandas reads TRUE and FALSE as numbers.
     numbers = numbers if is_whole else numbers[:, [names.get_loc(field)]]
     largest = max(np.fmax.reduce(numbers, axis=None), -np.fmin.reduce(numbers, axis=None))
     if not (dates.is_unique and largest < LARGEST):
@@ -107,28 +103,37 @@ def _parse(content: bytes, width: int, separator: str, decimal: str) -> tuple[pd
     check_size(rows[-1] * width, MAX_CELLS, "cells")
     numbers = np.empty((rows[-1], width - 1), order="F")
 
-    def parse(at: int) -> pd.Series:
+    def parse(at: int) -> list[str]:
+        labels: list[str] = []
+
+        def set_aside(label: str) -> int:
+            """Leave a number in the label's place: taking a column out of a wide frame is slow."""
+            labels.append(label.strip())
+            return 0
+
         try:
-            frame = pd.read_csv(
+            # Inferring types is faster than asking for floats, which would also read TRUE as 1.
+            piece = pd.read_csv(
                 BytesIO(content[cuts[at] : cuts[at + 1]]),
                 sep=separator,
                 decimal=decimal,
                 header=None,
-                dtype=defaultdict(lambda: np.dtype(float), {0: np.dtype(object)}),
+                converters={0: set_aside},
                 na_values=_BLANKS,
                 keep_default_na=False,
                 low_memory=False,
             )
         except ValueError:
             raise _NotPlainError(cuts[at], cuts[at + 1], decimal) from None
-        if frame.shape != (rows[at + 1] - rows[at], width):
+        is_whole = piece.shape == (len(labels), width) and len(labels) == rows[at + 1] - rows[at]
+        if not is_whole or any(dtype.kind not in "fi" for dtype in piece.dtypes):
             raise _NotPlainError(cuts[at], cuts[at + 1], decimal)
-        labels = frame.pop(0)
-        numbers[rows[at] : rows[at + 1]] = frame.to_numpy()
-        return labels.astype("string").fillna("").str.strip().astype(object)
+        numbers[rows[at] : rows[at + 1]] = piece.to_numpy()[:, 1:]
+        return labels
 
     with ThreadPoolExecutor(_THREADS) as pool:
-        return pd.concat(pool.map(parse, range(len(cuts) - 1)), ignore_index=True), numbers
+        labels = chain.from_iterable(pool.map(parse, range(len(cuts) - 1)))
+        return pd.Series(list(labels), dtype=object), numbers
 
 
 def _reject_bad_cell(

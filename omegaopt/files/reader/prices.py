@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from omegaopt.arrays import Floats
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.timeline.spacing import LONGEST_HOLIDAY, frequency_of
 from omegaopt.errors import InputError
@@ -12,6 +13,7 @@ from omegaopt.files.reader.numbers import LARGEST
 _SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100, 1000])
 _SPLIT_TOLERANCE = 0.05  # the ordinary move on the day of a split
 _UNUSUAL_MOVE = 10  # times the asset's median move
+_ALWAYS_UNUSUAL = 0.6  # in logs: a little less than halving or doubling
 _LISTED_JUMPS = 5
 _LONG_GAP = 1.5  # times the usual gap between dates
 
@@ -77,21 +79,25 @@ def _report_spacing(dates: pd.DatetimeIndex, notes: list[str]) -> None:
 
 def _report_splits(returns: pd.DataFrame, notes: list[str]) -> None:
     smallest, values = _SPLIT_RATIOS[0] - _SPLIT_TOLERANCE, returns.to_numpy()
-    rises, falls = np.fmax.reduce(values), np.fmin.reduce(values)
-    may_jump = (rises > np.expm1(smallest)) | (falls < np.expm1(-smallest))
-    if not may_jump.any():
-        return
-    growth = 1 + returns.loc[:, may_jump]
-    moves = np.log(growth.clip(lower=1 / LARGEST)).abs()
-    least = np.maximum(_UNUSUAL_MOVE * moves.median(), smallest)
-    rows, columns = np.nonzero((moves > least.clip(upper=0.6)).to_numpy())
-    misses = np.abs(moves.to_numpy()[rows, columns, None] - _SPLIT_RATIOS).min(axis=1)
-    jumps = np.column_stack([rows, columns])[misses < _SPLIT_TOLERANCE]
-    if len(jumps):
+    rise, fall = np.expm1([smallest, -smallest])
+    jumps = []
+    for column in np.flatnonzero((np.fmax.reduce(values) > rise) | (np.fmin.reduce(values) < fall)):
+        own = values[:, column]
+        rows = np.flatnonzero((own > rise) | (own < fall))
+        rows = rows[np.abs(_move(own[rows, None]) - _SPLIT_RATIOS).min(axis=1) < _SPLIT_TOLERANCE]
+        if len(rows):
+            least = min(_UNUSUAL_MOVE * np.nanmedian(_move(own)), _ALWAYS_UNUSUAL)
+            jumps += [(row, column) for row in rows[_move(own[rows]) > least]]
+    if jumps:
         listed = ", ".join(
-            f"{show_label(growth.columns[column])} {growth.iat[row, column] - 1:+.0%} "
-            f"at {show_label(growth.index[row])}"
-            for row, column in jumps[:_LISTED_JUMPS]
+            f"{show_label(returns.columns[column])} {values[row, column]:+.0%} "
+            f"at {show_label(returns.index[row])}"
+            for row, column in sorted(jumps)[:_LISTED_JUMPS]
         )
         more = f" and {len(jumps) - _LISTED_JUMPS} more" if len(jumps) > _LISTED_JUMPS else ""
         notes.append(Doubt(f"Kept jumps that look like unadjusted splits: {listed}{more}."))
+
+
+def _move(returns: Floats) -> Floats:
+    """Return the size of each log return, so that halving is as large as doubling."""
+    return np.abs(np.log(np.maximum(1 + returns, 1 / LARGEST)))
