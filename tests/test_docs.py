@@ -133,7 +133,7 @@ def test_the_allocators_run_gives_the_figures_that_the_page_shows(capsys, monkey
     trades, held = (pd.read_csv(name, index_col=0) for name in ("trades.csv", "positions.csv"))
     prices = pd.read_csv("prices.csv", index_col=0).iloc[-1]
     after = held["Quantity"].add(trades["shares"], fill_value=0)
-    reached = oo.current_weights(after, prices, 50_000 - trades[["value", "fee"]].sum(axis=None))
+    reached = oo.current_weights(after, prices, 50_000 - (trades["value"] + trades["fee"]).sum())
     assert reached.to_dict() == pytest.approx(weights[weights > 0].to_dict(), abs=5e-4)
     page = Path("review.html").read_text("utf-8")
     assert "would be 1.63" in page
