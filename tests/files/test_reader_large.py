@@ -59,3 +59,10 @@ def test_a_bad_cell_is_named_by_row_and_column(bad, take_small_files):
     take_small_files()
     with pytest.raises(InputError, match=f"row 252, column '{table.columns[2]}' holds '{bad}'"):
         read_returns(StringIO(table.to_csv()))
+
+
+def test_a_zero_byte_does_not_cut_a_number_short(take_small_files):
+    text = PRICES.to_csv()
+    take_small_files()
+    with pytest.raises(InputError, match="not a table"):
+        read_returns(StringIO(text[:-3] + "\0" + text[-3:]))

@@ -56,7 +56,8 @@ def read_plain(content: bytes | str, options: ReadOptions, notes: list[str]) -> 
 def _read(content: bytes, options: ReadOptions, notes: list[str]) -> Values | None:
     stream = BytesIO(content)
     lines = [stream.readline() for _ in range(_SAMPLED_LINES)]
-    if not (lines[-1] and all(line.isascii() and b"\0" not in line for line in lines[1:])):
+    # pandas 2 would end a number at a zero byte, and say nothing.
+    if b"\0" in content or not (lines[-1] and all(line.isascii() for line in lines[1:])):
         return None
     (grid,) = read_grids(b"".join(lines), options, notes)
     table = find_table([grid], options, notes)
