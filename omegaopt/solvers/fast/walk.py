@@ -20,6 +20,8 @@ from omegaopt.tolerances import DUST
 #: A rule's slope, where the scenarios' slopes add up to about 1.
 _STEEP = 100.0
 _MOST_ROUNDS, _STEPS_PER_VARIABLE = 12, 10
+#: The edges' lengths only guide the choice among them, so they may be this many steps old.
+_STALE = 5
 
 
 @dataclass
@@ -51,7 +53,7 @@ class Walk:
         limits = np.concatenate([levels, _STEEP * limits, [0]])
         residuals = rows @ point - limits
         vertex = self._first_vertex(residuals)
-        wanted = 14 * int(np.count_nonzero(vertex.basis == len(rows) - 1)) + 40
+        wanted = 10 * int(np.count_nonzero(vertex.basis == len(rows) - 1)) + 40
         for _ in range(_MOST_ROUNDS):
             residuals[vertex.basis] = 0
             # At zero either side is right, and keeping to one stops the walk from going in circles.
@@ -79,7 +81,7 @@ class Walk:
 
     def _near(self, residuals: Floats, wanted: int) -> Indices:
         """Choose the scenarios nearest to a bend, and every rule."""
-        if wanted >= self._count / 2:
+        if wanted >= self._count / 3:
             return np.arange(len(residuals))
         distances = np.abs(residuals)
         distances[self._count :] = 0
@@ -87,41 +89,44 @@ class Walk:
 
     def _descend(self, vertex: _Vertex, near: Indices, residuals: Floats, falls: Floats) -> None:
         """Walk as if only the `near` rows could bend. `falls` is the sum's fall along each edge."""
-        tableau, width = (vertex.edges.T @ self._rows[near].T).T, len(falls)
-        scenarios, residuals = tableau[: near.searchsorted(self._count)].T, residuals[near]
+        # With the falls as a last row and the residuals as a last column, one update serves all.
+        whole = np.empty((len(near) + 1, len(falls) + 1), order="F")
+        np.matmul(vertex.edges.T, self._rows[near].T, out=whole.T[:-1, :-1])
+        whole[-1, :-1], whole[:-1, -1], whole[-1, -1] = falls, residuals[near], 0
+        tableau, falls, residuals = whole[:, :-1], whole[-1, :-1], whole[:, -1]
+        scenarios = tableau[: near.searchsorted(self._count)].T
         basis, slopes = near.searchsorted(vertex.basis), 1.0 * (vertex.basis < near[-1])
-        sides = np.where(vertex.losing[near], 1.0, -1.0)  # The way to zero.
+        sides = np.append(np.where(vertex.losing[near], 1.0, -1.0), 0)  # The way to zero.
         sides[basis] = 0
-        for _ in range(_STEPS_PER_VARIABLE * width):
+        for step in range(_STEPS_PER_VARIABLE * len(falls)):
+            if step % _STALE == 0:
+                lengths = np.sqrt(np.vecdot(scenarios, scenarios) + DUST**2)
             gains = np.maximum(falls, -falls - slopes) - DUST
-            edge = (gains / np.sqrt(np.vecdot(scenarios, scenarios) + DUST**2)).argmax()
-            if gains[edge] <= 0:
+            edge = (gains / lengths).argmax()
+            if (gain := gains[edge]) <= 0:
                 break
             sign = 1.0 if falls[edge] > 0 else -1.0
             moves = sign * tableau[:, edge]
             bends = sides * moves
             ahead = (bends > DUST / 10).nonzero()[0]
-            ahead = ahead[(residuals[ahead] / -moves[ahead]).argsort()]
-            stop = bends[ahead].cumsum().searchsorted(gains[edge])
+            ahead = ahead[(residuals[ahead] / moves[ahead]).argsort()[::-1]]
+            stop = bends[ahead].cumsum().searchsorted(gain)
             if stop == len(ahead):
                 raise SolverError("The walk found no end to an edge.")
-            entering, crossed = ahead[stop], ahead[:stop]
-            residuals -= residuals[entering] / moves[entering] * moves
-            row = tableau[entering].copy()
-            if stop:
-                falls -= sides[crossed] @ tableau[crossed]
-                sides[crossed] *= -1
-            if sides[entering] > 0:
-                falls -= row
+            entering, crossed = ahead[stop], ahead[: stop + 1]
+            row, turned = whole[entering].copy(), sides[crossed]
+            sides[crossed] = -turned
+            turned[-1] = turned[-1] > 0  # The entering row stops at zero, and counts no more.
+            falls -= turned @ tableau[crossed]
             if sign < 0:
                 falls[edge] += slopes[edge]
             sides[basis[edge]], sides[entering] = -sign, 0
             basis[edge], slopes[edge] = entering, 1
-            pivot = row[edge]
+            pivot, moves[-1] = row[edge], sign * falls[edge]
             row[edge] -= 1
-            falls -= falls[edge] / pivot * row
+            lengths[edge] /= abs(pivot)
             # In place; BLAS's own rank-one update starts threads, which costs more than it saves.
-            dgemm(-sign / pivot, moves[:, None], row[None], 1.0, tableau, overwrite_c=True)
+            dgemm(-sign / pivot, moves[:, None], row[None], 1.0, whole, overwrite_c=True)
         held = self._rows[near[basis]]
         # A variable that found no row has not moved, and is held where it is.
         held[slopes == 0, slopes == 0] = 1
@@ -129,4 +134,4 @@ class Walk:
             vertex.edges = np.linalg.inv(held)
         except np.linalg.LinAlgError as error:
             raise SolverError("The walk lost its accuracy.") from error
-        vertex.basis, vertex.losing[near] = near[basis], sides > 0
+        vertex.basis, vertex.losing[near] = near[basis], sides[:-1] > 0
