@@ -130,3 +130,11 @@ def test_the_threshold_is_charged_on_capital_not_on_each_position(engine):
     shares = np.linspace(0, 0.6, 6001)
     scanned = score(oo.Omega(T), returns.to_numpy() @ np.array([shares, 0.6 - shares])).max()
     assert scanned - 1e-12 <= best.value <= scanned + 1e-4
+
+
+def test_large_positions_that_are_hard_to_prove_are_not_called_unbounded():
+    case = make_case(461)  # two all but equal assets, held at 1,537 times the capital each way
+    ours, reference = case.solve("auto"), case.solve("cvxpy")
+    assert ours is not oo.UnboundedError
+    assert ours.value == pytest.approx(reference.value, rel=1e-9)
+    assert 1e3 < ours.weights.max() < 1e4

@@ -113,8 +113,10 @@ class FastEngine(Engine):
         gap, reduced = most_gain(polytope, point, polytope.gradient(direction), allowed / 10)
         gap += float(direction @ excess) - offset
         if not gap <= allowed:
-            # Steps shrink as positions grow, so a runaway stalls before it reaches the limit.
-            self.check_size(10 * point)
+            # Newton's steps shrink as positions grow, so a runaway stalls before the limit.
+            # A linear program does not stall: there, large positions only blur the proof.
+            if duals is None:
+                self.check_size(10 * point)
             raise SolverError(f"Its answer, {value:.9g}, could be {gap:.1e} short of the best.")
         bound = value + goal.sense * max(gap, 0.0)
         if goal.can_tie:
