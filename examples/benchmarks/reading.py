@@ -2,14 +2,15 @@
 
 import tempfile
 import time
-import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from problems import factor_returns
+from scale import peak_bytes
 
 import omegaopt as oo
 
@@ -20,15 +21,6 @@ def seconds(read: Callable[[Path], object], path: Path) -> float:
     start = time.perf_counter()
     read(path)
     return time.perf_counter() - start
-
-
-def peak_bytes(read: Callable[[Path], object], path: Path) -> int:
-    """Return the most memory that Python and NumPy held."""
-    tracemalloc.start()
-    read(path)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def main() -> None:
@@ -44,7 +36,7 @@ def main() -> None:
                 # The readers take turns, so that a drift in the machine's speed meets both.
                 turns = [[seconds(read, path) for read in READERS] for _ in range(7)]
                 ours, theirs = np.median(turns, axis=0)
-                held, need = (peak_bytes(read, path) for read in READERS)
+                held, need = (peak_bytes(partial(read, path)) for read in READERS)
                 size = f"{path.stat().st_size / 1e6:.0f} MB"
             figures = f"{ours:.2f} s | {ours / theirs:.1f} | {held / need:.1f}"
             print(f"| {kind}, {rows} x 500 | {size} | {figures} |", flush=True)

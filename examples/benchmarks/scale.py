@@ -16,13 +16,18 @@ from problems import Problem, factor_returns
 SHAPES = [(10_000, 100), (100_000, 100), (1_000_000, 100), (5040, 3000)]
 
 
-def peak_memory(call: Callable[[], object], problem: Problem) -> float:
-    """Return the peak of the input plus everything NumPy allocates, as a multiple of the input."""
+def peak_bytes(call: Callable[[], object]) -> int:
+    """Return the most memory that Python and NumPy held during a call."""
     tracemalloc.start()
     call()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return 1 + peak / problem.returns.to_numpy().nbytes
+    return peak
+
+
+def peak_memory(call: Callable[[], object], problem: Problem) -> float:
+    """Return the peak of the input plus everything NumPy allocates, as a multiple of the input."""
+    return 1 + peak_bytes(call) / problem.returns.to_numpy().nbytes
 
 
 def import_seconds(modules: str) -> float:

@@ -1,6 +1,5 @@
 import itertools
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,13 +13,6 @@ from tests.support import factor_returns
 
 AWKWARD = ["US$ \\oops A$", "_hidden", "A very long fund name that goes on, class B"]
 RETURNS = factor_returns(80, 3, seed=1).set_axis(AWKWARD, axis=1)
-
-
-@pytest.fixture(autouse=True)
-def _no_display():
-    mpl.use("agg")
-    yield
-    pyplot.close("all")
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import inspect
 import io
 
-import matplotlib as mpl
 import pytest
 from matplotlib import pyplot
 from matplotlib.axes import Axes
@@ -15,13 +14,6 @@ from omegaopt.results import Result
 
 RETURNS = oo.datasets.stocks()[["AAPL", "IBM", "MSFT"]].iloc[-48:]
 SHEETS = (oo.Comparison, oo.Backtest, oo.BacktestComparison, oo.Explanation)
-
-
-@pytest.fixture(autouse=True)
-def _no_display():
-    mpl.use("agg")
-    yield
-    pyplot.close("all")
 
 
 @pytest.fixture(scope="module")
