@@ -10,26 +10,30 @@ from omegaopt.measures.core.excess import SampleExcess
 
 
 def score(
-    returns: Floats, threshold: float | Floats, probabilities: ArrayLike | None = None
+    returns: Floats,
+    threshold: float | Floats,
+    probabilities: ArrayLike | None = None,
+    risk: Floats | None = None,
 ) -> pd.DataFrame:
     """Score each column of `returns` (periods by portfolios); one row per portfolio.
 
     ``mean`` and ``volatility`` are those of the returns. The rest are of the excess over the
     threshold: ``gain`` and ``loss`` are the average gain and loss, ``stutzer`` is the index.
+    A `risk` that is given stands third.
     """
     count = len(returns)
     chances = np.full(count, 1 / count) if probabilities is None else np.asarray(probabilities)
     plain = SampleExcess(returns, chances)
     excess = SampleExcess(returns - np.reshape(threshold, (-1, 1)), chances, threshold)
-    return pd.DataFrame(
-        {
-            "mean": plain.mean(),
-            "volatility": plain.deviation(),
-            "gain": excess.upper(1),
-            "loss": excess.lower(1),
-            "omega": formulas.omega(excess),
-            "sortino": formulas.sortino(excess),
-            "stutzer": formulas.stutzer_index(excess),
-            "sharpe": formulas.sharpe(excess),
-        }
-    )
+    scores = {
+        "mean": plain.mean(),
+        "volatility": plain.deviation(),
+        **({} if risk is None else {"risk": risk}),
+        "gain": excess.upper(1),
+        "loss": excess.lower(1),
+        "omega": formulas.omega(excess),
+        "sortino": formulas.sortino(excess),
+        "stutzer": formulas.stutzer_index(excess),
+        "sharpe": formulas.sharpe(excess),
+    }
+    return pd.DataFrame(np.array(list(scores.values())).T, columns=list(scores), copy=False)

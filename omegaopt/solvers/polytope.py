@@ -166,6 +166,11 @@ class Polytope:
             return self._fill_greedily(gains)
         return self._program.maximize(gains)
 
+    def onto_bounds(self, point: Floats, tolerance: float) -> Floats:
+        """Put a point exactly on the bounds that it is within `tolerance` of."""
+        point = np.where(point - self.lower <= tolerance, self.lower, point)
+        return np.where(self.upper - point <= tolerance, self.upper, point)
+
     def polish(
         self, point: Floats, tolerance: float, tight: tuple[Floats, Floats] | None = None
     ) -> Floats:
@@ -173,8 +178,7 @@ class Polytope:
 
         `tight` gives further equations, as rows and their targets.
         """
-        point = np.where(point - self.lower <= tolerance, self.lower, point)
-        point = np.where(self.upper - point <= tolerance, self.upper, point)
+        point = self.onto_bounds(point, tolerance)
         free = (point > self.lower) & (point < self.upper)
         levels = self.rows @ point
         at_floor = levels - self.row_lower <= tolerance

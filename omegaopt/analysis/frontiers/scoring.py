@@ -17,9 +17,9 @@ from omegaopt.tasks.task import Task, warn_of_regime
 _CELLS_PER_BLOCK = 2_000_000
 
 
-def score_weights(task: Task, weights: Floats) -> pd.DataFrame:
+def score_weights(task: Task, weights: Floats, risk: Floats | None = None) -> pd.DataFrame:
     """Score each row of `weights` on the task's data, net of cost."""
-    return score(task.net_returns(weights), task.panel.threshold, task.panel.probabilities)
+    return score(task.net_returns(weights), task.panel.threshold, task.panel.probabilities, risk)
 
 
 def warn_of_regimes(portfolios: Iterable[Portfolio]) -> None:
@@ -30,9 +30,7 @@ def warn_of_regimes(portfolios: Iterable[Portfolio]) -> None:
 
 def tabulate(task: Task, objective: Objective, weights: Floats) -> pd.DataFrame:
     """Score each row of `weights` by the standard measures and the objective's own risk."""
-    table = score_weights(task, weights)
-    table.insert(2, "risk", task.risk(objective, weights))
-    return table
+    return score_weights(task, weights, task.risk(objective, weights))
 
 
 def marks(task: Task, objective: Objective, best: Portfolio) -> pd.DataFrame:

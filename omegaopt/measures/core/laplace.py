@@ -47,7 +47,7 @@ def _scaled_peak(x: Floats, p: Floats, mean: Floats) -> Floats:
         if near_zero.any():
             peak[:, near_zero] = _peak_by_series(x[near_zero], p[near_zero], mean[near_zero])
         if ordinary.any():
-            x, p = x[ordinary], p[ordinary]
+            x, p = (x, p) if ordinary.all() else (x[ordinary], p[ordinary])
             rate = _balancing_rate(x, p)
             peak[:, ordinary] = _height(x, p, rate), rate
     return peak
@@ -74,17 +74,21 @@ def _balancing_rate(x: Floats, p: Floats) -> Floats:
     The log of their ratio is close to linear in the rate, so Newton's method needs few steps.
     Bisection takes over for a step that leaves the bracket, and for good if Newton is slow.
     """
-    gains, losses = p * np.maximum(x, 0), p * np.maximum(-x, 0)
-    terms = np.stack([gains, losses, gains * x, -losses * x], axis=1)
+    tilt = p * x  # This array is used again at each step, since a fresh one is slow to fill.
+    gains = np.maximum(tilt, 0)
+    losses = gains - tilt
     worst = np.arange(len(x)), x.argmin(axis=1)
     # At the peak the transform is below 1, and so is the worst loss's own part of it.
     high = np.minimum(-np.log(p[worst]), _LARGEST_EXPONENT) / -x[worst]
     low, rate = np.zeros_like(high), np.zeros_like(high)
     settled = np.zeros(len(x), dtype=bool)
     for count in range(_NEWTON_STEPS + _BISECTIONS):
-        tilt = np.exp(-rate[:, None] * x)
-        gain, loss, gain_slope, loss_slope = np.vecdot(terms, tilt[:, None]).T
-        step = np.log(gain / loss) / (gain_slope / gain + loss_slope / loss)
+        np.exp(np.multiply(-rate[:, None], x, out=tilt), out=tilt)
+        gain, loss = np.vecdot(gains, tilt), np.vecdot(losses, tilt)
+        tilt *= x
+        step = np.log(gain / loss) / (
+            np.vecdot(gains, tilt) / gain - np.vecdot(losses, tilt) / loss
+        )
         low, high = np.where(gain > loss, rate, low), np.where(gain > loss, high, rate)
         last = np.abs(step) <= _RATE_TOLERANCE * rate
         inside = (rate + step > low) & (rate + step < high) & (count < _NEWTON_STEPS)

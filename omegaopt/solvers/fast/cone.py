@@ -141,7 +141,7 @@ def entering(
 ) -> Indices:
     """Pick the variables `outside` whose move off their bound would cut the loss fastest."""
     pressure = np.where(point > polytope.lower, reduced, -reduced)
-    eager = np.flatnonzero(outside & (pressure > tolerance) & polytope.movable)
+    eager = (outside & (pressure > tolerance) & polytope.movable).nonzero()[0]
     if len(eager) > most:
-        eager = eager[np.argpartition(-pressure[eager], most)[:most]]
+        eager = eager[(-pressure[eager]).argpartition(most)[:most]]
     return eager

@@ -1,6 +1,7 @@
 """The Omega frontier under linear rules, by a short walk to each point from a guess at it.
 
-A walk can fail where many rows bend at once, so every point is proved or left out.
+Only the variables that the last point held, and a few that were next in line, take part. A walk can
+fail where many rows bend at once, so every point is proved or left out.
 """
 
 from contextlib import suppress
@@ -8,18 +9,21 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, Indices
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import Problem, Solution
-from omegaopt.solvers.fast.certificate import most_gain
+from omegaopt.solvers.fast.cone import entering, interior
 from omegaopt.solvers.fast.walk import Walk
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import OPTIMALITY, SNAP
+from omegaopt.tolerances import OPTIMALITY, ROUNDING, SNAP
 
-#: Beyond these, Newton's method on a working set is quicker.
-_MOST_VARIABLES, _MOST_SCENARIOS = 100, 1500
+#: Beyond these, Newton's method on a working set is quicker. Cells are scenarios x variables.
+_MOST_VARIABLES, _MOST_SCENARIOS, _MOST_CELLS = 100, 6000, 250_000
 #: If the mean has a lower price than this, portfolios with a higher one may tie.
 _LEAST_PRICE = 1e-8
+#: A point that moving onto its bounds took further than this off a rule needs a whole solve.
+_EXACT = 10 * ROUNDING
+_MOST_WALKS, _NEXT_IN_LINE = 6, 6
 
 
 class LeastLoss:
@@ -30,51 +34,74 @@ class LeastLoss:
         probabilities, width = self._problem.probabilities, len(polytope.lower)
         scenarios = polytope.block(slice(None), np.arange(width)) * probabilities[:, np.newaxis]
         self._unit = np.abs(scenarios).sum() / width or 1.0
-        self._levels = -probabilities * polytope.excess(np.zeros(width)) / self._unit
         self._size = np.abs(polytope.gains).max() or 1.0
+        scenarios /= self._unit
+        levels = -probabilities * polytope.excess(np.zeros(width)) / self._unit
         rows, limits, fixed = polytope.one_sided
-        capped, identity = polytope.cap_can_bind.nonzero()[0], np.eye(width)
-        self._limits = np.concatenate(
-            [polytope.lower, -polytope.upper[capped], limits, -limits[fixed]]
+        #: Scenarios, rules and last the mean, each as rows @ x >= limits.
+        self._rows = np.asfortranarray(
+            np.vstack([scenarios, rows, -rows[fixed], polytope.gains / self._size])
         )
-        rules = np.vstack(
-            [identity, -identity[capped], rows, -rows[fixed], polytope.gains / self._size]
-        )
-        self._walk = Walk(scenarios / self._unit, rules, np.append(np.arange(width), capped))
+        self._limits = np.concatenate([levels, limits, -limits[fixed], [0]])
+        self._anchor_mean = self._problem.net_mean(polytope.anchor)
+        self._most = min(_MOST_VARIABLES, _MOST_CELLS // len(scenarios))
+        #: The variables that the last point held, and those next in line; at first all that fit.
+        self._likely = polytope.movable & (width <= self._most)
 
     @classmethod
     def of(cls, problem: Problem) -> Self | None:
         """Prepare for a problem, if its rules are a bounded polytope and it is not too large."""
         if problem.rules.is_integer or not problem.rules.is_linear:
             return None
-        polytope = Polytope.of(problem)
-        is_small = (
-            len(polytope.lower) <= _MOST_VARIABLES and len(problem.returns) <= _MOST_SCENARIOS
-        )
-        return cls(polytope.closed()) if is_small and polytope.is_bounded else None
+        polytope, is_short = Polytope.of(problem), len(problem.returns) <= _MOST_SCENARIOS
+        return cls(polytope.closed()) if is_short and polytope.is_bounded else None
 
     def at(self, mean: float, near: Floats) -> Solution | None:
         """Return the portfolio with at least this mean, or None if it cannot be proved."""
-        polytope = self._polytope
-        floor = (mean + polytope.anchor_cost - self._problem.means @ polytope.anchor) / self._size
+        problem, polytope = self._problem, self._polytope
+        self._limits[-1] = (mean - self._anchor_mean) / self._size
+        point = polytope.lift(near)
+        working = self._likely | interior(polytope, point)
         with suppress(SolverError):
-            point, shares, prices = self._walk.solve(
-                self._levels, np.append(self._limits, floor), polytope.lift(near)
-            )
-            if prices[-1] > _LEAST_PRICE:
-                tight = polytope.gains[np.newaxis] / self._size, np.array([floor])
-                point = polytope.polish(polytope.lift(polytope.weights(point)), SNAP, tight)
-                return self._proved(point, shares, prices[-1] * self._unit / self._size, mean)
+            for _ in range(_MOST_WALKS):
+                if not 0 < np.count_nonzero(working) <= self._most:
+                    break
+                point, prices = self._walk(point, working.nonzero()[0])
+                if (bound := self._proved_bound(point, prices)) is not None:
+                    weights = polytope.weights(point)
+                    is_high = problem.net_mean(weights) >= mean - problem.noise(weights)
+                    if is_high and prices[-1] > _LEAST_PRICE and problem.allows(weights, _EXACT):
+                        return Solution(weights, bound)
+                if working[self._likely].all():
+                    break
+                working |= self._likely
         return None
 
-    def _proved(self, point: Floats, shares: Floats, price: float, mean: float) -> Solution | None:
-        """Minimise the tangent, with a `price` for the mean in place of its floor."""
-        problem, polytope = self._problem, self._polytope
-        weights, excess = polytope.weights(point), polytope.excess(point)
-        counted, spare = problem.probabilities * shares, problem.net_mean(weights) - mean
-        loss = float(problem.probabilities @ np.maximum(-excess, 0))
-        gains = polytope.gradient(counted) + price * polytope.gains
-        gap, _ = most_gain(polytope, point, gains, OPTIMALITY * loss / 10)
-        bound = min(-float(counted @ excess) - price * spare - gap, loss)
-        is_allowed = spare >= -problem.noise(weights) and problem.allows(weights)
-        return Solution(weights, bound) if is_allowed and loss - bound < OPTIMALITY * loss else None
+    def _walk(self, start: Floats, working: Indices) -> tuple[Floats, Floats]:
+        """Move only the `working` variables; return the point, and a multiplier for each row."""
+        polytope, count, point = self._polytope, len(self._problem.returns), start.copy()
+        point[working] = 0
+        limits = self._limits - self._rows @ point if point.any() else self._limits
+        rows, identity = self._rows[:, working], np.eye(len(working))
+        capped = polytope.cap_can_bind[working].nonzero()[0]
+        bounded = np.concatenate([np.arange(len(working)), capped])
+        rules = np.concatenate([identity, -identity[capped], rows[count:]])
+        floors = [polytope.lower[working], -polytope.upper[working[capped]], limits[count:]]
+        point[working], shares, prices = Walk(rows[:count], rules, bounded).solve(
+            limits[:count], np.concatenate(floors), start[working]
+        )
+        honest = polytope.onto_bounds(polytope.lift(polytope.weights(point)), SNAP)
+        return honest, np.concatenate([shares, prices[len(bounded) :]])
+
+    def _proved_bound(self, point: Floats, prices: Floats) -> float | None:
+        """Any multipliers give a least loss over the box; return it if the point reaches it."""
+        polytope, count = self._polytope, len(self._problem.returns)
+        shortfalls, falls = self._limits - self._rows @ point, prices @ self._rows
+        corner = np.where(falls > 0, polytope.upper, polytope.lower)
+        bound = prices @ shortfalls - falls @ (corner - point)
+        loss = np.maximum(shortfalls[:count], 0).sum()
+        is_proved, held = loss - bound < OPTIMALITY * loss, interior(polytope, point)
+        spare = _NEXT_IN_LINE if is_proved else 3 * _NEXT_IN_LINE
+        held[entering(polytope, point, -falls, ~held, spare, -np.inf)] = True
+        self._likely = held
+        return self._unit * min(bound, loss) if is_proved else None

@@ -12,6 +12,7 @@ from omegaopt.solvers.fast.barrier_program import BarrierProgram
 from omegaopt.solvers.fast.cone import Cone, Duals
 from omegaopt.solvers.fast.walk import Walk
 from omegaopt.solvers.highs import LinearProgram
+from omegaopt.tolerances import DUST
 
 #: Beyond this many variables, the interior point method is quicker than the simplex method.
 DENSE = 70
@@ -66,6 +67,8 @@ def _solve_by_walk(program: BarrierProgram, start: Floats) -> tuple[Floats, Floa
     limits = np.concatenate([np.zeros(last - first), program.targets, -program.targets])
     walk = Walk(program.matrix[:first], rules, program.bounded)
     vector, shares, prices = walk.solve(np.zeros(first), limits, start)
+    if (rules @ vector - limits).min() < -DUST:
+        raise SolverError("The walk found it cheaper to break a rule.")
     up, down = prices[last - first :].reshape(2, -1)
     return vector, np.concatenate([shares, prices[: last - first]]), up - down
 

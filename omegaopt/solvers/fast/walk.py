@@ -45,7 +45,7 @@ class Walk:
 
     def __init__(self, scenarios: Floats, rules: Floats, bounded: Indices) -> None:
         self._count, self._bounded = len(scenarios), bounded
-        self._rows = np.concatenate([scenarios, _STEEP * rules, np.zeros_like(rules[:1])])
+        self._rows = np.concatenate([scenarios, _STEEP * rules, 0 * rules[:1]])
 
     def solve(self, levels: Floats, limits: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the best point, each scenario's share in the loss, and each rule's multiplier."""
@@ -62,8 +62,6 @@ class Walk:
             if np.maximum(falls, -falls - (vertex.basis < len(rows) - 1)).max() <= 2 * DUST:
                 shares = vertex.losing.astype(float)
                 shares[vertex.basis] = np.minimum(-falls, 1) * (falls < -DUST)
-                if residuals[count:].min() < -_STEEP * DUST:
-                    raise SolverError("The walk found it cheaper to break a rule.")
                 return point, shares[:count], _STEEP * shares[count:-1]
             self._descend(vertex, self._near(residuals, wanted), residuals, falls)
             point -= vertex.edges @ (rows[vertex.basis] @ point - limits[vertex.basis])
@@ -89,49 +87,49 @@ class Walk:
 
     def _descend(self, vertex: _Vertex, near: Indices, residuals: Floats, falls: Floats) -> None:
         """Walk as if only the `near` rows could bend. `falls` is the sum's fall along each edge."""
-        # With the falls as a last row and the residuals as a last column, one update serves all.
-        whole = np.empty((len(near) + 1, len(falls) + 1), order="F")
-        np.matmul(vertex.edges.T, self._rows[near].T, out=whole.T[:-1, :-1])
-        whole[-1, :-1], whole[:-1, -1], whole[-1, -1] = falls, residuals[near], 0
-        tableau, falls, residuals = whole[:, :-1], whole[-1, :-1], whole[:, -1]
-        scenarios = tableau[: near.searchsorted(self._count)].T
-        basis, slopes = near.searchsorted(vertex.basis), 1.0 * (vertex.basis < near[-1])
-        sides = np.append(np.where(vertex.losing[near], 1.0, -1.0), 0)  # The way to zero.
-        sides[basis] = 0
+        basis, costs = near.searchsorted(vertex.basis), 0.5 * (vertex.basis < near[-1])
+        # A row counts for a half plus its side: in full if it loses, and for half in the basis.
+        # Leaving the basis then costs the other half, whichever way it goes.
+        sides = vertex.losing[near] - 0.5
+        sides[basis], sides[-1] = 0, 0.5
+        # The empty row takes the sum of the far ones, and a last column the residuals.
+        whole = np.empty((len(near), len(falls) + 1), order="F")
+        tableau, whole[:, -1] = whole[:, :-1], residuals[near]
+        np.matmul(vertex.edges.T, self._rows[near].T, out=tableau.T)
+        tableau[-1] = falls + costs - (sides + 0.5) @ tableau
+        residuals, scenarios = whole[:, -1], tableau[: near.searchsorted(self._count)].T
+        costs += DUST
         for step in range(_STEPS_PER_VARIABLE * len(falls)):
             if step % _STALE == 0:
                 lengths = np.sqrt(np.vecdot(scenarios, scenarios) + DUST**2)
-            gains = np.maximum(falls, -falls - slopes) - DUST
+            falls = (sides + 0.5) @ tableau
+            gains = np.abs(falls) - costs
             edge = (gains / lengths).argmax()
             if (gain := gains[edge]) <= 0:
                 break
             sign = 1.0 if falls[edge] > 0 else -1.0
             moves = sign * tableau[:, edge]
             bends = sides * moves
-            ahead = (bends > DUST / 10).nonzero()[0]
+            ahead = (bends[:-1] > DUST / 20).nonzero()[0]
             ahead = ahead[(residuals[ahead] / moves[ahead]).argsort()[::-1]]
-            stop = bends[ahead].cumsum().searchsorted(gain)
+            stop = np.add.accumulate(bends[ahead]).searchsorted(gain / 2)
             if stop == len(ahead):
                 raise SolverError("The walk found no end to an edge.")
-            entering, crossed = ahead[stop], ahead[: stop + 1]
-            row, turned = whole[entering].copy(), sides[crossed]
-            sides[crossed] = -turned
-            turned[-1] = turned[-1] > 0  # The entering row stops at zero, and counts no more.
-            falls -= turned @ tableau[crossed]
-            if sign < 0:
-                falls[edge] += slopes[edge]
-            sides[basis[edge]], sides[entering] = -sign, 0
-            basis[edge], slopes[edge] = entering, 1
-            pivot, moves[-1] = row[edge], sign * falls[edge]
-            row[edge] -= 1
+            entering, crossed = ahead[stop], ahead[:stop]
+            sides[crossed] = -sides[crossed]
+            sides[basis[edge]], sides[entering], sides[-1] = -sign / 2, 0, 0.5
+            basis[edge], costs[edge] = entering, 0.5 + DUST
+            row = whole[entering].copy()
+            pivot = row[edge]
+            row[edge] = pivot - 1
             lengths[edge] /= abs(pivot)
             # In place; BLAS's own rank-one update starts threads, which costs more than it saves.
             dgemm(-sign / pivot, moves[:, None], row[None], 1.0, whole, overwrite_c=True)
-        held = self._rows[near[basis]]
+        sides[-1], held = 0, self._rows[near[basis]]
         # A variable that found no row has not moved, and is held where it is.
-        held[slopes == 0, slopes == 0] = 1
+        held[costs < 0.5, costs < 0.5] = 1
         try:
             vertex.edges = np.linalg.inv(held)
         except np.linalg.LinAlgError as error:
             raise SolverError("The walk lost its accuracy.") from error
-        vertex.basis, vertex.losing[near] = near[basis], sides[:-1] > 0
+        vertex.basis, vertex.losing[near] = near[basis], sides > 0
