@@ -1,12 +1,12 @@
 """Seeded problems built to trip solvers, and the comparison of the two engines on them.
 
-The tests run a slice. For more: python -m tests.solvers.awkward FIRST_SEED LAST_SEED
+The tests run a slice. For more: python -m tests.solvers.awkward FIRST_SEED LAST_SEED [frontiers]
 """
 
 import sys
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -163,11 +163,33 @@ def outcome(case):
     return "agreed", ""
 
 
+def frontier_outcome(case):
+    """Trace the case's Omega frontier, and solve again on cvxpy at each mean inside it."""
+    threshold = getattr(case.objective, "threshold", 0.0)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", oo.OmegaOptWarning)
+            line = oo.frontier(
+                case.returns, oo.Omega(threshold), case.constraints, points=6, **case.options
+            )
+    except (oo.InfeasibleError, oo.UnboundedError):
+        return "no frontier", ""
+    size = np.abs(case.returns.to_numpy()).mean()
+    for mean, loss in line.table[["mean", "loss"]].to_numpy()[1:-1]:
+        rules = [*case.constraints, oo.MinReturn(mean - 1e-13 * size)]
+        least = replace(case, objective=oo.MinShortfall(threshold), constraints=rules)
+        if not isinstance(reference := least.solve("cvxpy"), oo.Portfolio):
+            return "cvxpy failed", ""
+        if abs(loss - reference.value) > 1e-6 * loss + 1e-12 * size:
+            return "differed", f"loss {loss!r} against {reference.value!r}"
+    return "agreed", ""
+
+
 if __name__ == "__main__":
-    tally = Counter()
+    tally, judge = Counter(), frontier_outcome if "frontiers" in sys.argv else outcome
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
         case = make_case(seed)
-        kind, detail = outcome(case)
+        kind, detail = judge(case)
         tally[kind] += 1
         if kind != "agreed":
             sys.stdout.write(f"{case.label}: {kind} {detail}\n")

@@ -243,6 +243,34 @@ def test_the_walk_traces_the_frontier_of_the_whole_program(rules, cost):
         assert found.bound == pytest.approx(theirs.table["loss"][point], rel=1e-7)
 
 
+@pytest.mark.parametrize("rules", [[], [oo.Bounds(0, 0.1)]])
+def test_the_walk_brings_in_the_assets_that_its_guess_lacks(rules):
+    returns = factor_returns(400, 150, seed=3)
+    theirs = oo.frontier(returns, oo.Omega(), rules, points=4, engine="cvxpy")
+    guess, wanted = theirs.weights.iloc[1], theirs.weights.iloc[2]
+    assert ((guess == 0) & (wanted > 1e-3)).any()
+    walker = LeastLoss.of(oo.optimization.prepare(returns, 0.0, rules, {}).problem)
+    found = walker.at(theirs.table["mean"][2], guess.to_numpy())
+    np.testing.assert_allclose(found.weights, wanted, atol=1e-6)
+    assert found.bound == pytest.approx(theirs.table["loss"][2], rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_awkward_frontiers_against_cvxpy(seed):
+    assert awkward.frontier_outcome(awkward.make_case(seed))[0] in ("agreed", "no frontier")
+
+
+@pytest.mark.filterwarnings("ignore::omegaopt.OverfittingWarning")
+def test_a_frontier_of_far_more_assets_than_rows_stays_on_the_fast_engine():
+    returns = factor_returns(40, 400, seed=1) - 0.02
+    options = {"holdings": dict.fromkeys(returns.columns, 1 / 400), "points": 5}
+    ours, theirs = (
+        oo.frontier(returns, oo.MinShortfall(), [oo.Turnover(0.5)], engine=engine, **options).table
+        for engine in ("fast", "cvxpy")
+    )
+    np.testing.assert_allclose(ours[["mean", "loss"]], theirs[["mean", "loss"]], rtol=1e-6)
+
+
 def test_few_assets_under_a_tracking_limit_give_a_portfolio():
     returns = factor_returns(300, 60, seed=2)
     index = returns.mean(axis=1)

@@ -16,6 +16,7 @@ from omegaopt.solvers.fast.certificate import most_gain
 from omegaopt.solvers.fast.cone import Cone, interior
 from omegaopt.solvers.fast.hinge import least_average_loss
 from omegaopt.solvers.fast.newton import descend
+from omegaopt.solvers.fast.restricted import DENSE
 from omegaopt.solvers.fast.row_generation import highest_above
 from omegaopt.solvers.fast.ties import highest_mean_among_ties, is_pinned
 from omegaopt.solvers.regimes.no_downside import best_riskless
@@ -75,13 +76,26 @@ class FastEngine(Engine):
         if start is not None:
             near = polytope.lift(start)
             share = self._share_to_feasible(goal, near, point)
-            point = near + share * (point - near) if share < 1 else point
+            near += share * (point - near)
+            if share < 1 and not self._is_diffuse(near, point):
+                point = near
+            else:
+                share = 1.0
         if goal.is_piecewise_linear:
             point, duals = least_average_loss(polytope, goal.normalization, point, warm=share < 0.5)
         else:
             loss = goal.loss(polytope.excess(point), self.problem.probabilities)
             point = descend(polytope, goal.normalization, loss, point).point
         return polytope.polish(polytope.lift(polytope.weights(point)), SNAP), duals
+
+    def _is_diffuse(self, start: Floats, top: Floats) -> bool:
+        """Tell whether a start leaves more variables off their bounds than an optimum needs.
+
+        Steps cost the cube of that number, so `top` is then the quicker start, however far off.
+        """
+        polytope = self.polytope
+        free, free_at_top = (np.count_nonzero(interior(polytope, one)) for one in (start, top))
+        return free > max(len(self.problem.returns) + len(polytope.rows), 2 * free_at_top, DENSE)
 
     def _share_to_feasible(self, goal: ConvexGoal, point: Floats, top: Floats) -> float:
         """Return how far towards the feasible `top` a point must go to be a usable start."""

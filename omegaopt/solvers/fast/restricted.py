@@ -16,6 +16,8 @@ from omegaopt.tolerances import DUST
 
 #: Beyond this many variables, the interior point method is quicker than the simplex method.
 DENSE = 70
+#: With so many variables for each scenario, the simplex method is quicker again, and more exact.
+_WIDE = 1.2
 #: Up to this many numbers, a walk ends sooner than HiGHS can be set up and run.
 _TINY = 2500
 
@@ -58,7 +60,8 @@ def _solve(program: BarrierProgram, start: Floats) -> tuple[Floats, Floats, Floa
     if program.matrix.size <= _TINY:
         with suppress(SolverError):
             return _solve_by_walk(program, start)
-    return _solve_by_barrier(program) if len(start) > DENSE else _solve_by_simplex(program)
+    suits_barrier = DENSE < len(start) < _WIDE * program.scenarios
+    return _solve_by_barrier(program) if suits_barrier else _solve_by_simplex(program)
 
 
 def _solve_by_walk(program: BarrierProgram, start: Floats) -> tuple[Floats, Floats, Floats]:
