@@ -25,8 +25,9 @@ from omegaopt.formulations.base.rule import ReturnFloor, Rule
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
 from omegaopt.tolerances import CURVED_FEASIBILITY
 
-#: Each round cuts once in each of so many bands of shares, spaced evenly in the logarithm.
-_BANDS = 24
+#: Each round cuts once in each band of shares, spaced evenly in the logarithm. There is a band for
+#: each asset held, within these numbers, as about that many cuts pin the answer down.
+_BANDS = 24, 128
 
 
 class _Tails(NamedTuple):
@@ -63,7 +64,8 @@ class Dominance(Rule):
 
     def refine(self, market: Market, weights: Floats) -> list[Rule]:
         order, shares, floors, misses = self._tails(market.net(weights))
-        edges = np.unique(np.geomspace(1, len(order) + 1, _BANDS + 1).round().astype(int)) - 1
+        bands = int(np.clip(np.count_nonzero(weights), *_BANDS))
+        edges = np.unique(np.geomspace(1, len(order) + 1, bands + 1).round().astype(int)) - 1
         worst = np.array([a + np.argmax(misses[a:b]) for a, b in pairwise(edges)])
         worst = worst[np.argsort(-misses[worst])]
         rules = list[Rule]()

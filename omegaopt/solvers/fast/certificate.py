@@ -13,28 +13,29 @@ from omegaopt.tolerances import FEASIBILITY
 def most_gain(
     polytope: Polytope, point: Floats, gains: Floats, negligible: float
 ) -> tuple[float, Floats]:
-    """Return a limit on gains @ (x - point), and the gains net of the rows' duals."""
+    """Return a limit on gains @ (x - point), and the duals of the polytope's rows."""
     # An optimum within any neighbourhood of the point is an optimum everywhere.
     polytope = polytope.within(2 * np.abs(point).max() + 1)
     if not polytope.is_knapsack:
-        limit, reduced = _by_guessed_duals(polytope.closed(), point, gains)
+        limit, duals = _by_guessed_duals(polytope.closed(), point, gains)
         if limit <= negligible:
-            return limit, reduced
+            return limit, duals
     try:
         best = polytope.maximize(gains)
     except NoPortfolioError as error:
         raise SolverError("The rules leave too little room to check its answer.") from error
-    return float(gains @ (best.point - point)), gains - best.duals @ polytope.rows
+    return float(gains @ (best.point - point)), best.duals
 
 
 def _by_guessed_duals(polytope: Polytope, point: Floats, gains: Floats) -> tuple[float, Floats]:
     """Any duals of the right sign give a limit; try those that balance the free variables."""
-    rows, limits, fixed = polytope.one_sided
-    slack = rows @ point - limits
-    tight = fixed | (slack < FEASIBILITY)
-    rows, free = rows[tight], interior(polytope, point)
-    duals = np.linalg.lstsq(rows[:, free].T, gains[free])[0]
-    duals = np.where(fixed[tight], duals, np.minimum(duals, 0))
-    reduced = gains - duals @ rows
+    levels = polytope.rows @ point
+    floored = levels - polytope.row_lower < FEASIBILITY
+    capped = polytope.row_upper - levels < FEASIBILITY
+    tight, free, duals = floored | capped, interior(polytope, point), np.zeros(len(levels))
+    duals[tight] = np.linalg.lstsq(polytope.rows[tight][:, free].T, gains[free])[0]
+    duals *= np.where(duals > 0, capped, floored)
+    reduced = gains - duals @ polytope.rows
     corner = np.where(reduced > 0, polytope.upper, polytope.lower)
-    return float(reduced @ (corner - point) - duals @ slack[tight]), reduced
+    ends = np.where(duals > 0, polytope.row_upper, np.where(duals < 0, polytope.row_lower, levels))
+    return float(reduced @ (corner - point) + duals @ (ends - levels)), duals

@@ -124,7 +124,8 @@ class FastEngine(Engine):
         value = float(goal.value(SampleExcess(excess, problem.probabilities)))
         weights = polytope.weights(point)
         allowed = OPTIMALITY * abs(value) + np.abs(direction).sum() * problem.noise(weights)
-        gap, reduced = most_gain(polytope, point, polytope.gradient(direction), allowed / 10)
+        gains = polytope.gradient(direction)
+        gap, prices = most_gain(polytope, point, gains, allowed / 10)
         gap += float(direction @ excess) - offset
         if not gap <= allowed:
             # Newton's steps shrink as positions grow, so a runaway stalls before the limit.
@@ -135,10 +136,11 @@ class FastEngine(Engine):
         bound = value + goal.sense * max(gap, 0.0)
         if goal.can_tie:
             # Only variables that can move without lowering the tangent can take part in a tie.
-            level = np.abs(reduced) <= _LEVEL * np.abs(direction) @ np.abs(excess)
+            faint = _LEVEL * np.abs(direction) @ np.abs(excess)
+            level, priced = np.abs(gains - prices @ polytope.rows) <= faint, np.abs(prices) > faint
             movable = interior(polytope, point) | (level & polytope.movable)
             sides = loss.flat_sides(excess) if duals is None else self._sides(excess, duals)
-            if duals is not None and is_pinned(polytope, movable, sides == 0, excess):
+            if duals is not None and is_pinned(polytope, movable, sides == 0, priced, excess):
                 return Solution(weights, bound)
             cone = Cone(polytope, goal.normalization, point, excess, np.flatnonzero(movable))
             tied = highest_mean_among_ties(cone, goal, loss, sides, slope)

@@ -23,7 +23,9 @@ from omegaopt.tolerances import FEASIBILITY, OPTIMALITY
 
 _Answer = TypeVar("_Answer", Floats, Solution, Solution | None)
 _MOST_ROUNDS = 200
-_IDLE_ROUNDS = 3
+_IDLE_ROUNDS = 2
+#: The share of the average answer that each round keeps.
+_MEMORY = 0.6
 _HALVINGS = 45
 #: At the least possible risk, a limit's tolerance lets weights move by about its square root.
 _NO_ROOM = 1e-3
@@ -110,7 +112,7 @@ class RefiningEngine(Engine):
         return CurvedEngine(self._relaxed)
 
     def _refining(self, solve: Callable[[], _Answer]) -> _Answer:
-        problem = self.problem
+        problem, average = self.problem, None
         for _ in range(_MOST_ROUNDS):
             try:
                 answer = solve()
@@ -127,9 +129,25 @@ class RefiningEngine(Engine):
                 return answer
             if any(map(self._has, simpler)):
                 break
+            if average is not None:
+                average = _MEMORY * average + (1 - _MEMORY) * weights
+                simpler += self._steadier_cuts(average, weights)
+            else:
+                average = weights
             self._retire_cuts(weights)
             self._relaxed = self._relaxed.plus(*simpler)
         raise SolverError("The fast engine could not keep to the limits. Use engine='auto'.")
+
+    def _steadier_cuts(self, average: Floats, weights: Floats) -> list[Rule]:
+        """Return the cuts at the average of the answers so far that forbid the latest one too.
+
+        The answers zigzag about the optimum, so their average is nearer to it.
+        """
+        problem = self.problem
+        lazy = (rule for rule in problem.rules.curved if rule.is_lazy)
+        broken = (rule for rule in lazy if not rule.holds(problem, average, FEASIBILITY))
+        cuts = (cut for rule in broken for cut in rule.refine(problem, average))
+        return [cut for cut in cuts if not cut.holds(problem, weights, FEASIBILITY)]
 
     def _retire_cuts(self, weights: Floats) -> None:
         """Drop the cuts that have long been slack, which leaves the last answer optimal."""

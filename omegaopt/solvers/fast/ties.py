@@ -29,11 +29,16 @@ _LEAST_GAIN = 1e-9
 _FIRM = 1e-4
 
 
-def is_pinned(polytope: Polytope, movable: Mask, pinned: Mask, excess: Floats) -> bool:
-    """Tell quickly whether the scenarios held at zero and the equations leave no way to move."""
-    rows, _, fixed = polytope.one_sided
+def is_pinned(
+    polytope: Polytope, movable: Mask, pinned: Mask, priced: Mask, excess: Floats
+) -> bool:
+    """Tell quickly whether the scenarios held at zero and the rows leave no way to move.
+
+    Besides the equations, the rows with a price stay where they are, since to leave one costs.
+    """
+    rows = polytope.rows[priced | (polytope.row_lower == polytope.row_upper)]
     free, size = movable.nonzero()[0], np.abs(excess).max() or 1.0
-    held = np.concatenate([polytope.block(pinned.nonzero()[0], free) / size, rows[fixed][:, free]])
+    held = np.concatenate([polytope.block(pinned.nonzero()[0], free) / size, rows[:, free]])
     if len(held) != len(free) or not len(free) or np.abs(excess[pinned]).sum() > SNAP * size:
         return False
     return bool(np.linalg.svd(held, compute_uv=False)[-1] > _FIRM)
