@@ -250,9 +250,10 @@ class IntegerSearch:
                     "loosen any constraints that leave almost no room."
                 )
             if pending:
+                limits = "" if self._problem.rules.is_linear else ", or a limit on risk"
                 raise SolverError(
                     "No portfolio was found in time, though one may exist; raise time_limit, "
-                    "or loosen MaxAssets or MinPosition."
+                    f"or loosen MaxAssets or MinPosition{limits}."
                 )
             raise NoPortfolioError
         goal, rank = self._goal, self._merit.rank
