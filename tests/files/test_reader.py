@@ -92,6 +92,8 @@ def test_unclear_units_need_a_kind(rows):
         ("<html>1</html>", "not a table"),
         ("10.5,20.5 / 11.5,21.5 / 12.5,22.5", "names the assets"),
         ("date,A / 01/02/2024,10 / 01/03/2024,11", "dayfirst=True"),
+        ("date,A / 30-Nov,10 / 31-Dec,11 / 31-Jan,12 / 28-Feb,13", "'30-Nov' have .* no year"),
+        ("date,A / Feb 02,10 / Feb 01,11 / Jan 31,12 / Jan 30,13 / Jan 27,14", "no year"),
         ("date,A / 2024-01-31,10 / 2024-01-31,11", "repeats the dates 2024-01-31"),
     ],
 )
@@ -159,3 +161,10 @@ def test_real_files_raise_no_false_alarm(name, kind):
     returns = read_returns(shared_path(f"data/{name}")).dropna()
     assert returns.attrs["kind"] == kind
     assert prepare_panel(returns).values.shape == returns.shape
+
+
+@pytest.mark.parametrize("months", ["Nov-23 Dec-23 Jan-24", "24-Jan 23-Nov 23-Dec"])
+def test_months_with_a_short_year_are_not_taken_for_days(months):
+    rows = " / ".join(f"{month},0.01" for month in months.split())
+    dates = read(f"date,A / {rows}", kind="returns").index
+    assert list(dates) == list(pd.date_range("2023-11-30", periods=3, freq="ME"))

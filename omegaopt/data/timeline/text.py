@@ -85,6 +85,10 @@ def parse_dates(labels: pd.Series, dayfirst: bool | None, notes: list[str]) -> p
             f"row {row} has {labels[row]!r} where a date belongs; write it like the other dates"
             + ("" if dayfirst is None else ", or leave out " + option("dayfirst", dayfirst))
         )
+    if _lack_a_year(days, best):
+        raise InputError(
+            f"dates like {texts[0]!r} have a day and a month but no year; add the year"
+        )
     if len(readings) > 1:
         best = _settle_order(readings, texts[0], notes)
     if not best.is_unique:
@@ -92,6 +96,17 @@ def parse_dates(labels: pd.Series, dayfirst: bool | None, notes: list[str]) -> p
         # A few repeated days are duplicates to report, not intraday data.
         best = best + times if best.nunique() <= len(best) / 2 else best
     return best[codes].as_unit("us").rename(labels.name)
+
+
+def _lack_a_year(days: list[str], as_months: pd.DatetimeIndex) -> bool:
+    """Tell "31-Jan", as spreadsheets show a day, from January 1931: by which runs in order."""
+    if as_months.is_monotonic_increasing or as_months.is_monotonic_decreasing:
+        return False
+    if not all(re.fullmatch(r"\D*([0-2]\d|3[01])\D*", day) for day in days):
+        return False
+    steps = np.diff(31 * as_months.month + as_months.year % 100)
+    # Either way round the year, no step is longer than a quarter.
+    return any((way * steps % (12 * 31) <= 3 * 31 + 3).all() for way in (1, -1))
 
 
 def _settle_order(
