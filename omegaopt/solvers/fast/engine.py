@@ -94,7 +94,7 @@ class FastEngine(Engine):
         Steps cost the cube of that number, so `top` is then the quicker start, however far off.
         """
         polytope = self.polytope
-        free, free_at_top = (np.count_nonzero(interior(polytope, one)) for one in (start, top))
+        free, free_at_top = (int(interior(polytope, one).sum()) for one in (start, top))
         return free > max(len(self.problem.returns) + len(polytope.rows), 2 * free_at_top, DENSE)
 
     def _share_to_feasible(self, goal: ConvexGoal, point: Floats, top: Floats) -> float:

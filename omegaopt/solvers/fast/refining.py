@@ -129,11 +129,11 @@ class RefiningEngine(Engine):
                 return answer
             if any(map(self._has, simpler)):
                 break
-            if average is not None:
+            if average is None:
+                average = weights
+            else:
                 average = _MEMORY * average + (1 - _MEMORY) * weights
                 simpler += self._steadier_cuts(average, weights)
-            else:
-                average = weights
             self._retire_cuts(weights)
             self._relaxed = self._relaxed.plus(*simpler)
         raise SolverError("The fast engine could not keep to the limits. Use engine='auto'.")

@@ -48,7 +48,10 @@ class Walk:
         self._rows = np.concatenate([scenarios, _STEEP * rules, 0 * rules[:1]])
 
     def solve(self, levels: Floats, limits: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the best point, each scenario's share in the loss, and each rule's multiplier."""
+        """Return the best point, each scenario's share in the loss, and each rule's multiplier.
+
+        Where the rules cannot all hold, the point breaks some. The caller checks.
+        """
         count, rows, point = self._count, self._rows, start.copy()
         limits = np.concatenate([levels, _STEEP * limits, [0]])
         residuals = rows @ point - limits
