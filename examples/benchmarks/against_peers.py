@@ -64,6 +64,23 @@ def run_peer(peer: str, python: Path, problem: Problem) -> tuple[np.ndarray, flo
             return answer["weights"], float(answer["seconds"])
 
 
+def race(
+    peer: str, python: Path, problem: Problem, times: list[float], rounds: int
+) -> tuple[np.ndarray, str] | None:
+    """Time the peer and omegaopt in turn, adding to our `times`; return its weights and a cell."""
+    theirs, ratios = [], []
+    for _ in range(rounds):
+        if (answer := run_peer(peer, python, problem)) is None:
+            return None
+        # A shared machine's speed drifts, so time ourselves on both sides of each peer.
+        times.append(timed(problem.solve)[1])
+        theirs.append(answer[1])
+        ratios.append(answer[1] / np.mean(times[-2:]))
+    least, median, most = (f"{x:.{int(x < 10)}f}x" for x in np.quantile(ratios, [0, 0.5, 1]))
+    spread = f", {least} to {most}" if rounds > 1 else ""
+    return answer[0], f"{np.median(theirs):.3g} s ({median}{spread})"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="real panels to use instead")
@@ -71,6 +88,7 @@ def main() -> int:
     parser.add_argument("--only", default="", help="run the rows whose name contains this")
     parser.add_argument("--environments", type=Path, default=Path.home() / ".cache/omegaopt-peers")
     parser.add_argument("--limits", action="store_true", help="run the rows with risk limits")
+    parser.add_argument("--rounds", type=int, default=1, help="time each peer this often")
     options = parser.parse_args()
     warnings.simplefilter("ignore", oo.OmegaOptWarning)
     pythons = {peer: interpreter(peer, options.environments) for peer in options.peers}
@@ -87,13 +105,10 @@ def main() -> int:
             if not covers(peer, problem):
                 cells.append("")
                 continue
-            if (answer := run_peer(peer, python, problem)) is None:
+            if (answer := race(peer, python, problem, times, options.rounds)) is None:
                 cells.append("failed")
                 continue
-            # A shared machine's speed drifts, so time ourselves on both sides of each peer.
-            times.append(timed(problem.solve)[1])
-            ratio = answer[1] / np.mean(times[-2:])
-            cells.append(f"{answer[1]:.3g} s ({ratio:.{int(ratio < 10)}f}x)")
+            cells.append(answer[1])
             advantages.append(problem.advantage(ours, answer[0]))
         beaten |= min(advantages, default=0) < -AGREEMENT
         cells.append(", ".join(f"{advantage:+.0e}" for advantage in advantages))
