@@ -10,16 +10,16 @@ from omegaopt.arrays import Floats
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Objective
 from omegaopt.results import Portfolio
-from omegaopt.results.scores import score
+from omegaopt.results.scores import as_frame, score, scores_by_name
 from omegaopt.results.yearly import log_growth
 from omegaopt.tasks.task import Task, warn_of_regime
 
 _CELLS_PER_BLOCK = 2_000_000
 
 
-def score_weights(task: Task, weights: Floats, risk: Floats | None = None) -> pd.DataFrame:
+def score_weights(task: Task, weights: Floats) -> pd.DataFrame:
     """Score each row of `weights` on the task's data, net of cost."""
-    return score(task.net_returns(weights), task.panel.threshold, task.panel.probabilities, risk)
+    return score(task.net_returns(weights), task.panel.threshold, task.panel.probabilities)
 
 
 def warn_of_regimes(portfolios: Iterable[Portfolio]) -> None:
@@ -30,7 +30,10 @@ def warn_of_regimes(portfolios: Iterable[Portfolio]) -> None:
 
 def tabulate(task: Task, objective: Objective, weights: Floats) -> pd.DataFrame:
     """Score each row of `weights` by the standard measures and the objective's own risk."""
-    return score_weights(task, weights, task.risk(objective, weights))
+    panel = task.panel
+    scores = scores_by_name(task.net_returns(weights), panel.threshold, panel.probabilities)
+    first = {name: scores[name] for name in ("mean", "volatility")}
+    return as_frame(first | {"risk": task.risk(objective, weights)} | scores)
 
 
 def marks(task: Task, objective: Objective, best: Portfolio) -> pd.DataFrame:
