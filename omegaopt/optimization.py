@@ -32,6 +32,8 @@ from omegaopt.tasks.posing import (
 )
 from omegaopt.tasks.task import Task
 
+_TIME_LIMIT = mention("time_limit")
+
 
 @checks_keywords
 def optimize(
@@ -139,7 +141,7 @@ def prepare(
     options = _DEFAULTS | options
     if (engine := options["engine"]) not in get_args(EngineName):
         raise InputError(f"engine={engine!r} is unknown; use 'auto', 'fast' or 'cvxpy'.")
-    seconds = check_number(options["time_limit"], mention("time_limit"), above=0)
+    seconds = check_number(options["time_limit"], _TIME_LIMIT, above=0)
     given, asked = as_constraints(constraints), checked_steps(options["scenarios"], constraints)
     for constraint in given:
         if constraint._needs_holdings and options["holdings"] is None:

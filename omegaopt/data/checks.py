@@ -7,6 +7,9 @@ from numbers import Integral, Real
 
 from omegaopt.errors import InputError
 
+#: The built-in types come first, since a check against an abstract one is slow.
+_REAL = (float, int, Real)
+
 
 def check_number(
     value: object,
@@ -17,7 +20,7 @@ def check_number(
     above: float | None = None,
 ) -> float:
     """Return `value` as a float, if it is a finite real number within the limits given."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, _REAL) and not isinstance(value, bool):
         number = float(value)
         if (
             math.isfinite(number)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.arrays import Floats, Indices, Mask, all_of, any_of
 from omegaopt.data.by_asset import spread
 from omegaopt.data.memory import check_fits
 from omegaopt.data.missing import (
@@ -111,7 +111,7 @@ class Panel:
 
     def possible(self, by_row: Any) -> Any:
         """Keep the rows that have a probability above zero. A number stays as it is."""
-        if self.probabilities.all() or not np.ndim(by_row):
+        if all_of(self.probabilities) or not np.ndim(by_row):
             return by_row
         return by_row[self.probabilities > 0]
 
@@ -206,7 +206,7 @@ def prepare_panel(
         None if probabilities is None else resolve_probabilities(probabilities, table.rows, rows)
     )
     level = 0.0 if rows is not None else resolve_threshold(threshold, table.rows, periods_per_year)
-    if rows is not None or np.isnan(level).any():
+    if rows is not None or any_of(np.isnan(level)):
         rows, columns, level = _without_gaps(table, threshold, periods_per_year, missing, keep_gaps)
         values = table.values[np.ix_(rows, columns)]
         table = Table(values, table.rows[rows], all_assets[columns], table.is_vector)

@@ -128,7 +128,7 @@ def _as_pandas(data: Any, what: str) -> pd.Series | pd.DataFrame:
 
 
 def _refuse_numbered_dates(frame: pd.DataFrame, first_row: Floats, what: str) -> None:
-    for position in np.flatnonzero(first_row > _EARLIEST_DAY):
+    for position in (first_row > _EARLIEST_DAY).nonzero()[0]:
         if holds_dates(frame.iloc[:, position]):
             name = show_label(frame.columns[position])
             raise InputError(f"column {name} of {what} holds dates; move them to the index")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Mask
+from omegaopt.arrays import Floats, Mask, all_of, any_of
 from omegaopt.data.labels import list_labels
 from omegaopt.data.table import Table
 from omegaopt.data.timeline.frequency import known_frequency
@@ -32,7 +32,7 @@ def price_columns(table: Table) -> Mask:
     values = table.values
     sample = _sample(values)
     marked = np.asarray(np.fmin.reduce(sample) > 0)
-    for at in np.flatnonzero(marked):
+    for at in marked.nonzero()[0]:
         column = values[:, at]
         high = _often_above(column[:, np.newaxis], _LOWEST_PRICE)[0]
         marked[at] = moves_like_prices(column) and (high or _is_too_high(column, table.rows))
@@ -59,9 +59,9 @@ def describe_prices(names: pd.Index) -> str:
 def check_units(table: Table, lowest: float, highest: float) -> None:
     """Refuse what can only be prices; warn of what may be prices or percentages."""
     prices = price_columns(table)
-    if prices.all() and highest > _CERTAIN_PRICE:
+    if highest > _CERTAIN_PRICE and all_of(prices):
         raise InputError(describe_prices(table.columns))
-    if prices.any() and lowest >= -1:
+    if any_of(prices) and lowest >= -1:
         warn(f"{describe_prices(table.columns[prices])}; if in percent, divide by 100", DataWarning)
     elif lowest < -1 or highest > 1:
         _warn_of_percentages(table)

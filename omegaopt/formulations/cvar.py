@@ -65,8 +65,8 @@ class LeastTailRisk(LeastRisk):
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         return PowerLoss(probabilities, 1.0, 1)
 
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
-        return Tangent(-slope, -float(self.value(SampleExcess(excess, loss.probabilities))), 1.0)
+    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
+        return Tangent(-slope, -float(self.value(sample)), 1.0)
 
     def along_frontier(self) -> Self:
         return self

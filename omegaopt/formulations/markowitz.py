@@ -113,8 +113,8 @@ class Utility(ConvexGoal):
         unbiased = self.risk_aversion / (1 - probabilities @ probabilities)
         return VarianceLoss(probabilities, float(np.sqrt(unbiased)), reward=1.0)
 
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
-        return Tangent(-slope, float(-slope @ excess), 1.0)
+    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
+        return Tangent(-slope, float(-slope @ sample.values), 1.0)
 
 
 @dataclass(frozen=True)

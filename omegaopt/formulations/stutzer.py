@@ -62,9 +62,9 @@ class StutzerIndex(ConvexGoal):
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
         return ExponentialLoss(probabilities, self.aversion(excess, probabilities))
 
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
+    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
         per_loss = -abs(loss.scale) / float(slope.sum())
-        return Tangent(-per_loss * slope, -per_loss * float(slope @ excess), per_loss)
+        return Tangent(-per_loss * slope, -per_loss * float(slope @ sample.values), per_loss)
 
     def approximation(self, sample: SampleExcess) -> ConvexGoal | None:
         # A faint index is half the squared Sharpe ratio, to within skewness x Sharpe / 3.

@@ -99,7 +99,7 @@ class WorstOmega(QuasiconcaveGoal):
         if not isinstance(self.risk.ambiguity, Mixtures):
             return False  # The worst law is all zeros only if there are no losses at all.
         rows = len(market.returns)
-        charges = np.broadcast_to(market.threshold, rows), np.full(rows, market.trading.rates.any())
+        charges = np.broadcast_to(market.threshold, rows), np.full(rows, market.trading.is_costly)
         table = np.column_stack([market.returns, *charges])
         groups = (table[member > 0] for member in self.risk.ambiguity.members)
         return min(map(rank_of, groups)) < rank_of(table)

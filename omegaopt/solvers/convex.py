@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, all_of
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal, Goal
 from omegaopt.formulations.base.problem import Problem, Solution, TimeIsUpError
@@ -66,7 +66,7 @@ def _without_room(problem: Problem, goal: Goal, settings: SolverSettings) -> Sol
 def checked(problem: Problem, solution: Solution, engine: str) -> Solution:
     """Clear the last dust from an answer, and check it against every rule."""
     sizes, box = np.abs(solution.weights), problem.rules.exact_box
-    weights = np.where((sizes < ROUNDING) | (sizes.max() < FEASIBILITY), 0.0, solution.weights)
+    weights = np.where((sizes < ROUNDING) | all_of(sizes < FEASIBILITY), 0.0, solution.weights)
     weights = weights.clip(box.lower, box.upper)
     if not problem.allows(weights):
         raise breach_error(engine)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, largest_size
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
@@ -92,7 +92,7 @@ class Engine(ABC):
 
     def check_size(self, weights: Floats) -> None:
         """Refuse an optimum that has run away through an open side of the rules."""
-        if np.abs(weights).max() > RUNAWAY and not self.polytope.is_bounded:
+        if not self.polytope.is_bounded and largest_size(weights) > RUNAWAY:
             raise runaway_error()
 
     def widening(self, solve: Callable[[float], Floats]) -> Iterator[Floats]:
@@ -134,6 +134,8 @@ class Engine(ABC):
 
     def promising_start(self) -> Floats:
         """Return weights whose mean beats the threshold if any does, or else the highest mean."""
+        if self.polytope.is_bounded:
+            return self.highest(None, _RADII[-1])
         tried = []
         for weights in self.widening(lambda radius: self.highest(None, radius)):
             if self.problem.beats_threshold(weights):

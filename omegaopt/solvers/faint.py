@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, any_of
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import Goal
 from omegaopt.formulations.base.market import Trading
@@ -38,7 +38,7 @@ def rescale_faint_columns(problem: Problem) -> Rescaled | None:
     limit, budget = _FAINT * problem.magnitude, problem.rules.budget
     # With a fixed budget, each position can carry its own share of the threshold.
     share = np.full(len(problem.returns), problem.threshold / (budget or 1))
-    if not (np.abs(problem.returns[0] - share[0]) < limit).any() or (not budget and share.any()):
+    if not any_of(np.abs(problem.returns[0] - share[0]) < limit) or (not budget and share.any()):
         return None
     suspects = np.flatnonzero(np.abs(problem.means - problem.probabilities @ share) < limit)
     dust = RETURN_ROUNDING * share.any()

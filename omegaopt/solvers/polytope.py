@@ -11,9 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.arrays import Floats, Indices, Mask, all_of, any_of, largest_size
 from omegaopt.caching import cached_property
-from omegaopt.formulations.base.problem import NoPortfolioError, Problem
+from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Rules
+from omegaopt.formulations.base.rule import Rows
 from omegaopt.solvers.highs import LinearProgram, Optimum
 from omegaopt.tolerances import FEASIBILITY, ROUNDING
 
@@ -42,25 +43,24 @@ class Polytope:
     @classmethod
     def of(cls, problem: Problem) -> Self:
         """Build the polytope of a problem's linear rules."""
-        rules = problem.rules
-        if (rules.box.lower > rules.box.upper).any():
+        rules, trading = problem.rules, problem.trading
+        lower, upper, rows = rules.box.lower, rules.box.upper, rules.rows
+        if any_of(lower > upper):
             raise NoPortfolioError
-        anchor, asset, origin, lower, upper = _cut(problem)
-        starts = origin + lower
-        charge = problem.trading.slopes(asset, starts)
-        levels = rules.rows.matrix @ anchor
-        rows = list(rules.rows.matrix[:, asset])
-        limits = list(zip(rules.rows.lower - levels, rules.rows.upper - levels, strict=True))
-        for rule in rules.piecewise:
-            rows.append(rule.slopes(problem, asset, starts))
-            limits.append((-np.inf, rule.limit - rule.level(problem, anchor)))
-        matrix = np.reshape(rows, (-1, len(asset)))
-        size = np.abs(matrix).max(axis=1, keepdims=True)
-        size[size == 0] = 1
-        floors, caps = (np.reshape(limits, (-1, 2)) / size).T
-        return cls(
-            problem, anchor, asset, origin, charge, lower, upper, matrix / size, floors, caps
-        )
+        kinks = [kink for rule in rules.piecewise for kink in rule.kinks]
+        if trading.is_costly:
+            kinks.append(trading.holdings)
+        if kinks:
+            anchor, asset, origin, lower, upper = _cut(rules, kinks)
+            charge = trading.slopes(asset, origin + lower)
+        else:
+            asset = np.arange(len(lower))
+            anchor = origin = charge = np.zeros(len(lower))
+        if kinks or rules.piecewise:
+            rows = _rows_on_pieces(problem, anchor, asset, origin + lower)
+        sizes = rows.sizes
+        unit_rows = rows.matrix / sizes[:, np.newaxis], rows.lower / sizes, rows.upper / sizes
+        return cls(problem, anchor, asset, origin, charge, lower, upper, *unit_rows)
 
     @cached_property
     def gains(self) -> Floats:
@@ -75,7 +75,7 @@ class Polytope:
     @cached_property
     def cap_can_bind(self) -> Mask:
         """The variables whose upper bound says more than the budget and the lower bounds do."""
-        spare = self.row_upper[0] - self.lower.sum() if self.is_knapsack else np.inf
+        spare = self.row_upper[0] - self._least_sum if self.is_knapsack else np.inf
         return (self.upper < np.inf) & ((self.upper - self.lower < spare) | (spare == np.inf))
 
     @cached_property
@@ -86,7 +86,7 @@ class Polytope:
     @cached_property
     def is_bounded(self) -> bool:
         """Whether the box, or the box with a budget, plainly limits every variable."""
-        floored, capped = np.isfinite(self.lower).all(), np.isfinite(self.upper).all()
+        floored, capped = all_of(np.isfinite(self.lower)), all_of(np.isfinite(self.upper))
         if floored and capped:
             return True
         budgets = (self.rows == 1).all(axis=1)
@@ -109,7 +109,7 @@ class Polytope:
             return self
         budgets = (self.rows == 1).all(axis=1)
         if np.isinf(self.upper).any():
-            spare = self.row_upper[budgets].min() - self.lower.sum()
+            spare = self.row_upper[budgets].min() - self._least_sum
             return replace(self, upper=np.minimum(self.upper, self.lower + spare))
         spare = self.upper.sum() - self.row_lower[budgets].max()
         return replace(self, lower=np.maximum(self.lower, self.upper - spare))
@@ -118,6 +118,8 @@ class Polytope:
     def one_sided(self) -> tuple[Floats, Floats, Mask]:
         """The rows as rows @ x >= limits, and a mask of those that are equations."""
         fixed = self.row_lower == self.row_upper
+        if all_of(fixed):
+            return self.rows, self.row_lower, fixed
         floored, capped = np.isfinite(self.row_lower), np.isfinite(self.row_upper) & ~fixed
         return (
             np.concatenate([self.rows[floored], -self.rows[capped]]),
@@ -135,6 +137,10 @@ class Polytope:
         """Return the honest point with these weights, clipped to the box."""
         return (weights[self.asset] - self.origin).clip(self.lower, self.upper)
 
+    def honest(self, point: Floats) -> Floats:
+        """Return the point that has the same weights as this one in the box, on pieces in order."""
+        return point if len(self.asset) == len(self.anchor) else self.lift(self.weights(point))
+
     def excess(self, point: Floats) -> Floats:
         """Return the excess in each scenario, with the cost that the point states."""
         problem = self.problem
@@ -147,7 +153,8 @@ class Polytope:
 
     def gradient(self, by_scenario: Floats) -> Floats:
         """Return the gradient of by_scenario @ excess with respect to the point."""
-        return (by_scenario @ self.problem.returns)[self.asset] - self.charge * by_scenario.sum()
+        gross = (by_scenario @ self.problem.returns)[self.asset]
+        return gross - self.charge * by_scenario.sum() if self.problem.trading.is_costly else gross
 
     def block(self, scenarios: Indices | slice, pieces: Indices) -> Floats:
         """Return a new array of the excess that these pieces add in these scenarios."""
@@ -156,7 +163,7 @@ class Polytope:
             block = returns[scenarios, assets]
         else:
             block = returns[scenarios[:, np.newaxis], assets]
-        if self.charge.any():
+        if self.problem.trading.is_costly:
             block -= self.charge[pieces]
         return block
 
@@ -165,6 +172,14 @@ class Polytope:
         if self.is_knapsack:
             return self._fill_greedily(gains)
         return self._program.maximize(gains)
+
+    def most_in_box(self, gains: Floats, point: Floats) -> float:
+        """Return the highest gains @ (x - point) within finite bounds, whatever the rows say."""
+        return float(gains @ (np.where(gains > 0, self.upper, self.lower) - point))
+
+    def interior(self, point: Floats) -> Mask:
+        """Mark the variables that are at neither bound."""
+        return (point > self.lower) & (point < self.upper)
 
     def onto_bounds(self, point: Floats, tolerance: float) -> Floats:
         """Put a point exactly on the bounds that it is within `tolerance` of."""
@@ -179,26 +194,31 @@ class Polytope:
         `tight` gives further equations, as rows and their targets.
         """
         point = self.onto_bounds(point, tolerance)
-        free = (point > self.lower) & (point < self.upper)
         levels = self.rows @ point
-        at_floor = levels - self.row_lower <= tolerance
-        active = at_floor | (self.row_upper - levels <= tolerance)
-        rows = self.rows[active]
-        targets = np.where(at_floor, self.row_lower, self.row_upper)[active]
+        to_floor, to_cap = self.row_lower - levels, self.row_upper - levels
+        at_floor = to_floor >= -tolerance
+        active = at_floor | (to_cap <= tolerance)
+        misses = np.where(at_floor, to_floor, to_cap)[active]
         if tight is not None:
-            rows, targets = np.vstack([rows, tight[0]]), np.append(targets, tight[1])
-        misses = targets - rows @ point
-        if free.any() and np.abs(misses).max(initial=0) > ROUNDING / 100:
-            move = np.linalg.lstsq(rows[:, free], misses, rcond=_DEPENDENT)[0]
-            if tight is None and np.abs(move).max() > np.abs(misses).max() / _PARALLEL:
-                # Rows that are all but parallel, as cuts often are, meet far from the point.
-                move = np.linalg.lstsq(rows[:, free], misses, rcond=_PARALLEL)[0]
-            point[free] += move
+            misses = np.append(misses, tight[1] - tight[0] @ point)
+        worst = largest_size(misses)
+        if not (worst > ROUNDING / 100 and (free := self.interior(point)).any()):
+            return point
+        rows = self.rows[active] if tight is None else np.vstack([self.rows[active], tight[0]])
+        move = np.linalg.lstsq(rows[:, free], misses, rcond=_DEPENDENT)[0]
+        if tight is None and largest_size(move) > worst / _PARALLEL:
+            # Rows that are all but parallel, as cuts often are, meet far from the point.
+            move = np.linalg.lstsq(rows[:, free], misses, rcond=_PARALLEL)[0]
+        point[free] += move
         return point.clip(self.lower, self.upper)
 
     def snap(self, weights: Floats, tolerance: float) -> Floats:
         """Polish weights rather than a point."""
         return self.weights(self.polish(self.lift(weights), tolerance))
+
+    @cached_property
+    def _least_sum(self) -> float:
+        return float(self.lower.sum())
 
     @cached_property
     def _first_pieces(self) -> Indices:
@@ -213,41 +233,34 @@ class Polytope:
     @cached_property
     def is_knapsack(self) -> bool:
         """Whether a budget is the only row."""
-        return bool(
-            len(self.rows) == 1 and (self.rows == 1).all() and self.lower.min() > -_FARTHEST_FILL
+        return (
+            len(self.rows) == 1 and all_of(self.rows == 1) and all_of(self.lower > -_FARTHEST_FILL)
         )
 
     def _fill_greedily(self, gains: Floats) -> Optimum:
         """With only a budget, a sort solves the linear program."""
         order = (-gains).argsort(kind="stable")
         room = (self.upper - self.lower)[order]
-        filled = room.cumsum()
-        floors = self.lower.sum()
-        least, most = self.row_lower[0] - floors, self.row_upper[0] - floors
+        filled = np.add.accumulate(room)
+        least, most = self.row_lower[0] - self._least_sum, self.row_upper[0] - self._least_sum
         if most < -FEASIBILITY / 2 or least > filled[-1] + FEASIBILITY / 2:
             raise NoPortfolioError
-        wanted = room[: np.count_nonzero(gains > 0)].sum()
+        wanted = filled[gaining - 1] if (gaining := np.count_nonzero(gains > 0)) else 0.0
         total = min(max(wanted, least), most)
         last = min(int(filled.searchsorted(total - ROUNDING)), len(order) - 1)
-        point = self.lower.copy()
-        point[order[:last]] = self.upper[order[:last]]
-        point[order[last]] += min(max(total - room[:last].sum(), 0), room[last])
-        return Optimum(point, np.array([0.0 if total == wanted else gains[order[last]]]))
+        point, full, marginal = self.lower.copy(), order[:last], order[last]
+        point[full] = self.upper[full]
+        point[marginal] += min(max(total - filled[last - 1] if last else total, 0), room[last])
+        return Optimum(point, np.array([0.0 if total == wanted else gains[marginal]]))
 
 
-def _cut(problem: Problem) -> tuple[Floats, Indices, Floats, Floats, Floats]:
+def _cut(rules: Rules, kinks: list[Floats]) -> tuple[Floats, Indices, Floats, Floats, Floats]:
     """Cut each weight's range into pieces; return the anchor and each piece's geometry."""
-    rules, trading = problem.rules, problem.trading
     lower, upper = rules.box.lower, rules.box.upper
-    centres = [kink for rule in rules.piecewise for kink in rule.kinks]
-    if trading.rates.any():
-        centres.append(trading.holdings)
-    if not centres:
-        return np.zeros(len(lower)), np.arange(len(lower)), np.zeros(len(lower)), lower, upper
     for rule in rules.piecewise:
         lower, upper = rule.enclose(lower, upper)
-    anchor = np.clip(centres[-1], lower, upper)
-    cuts = np.sort(np.column_stack([lower, *np.clip(centres, lower, upper), upper]), axis=1)
+    anchor = np.clip(kinks[-1], lower, upper)
+    cuts = np.sort(np.column_stack([lower, *np.clip(kinks, lower, upper), upper]), axis=1)
     starts, ends = cuts[:, :-1], cuts[:, 1:]
     kept = ends > starts
     kept[:, 0] |= ~kept.any(axis=1)
@@ -255,3 +268,14 @@ def _cut(problem: Problem) -> tuple[Floats, Indices, Floats, Floats, Floats]:
     starts, ends = starts[kept], ends[kept]
     origin = np.where(starts >= anchor[asset], starts, ends)
     return anchor, asset, origin, starts - origin, ends - origin
+
+
+def _rows_on_pieces(problem: Problem, anchor: Floats, asset: Indices, starts: Floats) -> Rows:
+    """State the rows and the piecewise rules in pieces, which begin at the weights `starts`."""
+    given = problem.rules.rows
+    levels = given.matrix @ anchor
+    rows = Rows(given.matrix[:, asset], given.lower - levels, given.upper - levels)
+    for rule in problem.rules.piecewise:
+        room = rule.limit - rule.level(problem, anchor)
+        rows = rows.plus(Rows.single(rule.slopes(problem, asset, starts), upper=room))
+    return rows

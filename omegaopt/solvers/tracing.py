@@ -78,7 +78,7 @@ def least_risk_like(
 
     With costs an exact mean is not a convex rule, so the mean is a floor.
     """
-    if problem.trading.rates.any():
+    if problem.trading.is_costly:
         mean = problem.net_mean(weights) - ROUNDING / 10 * problem.magnitude
         problem = problem.plus(ReturnFloor.on_mean(mean))
     elif np.ptp(problem.means) > 10 * ROUNDING * problem.magnitude or not problem.rules.budget:

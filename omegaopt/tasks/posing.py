@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from omegaopt.arrays import any_of
 from omegaopt.constraints import Constraint
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import check_number
@@ -19,6 +20,8 @@ from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import as_steps
 from omegaopt.tolerances import DUST
 
+_HORIZON = mention("horizon")
+
 
 def compile_rules(constraints: Sequence[Constraint], panel: Panel, trading: Trading) -> Rules:
     """Turn exactly these constraints, with no defaults, into rules on the panel's assets."""
@@ -26,8 +29,10 @@ def compile_rules(constraints: Sequence[Constraint], panel: Panel, trading: Trad
     rules = rules.plus(*(constraint._formulate(panel, trading) for constraint in constraints))
     # Limits that cross only by rounding, such as 0.4 - 0.1 and 0.3, are meant to be equal.
     lower, upper = rules.box.lower, rules.box.upper
-    crossed = (lower > upper) & (lower < upper + DUST)
-    return replace(rules, box=Box(np.where(crossed, upper, lower), upper))
+    if any_of(crossed := lower > upper):
+        lower = np.where(crossed & (lower < upper + DUST), upper, lower)
+        return replace(rules, box=Box(lower, upper))
+    return rules
 
 
 def warn_of_missing_shorts(rules: Rules, constraints: Sequence[Constraint]) -> None:
@@ -56,10 +61,9 @@ def checked_steps(scenarios: object, constraints: object) -> tuple[AnyStep, ...]
 
 def warn_of_idle_horizon(trading: Trading) -> None:
     """Warn of a cost's horizon with no cost, which was probably meant as a holding period."""
-    if not (trading.rates.any() or trading.forced_cost):
+    if not (trading.is_costly or trading.forced_cost):
         warn(
-            mention("horizon")
-            + " only spreads the cost of trading, and with none it has no effect; "
+            _HORIZON + " only spreads the cost of trading, and with none it has no effect; "
             "to optimise returns over several periods, use "
             + mention("holding_period", "scenarios=[Horizon(periods)]"),
             ConstraintWarning,
@@ -68,10 +72,10 @@ def warn_of_idle_horizon(trading: Trading) -> None:
 
 def warn_of_two_horizons(trading: Trading, horizon: float, span: int) -> None:
     """Warn of a cost that is spread over several rows which are each a holding period already."""
-    if span > 1 and horizon > 1 and trading.rates.any():
+    if span > 1 and horizon > 1 and trading.is_costly:
         warn(
             f"Each scenario spans {span} periods, so "
-            + mention("horizon")
+            + _HORIZON
             + f" spreads the cost over {span * horizon:g}; leave it out to pay once a scenario.",
             ConstraintWarning,
         )
@@ -79,7 +83,7 @@ def warn_of_two_horizons(trading: Trading, horizon: float, span: int) -> None:
 
 def compile_trading(panel: Panel, holdings: object, cost: object, horizon: float) -> Trading:
     """Match holdings and cost rates to the panel's assets."""
-    periods = check_number(horizon, mention("horizon"), above=0)
+    periods = check_number(horizon, _HORIZON, above=0)
     known = panel.all_assets
     held = np.zeros(len(known))
     if holdings is not None:
@@ -89,7 +93,7 @@ def compile_trading(panel: Panel, holdings: object, cost: object, horizon: float
         rates = spread(as_mapping(cost, "cost", allow_array=True), known, known, "cost")
     else:
         rates = np.full(len(known), check_number(cost, "cost"))
-    if rates.min() < 0 or rates.max() >= 1:
+    if any_of(rates < 0) or any_of(rates >= 1):
         worst = rates.min() if rates.min() < 0 else rates.max()
         raise InputError(
             f"A cost of {worst:g} is not a rate from 0 to below 1; 10 basis points is 0.001."

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, all_of
 from omegaopt.caching import cached_property
 from omegaopt.constraints import Constraint, with_defaults
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
@@ -176,7 +176,7 @@ class Task:
         if isinstance(threshold, np.ndarray):
             name = getattr(threshold_of(objective), "name", None)
             threshold = pd.Series(threshold, panel.index, name=name)
-        uniform = probabilities.min() == probabilities.max()
+        uniform = all_of(probabilities == probabilities[0])
         return Portfolio(
             weights=pd.Series(weights, panel.assets, name="weight", copy=False),
             returns=pd.Series(self.net_returns(weights), panel.index, name="portfolio", copy=False),

@@ -231,7 +231,7 @@ def backtest(
     schedule = Schedule(history.dates, window, expanding, lag)
     whole = history.panel(periods)
     trading = compile_trading(whole, holdings, cost, 1)
-    if horizon is not None and not trading.rates.any():
+    if horizon is not None and not trading.is_costly:
         horizon = None
         warn_of_idle_horizon(trading)
     warn_of_smoothing(history.table, asked)

@@ -160,7 +160,7 @@ class ConvexGoal(RiskGoal):
         """Return the cvxpy problem. A ratio may hold the mean excess at `mean`."""
 
     @abstractmethod
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
+    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
         """Limit what any portfolio can gain on this one. `slope` is a subgradient of `loss`."""
 
     def loss(self, excess: Floats, probabilities: Floats) -> Loss:
@@ -174,10 +174,11 @@ class ConvexGoal(RiskGoal):
     def slopes_at(self, market: Market, weights: Floats) -> list[Slope]:
         excess = market.excess(weights)
         loss = self.loss(excess, market.probabilities)
+        sample = SampleExcess(excess, market.probabilities)
         if not self.is_piecewise_linear:
-            gains = self.tangent(excess, loss, loss.derivatives(excess)[0]).direction
+            gains = self.tangent(sample, loss, loss.derivatives(excess)[0]).direction
             return [Slope(total=HingeSum((), gains))]
-        linear = self.tangent(excess, loss, np.zeros(len(excess)))
+        linear = self.tangent(sample, loss, np.zeros(len(excess)))
         hinge = self.hinge(market).times(linear.per_loss * loss.scale)
         return [Slope(total=HingeSum((hinge,), linear.direction))]
 
@@ -213,9 +214,8 @@ class Ratio(ConvexGoal):
     def is_linear_fractional(self) -> bool:
         return self.is_piecewise_linear
 
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
-        probabilities = loss.probabilities
-        risk = self.risk.measure(SampleExcess(excess, probabilities))
+    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
+        probabilities, excess, risk = loss.probabilities, sample.values, self.risk.measure(sample)
         per_loss = float(probabilities @ excess / (risk * self.risk.degree * loss.total(excess)))
         return Tangent(probabilities / risk - per_loss * slope, 0.0, per_loss)
 
@@ -232,9 +232,9 @@ class LeastRisk(ConvexGoal):
     def state(self, program: Program, mean: float) -> Any:
         return program.minimize(self.risk.minimand(program))
 
-    def tangent(self, excess: Floats, loss: Loss, slope: Floats) -> Tangent:
-        value = float(self.value(SampleExcess(excess, loss.probabilities)))
-        per_loss = value / (loss.total(excess) or np.inf)
+    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
+        value = float(self.value(sample))
+        per_loss = value / (loss.total(sample.values) or np.inf)
         return Tangent(-per_loss * slope, -self.risk.degree * value, per_loss)
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
+from omegaopt.arrays import Floats, Indices, any_of
+from omegaopt.caching import cached_property
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.tolerances import ROUNDING
 
@@ -23,6 +24,11 @@ class Trading:
     #: Holdings outside the universe are sold whatever the weights are.
     forced_turnover: float = 0.0
     forced_cost: float = 0.0
+
+    @cached_property
+    def is_costly(self) -> bool:
+        """Whether the cost depends on the weights."""
+        return any_of(self.rates)
 
     def cost(self, weights: Floats) -> Floats:
         """Return the cost of one portfolio, or of each row of several."""

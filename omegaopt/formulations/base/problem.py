@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, all_of
 from omegaopt.caching import cached_property
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import Regime
@@ -48,11 +48,7 @@ class Rules:
             if isinstance(rule, Box):
                 box = Box(np.maximum(box.lower, rule.lower), np.minimum(box.upper, rule.upper))
             elif isinstance(rule, Rows):
-                rows = Rows(
-                    np.concatenate([rows.matrix, rule.matrix]),
-                    np.concatenate([rows.lower, rule.lower]),
-                    np.concatenate([rows.upper, rule.upper]),
-                )
+                rows = rows.plus(rule) if len(rows.matrix) else rule
             else:
                 others = (*others, rule)
         return Rules(box, rows, others)
@@ -111,8 +107,10 @@ class Rules:
     def budget(self) -> float | None:
         """The sum of the weights, if the rules fix it."""
         rows = self.rows
-        fixed = rows.lower[(rows.matrix == 1).all(axis=1) & (rows.lower == rows.upper)]
-        return float(fixed[0]) if len(fixed) else None
+        for at in (rows.lower == rows.upper).nonzero()[0]:
+            if all_of(rows.matrix[at] == 1):
+                return float(rows.lower[at])
+        return None
 
 
 @dataclass(frozen=True)

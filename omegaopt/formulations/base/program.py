@@ -115,7 +115,7 @@ class Program:
 
     def _cost(self) -> Any:
         trading = self.market.trading
-        if not trading.rates.any():
+        if not trading.is_costly:
             return trading.forced_cost * self.size
         # A variable of its own keeps the excess affine, which the variance needs.
         traded = cp.Variable(len(trading.rates))

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
+from omegaopt.arrays import Floats, Indices, all_of
 from omegaopt.caching import cached_property
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.market import Market
@@ -90,11 +90,19 @@ class Rows(Rule):
         limits = np.array([-np.inf if lower is None else lower, np.inf if upper is None else upper])
         return cls(row[np.newaxis], limits[:1], limits[1:])
 
+    def plus(self, other: "Rows") -> "Rows":
+        """Put other rows below these."""
+        return Rows(
+            np.concatenate([self.matrix, other.matrix]),
+            np.concatenate([self.lower, other.lower]),
+            np.concatenate([self.upper, other.upper]),
+        )
+
     @cached_property
     def sizes(self) -> Floats:
         """Each row's largest entry, or 1 for a row of zeros."""
         sizes = np.abs(self.matrix).max(axis=1)
-        return np.where(sizes > 0, sizes, 1.0)
+        return sizes + (sizes == 0)
 
     def state(self, program: Program) -> list[Any]:
         if not len(self.matrix):
@@ -105,7 +113,7 @@ class Rows(Rule):
     def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
         levels = self.matrix @ weights
         misses = np.maximum(self.lower - levels, levels - self.upper)
-        return bool((misses <= tolerance * np.maximum(self.sizes / _LARGE_ENTRY, 1)).all())
+        return all_of(misses <= tolerance * np.maximum(self.sizes / _LARGE_ENTRY, 1))
 
     def cut(self, market: Market, weights: Floats) -> "Rows":
         return self
@@ -137,7 +145,7 @@ class Box(Rule):
         return program.between(program.positions, self.lower, self.upper)
 
     def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
-        return bool(np.maximum(self.lower - weights, weights - self.upper).max() <= tolerance)
+        return all_of(np.maximum(self.lower - weights, weights - self.upper) <= tolerance)
 
     def cut(self, market: Market, weights: Floats) -> Rows:
         return Rows(np.eye(len(weights)), self.lower, self.upper)

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, all_of, any_of
 from omegaopt.caching import cached_property
 from omegaopt.measures.core.laplace import laplace_peak
 from omegaopt.measures.core.penalty import penalised_peak
@@ -78,17 +78,16 @@ class SampleExcess:
         self, excess: Floats, probabilities: Floats | None = None, threshold: float | Floats = 0.0
     ) -> None:
         if probabilities is not None:
-            least = probabilities.min()
-            if least == probabilities.max():
+            if all_of(probabilities == probabilities.flat[0]):
                 probabilities = None
-            elif least == 0:
+            elif not all_of(probabilities):
                 excess = np.where(probabilities.T > 0, excess.T, 0.0).T
         sizes = np.abs(excess)
         self._size = sizes.max(axis=0)
         negligible = sizes < NEGLIGIBLE * self._size
-        if (faint := self._size < RETURN_ROUNDING).any() and np.any(np.abs(threshold) > _RATE):
+        if any_of(faint := self._size < RETURN_ROUNDING) and np.any(np.abs(threshold) > _RATE):
             negligible |= faint
-        self._values = np.where(negligible, 0.0, excess) if negligible.any() else excess
+        self._values = np.where(negligible, 0.0, excess) if any_of(negligible) else excess
         self._probabilities = probabilities
 
     @property

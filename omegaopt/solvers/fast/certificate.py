@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import NoPortfolioError
-from omegaopt.solvers.fast.cone import interior
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.tolerances import FEASIBILITY
 
@@ -15,7 +14,7 @@ def most_gain(
 ) -> tuple[float, Floats]:
     """Return a limit on gains @ (x - point), and the duals of the polytope's rows."""
     # An optimum within any neighbourhood of the point is an optimum everywhere.
-    polytope = polytope.within(2 * np.abs(point).max() + 1)
+    polytope = polytope.within(2 * largest_size(point) + 1)
     if not polytope.is_knapsack:
         limit, duals = _by_guessed_duals(polytope.closed(), point, gains)
         if limit <= negligible:
@@ -32,10 +31,9 @@ def _by_guessed_duals(polytope: Polytope, point: Floats, gains: Floats) -> tuple
     levels = polytope.rows @ point
     floored = levels - polytope.row_lower < FEASIBILITY
     capped = polytope.row_upper - levels < FEASIBILITY
-    tight, free, duals = floored | capped, interior(polytope, point), np.zeros(len(levels))
+    tight, free, duals = floored | capped, polytope.interior(point), np.zeros(len(levels))
     duals[tight] = np.linalg.lstsq(polytope.rows[tight][:, free].T, gains[free])[0]
     duals *= np.where(duals > 0, capped, floored)
-    reduced = gains - duals @ polytope.rows
-    corner = np.where(reduced > 0, polytope.upper, polytope.lower)
+    in_box = polytope.most_in_box(gains - duals @ polytope.rows, point)
     ends = np.where(duals > 0, polytope.row_upper, np.where(duals < 0, polytope.row_lower, levels))
-    return float(reduced @ (corner - point) + duals @ (ends - levels)), duals
+    return in_box + float(duals @ (ends - levels)), duals

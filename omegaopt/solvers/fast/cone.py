@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.arrays import Floats, Indices, Mask, largest_size
 from omegaopt.formulations.base.losses import Loss
 from omegaopt.formulations.base.program import Normalization
 from omegaopt.solvers.engine import runaway_error
@@ -42,41 +42,38 @@ class Cone:
         working: Indices,
     ) -> None:
         self.polytope, self.point, self.excess, self.working = polytope, point, excess, working
-        self.width = len(working) + 1
+        self.width, self._normalization = len(working) + 1, normalization
         self.origin = np.zeros(self.width)
         self.origin[-1] = 1
-        self.mean = np.concatenate(
-            [polytope.gains[working], [polytope.problem.probabilities @ excess]]
-        )
+        self.mean = _beside(polytope.gains[working], polytope.problem.probabilities @ excess)
 
-        rows, limits, fixed = polytope.one_sided
-        self._rows = rows
-        self._fixed = fixed
-        levels = rows @ point - limits
-        restricted = np.column_stack(
-            [rows[:, working], np.where(fixed | (levels < ROUNDING), 0, levels)]
-        )
+        self._rows, limits, self._fixed = polytope.one_sided
+        self._levels = self._rows @ point - limits
+        slacks = self._levels * (~self._fixed & (self._levels >= ROUNDING))
+        restricted = _beside(self._rows[:, working], slacks)
         above, below = (point - polytope.lower)[working], (polytope.upper - point)[working]
         self._floored = (above < np.inf).nonzero()[0]
         self._capped = polytope.cap_can_bind[working].nonzero()[0]
         #: The first inequalities are bounds: sign x d[variable] + slack x k >= 0.
         self.bounded = np.concatenate([self._floored, self._capped])
         bounds = np.zeros((len(self.bounded), self.width))
-        order = np.arange(len(bounds))
-        bounds[order, self.bounded] = np.where(order < len(self._floored), 1.0, -1.0)
+        bounds[np.arange(len(bounds)), self.bounded] = 1
+        bounds[len(self._floored) :] *= -1
         bounds[:, -1] = np.concatenate([above[self._floored], below[self._capped]])
-        self.inequalities = np.concatenate([bounds, restricted[~fixed], [self.origin]])
-
-        self._normalization = normalization
-        pinned = normalization.fixed(self.mean, self.origin)
-        self.equations = np.vstack([restricted[fixed], *pinned])
+        size, mean = self.origin[np.newaxis], self.mean[np.newaxis]
+        self.inequalities = np.concatenate([bounds, restricted[~self._fixed], size])
+        self.equations = np.concatenate([restricted[self._fixed], *normalization.fixed(mean, size)])
         self.targets = self.equations[:, -1]
-        #: What rounding has added to each equation at x, for a step to take back.
-        self.drift = np.append(levels[fixed], np.zeros(len(pinned)))
+
+    @property
+    def drift(self) -> Floats:
+        """What rounding has added to each equation at x, for a step to take back."""
+        levels = self._levels[self._fixed]
+        return np.concatenate([levels, np.zeros(len(self.equations) - len(levels))])
 
     def scenarios(self, chosen: Indices | slice) -> Floats:
         """Return a new array of the rows that give the excess at z in the chosen scenarios."""
-        return np.column_stack([self.polytope.block(chosen, self.working), self.excess[chosen]])
+        return _beside(self.polytope.block(chosen, self.working), self.excess[chosen])
 
     def excess_at(self, vector: Floats) -> Floats:
         """Return the excess at z in every scenario."""
@@ -87,7 +84,7 @@ class Cone:
     def gradient(self, by_scenario: Floats, in_x: Floats | None = None) -> Floats:
         """Return the gradient of by_scenario @ excess in z; `in_x` is that in x, if known."""
         in_x = self.polytope.gradient(by_scenario) if in_x is None else in_x
-        return np.concatenate([in_x[self.working], [by_scenario @ self.excess]])
+        return _beside(in_x[self.working], by_scenario @ self.excess)
 
     def gram(self, weights: Floats, loss: Loss) -> Floats:
         """Return the weighted sum of the outer products of the rows that the loss curves in."""
@@ -102,7 +99,7 @@ class Cone:
     def point_at(self, vector: Floats, tight: Mask | None = None) -> Floats:
         """Return the point that z stands for, exactly on the bounds that `tight` marks."""
         polytope, point = self.polytope, self.point.copy()
-        if vector[-1] * RUNAWAY**2 <= np.abs(vector).max():
+        if vector[-1] * RUNAWAY**2 <= largest_size(vector):
             raise runaway_error()
         point[self.working] += vector[:-1] / vector[-1]
         if tight is not None:
@@ -131,9 +128,9 @@ class Cone:
             yield from (chosen[first : first + step] for first in range(0, len(chosen), step))
 
 
-def interior(polytope: Polytope, point: Floats) -> Mask:
-    """Mark the variables that are at neither bound."""
-    return (point > polytope.lower) & (point < polytope.upper)
+def _beside(by_variable: Floats, at_point: Floats) -> Floats:
+    """Give one row, or each of several, its entry for the size k."""
+    return np.concatenate([by_variable, at_point[..., np.newaxis]], axis=-1)
 
 
 def entering(

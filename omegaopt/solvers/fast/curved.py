@@ -25,7 +25,7 @@ from omegaopt.solvers.engine import Engine, breach_error, polish_to_floor
 from omegaopt.solvers.fast.assembly import Aim, Answer, Assembly, Leeway, Minorant
 from omegaopt.solvers.fast.barrier import GAP
 from omegaopt.solvers.fast.certificate import most_gain
-from omegaopt.solvers.fast.cone import Cone, entering, interior
+from omegaopt.solvers.fast.cone import Cone, entering
 from omegaopt.solvers.fast.engine import FastEngine, may_be_riskless
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.regimes.no_downside import best_riskless
@@ -155,9 +155,10 @@ class CurvedEngine(Engine):
                 return riskless
             if not slope.any() or (goal.is_ratio and not problem.beats_threshold(weights)):
                 break
-            direction, offset, per_loss = goal.tangent(excess, own, slope)
+            sample = SampleExcess(excess, problem.probabilities)
+            direction, offset, per_loss = goal.tangent(sample, own, slope)
             limits = answer.limits * (per_loss * scale)
-            value = float(goal.value(SampleExcess(excess, problem.probabilities)))
+            value = float(goal.value(sample))
             allowed = OPTIMALITY * abs(value) + np.abs(direction).sum() * problem.noise(weights)
             tangent = replace(limits, by_scenario=limits.by_scenario + direction)
             fall = self._fall(polytope, point, tangent, allowed / 10)
@@ -228,7 +229,7 @@ class CurvedEngine(Engine):
         limits, point = self.problem.rules.curved, polytope.lift(centre)
         excess, working = polytope.excess(point), polytope.movable.copy()
         if working.sum() > _FEW_VARIABLES:
-            working = interior(polytope, point) | (polytope.movable & (point != 0))
+            working = polytope.interior(point) | (polytope.movable & (point != 0))
             gains = polytope.gains if aim.gains is None else aim.gains
             eager = entering(polytope, point, -gains, ~working, _FEW_VARIABLES // 4, -np.inf)
             working[eager] = True

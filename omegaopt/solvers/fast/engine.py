@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.losses import Loss
@@ -13,7 +13,7 @@ from omegaopt.formulations.base.risk import Floor
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.solvers.engine import Engine
 from omegaopt.solvers.fast.certificate import most_gain
-from omegaopt.solvers.fast.cone import Cone, interior
+from omegaopt.solvers.fast.cone import Cone
 from omegaopt.solvers.fast.hinge import least_average_loss
 from omegaopt.solvers.fast.newton import descend
 from omegaopt.solvers.fast.restricted import DENSE
@@ -86,7 +86,7 @@ class FastEngine(Engine):
         else:
             loss = goal.loss(polytope.excess(point), self.problem.probabilities)
             point = descend(polytope, goal.normalization, loss, point).point
-        return polytope.polish(polytope.lift(polytope.weights(point)), SNAP), duals
+        return polytope.polish(polytope.honest(point), SNAP), duals
 
     def _is_diffuse(self, start: Floats, top: Floats) -> bool:
         """Tell whether a start leaves more variables off their bounds than an optimum needs.
@@ -94,7 +94,7 @@ class FastEngine(Engine):
         Steps cost the cube of that number, so `top` is then the quicker start, however far off.
         """
         polytope = self.polytope
-        free, free_at_top = (int(interior(polytope, one).sum()) for one in (start, top))
+        free, free_at_top = (int(polytope.interior(one).sum()) for one in (start, top))
         return free > max(len(self.problem.returns) + len(polytope.rows), 2 * free_at_top, DENSE)
 
     def _share_to_feasible(self, goal: ConvexGoal, point: Floats, top: Floats) -> float:
@@ -102,7 +102,7 @@ class FastEngine(Engine):
         polytope = self.polytope
         rows, limits, fixed = polytope.one_sided
         here, there = rows @ point - limits, np.maximum(rows @ top - limits, 0)
-        if np.abs(here[fixed]).max(initial=0) > DUST:
+        if largest_size(here[fixed]) > DUST:
             return 1.0
         if goal.is_ratio:  # The start's mean must beat the threshold by a tenth of the top's lead.
             lead = 0.9 * self.problem.probabilities @ polytope.excess(top)
@@ -120,8 +120,9 @@ class FastEngine(Engine):
         if goal.is_ratio and not problem.probabilities @ excess > 0:
             raise SolverError("Its answer fell below the threshold.")
         slope = loss.derivatives(excess)[0] if duals is None else -loss.scale * duals
-        direction, offset, _ = goal.tangent(excess, loss, slope)
-        value = float(goal.value(SampleExcess(excess, problem.probabilities)))
+        sample = SampleExcess(excess, problem.probabilities)
+        direction, offset, _ = goal.tangent(sample, loss, slope)
+        value = float(goal.value(sample))
         weights = polytope.weights(point)
         allowed = OPTIMALITY * abs(value) + np.abs(direction).sum() * problem.noise(weights)
         gains = polytope.gradient(direction)
@@ -138,7 +139,7 @@ class FastEngine(Engine):
             # Only variables that can move without lowering the tangent can take part in a tie.
             faint = _LEVEL * np.abs(direction) @ np.abs(excess)
             level, priced = np.abs(gains - prices @ polytope.rows) <= faint, np.abs(prices) > faint
-            movable = interior(polytope, point) | (level & polytope.movable)
+            movable = polytope.interior(point) | (level & polytope.movable)
             sides = loss.flat_sides(excess) if duals is None else self._sides(excess, duals)
             if duals is not None and is_pinned(polytope, movable, sides == 0, priced, excess):
                 return Solution(weights, bound)
@@ -162,5 +163,5 @@ class FastEngine(Engine):
 
 def may_be_riskless(problem: Problem, goal: ConvexGoal, excess: Floats, loss: Loss) -> bool:
     """Tell whether a descent that ended at this excess may have been chasing zero risk."""
-    tiny = max(_FAINT_LOSS * np.abs(excess).max(), _FAINTEST_LOSS * problem.magnitude)
+    tiny = max(_FAINT_LOSS * largest_size(excess), _FAINTEST_LOSS * problem.magnitude)
     return goal.nears_riskless(excess, loss, tiny)

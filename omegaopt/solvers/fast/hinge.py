@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Mask
+from omegaopt.arrays import Floats, Mask, all_of, any_of, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.losses import PowerLoss, SmoothedHinge
 from omegaopt.formulations.base.program import Normalization
-from omegaopt.solvers.fast.cone import Cone, entering, interior
+from omegaopt.solvers.fast.cone import Cone, entering
 from omegaopt.solvers.fast.newton import STATIONARY, Iterate, descend, first_offsets
 from omegaopt.solvers.fast.restricted import DENSE, solve_restricted
 from omegaopt.solvers.polytope import Polytope
@@ -43,15 +43,15 @@ def least_average_loss(
         cone = Cone(polytope, normalization, point, centre, working.nonzero()[0])
         chosen = near.nonzero()[0]
         vector, duals, by_rule = solve_restricted(cone, chosen, losing & ~near, ~losing & ~near)
-        if near.all() and working[polytope.movable].all():
+        if all_of(near) and all_of(working[polytope.movable]):
             return cone.point_at(vector, by_rule.inequalities > 0), duals
         excess = cone.excess_at(vector)
-        rounding = 10 * ROUNDING * np.abs(excess).max()
+        rounding = 10 * ROUNDING * largest_size(excess)
         flipped = ~near & np.where(losing, excess > rounding, excess < -rounding)
         reduced = -polytope.gradient(duals) - cone.offsets(by_rule)
         tolerance = STATIONARY * float(probabilities @ np.abs(centre))
         eager = entering(polytope, point, reduced, ~working, cone.width, tolerance)
-        if not (len(eager) or flipped.any()):
+        if not (len(eager) or any_of(flipped)):
             return cone.point_at(vector, by_rule.inequalities > 0), duals
         working[eager] = True
         if np.count_nonzero(flipped) > len(chosen) / 2:
@@ -67,7 +67,7 @@ def _prepare(
 ) -> tuple[Floats, Floats, Mask, Mask]:
     """Approach the optimum; return a point, its excess, and the variables and rows in doubt."""
     probabilities = polytope.problem.probabilities
-    rows, count = len(probabilities), polytope.movable.sum()
+    rows, count = len(probabilities), np.count_nonzero(polytope.movable)
     excess = polytope.excess(point)
     # Where most variables are in play, as with shorts, there is little for a working set to save.
     dense = np.count_nonzero(point) > max(DENSE, count / 2) and rows < 40 * count
@@ -75,7 +75,7 @@ def _prepare(
         return point, excess, polytope.movable.copy(), np.ones(rows, bool)
 
     def needed(point: Floats) -> int:
-        return 7 * int(interior(polytope, point).sum()) + 40 + math.isqrt(rows) // 2
+        return 7 * int(polytope.interior(point).sum()) + 40 + math.isqrt(rows) // 2
 
     if warm:
         slope = -probabilities * (excess < 0)
@@ -83,20 +83,20 @@ def _prepare(
         offsets = first_offsets(polytope, normalization, point, gradient, slope, excess)
         centre = Iterate(point, excess, gradient - offsets)
     else:
-        squared = PowerLoss(probabilities, 1 / (np.abs(excess).max() or 1.0), 2)
+        squared = PowerLoss(probabilities, 1 / (largest_size(excess) or 1.0), 2)
         centre = descend(polytope, normalization, squared, point, _ROUGH_START)
     # Each stage narrows the rounded corner until it holds an eighth as many scenarios.
     band = rows // 16 if warm else rows
     while band > 2 * needed(centre.point):
         band = max(band // 8, needed(centre.point))
         width = np.partition(np.abs(centre.excess), band)[band]
-        if width <= _NARROWEST * np.abs(centre.excess).max() or centre.excess.min() >= 0:
+        if width <= _NARROWEST * largest_size(centre.excess) or centre.excess.min() >= 0:
             break
         smoothed = SmoothedHinge(probabilities, 1 / width)
         centre = descend(
             polytope, normalization, smoothed, centre.point, _STAGE_GAIN * min(10 * band / rows, 1)
         )
-    working = interior(polytope, centre.point)
+    working = polytope.interior(centre.point)
     spare = max(int(working.sum()) // 4, 4)
     working[entering(polytope, centre.point, centre.reduced, ~working, spare, -np.inf)] = True
     return centre.point, centre.excess, working, _nearest_zero(centre.excess, needed(centre.point))

@@ -4,15 +4,14 @@ Only the variables that the last point held, and a few that were next in line, t
 fail where many rows bend at once, so every point is proved or left out.
 """
 
-from contextlib import suppress
 from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
+from omegaopt.arrays import Floats, Indices, Mask, all_of, any_of
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import Problem, Solution
-from omegaopt.solvers.fast.cone import entering, interior
+from omegaopt.solvers.fast.cone import entering
 from omegaopt.solvers.fast.walk import Walk
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.tolerances import OPTIMALITY, ROUNDING, SNAP
@@ -51,37 +50,37 @@ class LeastLoss:
     @classmethod
     def of(cls, problem: Problem) -> Self | None:
         """Prepare for a problem, if its rules are a bounded polytope and it is not too large."""
-        if problem.rules.is_integer or not problem.rules.is_linear:
+        rules = problem.rules
+        if rules.is_integer or not rules.is_linear or len(problem.returns) > _MOST_SCENARIOS:
             return None
-        polytope, is_short = Polytope.of(problem), len(problem.returns) <= _MOST_SCENARIOS
-        return cls(polytope.closed()) if is_short and polytope.is_bounded else None
+        polytope = Polytope.of(problem)
+        return cls(polytope.closed()) if polytope.is_bounded else None
 
     def at(self, mean: float, near: Floats) -> Solution | None:
         """Return the portfolio with at least this mean, or None if it cannot be proved."""
-        problem, polytope = self._problem, self._polytope
         self._limits[-1] = (mean - self._anchor_mean) / self._size
-        point = polytope.lift(near)
-        working = self._likely | interior(polytope, point)
-        with suppress(SolverError):
-            for _ in range(_MOST_WALKS):
-                if not 0 < np.count_nonzero(working) <= self._most:
-                    break
+        point = self._polytope.lift(near)
+        working = self._likely | self._polytope.interior(point)
+        for _ in range(_MOST_WALKS):
+            if not 0 < np.count_nonzero(working) <= self._most:
+                break
+            try:
                 point, prices = self._walk(point, working.nonzero()[0])
-                if (bound := self._proved_bound(point, prices)) is not None:
-                    weights = polytope.weights(point)
-                    is_high = problem.net_mean(weights) >= mean - problem.noise(weights)
-                    if is_high and prices[-1] > _LEAST_PRICE and problem.allows(weights, _EXACT):
-                        return Solution(weights, bound)
-                if working[self._likely].all():
-                    break
-                working |= self._likely
+            except SolverError:
+                break
+            falls = prices @ self._rows
+            solution = self._proved(mean, point, prices, falls)
+            self._likely = self._held_and_next(point, falls, _NEXT_IN_LINE * (1 if solution else 3))
+            if solution or all_of(working[self._likely]):
+                return solution
+            working |= self._likely
         return None
 
     def _walk(self, start: Floats, working: Indices) -> tuple[Floats, Floats]:
         """Move only the `working` variables; return the point, and a multiplier for each row."""
         polytope, count, point = self._polytope, len(self._problem.returns), start.copy()
         point[working] = 0
-        limits = self._limits - self._rows @ point if point.any() else self._limits
+        limits = self._limits - self._rows @ point if any_of(point) else self._limits
         rows, identity = self._rows[:, working], np.eye(len(working))
         capped = polytope.cap_can_bind[working].nonzero()[0]
         bounded = np.concatenate([np.arange(len(working)), capped])
@@ -93,15 +92,20 @@ class LeastLoss:
         honest = polytope.onto_bounds(polytope.lift(polytope.weights(point)), SNAP)
         return honest, np.concatenate([shares, prices[len(bounded) :]])
 
-    def _proved_bound(self, point: Floats, prices: Floats) -> float | None:
-        """Any multipliers give a least loss over the box; return it if the point reaches it."""
-        polytope, count = self._polytope, len(self._problem.returns)
-        shortfalls, falls = self._limits - self._rows @ point, prices @ self._rows
-        corner = np.where(falls > 0, polytope.upper, polytope.lower)
-        bound = prices @ shortfalls - falls @ (corner - point)
-        loss = np.maximum(shortfalls[:count], 0).sum()
-        is_proved, held = loss - bound < OPTIMALITY * loss, interior(polytope, point)
-        spare = _NEXT_IN_LINE if is_proved else 3 * _NEXT_IN_LINE
-        held[entering(polytope, point, -falls, ~held, spare, -np.inf)] = True
-        self._likely = held
-        return self._unit * min(bound, loss) if is_proved else None
+    def _proved(self, mean: float, point: Floats, prices: Floats, falls: Floats) -> Solution | None:
+        """Any multipliers give a least loss over the box; accept a point that reaches it."""
+        problem, weights = self._problem, self._polytope.weights(point)
+        shortfalls = self._limits - self._rows @ point
+        bound = prices @ shortfalls - self._polytope.most_in_box(falls, point)
+        loss = np.maximum(shortfalls[: len(problem.returns)], 0).sum()
+        if not (loss - bound < OPTIMALITY * loss and prices[-1] > _LEAST_PRICE):
+            return None
+        is_high = problem.net_mean(weights) >= mean - problem.noise(weights)
+        is_allowed = is_high and problem.allows(weights, _EXACT)
+        return Solution(weights, self._unit * min(bound, loss)) if is_allowed else None
+
+    def _held_and_next(self, point: Floats, falls: Floats, spare: int) -> Mask:
+        """Mark the variables that are off their bounds, and the `spare` most eager to be."""
+        marked = self._polytope.interior(point)
+        marked[entering(self._polytope, point, -falls, ~marked, spare, -np.inf)] = True
+        return marked

@@ -36,7 +36,7 @@ class LeastVariance:
     def of(cls, problem: Problem) -> Self | None:
         """Prepare for a problem with only bounds and a fixed budget, and with rows to spare."""
         rules, (rows, assets) = problem.rules, problem.returns.shape
-        if rules.others or not rules.budget or problem.trading.rates.any():
+        if rules.others or not rules.budget or problem.trading.is_costly:
             return None
         polytope, is_plain = Polytope.of(problem), not np.ndim(problem.threshold)
         return cls(polytope) if is_plain and rows > assets + 1 and polytope.is_knapsack else None

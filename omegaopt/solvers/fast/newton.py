@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from omegaopt.arrays import Floats
 from omegaopt.formulations.base.losses import Loss
 from omegaopt.formulations.base.program import Normalization
-from omegaopt.solvers.fast.cone import Cone, entering, interior
+from omegaopt.solvers.fast.cone import Cone, entering
 from omegaopt.solvers.fast.quadratic import newton_step
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.tolerances import DUST, ROUNDING
@@ -59,7 +59,7 @@ def descend(
         if offsets is None:
             offsets = first_offsets(polytope, normalization, point, gradient, slope, excess)
         reduced = gradient - offsets
-        inside = interior(polytope, point)
+        inside = polytope.interior(point)
         # The working set may double, but not far beyond what the curved scenarios can pin down.
         held = int(inside.sum())
         most = max(_FEWEST_ENTERING, min(held, int(np.count_nonzero(curvature)) - held))

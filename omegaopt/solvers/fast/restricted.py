@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.arrays import Floats, Indices, Mask, any_of
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import NoPortfolioError
 from omegaopt.solvers.fast.barrier import least_squares_start, solve_by_barrier, tight_rows
@@ -40,7 +40,9 @@ def solve_restricted(
 
 def _solve_scaled(cone: Cone, rows: Floats) -> tuple[Floats, Floats, Duals]:
     """Minimise sum(max(-rows @ z, 0)) over the cone, with every row and column of unit size."""
-    sizes = np.abs(rows[:-2]).mean(axis=0) + np.abs(rows[-2:]).sum(axis=0) / 1e3
+    shares = np.full(len(rows), 1 / (len(rows) - 2))
+    shares[-2:] = 1e-3
+    sizes = shares @ np.abs(rows)
     scales = 1 / (sizes + (sizes[-1] or sizes.max() or 1.0))
     matrix = np.concatenate([rows, cone.inequalities, cone.equations])
     matrix *= scales
@@ -70,7 +72,7 @@ def _solve_by_walk(program: BarrierProgram, start: Floats) -> tuple[Floats, Floa
     limits = np.concatenate([np.zeros(last - first), program.targets, -program.targets])
     walk = Walk(program.matrix[:first], rules, program.bounded)
     vector, shares, prices = walk.solve(np.zeros(first), limits, start)
-    if (rules @ vector - limits).min() < -DUST:
+    if any_of(rules @ vector < limits - DUST):
         raise SolverError("The walk found it cheaper to break a rule.")
     up, down = prices[last - first :].reshape(2, -1)
     return vector, np.concatenate([shares, prices[: last - first]]), up - down

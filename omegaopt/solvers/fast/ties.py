@@ -8,8 +8,9 @@ linear program picks the best of them.
 from contextlib import suppress
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
-from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.arrays import Floats, Indices, Mask, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.losses import Loss
@@ -37,11 +38,14 @@ def is_pinned(
     Besides the equations, the rows with a price stay where they are, since to leave one costs.
     """
     rows = polytope.rows[priced | (polytope.row_lower == polytope.row_upper)]
-    free, size = movable.nonzero()[0], np.abs(excess).max() or 1.0
+    free, size = movable.nonzero()[0], largest_size(excess) or 1.0
     held = np.concatenate([polytope.block(pinned.nonzero()[0], free) / size, rows[:, free]])
-    if len(held) != len(free) or not len(free) or np.abs(excess[pinned]).sum() > SNAP * size:
+    if len(held) != len(free) or not len(free) or np.abs(excess) @ pinned > SNAP * size:
         return False
-    return bool(np.linalg.svd(held, compute_uv=False)[-1] > _FIRM)
+    # It factors just if the least singular value is above _FIRM, and factoring is quicker.
+    gram = held.T @ held
+    gram.flat[:: len(free) + 1] -= _FIRM**2
+    return bool(dpotrf(gram)[1] == 0)
 
 
 def highest_mean_among_ties(

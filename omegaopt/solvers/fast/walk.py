@@ -12,8 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.blas import dgemm
+from scipy.linalg.lapack import dgetrf, dgetri
 
-from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.arrays import Floats, Indices, Mask, all_of
 from omegaopt.errors import SolverError
 from omegaopt.tolerances import DUST
 
@@ -62,7 +63,7 @@ class Walk:
             # At zero either side is right, and keeping to one stops the walk from going in circles.
             np.less(residuals, 0, out=vertex.losing, where=np.abs(residuals) > DUST)
             falls = (vertex.losing @ rows) @ vertex.edges
-            if np.maximum(falls, -falls - (vertex.basis < len(rows) - 1)).max() <= 2 * DUST:
+            if all_of(np.maximum(falls, -falls - (vertex.basis < len(rows) - 1)) <= 2 * DUST):
                 shares = vertex.losing.astype(float)
                 shares[vertex.basis] = np.minimum(-falls, 1) * (falls < -DUST)
                 return point, shares[:count], _STEEP * shares[count:-1]
@@ -94,18 +95,18 @@ class Walk:
         # A row counts for a half plus its side: in full if it loses, and for half in the basis.
         # Leaving the basis then costs the other half, whichever way it goes.
         sides = vertex.losing[near] - 0.5
-        sides[basis], sides[-1] = 0, 0.5
-        # The empty row takes the sum of the far ones, and a last column the residuals.
+        sides[basis], sides[-1] = 0, 1
+        # The empty row takes the sum of those halves and the far rows; a last column, residuals.
         whole = np.empty((len(near), len(falls) + 1), order="F")
         tableau, whole[:, -1] = whole[:, :-1], residuals[near]
         np.matmul(vertex.edges.T, self._rows[near].T, out=tableau.T)
-        tableau[-1] = falls + costs - (sides + 0.5) @ tableau
+        tableau[-1] = falls + costs - sides @ tableau
         residuals, scenarios = whole[:, -1], tableau[: near.searchsorted(self._count)].T
         costs += DUST
         for step in range(_STEPS_PER_VARIABLE * len(falls)):
             if step % _STALE == 0:
                 lengths = np.sqrt(np.vecdot(scenarios, scenarios) + DUST**2)
-            falls = (sides + 0.5) @ tableau
+            falls = sides.dot(tableau)
             gains = np.abs(falls) - costs
             edge = (gains / lengths).argmax()
             if (gain := gains[edge]) <= 0:
@@ -120,7 +121,7 @@ class Walk:
                 raise SolverError("The walk found no end to an edge.")
             entering, crossed = ahead[stop], ahead[:stop]
             sides[crossed] = -sides[crossed]
-            sides[basis[edge]], sides[entering], sides[-1] = -sign / 2, 0, 0.5
+            sides[basis[edge]], sides[entering], sides[-1] = -sign / 2, 0, 1
             basis[edge], costs[edge] = entering, 0.5 + DUST
             row = whole[entering].copy()
             pivot = row[edge]
@@ -131,8 +132,7 @@ class Walk:
         sides[-1], held = 0, self._rows[near[basis]]
         # A variable that found no row has not moved, and is held where it is.
         held[costs < 0.5, costs < 0.5] = 1
-        try:
-            vertex.edges = np.linalg.inv(held)
-        except np.linalg.LinAlgError as error:
-            raise SolverError("The walk lost its accuracy.") from error
-        vertex.basis, vertex.losing[near] = near[basis], sides > 0
+        inverse, is_singular = dgetri(*dgetrf(held.T)[:2])
+        if is_singular:
+            raise SolverError("The walk lost its accuracy.")
+        vertex.basis, vertex.edges, vertex.losing[near] = near[basis], inverse.T, sides > 0

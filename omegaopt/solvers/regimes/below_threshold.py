@@ -140,9 +140,9 @@ def _climb_from_many(
 
 def _ascent(problem: Problem, goal: ConvexGoal, weights: Floats) -> Floats:
     """Return scenario weights along which the ratio rises; quasi-convexity makes any gain real."""
-    excess = problem.excess(weights)
-    if goal.risk.measure(problem.sample(weights)) <= problem.noise(weights):
+    excess, sample = problem.excess(weights), problem.sample(weights)
+    if goal.risk.measure(sample) <= problem.noise(weights):
         # A riskless portfolio has no slope; any fixed direction leads away from it.
         return np.random.default_rng(0).random(len(excess))
     loss = goal.loss(excess, problem.probabilities)
-    return goal.tangent(excess, loss, loss.derivatives(excess)[0]).direction
+    return goal.tangent(sample, loss, loss.derivatives(excess)[0]).direction
