@@ -272,10 +272,10 @@ def _cut(rules: Rules, kinks: list[Floats]) -> tuple[Floats, Indices, Floats, Fl
 
 def _rows_on_pieces(problem: Problem, anchor: Floats, asset: Indices, starts: Floats) -> Rows:
     """State the rows and the piecewise rules in pieces, which begin at the weights `starts`."""
-    given = problem.rules.rows
+    given, caps = problem.rules.rows, problem.rules.piecewise
     levels = given.matrix @ anchor
-    rows = Rows(given.matrix[:, asset], given.lower - levels, given.upper - levels)
-    for rule in problem.rules.piecewise:
-        room = rule.limit - rule.level(problem, anchor)
-        rows = rows.plus(Rows.single(rule.slopes(problem, asset, starts), upper=room))
-    return rows
+    return Rows(
+        np.vstack([given.matrix[:, asset], *(cap.slopes(problem, asset, starts) for cap in caps)]),
+        np.append(given.lower - levels, np.full(len(caps), -np.inf)),
+        np.append(given.upper - levels, [cap.limit - cap.level(problem, anchor) for cap in caps]),
+    )

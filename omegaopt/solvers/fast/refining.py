@@ -133,13 +133,13 @@ class RefiningEngine(Engine):
                 average = weights
             else:
                 average = _MEMORY * average + (1 - _MEMORY) * weights
-                simpler += self._steadier_cuts(average, weights)
+                simpler += self._steadier_cuts(average, weights, simpler)
             self._retire_cuts(weights)
             self._relaxed = self._relaxed.plus(*simpler)
         raise SolverError("The fast engine could not keep to the limits. Use engine='auto'.")
 
-    def _steadier_cuts(self, average: Floats, weights: Floats) -> list[Rule]:
-        """Return the cuts at the average of the answers so far that forbid the latest one too.
+    def _steadier_cuts(self, average: Floats, weights: Floats, known: list[Rule]) -> list[Rule]:
+        """Return new cuts at the average of the answers so far that forbid the latest one too.
 
         The answers zigzag about the optimum, so their average is nearer to it.
         """
@@ -147,7 +147,9 @@ class RefiningEngine(Engine):
         lazy = (rule for rule in problem.rules.curved if rule.is_lazy)
         broken = (rule for rule in lazy if not rule.holds(problem, average, FEASIBILITY))
         cuts = (cut for rule in broken for cut in rule.refine(problem, average))
-        return [cut for cut in cuts if not cut.holds(problem, weights, FEASIBILITY)]
+        readings = {rule.reading(problem, weights) for rule in known}
+        fresh = (cut for cut in cuts if cut.reading(problem, weights) not in readings)
+        return [cut for cut in fresh if not cut.holds(problem, weights, FEASIBILITY)]
 
     def _retire_cuts(self, weights: Floats) -> None:
         """Drop the cuts that have long been slack, which leaves the last answer optimal."""

@@ -40,7 +40,7 @@ def is_pinned(
     rows = polytope.rows[priced | (polytope.row_lower == polytope.row_upper)]
     free, size = movable.nonzero()[0], largest_size(excess) or 1.0
     held = np.concatenate([polytope.block(pinned.nonzero()[0], free) / size, rows[:, free]])
-    if len(held) != len(free) or not len(free) or np.abs(excess) @ pinned > SNAP * size:
+    if not 0 < len(free) <= len(held) or np.abs(excess) @ pinned > SNAP * size:
         return False
     # It factors just if the least singular value is above _FIRM, and factoring is quicker.
     gram = held.T @ held
