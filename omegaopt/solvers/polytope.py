@@ -138,7 +138,7 @@ class Polytope:
         return (weights[self.asset] - self.origin).clip(self.lower, self.upper)
 
     def honest(self, point: Floats) -> Floats:
-        """Return the point that has the same weights as this one in the box, on pieces in order."""
+        """Return the point with the same weights that uses each asset's pieces in order."""
         return point if len(self.asset) == len(self.anchor) else self.lift(self.weights(point))
 
     def excess(self, point: Floats) -> Floats:

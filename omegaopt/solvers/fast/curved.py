@@ -246,8 +246,7 @@ class CurvedEngine(Engine):
                 cone = Cone(polytope, normalization, point, excess, np.flatnonzero(working))
             elif gap == GAP and answer.understated <= 10 * GAP:
                 points = (cone.point_at(answer.vector, tight) for tight in (answer.tight, None))
-                honest = (polytope.lift(polytope.weights(one)) for one in points)
-                return _Found([polytope.polish(one, DUST) for one in honest], answer)
+                return _Found([polytope.polish(polytope.honest(x), DUST) for x in points], answer)
             elif answer.understated < _LOOSE:
                 gap = GAP
         raise SolverError("The working sets of the interior point method did not settle.")

@@ -16,8 +16,8 @@ from omegaopt.solvers.fast.certificate import most_gain
 from omegaopt.solvers.fast.cone import Cone
 from omegaopt.solvers.fast.hinge import least_average_loss
 from omegaopt.solvers.fast.newton import descend
-from omegaopt.solvers.fast.restricted import DENSE
 from omegaopt.solvers.fast.row_generation import highest_above
+from omegaopt.solvers.fast.starts import feasible_start
 from omegaopt.solvers.fast.ties import highest_mean_among_ties, is_pinned
 from omegaopt.solvers.regimes.no_downside import best_riskless
 from omegaopt.tolerances import DUST, FEASIBILITY, OPTIMALITY, SNAP
@@ -72,44 +72,15 @@ class FastEngine(Engine):
         self, goal: ConvexGoal, top: Floats, start: Floats | None
     ) -> tuple[Floats, Floats | None]:
         polytope, duals = self.polytope, None
-        point, share = polytope.lift(top), 1.0
+        point, warm = polytope.lift(top), False
         if start is not None:
-            near = polytope.lift(start)
-            share = self._share_to_feasible(goal, near, point)
-            near += share * (point - near)
-            if share < 1 and not self._is_diffuse(near, point):
-                point = near
-            else:
-                share = 1.0
+            point, warm = feasible_start(polytope, goal, polytope.lift(start), point)
         if goal.is_piecewise_linear:
-            point, duals = least_average_loss(polytope, goal.normalization, point, warm=share < 0.5)
+            point, duals = least_average_loss(polytope, goal.normalization, point, warm=warm)
         else:
             loss = goal.loss(polytope.excess(point), self.problem.probabilities)
             point = descend(polytope, goal.normalization, loss, point).point
         return polytope.polish(polytope.honest(point), SNAP), duals
-
-    def _is_diffuse(self, start: Floats, top: Floats) -> bool:
-        """Tell whether a start leaves more variables off their bounds than an optimum needs.
-
-        Steps cost the cube of that number, so `top` is then the quicker start, however far off.
-        """
-        polytope = self.polytope
-        free, free_at_top = (int(polytope.interior(one).sum()) for one in (start, top))
-        return free > max(len(self.problem.returns) + len(polytope.rows), 2 * free_at_top, DENSE)
-
-    def _share_to_feasible(self, goal: ConvexGoal, point: Floats, top: Floats) -> float:
-        """Return how far towards the feasible `top` a point must go to be a usable start."""
-        polytope = self.polytope
-        rows, limits, fixed = polytope.one_sided
-        here, there = rows @ point - limits, np.maximum(rows @ top - limits, 0)
-        if largest_size(here[fixed]) > DUST:
-            return 1.0
-        if goal.is_ratio:  # The start's mean must beat the threshold by a tenth of the top's lead.
-            lead = 0.9 * self.problem.probabilities @ polytope.excess(top)
-            here = np.append(here, polytope.gains @ (point - top) + lead)
-            there = np.append(there, lead)
-        short = here < -DUST
-        return float((here[short] / (here[short] - there[short])).max(initial=0))
 
     def _conclude(
         self, goal: ConvexGoal, point: Floats, excess: Floats, loss: Loss, duals: Floats | None

@@ -89,8 +89,8 @@ class LeastLoss:
         point[working], shares, prices = Walk(rows[:count], rules, bounded).solve(
             limits[:count], np.concatenate(floors), start[working]
         )
-        honest = polytope.onto_bounds(polytope.lift(polytope.weights(point)), SNAP)
-        return honest, np.concatenate([shares, prices[len(bounded) :]])
+        point = polytope.onto_bounds(polytope.honest(point), SNAP)
+        return point, np.concatenate([shares, prices[len(bounded) :]])
 
     def _proved(self, mean: float, point: Floats, prices: Floats, falls: Floats) -> Solution | None:
         """Any multipliers give a least loss over the box; accept a point that reaches it."""

@@ -1,0 +1,57 @@
+"""Starts from a guess, and the quick test that an optimum has no ties."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import omegaopt as oo
+from omegaopt.formulations.omega import OMEGA
+from omegaopt.solvers.fast.starts import feasible_start
+from omegaopt.solvers.fast.ties import is_pinned
+from omegaopt.solvers.polytope import Polytope
+from tests.support import factor_returns
+
+
+def polytope_of(returns, rules):
+    return Polytope.of(oo.optimization.prepare(returns, 0.0, rules, {}).problem)
+
+
+def start_under_a_new_cap(cut):
+    """Cap the three highest means of an equal-weight guess, at `cut` below their weight."""
+    returns = factor_returns(300, 10, seed=2) + 0.01
+    best = returns.mean().nlargest(3).index
+    polytope = polytope_of(returns, [oo.Linear(dict.fromkeys(best, 1.0), upper=0.3 - cut)])
+    guess, top = np.full(10, 0.1), polytope.maximize(polytope.gains).point
+    return *feasible_start(polytope, OMEGA, guess, top), returns.columns.isin(best), top
+
+
+def test_a_guess_that_slightly_breaks_a_row_is_projected():
+    start, is_warm, capped, _ = start_under_a_new_cap(0.01)
+    closest = cp.Variable(10, nonneg=True)
+    rules = [cp.sum(closest) == 1, capped * 1.0 @ closest <= 0.29]
+    cp.Problem(cp.Minimize(cp.sum_squares(closest - 0.1)), rules).solve("CLARABEL")
+    assert is_warm
+    np.testing.assert_allclose(start, closest.value, atol=1e-7)
+
+
+def test_a_guess_that_is_far_from_allowed_is_dropped():
+    start, is_warm, _, top = start_under_a_new_cap(0.2)
+    assert not is_warm
+    np.testing.assert_allclose(start, top, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("rows", "pins"),
+    [
+        ([[1, 0, 0]], False),
+        ([[1, 0, 0], [0, 1, 0]], True),
+        ([[1, 0, 0], [0, 1, 0], [1, 2, 0]], True),
+        ([[1, 0, 0], [2, 0, 0], [0, 1, 1]], False),
+    ],
+)
+def test_rows_pin_a_point_only_if_they_and_the_budget_have_full_rank(rows, pins):
+    returns = factor_returns(20, 3)
+    rules = [oo.Linear(dict(zip(returns.columns, row, strict=True)), upper=1) for row in rows]
+    every, priced = np.ones(3, bool), np.ones(len(rows) + 1, bool)
+    polytope = polytope_of(returns, rules)
+    assert is_pinned(polytope, every, np.zeros(20, bool), priced, np.ones(20)) == pins
