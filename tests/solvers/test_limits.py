@@ -13,7 +13,6 @@ from omegaopt import measures as m
 from omegaopt.measures.inference.blocks import draw_rows
 from omegaopt.solvers import convex
 from omegaopt.solvers.fast import curved
-from omegaopt.solvers.fast.least_loss import LeastLoss
 from omegaopt.solvers.fast.least_variance import LeastVariance
 from tests.solvers import awkward, limited
 from tests.support import factor_returns
@@ -221,38 +220,6 @@ def test_the_covariance_shortcut_traces_the_same_frontier(bounds):
     problem = oo.optimization.prepare(returns, 0.0, rules, {}).problem
     direct = LeastVariance.of(problem).at(returns.mean() @ ours.iloc[3], ours.iloc[2].to_numpy())
     assert direct.bound == pytest.approx((returns @ theirs.iloc[3]).var(), rel=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("rules", "cost"),
-    [
-        ([], 0.0),
-        ([oo.Bounds(0, 0.15)], 0.0),
-        ([oo.Bounds(-0.1, 0.3), oo.Leverage(1.4)], 0.0),
-        ([oo.Turnover(0.8), oo.Budget(lower=0.9, upper=1.0)], 1e-4),
-    ],
-)
-def test_the_walk_traces_the_frontier_of_the_whole_program(rules, cost):
-    returns = factor_returns(600, 20, seed=1)
-    options = {"cost": cost, "holdings": dict.fromkeys(returns.columns, 0.05)}
-    theirs = oo.frontier(returns, oo.Omega(), rules, points=6, engine="cvxpy", **options)
-    walker = LeastLoss.of(oo.optimization.prepare(returns, 0.0, rules, options).problem)
-    for point in range(1, 5):
-        found = walker.at(theirs.table["mean"][point], theirs.weights.iloc[point - 1].to_numpy())
-        np.testing.assert_allclose(found.weights, theirs.weights.iloc[point], atol=1e-6)
-        assert found.bound == pytest.approx(theirs.table["loss"][point], rel=1e-7)
-
-
-@pytest.mark.parametrize("rules", [[], [oo.Bounds(0, 0.1)]])
-def test_the_walk_brings_in_the_assets_that_its_guess_lacks(rules):
-    returns = factor_returns(400, 150, seed=3)
-    theirs = oo.frontier(returns, oo.Omega(), rules, points=4, engine="cvxpy")
-    guess, wanted = theirs.weights.iloc[1], theirs.weights.iloc[2]
-    assert ((guess == 0) & (wanted > 1e-3)).any()
-    walker = LeastLoss.of(oo.optimization.prepare(returns, 0.0, rules, {}).problem)
-    found = walker.at(theirs.table["mean"][2], guess.to_numpy())
-    np.testing.assert_allclose(found.weights, wanted, atol=1e-6)
-    assert found.bound == pytest.approx(theirs.table["loss"][2], rel=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -15,6 +15,7 @@ from omegaopt.solvers.engine import Engine
 from omegaopt.solvers.fast.certificate import most_gain
 from omegaopt.solvers.fast.cone import Cone
 from omegaopt.solvers.fast.hinge import least_average_loss
+from omegaopt.solvers.fast.least_loss import walk_to_best_ratio
 from omegaopt.solvers.fast.newton import descend
 from omegaopt.solvers.fast.row_generation import highest_above
 from omegaopt.solvers.fast.starts import feasible_start
@@ -56,10 +57,12 @@ class FastEngine(Engine):
     def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
         """Solve a goal, or raise `SolverError` if the answer cannot be proved optimal."""
         try:
-            point, duals = self._minimise(goal, top, start)
+            point, duals, ratio_bound = self._minimise(goal, top, start)
             excess = self.polytope.excess(point)
             loss = goal.loss(excess, self.problem.probabilities)
             if not may_be_riskless(self.problem, goal, excess, loss):
+                if ratio_bound is not None:
+                    return Solution(self.polytope.weights(point), goal.par + ratio_bound)
                 return self._conclude(goal, point, excess, loss, duals)
         except (SolverError, np.linalg.LinAlgError) as error:
             # Chasing a risk of zero is the usual way for these methods to break down.
@@ -70,17 +73,22 @@ class FastEngine(Engine):
 
     def _minimise(
         self, goal: ConvexGoal, top: Floats, start: Floats | None
-    ) -> tuple[Floats, Floats | None]:
+    ) -> tuple[Floats, Floats | None, float | None]:
+        """Return a point, any duals, and a bound on mean / risk if nothing is left to prove."""
         polytope, duals = self.polytope, None
         point, warm = polytope.lift(top), False
         if start is not None:
             point, warm = feasible_start(polytope, goal, polytope.lift(start), point)
-        if goal.is_piecewise_linear:
+        if goal.is_linear_fractional and (walked := walk_to_best_ratio(polytope, point)):
+            if walked.bound is not None:
+                return walked
+            point, duals = walked.point, walked.duals
+        elif goal.is_piecewise_linear:
             point, duals = least_average_loss(polytope, goal.normalization, point, warm=warm)
         else:
             loss = goal.loss(polytope.excess(point), self.problem.probabilities)
             point = descend(polytope, goal.normalization, loss, point).point
-        return polytope.polish(polytope.honest(point), SNAP), duals
+        return polytope.polish(polytope.honest(point), SNAP), duals, None
 
     def _conclude(
         self, goal: ConvexGoal, point: Floats, excess: Floats, loss: Loss, duals: Floats | None

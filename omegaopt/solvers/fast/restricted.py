@@ -1,25 +1,19 @@
 """The exact program for the average loss, on a working set of variables and scenarios."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask, any_of
+from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import NoPortfolioError
 from omegaopt.solvers.fast.barrier import least_squares_start, solve_by_barrier, tight_rows
 from omegaopt.solvers.fast.barrier_program import BarrierProgram
 from omegaopt.solvers.fast.cone import Cone, Duals
-from omegaopt.solvers.fast.walk import Walk
 from omegaopt.solvers.highs import LinearProgram
-from omegaopt.tolerances import DUST
 
 #: Beyond this many variables, the interior point method is quicker than the simplex method.
 DENSE = 70
 #: With so many variables for each scenario, the simplex method is quicker again, and more exact.
 _WIDE = 1.2
-#: Up to this many numbers, a walk ends sooner than HiGHS can be set up and run.
-_TINY = 2500
 
 
 def solve_restricted(
@@ -52,30 +46,15 @@ def _solve_scaled(cone: Cone, rows: Floats) -> tuple[Floats, Floats, Duals]:
     matrix[first:] /= lengths[:, np.newaxis]
     targets = cone.targets / lengths[last - first :]
     program = BarrierProgram(matrix[:last], first, cone.bounded, matrix[last:], targets)
-    vector, multipliers, balance = _solve(program, cone.origin / scales)
+    vector, multipliers, balance = _solve(program)
     duals = Duals(multipliers[first:] / lengths[: last - first], balance / lengths[last - first :])
     return vector * scales, multipliers[:first].clip(0, 1), duals
 
 
-def _solve(program: BarrierProgram, start: Floats) -> tuple[Floats, Floats, Floats]:
+def _solve(program: BarrierProgram) -> tuple[Floats, Floats, Floats]:
     """Return z, the rows' multipliers (zero where an inequality is slack) and the equations'."""
-    if program.matrix.size <= _TINY:
-        with suppress(SolverError):
-            return _solve_by_walk(program, start)
-    suits_barrier = DENSE < len(start) < _WIDE * program.scenarios
+    suits_barrier = DENSE < program.matrix.shape[1] < _WIDE * program.scenarios
     return _solve_by_barrier(program) if suits_barrier else _solve_by_simplex(program)
-
-
-def _solve_by_walk(program: BarrierProgram, start: Floats) -> tuple[Floats, Floats, Floats]:
-    first, last = program.scenarios, len(program.matrix)
-    rules = np.concatenate([program.matrix[first:], program.equations, -program.equations])
-    limits = np.concatenate([np.zeros(last - first), program.targets, -program.targets])
-    walk = Walk(program.matrix[:first], rules, program.bounded)
-    vector, shares, prices = walk.solve(np.zeros(first), limits, start)
-    if any_of(rules @ vector < limits - DUST):
-        raise SolverError("The walk found it cheaper to break a rule.")
-    up, down = prices[last - first :].reshape(2, -1)
-    return vector, np.concatenate([shares, prices[: last - first]]), up - down
 
 
 def _solve_by_barrier(program: BarrierProgram) -> tuple[Floats, Floats, Floats]:

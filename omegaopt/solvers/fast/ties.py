@@ -40,11 +40,16 @@ def is_pinned(
     rows = polytope.rows[priced | (polytope.row_lower == polytope.row_upper)]
     free, size = movable.nonzero()[0], largest_size(excess) or 1.0
     held = np.concatenate([polytope.block(pinned.nonzero()[0], free) / size, rows[:, free]])
-    if not 0 < len(free) <= len(held) or np.abs(excess) @ pinned > SNAP * size:
+    return bool(np.abs(excess) @ pinned <= SNAP * size) and leave_no_move(held)
+
+
+def leave_no_move(equations: Floats) -> bool:
+    """Tell whether equations of about unit size plainly fix all their variables."""
+    if not 0 < (count := equations.shape[1]) <= len(equations):
         return False
     # It factors just if the least singular value is above _FIRM, and factoring is quicker.
-    gram = held.T @ held
-    gram.flat[:: len(free) + 1] -= _FIRM**2
+    gram = equations.T @ equations
+    gram.flat[:: count + 1] -= _FIRM**2
     return bool(dpotrf(gram)[1] == 0)
 
 

@@ -3,9 +3,10 @@
 Minimise sum(max(limits - rows @ x, 0)). The sum bends wherever a row's residual is zero, so its
 least value is at a vertex, where one row for each variable is. Each step frees one of those rows
 and follows the edge, across as many bends as it pays to (Barrodale & Roberts 1973). A rule is a
-hinge too steep to be worth crossing.
+hinge too steep to be worth crossing. To minimise the sum over a linear function, each step
+subtracts that function times the ratio so far (Dinkelbach 1967).
 
-It beats HiGHS where the program is tiny, or is solved many times over from good guesses.
+It beats HiGHS where the program is small, or is solved many times over from good guesses.
 """
 
 from dataclasses import dataclass
@@ -41,11 +42,14 @@ class Walk:
     """Scenario rows, and rules @ x >= limits in rows of unit size.
 
     The first rules are bounds, on the variables that `bounded` lists. One that is tight at the
-    start must involve no other variable.
+    start must involve no other variable. For a ratio, the sum is divided by the last rule's
+    residual, which must start above zero.
     """
 
-    def __init__(self, scenarios: Floats, rules: Floats, bounded: Indices) -> None:
-        self._count, self._bounded = len(scenarios), bounded
+    def __init__(
+        self, scenarios: Floats, rules: Floats, bounded: Indices, *, is_ratio: bool = False
+    ) -> None:
+        self._count, self._bounded, self._is_ratio = len(scenarios), bounded, is_ratio
         self._rows = np.concatenate([scenarios, _STEEP * rules, 0 * rules[:1]])
 
     def solve(self, levels: Floats, limits: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
@@ -57,14 +61,20 @@ class Walk:
         limits = np.concatenate([levels, _STEEP * limits, [0]])
         residuals = rows @ point - limits
         vertex = self._first_vertex(residuals)
-        wanted = 10 * int(np.count_nonzero(vertex.basis == len(rows) - 1)) + 40
+        # The ratio depends on every row, so then all are near.
+        unplaced = int(np.count_nonzero(vertex.basis == len(rows) - 1))
+        wanted = count if self._is_ratio else 10 * unplaced + 40
         for _ in range(_MOST_ROUNDS):
             residuals[vertex.basis] = 0
             # At zero either side is right, and keeping to one stops the walk from going in circles.
             np.less(residuals, 0, out=vertex.losing, where=np.abs(residuals) > DUST)
-            falls = (vertex.losing @ rows) @ vertex.edges
+            shares = vertex.losing.astype(float)
+            if self._is_ratio:
+                if residuals[-2] <= DUST:
+                    break
+                shares[-2] = -(shares @ residuals) / residuals[-2]
+            falls = (shares @ rows) @ vertex.edges
             if all_of(np.maximum(falls, -falls - (vertex.basis < len(rows) - 1)) <= 2 * DUST):
-                shares = vertex.losing.astype(float)
                 shares[vertex.basis] = np.minimum(-falls, 1) * (falls < -DUST)
                 return point, shares[:count], _STEEP * shares[count:-1]
             self._descend(vertex, self._near(residuals, wanted), residuals, falls)
@@ -96,16 +106,23 @@ class Walk:
         # Leaving the basis then costs the other half, whichever way it goes.
         sides = vertex.losing[near] - 0.5
         sides[basis], sides[-1] = 0, 1
+        if self._is_ratio:
+            sides[-2] -= vertex.losing @ residuals / residuals[-2]
         # The empty row takes the sum of those halves and the far rows; a last column, residuals.
         whole = np.empty((len(near), len(falls) + 1), order="F")
         tableau, whole[:, -1] = whole[:, :-1], residuals[near]
         np.matmul(vertex.edges.T, self._rows[near].T, out=tableau.T)
         tableau[-1] = falls + costs - sides @ tableau
         residuals, scenarios = whole[:, -1], tableau[: near.searchsorted(self._count)].T
+        if self._is_ratio:  # Now sides @ residuals is zero just where the ratio is up to date.
+            residuals[-1] = -sides.dot(residuals)
         costs += DUST
+        last = -2 if self._is_ratio else -1
         for step in range(_STEPS_PER_VARIABLE * len(falls)):
             if step % _STALE == 0:
                 lengths = np.sqrt(np.vecdot(scenarios, scenarios) + DUST**2)
+            if self._is_ratio:
+                sides[-2] -= sides.dot(residuals) / residuals[-2]
             falls = sides.dot(tableau)
             gains = np.abs(falls) - costs
             edge = (gains / lengths).argmax()
@@ -114,7 +131,7 @@ class Walk:
             sign = 1.0 if falls[edge] > 0 else -1.0
             moves = sign * tableau[:, edge]
             bends = sides * moves
-            ahead = (bends[:-1] > DUST / 20).nonzero()[0]
+            ahead = (bends[:last] > DUST / 20).nonzero()[0]
             ahead = ahead[(residuals[ahead] / moves[ahead]).argsort()[::-1]]
             stop = np.add.accumulate(bends[ahead]).searchsorted(gain / 2)
             if stop == len(ahead):
