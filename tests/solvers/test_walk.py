@@ -98,3 +98,11 @@ def test_a_walk_that_breaks_a_rule_gives_way_to_the_other_methods(monkeypatch):
     assert walked_to_best(returns) is None
     ours, theirs = (oo.optimize(returns, oo.Omega(), engine=name) for name in ("fast", "cvxpy"))
     assert ours.value == pytest.approx(theirs.value, rel=1e-8)
+
+
+def test_the_walk_does_not_chase_the_rounding_between_twins():
+    returns = factor_returns(60, 2, seed=2)
+    noise = np.random.default_rng(0).normal(5e-13, 1e-12, 60)
+    rules = [oo.Bounds(-1, 1), oo.Budget(0)]
+    twins = oo.optimize(returns.assign(twin=returns.iloc[:, 0] + noise), oo.Omega(), rules)
+    assert twins.value == pytest.approx(oo.optimize(returns, oo.Omega(), rules).value, rel=1e-7)

@@ -27,6 +27,8 @@ _EXACT = 10 * ROUNDING
 _MOST_WALKS, _NEXT_IN_LINE = 6, 6
 #: The same for cells x variables on the way to the best ratio, which takes a step or two for each.
 _MOST_WORK = 800_000
+#: A mean excess under this share of the largest mean may be a hedge that leaves only rounding.
+_FAINT_GAIN = 1e-6
 #: A row or bound with a lower price than this may take part in a tie.
 _LEVEL = 1e-6
 
@@ -107,14 +109,14 @@ class LeastLoss:
         count, self._limits[-1] = len(self._problem.returns), self._par
         point, prices = self._walk(start, self._polytope.movable.nonzero()[0], is_ratio=True)
         falls, shortfalls = prices @ self._rows, self._limits - self._rows @ point
-        loss, bound = np.maximum(shortfalls[:count], 0).sum(), None
+        loss, gain, bound = np.maximum(shortfalls[:count], 0).sum(), -shortfalls[-1], None
         # The last price is the ratio, so the loss less that many gains is zero at best.
-        gap = loss + prices[-1] * shortfalls[-1] - self._least(point, prices, falls, shortfalls)
+        gap = loss - prices[-1] * gain - self._least(point, prices, falls, shortfalls)
         allowed, breach = OPTIMALITY / 2 * loss, shortfalls[count:].max()
-        if not (gap <= allowed + DUST and breach <= SNAP):
-            raise SolverError("The walk ended short of the best, or broke a rule.")
+        if not (gap <= allowed + DUST and breach <= SNAP and gain > _FAINT_GAIN):
+            raise SolverError("The walk's answer could not be proved.")
         if gap < allowed and breach <= ROUNDING and self._is_alone(point, prices, falls):
-            bound = -shortfalls[-1] * self._size / (self._unit * (loss - max(gap, 0.0)))
+            bound = gain * self._size / (self._unit * (loss - max(gap, 0.0)))
         return Walked(point, prices[:count] * self._problem.probabilities, bound)
 
     def _is_alone(self, point: Floats, prices: Floats, falls: Floats) -> bool:
