@@ -201,8 +201,9 @@ class Polytope:
         misses = np.where(at_floor, to_floor, to_cap)[active]
         if tight is not None:
             misses = np.append(misses, tight[1] - tight[0] @ point)
-        worst = largest_size(misses)
-        if not (worst > ROUNDING / 100 and (free := self.interior(point)).any()):
+        # Further equations may have tiny terms, as in a portfolio that is nearly all cash.
+        worst, negligible = largest_size(misses), ROUNDING / 100 * (tight is None)
+        if not (worst > negligible and (free := self.interior(point)).any()):
             return point
         rows = self.rows[active] if tight is None else np.vstack([self.rows[active], tight[0]])
         move = np.linalg.lstsq(rows[:, free], misses, rcond=_DEPENDENT)[0]

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linprog
 
 import omegaopt as oo
 from tests.support import factor_returns
@@ -154,6 +155,17 @@ def test_degenerate_columns_solve(kind, engine):
     padded = returns.assign(twin=returns["A0"], constant=-0.001)
     assert oo.optimize(padded, kind(), engine=engine).value == pytest.approx(alone, rel=1e-7)
     assert oo.optimize(returns[["A0"]], kind(), engine=engine).weights.tolist() == [1]
+
+
+@pytest.mark.parametrize("seed", [0, 1, 8])
+def test_cash_barely_above_the_threshold_takes_the_shares_that_it_can_cover(seed, engine):
+    shares, rate = factor_returns(300, 3, seed=seed), 4e-7
+    with pytest.warns(oo.OverfittingWarning):
+        best = oo.optimize(shares.assign(cash=rate), oo.Omega(), engine=engine)
+    # The same program, with cash that pays one and no budget, is well scaled.
+    covered = linprog(-shares.mean(), A_ub=-shares, b_ub=np.ones(300)).x
+    assert (best.engine, best.regime) == (engine, "no_downside")
+    np.testing.assert_allclose(best.weights[:3] / best.weights["cash"], rate * covered, atol=1e-12)
 
 
 @ratios

@@ -100,8 +100,9 @@ class FastEngine(Engine):
             raise SolverError("Its answer fell below the threshold.")
         slope = loss.derivatives(excess)[0] if duals is None else -loss.scale * duals
         sample = SampleExcess(excess, problem.probabilities)
+        if (value := float(goal.value(sample))) == np.inf:
+            raise SolverError("Its answer has no risk, but may not have the highest such mean.")
         direction, offset, _ = goal.tangent(sample, loss, slope)
-        value = float(goal.value(sample))
         weights = polytope.weights(point)
         allowed = OPTIMALITY * abs(value) + np.abs(direction).sum() * problem.noise(weights)
         gains = polytope.gradient(direction)
