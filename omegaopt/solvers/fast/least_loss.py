@@ -20,13 +20,13 @@ from omegaopt.tolerances import DUST, OPTIMALITY, ROUNDING, SNAP
 
 #: Beyond these, Newton's method on a working set is quicker. Cells are scenarios x variables.
 _MOST_VARIABLES, _MOST_SCENARIOS, _MOST_CELLS = 100, 6000, 250_000
+#: The same for cells x variables on the way to the best ratio, which takes a step or two for each.
+_MOST_WORK = 800_000
 #: If the mean has a lower price than this, portfolios with a higher one may tie.
 _LEAST_PRICE = 1e-8
 #: A point that moving onto its bounds took further than this off a rule needs a whole solve.
 _EXACT = 10 * ROUNDING
 _MOST_WALKS, _NEXT_IN_LINE = 6, 6
-#: The same for cells x variables on the way to the best ratio, which takes a step or two for each.
-_MOST_WORK = 800_000
 #: A mean excess under this share of the largest mean may be a hedge that leaves only rounding.
 _FAINT_GAIN = 1e-6
 #: A row or bound with a lower price than this may take part in a tie.
