@@ -5,10 +5,7 @@ there are none; where there are (cash at the threshold, more assets than scenari
 linear program picks the best of them.
 """
 
-from contextlib import suppress
-
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
 from omegaopt.arrays import Floats, Indices, Mask, largest_size
 from omegaopt.errors import SolverError
@@ -50,7 +47,16 @@ def leave_no_move(equations: Floats) -> bool:
     # It factors just if the least singular value is above _FIRM, and factoring is quicker.
     gram = equations.T @ equations
     gram.flat[:: count + 1] -= _FIRM**2
-    return bool(dpotrf(gram)[1] == 0)
+    return _factors(gram)
+
+
+def _factors(gram: Floats) -> bool:
+    # SciPy's factoring starts threads of its own, which fight NumPy's and slow the next solve too.
+    try:
+        np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def highest_mean_among_ties(
@@ -111,8 +117,7 @@ def _flat_directions(
     lengths = np.einsum("ij,ij->i", equations, equations)
     whole = gram + (equations.T / np.where(lengths > 0, lengths, 1)) @ equations
     whole.flat[:: cone.width + 1] -= 100 * _FLAT
-    with suppress(np.linalg.LinAlgError):  # Factoring is the quick way to see that there are none.
-        np.linalg.cholesky(whole)
+    if _factors(whole):  # That is the quick way to see that there are none.
         return whole[:, :0]
     basis = Equations(equations, tolerance=FEASIBILITY).null_space
     values, vectors = np.linalg.eigh(basis.T @ gram @ basis)
