@@ -23,7 +23,13 @@ def omega_by_linprog(excess, lower, upper):
 
 @pytest.mark.parametrize(
     ("rows", "assets", "lower", "upper"),
-    [(20_000, 12, 0, 1), (600, 300, 0, 1), (500, 80, -0.1, 0.1), (900, 160, -0.02, 0.03)],
+    [
+        (20_000, 12, 0, 1),
+        (600, 300, 0, 1),
+        (500, 80, -0.1, 0.1),
+        (900, 160, -0.02, 0.03),
+        (700, 230, -0.01, 0.02),
+    ],
 )
 def test_omega_matches_the_whole_linear_program(rows, assets, lower, upper):
     returns = factor_returns(rows, assets, mean=0.002)

@@ -72,7 +72,7 @@ class _Newton:
 
     def __init__(self, program: BarrierProgram, state: State) -> None:
         self._program, self._state, size = program, state, len(program.matrix)
-        misses = program.matrix @ state.vector - state.primal[:size]
+        misses = program.levels(state.vector) - state.primal[:size]
         misses[: program.scenarios] += state.primal[size:]
         for row, rows in enumerate(program.sums, program.first_sum):
             misses[row] -= state.primal[size:][rows].sum()
@@ -145,7 +145,7 @@ class _Newton:
     def _pull(self, state: State) -> Floats:
         """Return the sum of each row times its multiplier."""
         program = self._program
-        pull = state.dual[: len(program.matrix)] @ program.matrix
+        pull = program.total(state.dual[: len(program.matrix)])
         return (
             pull + state.balance @ program.equations + sum(map(np.dot, state.duals, program.cones))
         )
@@ -158,14 +158,14 @@ class _Newton:
         for row, rows in enumerate(program.sums, first_sum):
             shift[row] += shares[size:][rows].sum() + self._shares[rows] @ shift[rows]
         pushes = self._weights * shift
-        target = misses.dual + pushes[:first_sum] @ program.matrix[:first_sum]
+        target = misses.dual + program.total(pushes[:first_sum])
         if program.sums:
             target += pushes[first_sum:] @ self._sum_rows
         cones = list(zip(program.cones, self.scalings, cone_shares, misses.cones, strict=True))
         for cone, scaling, share, miss in cones:
             target += scaling.weigh(share - miss) @ cone
         move, balance = self._system.solve(target, misses.drift)
-        change = pushes - self._weights * (program.matrix @ move)
+        change = pushes - self._weights * program.levels(move)
         distances = -change[:count]
         for row, rows in enumerate(program.sums, first_sum):
             change[row] = pushes[row] - self._weights[row] * (

@@ -18,6 +18,8 @@ _LIGHT_ROW = 1e-5
 #: Shares of its diagonal added in turn, until the Gram matrix factors.
 _RIDGES = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 _TINY = 1e-100
+#: Once the bounds' rows hold this many numbers, it pays to skip their zeros.
+_SPARSE = 100_000
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,26 @@ class BarrierProgram:
     def signed_grams(self) -> list[Floats]:
         """Each cone's Gram matrix, with its first row counted minus."""
         return [cone[1:].T @ cone[1:] - np.outer(cone[0], cone[0]) for cone in self.cones]
+
+    def levels(self, vector: Floats) -> Floats:
+        """Return matrix @ vector."""
+        if len(self.bounded) * len(vector) < _SPARSE:
+            return self.matrix @ vector
+        first, last = self.scenarios, self.scenarios + len(self.bounded)
+        own, slack = self._bounds
+        bounds = own * vector[self.bounded] + slack * vector[-1]
+        return np.concatenate([self.matrix[:first] @ vector, bounds, self.matrix[last:] @ vector])
+
+    def total(self, by_row: Floats) -> Floats:
+        """Return by_row @ matrix, over as many of the first rows as it has numbers."""
+        matrix = self.matrix[: len(by_row)]
+        if len(self.bounded) * (width := matrix.shape[1]) < _SPARSE:
+            return by_row @ matrix
+        first, last = self.scenarios, self.scenarios + len(self.bounded)
+        own, slack = self._bounds
+        total = by_row[:first] @ matrix[:first] + by_row[last:] @ matrix[last:]
+        total[-1] += by_row[first:last] @ slack
+        return total + np.bincount(self.bounded, by_row[first:last] * own, width)
 
     def gram(self, weights: Floats, *, rough: bool) -> Floats:
         """Return matrix' diag(weights) matrix without the sums' rows, closely enough for a step."""
