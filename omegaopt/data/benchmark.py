@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats
-from omegaopt.data.by_asset import as_mapping
+from omegaopt.data.by_asset import as_mapping, warn_if_in_percent
 from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.table import align, as_series
@@ -43,7 +43,8 @@ def benchmark_returns(benchmark: Benchmark, panel: Panel, what: str) -> Floats:
         returns = panel.carried(returns)
     else:
         weights = as_mapping(benchmark, what)
-        returns = panel.values @ panel.spread(weights, what)
+        warn_if_in_percent(by_asset := panel.spread(weights, what), what)
+        returns = panel.values @ by_asset
         if dropped := [name for name in weights if weights[name] and name not in panel.assets]:
             raise InputError(
                 f"{what} holds {list_labels(dropped)}, dropped for missing data; "

@@ -186,3 +186,9 @@ def test_a_tracked_benchmark_in_percent_is_reported():
     returns, market = oo.datasets.stocks(), oo.datasets.benchmarks().iloc[:, 0]
     with pytest.warns(oo.DataWarning, match="percentages"):
         oo.optimize(returns, oo.Omega(), [oo.TrackingError(100 * market, 50)])
+
+
+def test_a_benchmark_of_weights_in_percent_is_warned_of():
+    rules = [oo.TrackingError({"AAPL": 60, "IBM": 40}, 50)]
+    with pytest.warns(oo.DataWarning, match="come to 10000% of wealth"):
+        oo.optimize(oo.datasets.stocks(), oo.Omega(), rules)
