@@ -97,7 +97,8 @@ class CustomRule(Rule):
         except Exception as error:
             raise InputError(
                 f"{self.name} raised {type(error).__name__} ({error}); it gets a cvxpy variable "
-                f"of {weights.size} weights, indexed by position."
+                f"of {weights.size} weights, indexed by position, and any second argument gets "
+                "the returns as a DataFrame."
             ) from error
         constraints = list(stated) if isinstance(stated, list | tuple) else [stated]
         for position, rule in enumerate(constraints, start=1):
