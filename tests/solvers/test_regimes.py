@@ -178,3 +178,11 @@ def test_cash_like_funds_beside_shares(kind, engine):
     # At a zero threshold, scaling a column changes the weights but not the best ratio.
     rescaled = oo.optimize(returns.join(funds * 200), kind(), engine=engine)
     assert best.value == pytest.approx(rescaled.value, rel=1e-7)
+
+
+def test_cash_barely_above_the_threshold_has_no_downside(engine):
+    returns = oo.datasets.stocks().iloc[:12].assign(cash=0.002 + 1e-9)
+    with pytest.warns(oo.OverfittingWarning):
+        best = oo.optimize(returns, oo.Omega(0.002), engine=engine)
+    assert (best.regime, best.value) == ("no_downside", np.inf)
+    assert best.returns.min() >= 0.002

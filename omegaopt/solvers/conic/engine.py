@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from omegaopt.arrays import Floats
 from omegaopt.data.memory import check_fits
 from omegaopt.errors import SolverError, UnboundedError
-from omegaopt.formulations.base.goal import ConvexGoal, RiskGoal
+from omegaopt.formulations.base.goal import ConvexGoal, Regime, RiskGoal
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
 from omegaopt.formulations.base.program import Program
@@ -99,7 +99,9 @@ class CvxpyEngine(Engine):
             weights = self.best_among_ties(goal, weights)
         self.check_size(weights)
         value = float(goal.value(self.problem.sample(weights)))
-        return Solution(weights, value + goal.sense * ACCURACY * abs(value))
+        # Gains too faint for the linear program to see can leave the answer without risk.
+        regime: Regime = "no_downside" if goal.is_ratio and value == np.inf else "normal"
+        return Solution(weights, value + goal.sense * ACCURACY * abs(value), regime)
 
     def ascend(self, goal: RiskGoal, weights: Floats, radius: float) -> Floats:
         """Improve a ratio by Dinkelbach's iteration, in the original weights, until it stops."""
