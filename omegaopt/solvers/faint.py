@@ -67,7 +67,7 @@ def rescale_faint_columns(problem: Problem) -> Rescaled | None:
 def solve_with_rescaled(
     problem: Problem, rescaled: Rescaled, goal: Goal, solve: Callable[[Problem], Solution]
 ) -> Solution:
-    """Return the better of the plain and the rescaled answer, under the rescaled bound."""
+    """Return the better of the plain and the rescaled answer, under a bound that sees both."""
     relaxed = solve(rescaled.problem)
     if relaxed.regime == "below_threshold":  # Listing vertices does not mind their size.
         return solve(problem)
@@ -76,11 +76,23 @@ def solve_with_rescaled(
     size = weights.sum() / budget if budget else np.abs(weights).sum()
     if size > 0 and problem.allows(weights := weights / size):
         found.append(replace(relaxed, weights=weights))
+    plain = None
     with suppress(*[SolverError] * len(found)):
-        found.insert(0, solve(problem))
+        found.insert(0, plain := solve(problem))
     ranks = [float(goal.rank(problem.sample(one.weights))) for one in found]
     # The plain answer has broken any tie by the true mean, so it stays unless it is beaten.
     best = found[0] if ranks[0] >= min(ranks[-1], ranks[-1] * (1 - OPTIMALITY / 2)) else found[-1]
     value = float(goal.value(problem.sample(best.weights)))
-    proved = value >= relaxed.bound * (1 - OPTIMALITY)
-    return replace(best, bound=relaxed.bound, proved=proved)
+    is_plain = best is plain and best.proved and best.regime == "normal"
+    # The conversion is good to first order, so a gap that it leaves wide is no bound.
+    if is_plain and (gap := _magnified_gap(problem, rescaled, best, value)) <= OPTIMALITY * value:
+        return replace(best, bound=value + gap)
+    return replace(best, bound=relaxed.bound, proved=value >= relaxed.bound * (1 - OPTIMALITY))
+
+
+def _magnified_gap(problem: Problem, rescaled: Rescaled, plain: Solution, value: float) -> float:
+    """Convert a gap, proved at the answer's own size, to the size of the faintest column."""
+    sizes = rescaled.sizes * (problem.probabilities @ np.abs(rescaled.problem.returns))
+    size = problem.probabilities @ np.abs(problem.excess(plain.weights))
+    gap = max(plain.bound - value, 0) * size + (1 + value) * problem.noise(plain.weights)
+    return float(gap / sizes[sizes > 0].min())

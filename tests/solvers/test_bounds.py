@@ -4,6 +4,7 @@ import itertools
 import os
 import time
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -37,6 +38,13 @@ def worst_omega(returns, groups, weights):
     excess = returns @ weights.T
     omegas = [oo.measures.omega(excess[groups == group]) for group in set(groups)]
     return np.fmin.reduce(omegas).max()
+
+
+def omega_by_linear_program(excess):
+    """Charnes and Cooper's program, for weights from -1 to 1 that sum to 1."""
+    scaled = cp.Variable(excess.shape[1])
+    rules = [cp.sum(cp.neg(excess.to_numpy() @ scaled)) <= 1, cp.abs(scaled) <= cp.sum(scaled)]
+    return 1 + cp.Problem(cp.Maximize(excess.sum().to_numpy() @ scaled), rules).solve("HIGHS")
 
 
 def test_a_worst_case_group_of_zeros_does_not_count():
@@ -95,6 +103,13 @@ def test_a_tiny_column_about_the_threshold_and_one_that_a_cap_keeps_small():
     capped = oo.optimize(returns, oo.Omega(0.004), [oo.Bounds(upper={"c": 0.5})])
     assert capped.status == "optimal"
     assert capped.value == pytest.approx(oo.optimize(STOCKS, oo.Omega(0.004)).value, rel=1e-5)
+
+
+def test_cash_just_below_the_threshold_leaves_the_answer_proved():
+    returns, rules = STOCKS.assign(cash=0.00199), [oo.Bounds(-1, 1)]
+    best = oo.optimize(returns, oo.Omega(0.002), rules)
+    assert best.status == "optimal"
+    assert best.value == pytest.approx(omega_by_linear_program(returns - 0.002), rel=1e-7)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
