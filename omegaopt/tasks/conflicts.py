@@ -1,10 +1,8 @@
 """Explain why no portfolio exists: which constraints conflict, and what limit would work."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,14 +19,18 @@ from omegaopt.constraints import (
 from omegaopt.data.threshold import Annual
 from omegaopt.errors import InfeasibleError
 from omegaopt.formulations.base.problem import Rules
-from omegaopt.tolerances import ROUNDING
 from omegaopt.wording import share
 
-#: A limit that works is found to this share, which is well within the four digits shown.
-_CLOSENESS = 1e-6
 #: A limit this near zero is suggested as zero.
 _ZERO = 1e-8
 _TOTAL_LOSS = -0.999
+
+
+class _Remedy(NamedTuple):
+    """A limit that works, and whether the next one nearer is known to fail."""
+
+    limit: float
+    is_nearest: bool
 
 
 @dataclass(frozen=True)
@@ -102,43 +104,46 @@ class ConflictFinder:
             for lever in rule._levers:
                 if getattr(ranged, lever.field) is None:
                     continue
-                limit = self._nearest(ranged, lever, others)
-                if limit is not None:
-                    yield _advise(rule, lever, limit, alone=len(conflict) == 1)
+                if remedy := self._nearest(ranged, lever, others):
+                    advice = _advise(rule, lever, remedy.limit, alone=len(conflict) == 1)
+                    yield advice + ("" if remedy.is_nearest else " (a smaller change may do)")
 
-    def _nearest(self, rule: Constraint, lever: Lever, others: list[Constraint]) -> float | None:
+    def _nearest(self, rule: Constraint, lever: Lever, others: list[Constraint]) -> _Remedy | None:
         """Find the nearest limit that works, to four digits; for a mapping, the common change."""
         field, direction = lever.field, lever.loosens
         given = stated = getattr(rule, field)
         if isinstance(stated, Annual) and isinstance(given := stated.rate, pd.Series):
             return None
 
-        def works(limit: float) -> bool:
+        def works(limit: float) -> bool | None:
             moved: Any = limit
             if isinstance(given, Mapping):
                 moved = {key: None if old is None else old + limit for key, old in given.items()}
             elif isinstance(stated, Annual):
                 moved = replace(stated, rate=max(limit, _TOTAL_LOSS))
-            return bool(self.is_feasible([replace(rule, **{field: moved}), *others]))
+            return self.is_feasible([replace(rule, **{field: moved}), *others])
 
-        if lever.whole:
-            counts = range(given + 1, len(self.assets) + 1)
-            first = bisect_left(counts, True, key=works)
-            return counts[first] if first < len(counts) else None
-        failing = 0.0 if isinstance(given, Mapping) else given
-        working = failing + direction * 100 * max(abs(failing), 1)
-        if lever.loosest is not None:
-            working = lever.loosest
+        failing: float = 0.0 if isinstance(given, Mapping) else given
+        working = len(self.assets) if lever.whole else lever.loosest
+        if working is None:
+            working = failing + direction * 100 * max(abs(failing), 1)
         if not works(working):
             return None
-        while abs(working - failing) > _CLOSENESS * abs(working) + 10 * ROUNDING:
-            middle = (working + failing) / 2
-            working, failing = (middle, failing) if works(middle) else (working, middle)
-        outward = ROUND_CEILING if direction > 0 else ROUND_FLOOR
-        rounded = float(Context(4, outward).create_decimal(working))
-        # A round limit such as 25% would otherwise show as 25.01%.
-        nearest = float(f"{working:.4g}") if abs(working) > _ZERO else 0.0
-        return nearest if nearest != given and works(nearest) else rounded
+        is_nearest = True
+        while (middle := _between(failing, working, whole=lever.whole)) not in (failing, working):
+            if verdict := works(middle):
+                working = middle
+            else:
+                failing, is_nearest = middle, verdict is False
+        return _Remedy(working, is_nearest)
+
+
+def _between(one: float, other: float, *, whole: bool) -> float:
+    """Return the limit nearest the middle of those that a message can show."""
+    middle = (one + other) / 2
+    if whole:
+        return int(middle)
+    return float(f"{middle:.4g}") if abs(middle) > _ZERO else 0.0
 
 
 def _irreducible(
