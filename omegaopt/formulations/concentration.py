@@ -12,6 +12,7 @@ from omegaopt.arrays import Floats
 from omegaopt.formulations.base.limits import ConeCap
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.slopes import Slope
+from omegaopt.tolerances import CURVED_FEASIBILITY
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class NormCap(ConeCap):
 
     def level(self, market: Market, weights: Floats) -> float:
         return float(np.linalg.norm(weights))
+
+    def fewest_assets(self, budget: float) -> float:
+        return (budget / (self.limit * (1 + CURVED_FEASIBILITY))) ** 2
 
     def reading(self, market: Market, weights: Floats) -> float:
         return 1 / float(weights @ weights) if weights.any() else np.inf

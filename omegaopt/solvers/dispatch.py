@@ -3,9 +3,6 @@
 import time
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-
-import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError, UnboundedError
@@ -30,10 +27,12 @@ def solve(
         return solve_continuous(problem, goal, settings, start)
     deadline = time.monotonic() + settings.time_limit
     brief = settings.within(settings.time_limit / 5)
-    seeds = [solve(problem, relative, brief) for relative in goal.relatives()]
+    seeds: list[Solution] = []
+    with suppress(SolverError):  # The search proper has longer to find a portfolio.
+        seeds.extend(solve(problem, relative, brief) for relative in goal.relatives())
     search = IntegerSearch(problem, goal, settings.within(deadline - time.monotonic()))
     for seed in seeds:
-        search.offer(replace(seed, bound=-np.inf))
+        search.borrow(seed)
     return search.run(start)
 
 
@@ -56,9 +55,9 @@ def _find_any(problem: Problem) -> Floats:
     if problem.rules.are_refinable:
         with suppress(SolverError):
             engine = fast_engine(problem, HIGHEST_MEAN)
-            return next(engine.widening(partial(engine.highest, None)))
+            return next(engine.widening(engine.any_allowed))
     engine = CvxpyEngine(problem)
-    return next(engine.widening(partial(engine.highest, None)))
+    return next(engine.widening(engine.any_allowed))
 
 
 def _boxed(problem: Problem) -> Problem:

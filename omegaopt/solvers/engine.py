@@ -77,6 +77,10 @@ class Engine(ABC):
     def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
         """Solve a goal, given feasible weights `top` that beat the threshold if it is a ratio."""
 
+    def any_allowed(self, radius: float) -> Floats:
+        """Return some weights that keep the rules."""
+        return self.highest(None, radius)
+
     def best_if_convex(self, goal: ConvexGoal, start: Floats | None) -> Solution | None:
         """Solve a goal; None if it is a ratio and no allowed mean beats the threshold."""
         problem = self.problem

@@ -26,7 +26,7 @@ from omegaopt.errors import (
     UnboundedError,
     warn,
 )
-from omegaopt.formulations.base.goal import HIGHEST_MEAN, ConvexGoal, Ratio, RiskGoal
+from omegaopt.formulations.base.goal import HIGHEST_MEAN, NonconvexGoal, Ratio, RiskGoal
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
 from omegaopt.messages import mention
@@ -98,7 +98,7 @@ class Task:
         if thorough and is_open and isinstance(goal, Ratio):
             found = tightened(problem, goal, found, deadline)
         portfolio = task._describe(objective, found)
-        is_cut_short = is_open and problem.rules.is_integer and isinstance(goal, ConvexGoal)
+        is_cut_short = is_open and problem.rules.is_integer and not isinstance(goal, NonconvexGoal)
         if not quiet:
             warn_of_regime(portfolio.regime, is_sure=not (is_cut_short and found.bound > goal.par))
         return portfolio

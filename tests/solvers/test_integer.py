@@ -1,15 +1,21 @@
 """`MaxAssets` and `MinPosition`, against trying every choice of assets."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import omegaopt as oo
 from omegaopt.solvers.search import integer
+from omegaopt.solvers.search.branching import Node
+from omegaopt.solvers.search.continuous import solve_continuous
+from omegaopt.solvers.search.forward import build_up
+from omegaopt.solvers.settings import SolverSettings
 from tests.support import factor_returns, shared_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
+UNHURRIED = SolverSettings("auto", 120)
 OBJECTIVES = [
     *(kind(0.002) for kind in (oo.Omega, oo.Sortino, oo.Kappa, oo.Stutzer, oo.Sharpe)),
     *(oo.MinShortfall(0.002), oo.MinVariance(), oo.MeanVariance(30)),
@@ -143,3 +149,33 @@ def test_dust_on_an_excluded_asset_does_not_stall_the_search():
         best = oo.optimize(returns, objective, rules)
         assert best.status == "optimal"
         assert (best.weights[best.weights != 0].abs() >= 0.25).all()
+
+
+def least_tracking_error(returns, index, count):
+    rules = [oo.MaxAssets(count), oo.TrackingError(index, 1)]
+    problem = oo.optimization.prepare(returns, 0.0, rules, {}).problem
+    least = problem.rules.curved[0].as_goal()
+    return replace(problem.without_curved_rules(), threshold=least.threshold), least.goal
+
+
+def test_forward_selection_finds_the_members_of_an_index():
+    returns, members = factor_returns(200, 40, seed=3), ["A3", "A11", "A17", "A29", "A36"]
+    problem, goal = least_tracking_error(returns, returns[members].mean(axis=1), 5)
+    root = Node.root(problem.rules)
+
+    def best_among(assets):
+        return solve_continuous(root.among(assets).relax(problem), goal, UNHURRIED)
+
+    sizes = list(build_up(problem, goal, best_among))
+    assert [np.count_nonzero(one.weights) for one in sizes] == [1, 2, 3, 4, 5]
+    assert sizes[-1].weights == pytest.approx(returns.columns.isin(members) / 5, abs=1e-6)
+
+
+def test_a_tracking_limit_that_is_easy_to_meet_takes_few_nodes():
+    returns = oo.read_returns(shared_path("data/bruni_nasdaq100.csv.gz"))
+    index = returns.mean(axis=1)
+    search = integer.IntegerSearch(*least_tracking_error(returns, index, 10), UNHURRIED)
+    weights = search.run(enough=lambda weights: (returns @ weights - index).std() <= 0.0083).weights
+    assert np.count_nonzero(weights) <= 10
+    assert (returns @ weights - index).std() <= 0.0083
+    assert search._solved < 200

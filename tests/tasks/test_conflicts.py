@@ -3,6 +3,7 @@ import re
 import pytest
 
 import omegaopt as oo
+from omegaopt.solvers.dispatch import is_feasible
 from tests.support import factor_returns
 
 
@@ -73,3 +74,19 @@ def test_a_custom_rule_on_the_returns_fails_in_a_backtest_as_a_built_in_one_does
         for rule in (oo.MinReturn(0.2), custom)
     )
     assert own["event"].tolist() == built_in["event"].tolist() == ["failed"] * 2
+
+
+def test_too_few_assets_for_the_effective_number():
+    message = str(refusal([oo.MinEffectiveAssets(4), oo.MaxAssets(3)], assets=20))
+    assert "MinEffectiveAssets to at most 3," in message
+    assert message.endswith("MaxAssets to at least 4.")
+
+
+def test_a_limit_beside_an_unsettled_one_is_not_called_the_nearest(monkeypatch):
+    def unsure_of_four(problem, settings):
+        return None if problem.rules.max_assets == 4 else is_feasible(problem, settings)
+
+    monkeypatch.setattr("omegaopt.tasks.task.is_feasible", unsure_of_four)
+    message = str(refusal([oo.Bounds(0, 0.2), oo.MaxAssets(3)]))
+    assert "MaxAssets to at least 5 (a smaller change may do)" in message
+    assert message.count("smaller change") == 1

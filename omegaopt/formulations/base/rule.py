@@ -66,6 +66,10 @@ class Rule(ABC):
         """Return the rule as something to minimise, which helps a search to satisfy it."""
         return None
 
+    def fewest_assets(self, budget: float) -> float:
+        """Return how many assets it plainly takes to invest this much and keep the rule."""
+        return 0
+
     def reading(self, market: Market, weights: Floats) -> float:
         """Return the figure that the constraint limits, per period; NaN if there is no one such."""
         return np.nan

@@ -118,7 +118,14 @@ class CurvedEngine(Engine):
             return weights, both.at(problem.net(weights), weights) - fall
         raise SolverError("The interior point method could not keep to the limits.")
 
-    def any_allowed(self, centre: Floats) -> Floats:
+    def any_allowed(self, radius: float) -> Floats:
+        """Return some weights that keep the rules. The least breach takes one program to settle."""
+        if self.problem.allows(centre := self._linear.highest(None, radius)):
+            return centre
+        weights = self._safest(self.polytope.within(radius), centre)
+        return self.highest(None, radius) if weights is None else weights
+
+    def allowed_near(self, centre: Floats) -> Floats:
         """Return weights that keep to the limits, given some that keep to the linear rules."""
         if (weights := self._safest(self.polytope, centre)) is None:
             raise breach_error(self.name)

@@ -54,6 +54,10 @@ class RefiningEngine(Engine):
         """Maximise by_scenario @ excess, or with None the floor's level, keeping to the floor."""
         return self._refining(lambda: self._inner().highest_above(by_scenario, floor, radius))
 
+    def any_allowed(self, radius: float) -> Floats:
+        """Return some weights that keep the rules."""
+        return self._refining(lambda: self._inner().any_allowed(radius))
+
     def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
         """Solve a goal, or raise `SolverError` if the answer cannot be proved optimal."""
         if solution := self.best_if_convex(goal, start):
@@ -102,7 +106,7 @@ class RefiningEngine(Engine):
 
     def only_portfolio(self, free: Floats) -> Floats | None:
         """Return the safest weights, if the limits leave no room to move towards `free` ones."""
-        safest = self._refining(lambda: CurvedEngine(self._relaxed).any_allowed(free))
+        safest = self._refining(lambda: CurvedEngine(self._relaxed).allowed_near(free))
         step = self._furthest_allowed(safest, free) - safest
         return safest if np.abs(step).max() <= _NO_ROOM * np.abs(free - safest).max() else None
 

@@ -15,7 +15,6 @@ from omegaopt.formulations.base.spread import rank_of
 from omegaopt.solvers.conic.engine import CvxpyEngine
 from omegaopt.solvers.convex import checked, solve_convex, suits_fast_engine
 from omegaopt.solvers.faint import rescale_faint_columns, solve_with_rescaled
-from omegaopt.solvers.fast.engine import FastEngine
 from omegaopt.solvers.fast.refining import RefiningEngine
 from omegaopt.solvers.regimes.no_downside import best_riskless
 from omegaopt.solvers.search.multistart import best_of_many
@@ -57,10 +56,11 @@ def _solve_by_class(
 
 def _ascend_fast(problem: Problem, goal: QuasiconcaveGoal, settings: SolverSettings) -> Solution:
     """Solve the usual case: above the threshold, with some risk, and with no stall or tie."""
-    start = FastEngine(problem.without_curved_rules()).best_if_convex(goal.relatives()[0], None)
+    engine = RefiningEngine(problem)  # It keeps the limits that the start runs into.
+    start = engine.best_if_convex(goal.relatives()[0], None)
     if start is None or start.regime != "normal" or goal.can_stall(problem):
         raise SolverError("This regime is for the cvxpy engine.")
-    best = RefiningEngine(problem).ascend(goal, start.weights)
+    best = engine.ascend(goal, start.weights)
     columns = problem.returns - np.reshape(problem.threshold, (-1, 1)) / (problem.rules.budget or 1)
     if not problem.rules.budget or rank_of(columns) < len(columns.T):
         tied = CvxpyEngine(problem, settings.deadline).best_among_ties(goal, best.weights)

@@ -19,8 +19,10 @@ from omegaopt.formulations.base.rule import LeastLevel
 from omegaopt.messages import SIZE_LIMITS
 from omegaopt.solvers.conic.mixed import select
 from omegaopt.solvers.polytope import Polytope
+from omegaopt.solvers.regimes.no_downside import regime_at
 from omegaopt.solvers.search.branching import Node
 from omegaopt.solvers.search.continuous import solve_continuous
+from omegaopt.solvers.search.forward import build_up
 from omegaopt.solvers.settings import SolverSettings
 from omegaopt.tolerances import OPTIMALITY, ROUNDING
 
@@ -67,6 +69,7 @@ class IntegerSearch:
         self._unproved: list[Solution] = []
         self._order = itertools.count()
         self._solved = 0
+        self._enough: Callable[[Floats], bool] | None = None
         #: Exchanges tried since the best portfolio last changed.
         self._fruitless = 0
         self._rng = np.random.default_rng(0)
@@ -78,25 +81,42 @@ class IntegerSearch:
         if better and self._problem.allows(solution.weights):
             self._best, self._merit, self._fruitless = solution, merit, 0
 
+    def borrow(self, other: Solution) -> None:
+        """Offer the answer to another goal, which proves nothing about this one."""
+        goal = self._goal
+        regime = regime_at(self._problem, goal, other.weights) if goal.is_ratio else "normal"
+        self.offer(replace(other, bound=-goal.sense * np.inf, regime=regime))
+
     def run(
         self, start: Floats | None = None, enough: Callable[[Floats], bool] | None = None
     ) -> Solution:
         """Search until the best portfolio is proved, time is up, or one is good `enough`."""
-        if self._root.places_left < 0:
+        rules, self._enough = self._problem.rules, enough
+        fewest = max((rule.fewest_assets(rules.budget or 0.0) for rule in rules), default=0)
+        if self._root.places_left < 0 or fewest > rules.max_assets:
             raise NoPortfolioError
         patient = self._settings.within(self._settings.time_limit / 4)
-        relaxed = solve_continuous(self._root.relax(self._problem), self._goal, patient, start)
+        if self._best is not None:
+            patient = replace(patient, deadline=self._deadline + _GRACE)
+        try:
+            relaxed = solve_continuous(self._root.relax(self._problem), self._goal, patient, start)
+        except TimeIsUpError:
+            if self._best is None:
+                raise
+            return replace(self._best, bound=self._goal.sense * np.inf, proved=False)
         self._push(self._root, relaxed)
         try:
             if start is not None and self._problem.allows(start):
                 self._try(np.sign(start))
-            for rule in self._problem.rules.curved:
+            for rule in rules.curved:
                 if self._best is None and (least := rule.as_goal()):
                     self._find_within(least)
             self._thin_out(relaxed)
+            if self._wants_more and rules.max_assets < len(relaxed.weights):
+                self._build_up()
             if self._suits_milp(relaxed) and self._solve_by_milp(relaxed):
                 self._queue.clear()
-            while self._queue and not (enough and self._best and enough(self._best.weights)):
+            while self._queue and not self._has_enough:
                 if self._is_time_to_exchange():
                     self._exchange()
                 else:
@@ -106,6 +126,15 @@ class IntegerSearch:
                 with suppress(TimeIsUpError):
                     self._find_any(self._deadline + _GRACE)
         return self._conclude()
+
+    @property
+    def _has_enough(self) -> bool:
+        return bool(self._enough and self._best and self._enough(self._best.weights))
+
+    @property
+    def _wants_more(self) -> bool:
+        """Whether a good enough portfolio matters more than a proof, and the best is not one."""
+        return bool(self._enough and self._best and not self._has_enough)
 
     def _dive(self, node: Node, solution: Solution) -> None:
         """Follow the likeliest part of each node down, and queue the other parts."""
@@ -177,12 +206,19 @@ class IntegerSearch:
         if solution:
             self.offer(solution)
 
+    def _build_up(self) -> None:
+        """Add assets one at a time, which often does well where dropping them does badly."""
+        for solution in build_up(
+            self._problem, self._goal, lambda assets: self._solve(self._root.among(assets), None)
+        ):
+            self.offer(solution)
+
     def _is_time_to_exchange(self) -> bool:
-        """Tell whether the choices are too many to prove, and a nearby one may still be better."""
+        """Tell whether a proof is unlikely or unwanted, and a nearby choice may still be better."""
         assets, most = len(self._root.lower), self._problem.rules.max_assets
         is_vast = most < assets and math.comb(assets, int(most)) > _VAST and self._solved > 0
         is_full = self._best is not None and np.count_nonzero(self._best.weights) == most
-        return is_vast and is_full and self._fruitless < assets
+        return (is_vast or self._wants_more) and is_full and self._fruitless < assets
 
     def _exchange(self) -> None:
         """Let a few more assets in beside the best choice, and thin them out again."""
@@ -202,12 +238,17 @@ class IntegerSearch:
     def _find_within(self, least: LeastLevel) -> None:
         """Find assets that keep a curved rule by minimising its level, which is far quicker."""
         problem = replace(self._problem.without_curved_rules(), threshold=least.threshold)
-        settings = replace(self._settings, engine="auto", time_limit=self._settings.time_limit / 3)
+        # With no other curved rule, this settles whether there is any portfolio at all.
+        left = (self._deadline - time.monotonic()) * (len(self._problem.rules.curved) == 1)
+        seconds = max(self._settings.time_limit / 3, left)
+        settings = replace(self._settings, engine="auto", time_limit=seconds)
         with suppress(SolverError):
             lowest = IntegerSearch(problem, least.goal, settings).run(enough=self._problem.allows)
             if lowest.bound > least.limit + OPTIMALITY * abs(least.limit):
                 raise NoPortfolioError
-            self._try(np.sign(lowest.weights))
+            with suppress(TimeIsUpError):
+                self._try(np.sign(lowest.weights))
+            self.borrow(lowest)
 
     def _suits_milp(self, relaxed: Solution) -> bool:
         wanted = self._settings.engine == "cvxpy" and self._goal.is_linear_fractional
