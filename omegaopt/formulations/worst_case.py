@@ -77,10 +77,7 @@ class WorstOmega(QuasiconcaveGoal):
         ambiguity, odds = self.risk.ambiguity, max(float(self.value(sample)) - 1, 0.0)
         # Each is (c - 1) x losses less the mean, over the losses that it has now.
         if isinstance(ambiguity, Mixtures):
-            losses = ambiguity.members @ np.maximum(-sample.values, 0)
-            laws = (
-                ambiguity.members / np.maximum(losses, _LEAST_SLOPE * losses.max())[:, np.newaxis]
-            )
+            laws = _per_loss(ambiguity.members, sample.values, odds + 1)
             return [
                 HingeSum((Hinge(odds * law, threshold),), law, float(np.sum(law * threshold)))
                 for law in laws
@@ -125,10 +122,17 @@ class WorstOmega(QuasiconcaveGoal):
             balance = cp.multiply(np.where(current > 0, 1, max(omega, _LEAST_SLOPE)), excess)
         if isinstance(self.risk.ambiguity, Mixtures):
             members = self.risk.ambiguity.members
-            # Dividing by each group's own loss speeds convergence (Crouzeix et al. 1985).
-            losses = members @ np.maximum(-current, 0)
-            losses = np.maximum(losses, _LEAST_SLOPE * losses.max())
-            balances = (members / losses[:, np.newaxis]) @ balance
+            balances = _per_loss(members, current, max(omega, 1)) @ balance
             counted = members @ np.abs(SampleExcess(current).values) > 0
             return cp.min(balances[counted]), [] if counted.all() else [balances[~counted] >= 0]
         return self.risk.lowest_mean(balance), []
+
+
+def _per_loss(members: Floats, excess: Floats, omega: float) -> Floats:
+    """Divide each group's probabilities by its loss, for quick steps (Crouzeix et al. 1985).
+
+    A group above `omega` goes by the loss that would bring it down to that. On its own, which may
+    be zero, each step would give up all its lead, and the iteration would zigzag.
+    """
+    losses = np.maximum(members @ np.maximum(-excess, 0), members @ np.maximum(excess, 0) / omega)
+    return members / np.maximum(losses, _LEAST_SLOPE * losses.max())[:, np.newaxis]

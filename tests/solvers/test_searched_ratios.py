@@ -131,3 +131,28 @@ def test_orders_of_one_are_omega_and_proved():
 @pytest.mark.parametrize("objective", [oo.FarinelliTibiletti(0.5), oo.WorstCaseOmega(0.5, GROUPS)])
 def test_a_threshold_above_every_return_scores_zero(objective, cost):
     assert oo.optimize(factor_returns(ROWS, 3), objective, cost=cost).value == 0
+
+
+def every_group_can_reach(value, returns, groups, floor):
+    """Omega is at least `value` where the mean covers `value - 1` times the losses."""
+    rows, assets = returns.shape
+    members = np.equal.outer(np.unique(groups), groups)
+    losses = np.hstack([-returns, -np.eye(rows)])
+    balances = np.hstack([-(members @ returns), (value - 1) * members])
+    return linprog(
+        np.zeros(assets + rows),
+        np.vstack([losses, balances]),
+        np.zeros(rows + len(members)),
+        [[1] * assets + [0] * rows],
+        [1],
+        [(floor, 1)] * assets + [(0, None)] * rows,
+    ).success
+
+
+@pytest.mark.parametrize(("seed", "floor"), [(31, -0.3), (43, -0.3), (93, 0)])
+def test_worst_case_omega_settles_where_a_group_can_avoid_all_loss(seed, floor):
+    returns, groups = factor_returns(12, 6, seed).to_numpy(), np.arange(12) % 3
+    best = oo.optimize(returns, oo.WorstCaseOmega(groups=groups), [oo.Bounds(floor, 1)])
+    assert best.status == "optimal"
+    assert every_group_can_reach(best.value * 0.9999, 100 * returns, groups, floor)
+    assert not every_group_can_reach(best.value * 1.0001, 100 * returns, groups, floor)
