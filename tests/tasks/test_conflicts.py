@@ -90,3 +90,10 @@ def test_a_limit_beside_an_unsettled_one_is_not_called_the_nearest(monkeypatch):
     message = str(refusal([oo.Bounds(0, 0.2), oo.MaxAssets(3)]))
     assert "MaxAssets to at least 5 (a smaller change may do)" in message
     assert message.count("smaller change") == 1
+
+
+def test_limits_that_leave_no_interior_are_still_explained():
+    """Two assets at two effective ones are a single point, where multipliers underflow."""
+    rules = [oo.Bounds(0, 0.6), oo.MaxAssets(2), oo.MaxCVaR(0.032078464277990146, 0.9)]
+    with pytest.raises(oo.InfeasibleError, match=r"MinEffectiveAssets to at most 2\.$"):
+        oo.optimize(factor_returns(10, 4, 207), oo.Omega(), [*rules, oo.MinEffectiveAssets(3)])

@@ -188,7 +188,8 @@ def solve_by_barrier(program: BarrierProgram, start: State, gap: float = GAP) ->
     is_plain = program.cost is None and program.smooth is None
     least = _LEAST_LOSS * start.primal[objective].sum() if is_plain else 1.0
     state, best, lowest, stalled = start, start, np.inf, 0
-    with suppress(SolverError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+    # With no interior the iterates run to zero or infinity, where any of the arithmetic can fail.
+    with suppress(SolverError, ArithmeticError, np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             newton, scale = _Newton(program, state), max(state.primal[objective].sum(), least)
             own = state.gap() / scale

@@ -19,7 +19,7 @@ class Scaling:
         depths = _depth(slack), _depth(dual)
         self._size = math.sqrt(depths[0] / depths[1])
         unit_slack, unit_dual = slack / depths[0], dual / depths[1]
-        self._axis = (unit_slack + _mirror(unit_dual)) / math.sqrt(2 + 2 * unit_slack @ unit_dual)
+        self._axis = (unit_slack + _mirror(unit_dual)) / np.sqrt(2 + 2 * unit_slack @ unit_dual)
         self._middle = self._times(dual)
 
     def gram(self, rows: Floats, signed_gram: Floats) -> Floats:
