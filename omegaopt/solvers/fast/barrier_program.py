@@ -14,7 +14,7 @@ from omegaopt.errors import SolverError
 from omegaopt.tolerances import ROUNDING
 
 #: A row with this share of the weight of those that pin the answer is left out of the Gram matrix.
-_LIGHT_ROW = 1e-5
+_LIGHT_ROW = 1e-4
 #: Shares of its diagonal added in turn, until the Gram matrix factors.
 _RIDGES = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 _TINY = 1e-100

@@ -38,7 +38,9 @@ class Partition:
         polytope = cone.polytope
         if self._groups is None:
             rows = slice(None) if len(self._live) == self._rows else self._live
-            return polytope.block(rows, cone.working) * self._weights[:, np.newaxis]
+            block = polytope.block(rows, cone.working)
+            block *= self._weights[:, np.newaxis]
+            return block
         shape = self._groups.max() + 1, self._rows
         merge = sparse.csc_array((self._weights, (self._groups, self._live)), shape)
         blocks = cone.blocks(np.ones(self._rows))

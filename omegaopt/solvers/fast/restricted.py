@@ -23,7 +23,8 @@ def solve_restricted(
     probabilities = cone.polytope.problem.probabilities
     rows = np.empty((len(chosen) + 2, cone.width))
     which = slice(None) if len(chosen) == len(probabilities) else chosen
-    np.multiply(cone.scenarios(which), probabilities[which, np.newaxis], out=rows[:-2])
+    rows[:-2, :-1], rows[:-2, -1] = cone.polytope.block(which, cone.working), cone.excess[which]
+    rows[:-2] *= probabilities[which, np.newaxis]
     is_whole = isinstance(which, slice)
     rows[-2:] = 0 if is_whole else [cone.gradient(probabilities * side) for side in (losses, gains)]
     vector, shares, duals = _solve_scaled(cone, rows)
