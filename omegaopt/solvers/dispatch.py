@@ -40,8 +40,8 @@ def is_feasible(problem: Problem, settings: SolverSettings) -> bool | None:
     """Tell whether any portfolio satisfies the rules; None if that cannot be settled."""
     try:
         if problem.rules.is_integer:
-            search = IntegerSearch(_boxed(problem), HIGHEST_MEAN, replace(settings, engine="auto"))
-            search.run(enough=problem.allows)
+            settings = replace(settings, engine="auto")
+            IntegerSearch(_boxed(problem), HIGHEST_MEAN, settings, enough=problem.allows).run()
         else:
             _find_any(problem)
     except NoPortfolioError:

@@ -174,8 +174,12 @@ def test_forward_selection_finds_the_members_of_an_index():
 def test_a_tracking_limit_that_is_easy_to_meet_takes_few_nodes():
     returns = oo.read_returns(shared_path("data/bruni_nasdaq100.csv.gz"))
     index = returns.mean(axis=1)
-    search = integer.IntegerSearch(*least_tracking_error(returns, index, 10), UNHURRIED)
-    weights = search.run(enough=lambda weights: (returns @ weights - index).std() <= 0.0083).weights
+    search = integer.IntegerSearch(
+        *least_tracking_error(returns, index, 10),
+        UNHURRIED,
+        enough=lambda weights: (returns @ weights - index).std() <= 0.0083,
+    )
+    weights = search.run().weights
     assert np.count_nonzero(weights) <= 10
     assert (returns @ weights - index).std() <= 0.0083
     assert search._solved < 200

@@ -60,6 +60,10 @@ class Goal(ABC):
         """Convert a bound on the value into one on the rank."""
         return self.sense * bound
 
+    def beats_threshold(self, market: Market, weights: Floats) -> bool:
+        """Tell whether the mean, as this goal counts it, is above the threshold."""
+        return market.beats_threshold(weights)
+
     def tie_break(self, sample: SampleExcess, regime: Regime) -> float:
         """Score a portfolio against others of the same rank."""
         return float(-sample.mean() if regime == "below_threshold" else sample.mean())
@@ -247,6 +251,10 @@ class QuasiconcaveGoal(RiskGoal):
     @property
     def suits_fast_engine(self) -> bool:
         return True
+
+    def beats_threshold(self, market: Market, weights: Floats) -> bool:
+        is_below = self.value(market.sample(weights)) <= self.par
+        return market.beats_threshold(weights) and not is_below
 
     @abstractmethod
     def margin(self, sample: SampleExcess) -> Floats:

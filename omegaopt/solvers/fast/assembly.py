@@ -16,8 +16,8 @@ from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.limits import ConeCap, HingeCap
 from omegaopt.formulations.base.losses import Loss
 from omegaopt.formulations.base.rule import Rule
-from omegaopt.solvers.fast.barrier import State, solve_by_barrier, start_near, tight_rows
-from omegaopt.solvers.fast.barrier_program import BarrierProgram
+from omegaopt.solvers.fast.barrier import solve_by_barrier, start_near, tight_rows
+from omegaopt.solvers.fast.barrier_program import BarrierProgram, State
 from omegaopt.solvers.fast.cone import Cone, Duals
 from omegaopt.solvers.fast.partition import Partition
 

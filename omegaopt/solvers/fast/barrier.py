@@ -12,8 +12,9 @@ import numpy as np
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.errors import SolverError
-from omegaopt.solvers.fast.barrier_program import BarrierProgram, NormalEquations
+from omegaopt.solvers.fast.barrier_program import BarrierProgram, NormalEquations, State
 from omegaopt.solvers.fast.second_order import Scaling, fall
+from omegaopt.solvers.fast.settling import Settled
 from omegaopt.tolerances import FEASIBILITY
 
 _MOST_STEPS = 80
@@ -26,36 +27,6 @@ _LEAST_LOSS = 1e-3
 _ENDGAME, _PATIENCE = 1e-7, 2
 #: Below this gap, the steps of a program with curved limits are refined, up to so many times.
 _FINE_GAP, _REFINEMENTS = 1e-6, 3
-
-
-class State(NamedTuple):
-    """An iterate, or a move from one."""
-
-    vector: Floats
-    #: Slacks, then shortfalls.
-    primal: Floats
-    #: Multipliers, then the scenarios' distances from their caps.
-    dual: Floats
-    #: The equations' multipliers.
-    balance: Floats
-    #: For each second-order cone.
-    slacks: tuple[Floats, ...] = ()
-    duals: tuple[Floats, ...] = ()
-
-    def gap(self) -> float:
-        """Return the sum of each slack times its multiplier."""
-        return float(self.primal @ self.dual + sum(map(np.dot, self.slacks, self.duals)))
-
-    def advance(self, move: "State", primal: float, dual: float) -> "State":
-        """Take these shares of a move's two halves."""
-        return State(
-            self.vector + primal * move.vector,
-            self.primal + primal * move.primal,
-            self.dual + dual * move.dual,
-            self.balance + dual * move.balance,
-            tuple(old + primal * step for old, step in zip(self.slacks, move.slacks, strict=True)),
-            tuple(old + dual * step for old, step in zip(self.duals, move.duals, strict=True)),
-        )
 
 
 class _Misses(NamedTuple):
@@ -183,16 +154,26 @@ class _Newton:
 
 def solve_by_barrier(program: BarrierProgram, start: State, gap: float = GAP) -> State:
     """Return the iterate with the least error. It need not be optimal: the caller checks."""
-    size = len(program.matrix)
-    objective = slice(size, size + program.counted)
-    is_plain = program.cost is None and program.smooth is None
-    least = _LEAST_LOSS * start.primal[objective].sum() if is_plain else 1.0
-    state, best, lowest, stalled = start, start, np.inf, 0
+    least = _LEAST_LOSS * program.shortfall(start) if program.is_plain else 1.0
+    return _descend(program, start, gap, least)[0]
+
+
+def _descend(
+    program: BarrierProgram, state: State, gap: float, least: float
+) -> tuple[State, float]:
+    """Return the best iterate and its error, as a share of the objective or of `least`."""
+    best, lowest, stalled, caution = state, np.inf, 0, 1
     # With no interior the iterates run to zero or infinity, where any of the arithmetic can fail.
     with suppress(SolverError, ArithmeticError, np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
-            newton, scale = _Newton(program, state), max(state.primal[objective].sum(), least)
+            scale = max(program.shortfall(state), least)
             own = state.gap() / scale
+            if own > _ROUGH_GAP and (settled := Settled.of(program, state, caution)):
+                end, error = _descend(settled.program, settled.start, gap, least)
+                if error < max(100 * gap, _ENDGAME) and (whole := settled.spread(end, gap * scale)):
+                    return whole, error
+                caution *= 2
+            newton = _Newton(program, state)
             error = own + (newton.error() / scale if own < _ROUGH_GAP else 0)
             stalled = 0 if error < lowest / 2 or lowest > _ENDGAME else stalled + 1
             if error < lowest or own > _ROUGH_GAP:
@@ -201,11 +182,11 @@ def solve_by_barrier(program: BarrierProgram, start: State, gap: float = GAP) ->
                 break
             newton.factor(rough=own > _ROUGH_GAP)
             move = _direction(program, state, newton)
-            if own < _FINE_GAP and not is_plain:
+            if own < _FINE_GAP and not program.is_plain:
                 move = newton.refined(move)
             lengths = max(0.98, min(1 - own, 0.999)) * _lengths(program, state, move)
             state = state.advance(move, *lengths)
-    return best
+    return best, lowest
 
 
 def _direction(program: BarrierProgram, state: State, newton: _Newton) -> State:

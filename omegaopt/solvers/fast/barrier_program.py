@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +53,15 @@ class BarrierProgram:
     def first_sum(self) -> int:
         """The first of the rows that cover a sum."""
         return len(self.matrix) - len(self.sums)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the shortfalls are the whole objective."""
+        return self.cost is None and self.smooth is None
+
+    def shortfall(self, state: "State") -> float:
+        """Return the sum of an iterate's shortfalls in the objective."""
+        return float(state.primal[len(self.matrix) :][: self.counted].sum())
 
     @cached_property
     def signed_grams(self) -> list[Floats]:
@@ -116,6 +126,36 @@ class BarrierProgram:
     @cached_property
     def _rough_rows(self) -> NDArray[np.float32]:
         return self.matrix[: self.scenarios].astype(np.float32)
+
+
+class State(NamedTuple):
+    """An iterate, or a move from one."""
+
+    vector: Floats
+    #: Slacks, then shortfalls.
+    primal: Floats
+    #: Multipliers, then the scenarios' distances from their caps.
+    dual: Floats
+    #: The equations' multipliers.
+    balance: Floats
+    #: For each second-order cone.
+    slacks: tuple[Floats, ...] = ()
+    duals: tuple[Floats, ...] = ()
+
+    def gap(self) -> float:
+        """Return the sum of each slack times its multiplier."""
+        return float(self.primal @ self.dual + sum(map(np.dot, self.slacks, self.duals)))
+
+    def advance(self, move: "State", primal: float, dual: float) -> "State":
+        """Take these shares of a move's two halves."""
+        return State(
+            self.vector + primal * move.vector,
+            self.primal + primal * move.primal,
+            self.dual + dual * move.dual,
+            self.balance + dual * move.balance,
+            tuple(old + primal * step for old, step in zip(self.slacks, move.slacks, strict=True)),
+            tuple(old + dual * step for old, step in zip(self.duals, move.duals, strict=True)),
+        )
 
 
 class NormalEquations:

@@ -27,6 +27,7 @@ from omegaopt.solvers.fast.barrier import GAP
 from omegaopt.solvers.fast.certificate import most_gain
 from omegaopt.solvers.fast.cone import Cone, entering
 from omegaopt.solvers.fast.engine import FastEngine, may_be_riskless
+from omegaopt.solvers.fast.newton import approach
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.regimes.no_downside import best_riskless
 from omegaopt.tolerances import CURVED_FEASIBILITY, DUST, FEASIBILITY, OPTIMALITY
@@ -133,9 +134,12 @@ class CurvedEngine(Engine):
 
     def _centre(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Floats:
         """Prefer the start, if it keeps the linear rules: it has the size of the answer."""
+        problem, polytope = self.problem, self.polytope
+        if start is None and goal.has_edge:
+            with suppress(SolverError, UnboundedError, np.linalg.LinAlgError):
+                start = polytope.weights(approach(polytope, FIXED_SIZE, polytope.lift(top)).point)
         if start is None or not self._linear.problem.allows(start, DUST):
             return top
-        problem = self.problem
         lead, most = (problem.probabilities @ problem.excess(one) for one in (start, top))
         return start if not goal.is_ratio or lead > most / 100 else top
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from omegaopt.arrays import Floats, Mask, all_of, any_of, largest_size
 from omegaopt.errors import SolverError
-from omegaopt.formulations.base.losses import PowerLoss, SmoothedHinge
+from omegaopt.formulations.base.losses import SmoothedHinge
 from omegaopt.formulations.base.program import Normalization
 from omegaopt.solvers.fast.cone import Cone, entering
-from omegaopt.solvers.fast.newton import STATIONARY, Iterate, descend, first_offsets
+from omegaopt.solvers.fast.newton import STATIONARY, Iterate, approach, descend, first_offsets
 from omegaopt.solvers.fast.restricted import DENSE, solve_restricted
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.tolerances import ROUNDING
@@ -23,8 +23,8 @@ from omegaopt.tolerances import ROUNDING
 _MOST_ROUNDS = 60
 #: Up to this many scenarios x variables, the whole program is quicker than any preparation.
 _SMALL = 6000
-#: Shares of the loss at which Newton's method stops: on the squared loss, and on a smoothed hinge.
-_ROUGH_START, _STAGE_GAIN = 1e-1, 2e-3
+#: Newton's method on a smoothed hinge stops when a step gains this share of the loss.
+_STAGE_GAIN = 2e-3
 #: A rounded corner narrower than this share of the largest excess is too sharp for Newton.
 _NARROWEST = 1e-6
 
@@ -83,8 +83,7 @@ def _prepare(
         offsets = first_offsets(polytope, normalization, point, gradient, slope, excess)
         centre = Iterate(point, excess, gradient - offsets)
     else:
-        squared = PowerLoss(probabilities, 1 / (largest_size(excess) or 1.0), 2)
-        centre = descend(polytope, normalization, squared, point, _ROUGH_START)
+        centre = approach(polytope, normalization, point)
     # Each stage narrows the rounded corner until it holds an eighth as many scenarios.
     band = rows // 16 if warm else rows
     while band > 2 * needed(centre.point):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from omegaopt.arrays import Floats
-from omegaopt.formulations.base.losses import Loss
+from omegaopt.arrays import Floats, largest_size
+from omegaopt.formulations.base.losses import Loss, PowerLoss
 from omegaopt.formulations.base.program import Normalization
 from omegaopt.solvers.fast.cone import Cone, entering
 from omegaopt.solvers.fast.quadratic import newton_step
@@ -24,6 +24,8 @@ _CONVERGED, _STALLED = 1e-13, 1e-6
 #: A loss that has fallen to this share of its start is on its way to zero.
 _VANISHED = 1e-16
 _FINEST_STEP = 1e-9
+#: A start for another method is near enough once a step gains less than this share.
+_ROUGH = 0.1
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,13 @@ def descend(
         gained = -(restricted @ step) / reference
         point, excess, loss = _line_search(cone, loss, step, duals.inequalities, gained, reference)
     return Iterate(point, excess, reduced)
+
+
+def approach(polytope: Polytope, normalization: Normalization, point: Floats) -> Iterate:
+    """Roughly minimise the squared loss, which lands near the least of other downside risks."""
+    scale = 1 / (largest_size(polytope.excess(point)) or 1.0)
+    squared = PowerLoss(polytope.problem.probabilities, scale, 2)
+    return descend(polytope, normalization, squared, point, _ROUGH)
 
 
 def first_offsets(

@@ -21,12 +21,10 @@ def solve_restricted(
 ) -> tuple[Floats, Floats, Duals]:
     """Solve with the `losses` merged into one scenario and the `gains` into another."""
     probabilities = cone.polytope.problem.probabilities
-    rows = np.empty((len(chosen) + 2, cone.width))
     which = slice(None) if len(chosen) == len(probabilities) else chosen
-    rows[:-2, :-1], rows[:-2, -1] = cone.polytope.block(which, cone.working), cone.excess[which]
-    rows[:-2] *= probabilities[which, np.newaxis]
-    is_whole = isinstance(which, slice)
-    rows[-2:] = 0 if is_whole else [cone.gradient(probabilities * side) for side in (losses, gains)]
+    rows = np.empty((len(chosen) + 2, cone.width))
+    np.multiply(cone.scenarios(which), probabilities[which, np.newaxis], out=rows[:-2])
+    rows[-2:] = [cone.gradient(probabilities * side) for side in (losses, gains)]
     vector, shares, duals = _solve_scaled(cone, rows)
     counted = np.where(losses, shares[-2], shares[-1])
     counted[chosen] = shares[:-2]

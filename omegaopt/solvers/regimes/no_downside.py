@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from omegaopt.arrays import Floats
-from omegaopt.formulations.base.goal import Goal, QuasiconcaveGoal, Regime, RiskGoal
+from omegaopt.formulations.base.goal import Goal, Regime, RiskGoal
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.problem import NoPortfolioError, Solution
 from omegaopt.formulations.base.risk import NO_LOSS, Floor
@@ -40,10 +40,8 @@ def best_riskless(engine: Engine, goal: RiskGoal) -> Solution | None:
 
 def regime_at(market: Market, goal: Goal, weights: Floats) -> Regime:
     """Return the regime that these weights would be in if they were the only ones allowed."""
-    if not market.beats_threshold(weights):
+    if not goal.beats_threshold(market, weights):
         return "below_threshold"
-    if isinstance(goal, QuasiconcaveGoal) and goal.value(market.sample(weights)) <= goal.par:
-        return "below_threshold"  # Its mean is that under the least favourable probabilities.
     is_riskless = isinstance(goal, RiskGoal) and _is_riskless(market, goal, weights)
     return "no_downside" if is_riskless else "normal"
 

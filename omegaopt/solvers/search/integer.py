@@ -53,7 +53,13 @@ class Merit(NamedTuple):
 class IntegerSearch:
     """Explores the nodes best first, diving from each to find good portfolios early."""
 
-    def __init__(self, problem: Problem, goal: Goal, settings: SolverSettings) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        goal: Goal,
+        settings: SolverSettings,
+        enough: Callable[[Floats], bool] | None = None,
+    ) -> None:
         if not Polytope.of(problem).is_bounded:
             raise InputError(
                 "MaxAssets and MinPosition need a limit on position sizes; add " + SIZE_LIMITS + "."
@@ -69,7 +75,8 @@ class IntegerSearch:
         self._unproved: list[Solution] = []
         self._order = itertools.count()
         self._solved = 0
-        self._enough: Callable[[Floats], bool] | None = None
+        #: Accepts weights that end the search, proved best or not.
+        self._enough = enough
         #: Exchanges tried since the best portfolio last changed.
         self._fruitless = 0
         self._rng = np.random.default_rng(0)
@@ -87,33 +94,17 @@ class IntegerSearch:
         regime = regime_at(self._problem, goal, other.weights) if goal.is_ratio else "normal"
         self.offer(replace(other, bound=-goal.sense * np.inf, regime=regime))
 
-    def run(
-        self, start: Floats | None = None, enough: Callable[[Floats], bool] | None = None
-    ) -> Solution:
-        """Search until the best portfolio is proved, time is up, or one is good `enough`."""
-        rules, self._enough = self._problem.rules, enough
-        fewest = max((rule.fewest_assets(rules.budget or 0.0) for rule in rules), default=0)
-        if self._root.places_left < 0 or fewest > rules.max_assets:
-            raise NoPortfolioError
-        patient = self._settings.within(self._settings.time_limit / 4)
-        if self._best is not None:
-            patient = replace(patient, deadline=self._deadline + _GRACE)
+    def run(self, start: Floats | None = None) -> Solution:
+        """Search until the best portfolio is proved, time is up, or one is good enough."""
         try:
-            relaxed = solve_continuous(self._root.relax(self._problem), self._goal, patient, start)
+            relaxed = self._solve_root(start)
         except TimeIsUpError:
             if self._best is None:
                 raise
             return replace(self._best, bound=self._goal.sense * np.inf, proved=False)
         self._push(self._root, relaxed)
         try:
-            if start is not None and self._problem.allows(start):
-                self._try(np.sign(start))
-            for rule in rules.curved:
-                if self._best is None and (least := rule.as_goal()):
-                    self._find_within(least)
-            self._thin_out(relaxed)
-            if self._wants_more and rules.max_assets < len(relaxed.weights):
-                self._build_up()
+            self._find_first(start, relaxed)
             if self._suits_milp(relaxed) and self._solve_by_milp(relaxed):
                 self._queue.clear()
             while self._queue and not self._has_enough:
@@ -126,6 +117,29 @@ class IntegerSearch:
                 with suppress(TimeIsUpError):
                     self._find_any(self._deadline + _GRACE)
         return self._conclude()
+
+    def _solve_root(self, start: Floats | None) -> Solution:
+        """Solve without the integer rules. Only a portfolio in hand lets time cut that short."""
+        rules = self._problem.rules
+        fewest = max((rule.fewest_assets(rules.budget or 0.0) for rule in rules), default=0)
+        if self._root.places_left < 0 or fewest > rules.max_assets:
+            raise NoPortfolioError
+        settings = self._settings.within(self._settings.time_limit / 4)
+        if self._best is not None:
+            settings = replace(settings, deadline=self._deadline + _GRACE)
+        return solve_continuous(self._root.relax(self._problem), self._goal, settings, start)
+
+    def _find_first(self, start: Floats | None, relaxed: Solution) -> None:
+        """Try the quick ways to a good portfolio, before any branching."""
+        rules = self._problem.rules
+        if start is not None and self._problem.allows(start):
+            self._try(np.sign(start))
+        for rule in rules.curved:
+            if self._best is None and (least := rule.as_goal()):
+                self._find_within(least)
+        self._thin_out(relaxed)
+        if self._wants_more and rules.max_assets < len(relaxed.weights):
+            self._build_up()
 
     @property
     def _has_enough(self) -> bool:
@@ -238,12 +252,12 @@ class IntegerSearch:
     def _find_within(self, least: LeastLevel) -> None:
         """Find assets that keep a curved rule by minimising its level, which is far quicker."""
         problem = replace(self._problem.without_curved_rules(), threshold=least.threshold)
-        # With no other curved rule, this settles whether there is any portfolio at all.
-        left = (self._deadline - time.monotonic()) * (len(self._problem.rules.curved) == 1)
-        seconds = max(self._settings.time_limit / 3, left)
+        seconds = self._settings.time_limit / 3
+        if len(self._problem.rules.curved) == 1:  # Then this settles whether there is any at all.
+            seconds = max(seconds, self._deadline - time.monotonic())
         settings = replace(self._settings, engine="auto", time_limit=seconds)
         with suppress(SolverError):
-            lowest = IntegerSearch(problem, least.goal, settings).run(enough=self._problem.allows)
+            lowest = IntegerSearch(problem, least.goal, settings, self._problem.allows).run()
             if lowest.bound > least.limit + OPTIMALITY * abs(least.limit):
                 raise NoPortfolioError
             with suppress(TimeIsUpError):
