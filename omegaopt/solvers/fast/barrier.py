@@ -162,17 +162,17 @@ def _descend(
     program: BarrierProgram, state: State, gap: float, least: float
 ) -> tuple[State, float]:
     """Return the best iterate and its error, as a share of the objective or of `least`."""
-    best, lowest, stalled, caution = state, np.inf, 0, 1
+    best, lowest, stalled, may_merge = state, np.inf, 0, True
     # With no interior the iterates run to zero or infinity, where any of the arithmetic can fail.
     with suppress(SolverError, ArithmeticError, np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             scale = max(program.shortfall(state), least)
             own = state.gap() / scale
-            if own > _ROUGH_GAP and (settled := Settled.of(program, state, caution)):
+            if may_merge and own > _ROUGH_GAP and (settled := Settled.of(program, state)):
                 end, error = _descend(settled.program, settled.start, gap, least)
                 if error < max(100 * gap, _ENDGAME) and (whole := settled.spread(end, gap * scale)):
                     return whole, error
-                caution *= 2
+                may_merge = False
             newton = _Newton(program, state)
             error = own + (newton.error() / scale if own < _ROUGH_GAP else 0)
             stalled = 0 if error < lowest / 2 or lowest > _ENDGAME else stalled + 1

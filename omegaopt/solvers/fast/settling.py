@@ -49,13 +49,13 @@ class Settled:
         self.start = state._replace(primal=primal, dual=dual)
 
     @classmethod
-    def of(cls, whole: BarrierProgram, state: State, caution: int) -> Self | None:
-        """Keep apart `caution` times the usual number of scenarios; None if that would not pay."""
+    def of(cls, whole: BarrierProgram, state: State) -> Self | None:
+        """Merge the scenarios that are furthest from doubt; None if that would not yet pay."""
         rows, width = whole.scenarios, len(state.vector)
         if rows * width < _LEAST_SAVING:
             return None
         doubtful = np.count_nonzero(np.abs(_loss_shares(whole, state) - 0.5) < 0.5 - _DOUBT)
-        count = caution * (int(_SPARE * doubtful) + width)
+        count = int(_SPARE * doubtful) + width
         pays = count < _MOST_KEPT * rows and (rows - count) * width > _LEAST_SAVING
         return cls(whole, state, count) if pays else None
 
