@@ -110,7 +110,8 @@ class Constraint(ByValue):
 
     def _cite(self) -> str:
         """Name the constraint in a message, with its limits."""
-        return shorten(repr(self))
+        with np.printoptions(legacy="1.25"):  # A limit of 0.1, not of np.float64(0.1).
+            return shorten(repr(self))
 
     def _as_range(self) -> Self:
         """Return the same rule with a value for each lever that can move."""
@@ -670,7 +671,7 @@ class MinOmega(Constraint):
 
     def _cite(self) -> str:
         about = self.threshold
-        shown = repr(about) if isinstance(about, float | int | Annual) else _name_of(about)
+        shown = about if isinstance(about, float | int | Annual) else _name_of(about)
         return f"MinOmega({self.ratio:g}, {shown})"
 
     def _by_label(self, rows: pd.Index) -> Self:

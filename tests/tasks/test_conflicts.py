@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 
 import omegaopt as oo
@@ -97,3 +98,15 @@ def test_limits_that_leave_no_interior_are_still_explained():
     rules = [oo.Bounds(0, 0.6), oo.MaxAssets(2), oo.MaxCVaR(0.032078464277990146, 0.9)]
     with pytest.raises(oo.InfeasibleError, match=r"MinEffectiveAssets to at most 2\.$"):
         oo.optimize(factor_returns(10, 4, 207), oo.Omega(), [*rules, oo.MinEffectiveAssets(3)])
+
+
+@pytest.mark.parametrize(
+    ("rule", "cited"),
+    [
+        (oo.MaxCVaR(np.float64(0.001)), "MaxCVaR(limit=0.001, level=0.95)"),
+        (oo.MinReturn(np.float64(0.3)), "MinReturn(mean=0.3)"),
+        (oo.MinOmega(90, np.float64(0.01)), "MinOmega(90, 0.01)"),
+    ],
+)
+def test_a_limit_computed_with_numpy_is_cited_as_a_plain_number(rule, cited):
+    assert cited in str(refusal([rule]))
