@@ -1,5 +1,7 @@
 """Merging settled scenarios inside the interior point method, against the whole program."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -65,3 +67,15 @@ def test_a_merge_that_comes_too_early_is_found_out(accepted, monkeypatch):
     assert not accepted[0]
     assert (-RETURNS @ end.vector).clip(0).sum() == pytest.approx(-dual.fun, rel=1e-9)
     np.testing.assert_allclose(end.dual[:rows], dual.x[:rows], atol=1e-5)
+
+
+def test_sums_of_a_few_scenarios_each_are_left_unmerged():
+    # Each sum keeps a row of gains and one of losses, so merging would never shrink this.
+    rows, assets = RETURNS.shape
+    sums = tuple(slice(first, first + 2) for first in range(0, rows, 2))
+    matrix = np.vstack([RETURNS, np.ones((len(sums), assets))])
+    program = BarrierProgram(matrix, rows, np.arange(0), np.ones((1, assets)), np.ones(1), sums)
+    sure = np.append(np.ones(len(matrix)), np.full(rows, 1e-6))
+    state = barrier.State(np.ones(assets), sure, 1e-6 / sure, np.zeros(1))
+    assert settling.Settled.of(program, state) is None
+    assert settling.Settled.of(replace(program, sums=(slice(0, rows),)), state) is not None

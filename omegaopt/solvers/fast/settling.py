@@ -56,7 +56,8 @@ class Settled:
             return None
         doubtful = np.count_nonzero(np.abs(_loss_shares(whole, state) - 0.5) < 0.5 - _DOUBT)
         count = int(_SPARE * doubtful) + width
-        pays = count < _MOST_KEPT * rows and (rows - count) * width > _LEAST_SAVING
+        kept = count + 2 * (len(whole.sums) + 1)
+        pays = kept < _MOST_KEPT * rows and (rows - kept) * width > _LEAST_SAVING
         return cls(whole, state, count) if pays else None
 
     def spread(self, end: State, tolerance: float) -> State | None:
