@@ -1,4 +1,4 @@
-"""The program that the interior point method solves, and the linear system of each step."""
+"""The interior point method's program, its iterates, and the linear system of each step."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,6 +21,36 @@ _RIDGES = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 _TINY = 1e-100
 #: Once the bounds' rows hold this many numbers, it pays to skip their zeros.
 _SPARSE = 100_000
+
+
+class State(NamedTuple):
+    """An iterate, or a move from one."""
+
+    vector: Floats
+    #: Slacks, then shortfalls.
+    primal: Floats
+    #: Multipliers, then the scenarios' distances from their caps.
+    dual: Floats
+    #: The equations' multipliers.
+    balance: Floats
+    #: For each second-order cone.
+    slacks: tuple[Floats, ...] = ()
+    duals: tuple[Floats, ...] = ()
+
+    def gap(self) -> float:
+        """Return the sum of each slack times its multiplier."""
+        return float(self.primal @ self.dual + sum(map(np.dot, self.slacks, self.duals)))
+
+    def advance(self, move: "State", primal: float, dual: float) -> "State":
+        """Take these shares of a move's two halves."""
+        return State(
+            self.vector + primal * move.vector,
+            self.primal + primal * move.primal,
+            self.dual + dual * move.dual,
+            self.balance + dual * move.balance,
+            tuple(old + primal * step for old, step in zip(self.slacks, move.slacks, strict=True)),
+            tuple(old + dual * step for old, step in zip(self.duals, move.duals, strict=True)),
+        )
 
 
 @dataclass(frozen=True)
@@ -59,7 +89,7 @@ class BarrierProgram:
         """Whether the shortfalls are the whole objective."""
         return self.cost is None and self.smooth is None
 
-    def shortfall(self, state: "State") -> float:
+    def shortfall(self, state: State) -> float:
         """Return the sum of an iterate's shortfalls in the objective."""
         return float(state.primal[len(self.matrix) :][: self.counted].sum())
 
@@ -126,36 +156,6 @@ class BarrierProgram:
     @cached_property
     def _rough_rows(self) -> NDArray[np.float32]:
         return self.matrix[: self.scenarios].astype(np.float32)
-
-
-class State(NamedTuple):
-    """An iterate, or a move from one."""
-
-    vector: Floats
-    #: Slacks, then shortfalls.
-    primal: Floats
-    #: Multipliers, then the scenarios' distances from their caps.
-    dual: Floats
-    #: The equations' multipliers.
-    balance: Floats
-    #: For each second-order cone.
-    slacks: tuple[Floats, ...] = ()
-    duals: tuple[Floats, ...] = ()
-
-    def gap(self) -> float:
-        """Return the sum of each slack times its multiplier."""
-        return float(self.primal @ self.dual + sum(map(np.dot, self.slacks, self.duals)))
-
-    def advance(self, move: "State", primal: float, dual: float) -> "State":
-        """Take these shares of a move's two halves."""
-        return State(
-            self.vector + primal * move.vector,
-            self.primal + primal * move.primal,
-            self.dual + dual * move.dual,
-            self.balance + dual * move.balance,
-            tuple(old + primal * step for old, step in zip(self.slacks, move.slacks, strict=True)),
-            tuple(old + dual * step for old, step in zip(self.duals, move.duals, strict=True)),
-        )
 
 
 class NormalEquations:
