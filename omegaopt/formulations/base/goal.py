@@ -253,8 +253,9 @@ class QuasiconcaveGoal(RiskGoal):
         return True
 
     def beats_threshold(self, market: Market, weights: Floats) -> bool:
-        is_below = self.value(market.sample(weights)) <= self.par
-        return market.beats_threshold(weights) and not is_below
+        if not market.beats_threshold(weights):
+            return False
+        return not self.value(market.sample(weights)) <= self.par
 
     @abstractmethod
     def margin(self, sample: SampleExcess) -> Floats:

@@ -59,10 +59,13 @@ class Partition:
         if (groups := self._groups) is None:
             return 0.0
         margins = margins[self._live]
-        gains, losses = (
-            np.bincount(groups, self._weights * (side * margins).clip(0)) for side in (1, -1)
-        )
-        hidden = np.minimum(gains, losses)
+        hidden = hidden_shortfalls(groups, self._weights * margins)
         labels = 2 * groups + ((hidden[groups] > 0) & (margins > 0))
         self._groups = np.unique(labels, return_inverse=True)[1]
         return float(hidden.sum())
+
+
+def hidden_shortfalls(groups: Indices, margins: Floats) -> Floats:
+    """Return how much of each group's losses its gains cancel when its rows are added up."""
+    gains, losses = (np.bincount(groups, (side * margins).clip(0)) for side in (1, -1))
+    return np.asarray(np.minimum(gains, losses), float)

@@ -13,6 +13,7 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.solvers.fast.barrier_program import BarrierProgram, State
+from omegaopt.solvers.fast.partition import hidden_shortfalls
 
 #: A scenario is in doubt while it is this share from both a sure gain and a sure loss.
 _DOUBT = 0.05
@@ -25,9 +26,9 @@ _MOST_KEPT, _LEAST_SAVING = 0.3, 30_000
 class Settled:
     """A `program` with all but `count` of its scenarios merged, and the `start` to go on from."""
 
-    def __init__(self, whole: BarrierProgram, state: State, count: int) -> None:
+    def __init__(self, whole: BarrierProgram, state: State, shares: Floats, count: int) -> None:
         self._whole, rows = whole, whole.scenarios
-        shares, apart = _loss_shares(whole, state), np.zeros(rows, bool)
+        apart = np.zeros(rows, bool)
         apart[np.argpartition(np.abs(shares - 0.5), count)[:count]] = True
         # Each run of scenarios has labels of its own: its gains, its losses, then those apart.
         span, starts = rows + 2, [run.start for run in whole.sums]
@@ -54,20 +55,20 @@ class Settled:
         rows, width = whole.scenarios, len(state.vector)
         if rows * width < _LEAST_SAVING:
             return None
-        doubtful = np.count_nonzero(np.abs(_loss_shares(whole, state) - 0.5) < 0.5 - _DOUBT)
+        shares = _loss_shares(whole, state)
+        doubtful = np.count_nonzero(np.abs(shares - 0.5) < 0.5 - _DOUBT)
         count = int(_SPARE * doubtful) + width
         kept = count + 2 * (len(whole.sums) + 1)
         pays = kept < _MOST_KEPT * rows and (rows - kept) * width > _LEAST_SAVING
-        return cls(whole, state, count) if pays else None
+        return cls(whole, state, shares, count) if pays else None
 
     def spread(self, end: State, tolerance: float) -> State | None:
         """Return the answer as one to the whole program, or None if merging hid a shortfall."""
         groups, first, size = self._groups, self.program.scenarios, len(self.program.matrix)
         levels = self._whole.matrix[: len(groups)] @ end.vector
-        gains, losses = levels.clip(0), (-levels).clip(0)
-        hidden = np.minimum(np.bincount(groups, gains), np.bincount(groups, losses))
-        if not hidden.sum() <= tolerance:
+        if not hidden_shortfalls(groups, levels).sum() <= tolerance:
             return None
+        gains, losses = levels.clip(0), (-levels).clip(0)
         return end._replace(
             primal=np.concatenate([gains, end.primal[first:size], losses]),
             dual=np.concatenate([end.dual[groups], end.dual[first:size], end.dual[size + groups]]),
