@@ -14,9 +14,16 @@ from omegaopt.arrays import Floats
 from omegaopt.data.benchmark import as_benchmark, benchmark_returns
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_count, check_number, required_parameters
-from omegaopt.data.deviation import check_deviation, deviation_per_period, warn_if_yearly
+from omegaopt.data.deviation import (
+    check_deviation,
+    deviation_per_period,
+    over_a_year,
+    warn_if_yearly,
+    warn_if_yearly_loss,
+)
 from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import warn_of_overlap
+from omegaopt.data.table import on_rows
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label, in_words, is_dated
 from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import ConstraintWarning, InputError, warn
@@ -25,13 +32,14 @@ from omegaopt.formulations.base.rule import Box, ReturnFloor, Rows, Rule
 from omegaopt.formulations.cardinality import Cardinality
 from omegaopt.formulations.concentration import NormCap
 from omegaopt.formulations.custom import CustomRule
-from omegaopt.formulations.cvar import TailCap
+from omegaopt.formulations.cvar import TailCap, TailRisk
 from omegaopt.formulations.deviation import DeviationCap
 from omegaopt.formulations.distance import DistanceCap
 from omegaopt.formulations.dominance import Dominance
 from omegaopt.formulations.drawdown import DrawdownCap
 from omegaopt.formulations.omega import OmegaFloor
 from omegaopt.frozen import ByValue
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.measures.funds.tail import tail_mass
 from omegaopt.wording import between, listed, plain, share, shorten
 
@@ -110,8 +118,7 @@ class Constraint(ByValue):
 
     def _cite(self) -> str:
         """Name the constraint in a message, with its limits."""
-        with np.printoptions(legacy="1.25"):  # A limit of 0.1, not of np.float64(0.1).
-            return shorten(repr(self))
+        return shorten(repr(self))
 
     def _as_range(self) -> Self:
         """Return the same rule with a value for each lever that can move."""
@@ -119,7 +126,12 @@ class Constraint(ByValue):
 
     def _by_label(self, rows: pd.Index) -> Self:
         """Tie whatever is given by position to these rows, so that it holds for a part of them."""
-        return self
+        dated = {
+            key: by_label(value, rows) if isinstance(value, Annual) else on_rows(value, rows, key)
+            for key, value in vars(self).items()
+        }
+        moved = {key: value for key, value in dated.items() if value is not getattr(self, key)}
+        return replace(self, **moved) if moved else self
 
     def _suggests_shorts(self) -> bool:
         """Tell whether whoever sets this expects short positions."""
@@ -158,7 +170,7 @@ class Bounds(Constraint):
     _table = MandateTable("bounds", (), ("lower", "upper", "assets"), suspect=2)
     _levers = (_FLOOR, _CAP)
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         for side in ("lower", "upper"):
             limit, what = getattr(self, side), f"Bounds' {side} limit"
             if isinstance(limit, Iterable) and not isinstance(limit, str):
@@ -171,8 +183,12 @@ class Bounds(Constraint):
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
         return Box(self._by_asset("lower", panel), self._by_asset("upper", panel))
 
-    def _describe(self, period: str) -> str:
+    def _describe(self, period: str, tighter: Iterable["Group"] = ()) -> str:
         (lows, low), (highs, high) = self._own_and_common("lower"), self._own_and_common("upper")
+        for group in tighter:
+            (asset,) = group.assets
+            lows = lows if group.lower is None else lows | {asset: group.lower}
+            highs = highs if group.upper is None else highs | {asset: group.upper}
         own = [
             f"{asset}: {between(lows.get(asset, low), highs.get(asset, high))}"
             for asset in {**lows, **highs}
@@ -212,7 +228,7 @@ class Budget(Constraint):
     _table = MandateTable("budget", (), ("total", "lower", "upper"), suspect=5)
     _levers = (Lever("lower", "budget", -1), Lever("upper", "budget", 1))
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         if self.lower is None and self.upper is None:
             self._keep("total", check_number(1 if self.total is None else self.total, "total"))
         elif self.total is not None:
@@ -265,7 +281,7 @@ class Group(Constraint):
     _table = MandateTable("group", ("assets",), ("lower", "upper", "name"), 2, repeats=True)
     _levers = (_FLOOR, _CAP)
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         several = isinstance(self.assets, Iterable) and not isinstance(self.assets, str)
         self._keep("assets", tuple(dict.fromkeys(self.assets)) if several else (self.assets,))
         if not self.assets:
@@ -279,11 +295,24 @@ class Group(Constraint):
     def _describe(self, period: str) -> str:
         return f"{self._subject()}: {between(self.lower, self.upper)}"
 
+    @classmethod
+    def _own_bound(cls, asset: Hashable, side: str, limit: float | None) -> Self:
+        """Tighten a mandate's common bound for one asset."""
+        return cls([asset], name=f"{side} bound of {asset}", **{side: limit})
+
+    @property
+    def _is_own_bound(self) -> bool:
+        side = "lower" if self.upper is None else "upper"
+        return self == self._own_bound(next(iter(self.assets)), side, getattr(self, side))
+
     def _subject(self) -> str:
-        return self.name or " + ".join(map(str, self.assets))
+        name = None if self._is_own_bound else self.name
+        return name or " + ".join(map(str, self.assets))
 
     def _label(self) -> str:
-        return _label_sum(self, self.assets)
+        return (
+            f"Bounds on {self._subject()}" if self._is_own_bound else _label_sum(self, self.assets)
+        )
 
     def _cite(self) -> str:
         return _cite_sum(self)
@@ -306,7 +335,7 @@ class Linear(Constraint):
     _table = MandateTable("linear", ("coefficients",), ("lower", "upper", "name"), repeats=True)
     _levers = (_FLOOR._replace(write=plain), _CAP._replace(write=plain))
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         coefficients = as_mapping(self.coefficients, "Linear's coefficients", allow_array=True)
         self._keep("coefficients", coefficients)
         _check_range(self.name or "Linear", self.lower, self.upper)
@@ -342,7 +371,7 @@ class MinReturn(Constraint):
     _levers = (Lever("mean", "floor", -1, to_year=lambda mean, periods: (1 + mean) ** periods - 1),)
     _needs_returns = True
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         if not isinstance(self.mean, Annual):
             check_number(self.mean, "MinReturn's mean")
 
@@ -371,7 +400,7 @@ class Leverage(Constraint):
     _table = MandateTable("leverage", ("limit",), suspect=20)
     _levers = (_LIMIT._replace(write=plain),)
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_number(self.limit, "Leverage's limit", above=0)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
@@ -401,7 +430,7 @@ class Turnover(Constraint):
     _levers = (_LIMIT,)
     _needs_holdings = True
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_number(self.limit, "Turnover's limit", minimum=0)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
@@ -428,7 +457,7 @@ class MaxAssets(Constraint):
     _table = MandateTable("max_assets", ("count",))
     _levers = (Lever("count", "count", 1, plain, whole=True),)
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_count(self.count, "MaxAssets' count")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
@@ -453,7 +482,7 @@ class MinPosition(Constraint):
     _table = MandateTable("min_position", ("size",), suspect=1)
     _levers = (Lever("size", "size", -1, loosest=0),)
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_number(self.size, "MinPosition's size", minimum=0)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
@@ -475,7 +504,7 @@ class MinEffectiveAssets(Constraint):
     _table = MandateTable("min_effective_assets", ("count",))
     _levers = (Lever("count", "count", -1, plain, loosest=0.001),)
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_number(self.count, "MinEffectiveAssets' count", above=0)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
@@ -492,8 +521,9 @@ class MinEffectiveAssets(Constraint):
 class MaxVolatility(Constraint):
     """Keep the standard deviation of returns within `limit`: per period, or ``annual(...)``.
 
-    A yearly limit is divided by sqrt(n), for n periods a year. The variance divides by T - 1 for T
-    rows, or by 1 - sum(p^2) under probabilities p.
+    A yearly limit is divided by sqrt(n), for n periods a year. If a period is longer than a year,
+    it limits yearly returns: see `scenarios.Horizon`. The variance divides by T - 1 for T rows, or
+    by 1 - sum(p^2) under probabilities p.
     """
 
     limit: float | Annual
@@ -502,11 +532,11 @@ class MaxVolatility(Constraint):
     _levers = (_DEVIATION,)
     _needs_returns = True
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_deviation(self.limit, "MaxVolatility's limit")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return _deviation_cap(self.limit, panel, 0.0)
+        return _deviation_cap(self.limit, panel, lambda rows: 0.0)
 
     def _warn_if_doubtful(self, panel: Panel) -> None:
         super()._warn_if_doubtful(panel)
@@ -524,8 +554,7 @@ class TrackingError(Constraint):
     """Keep the standard deviation of returns less the benchmark's within `limit`.
 
     `benchmark` is a Series of returns, matched by date, or weights by asset. The limit is per
-    period, or ``annual(...)``. A yearly limit is divided by sqrt(n), for n periods a year. The
-    variance divides by T - 1 for T rows, or by 1 - sum(p^2) under probabilities p.
+    period, or ``annual(...)``. The yearly form and the variance are as for `MaxVolatility`.
     """
 
     benchmark: pd.Series | Mapping[Any, float]
@@ -537,12 +566,12 @@ class TrackingError(Constraint):
     _levers = (_DEVIATION,)
     _needs_returns = True
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         self._keep("benchmark", as_benchmark(self.benchmark, "TrackingError's benchmark"))
         check_deviation(self.limit, "TrackingError's limit")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return _deviation_cap(self.limit, panel, self._returns(panel))
+        return _deviation_cap(self.limit, panel, self._returns)
 
     def _warn_if_doubtful(self, panel: Panel) -> None:
         super()._warn_if_doubtful(panel)
@@ -576,7 +605,7 @@ class MaxCVaR(Constraint):
     _levers = (_LIMIT,)
     _needs_returns = True
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_number(self.limit, "MaxCVaR's limit")
         tail_mass(self.level)
 
@@ -598,6 +627,12 @@ class MaxCVaR(Constraint):
             warn(
                 f"MaxCVaR's limit of {self.limit:g} is {self.limit:.0%}; {meant}", ConstraintWarning
             )
+        values, chances = panel.possible(panel.values), panel.possible(panel.probabilities)
+        losses = TailRisk(tail_mass(self.level)).measure
+        typical = float(losses(SampleExcess(values.mean(axis=1), chances)))
+        if self.limit > 2 * typical:
+            each = np.asarray(losses(SampleExcess(values, chances)))
+            warn_if_yearly_loss(self.limit, each, typical, panel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -615,7 +650,7 @@ class MaxDrawdown(Constraint):
     _levers = (_LIMIT._replace(loosest=0.9999),)
     _needs_returns = True
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         if check_number(self.limit, "MaxDrawdown's limit", above=0) >= 1:
             raise InputError(
                 f"MaxDrawdown's limit must be below 1, not {self.limit:g}; 20% is 0.2."
@@ -648,7 +683,7 @@ class MinOmega(Constraint):
     _levers = (Lever("ratio", "ratio", -1, plain, loosest=1),)
     _needs_returns = True
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_number(self.ratio, "MinOmega's ratio", minimum=1)
         self._keep("threshold", copy.copy(as_threshold(self.threshold)))
 
@@ -696,7 +731,7 @@ class Dominates(Constraint):
     _levers = ()
     _needs_returns = True
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         self._keep("benchmark", as_benchmark(self.benchmark, "Dominates' benchmark"))
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
@@ -723,10 +758,12 @@ class Custom(Constraint):
 
     `function` takes the weights as a cvxpy variable, in the order of the columns given, and returns
     a list of constraints. An asset dropped for missing data keeps its position, with a weight of
-    zero. A rule that cvxpy cannot show to be convex is an `InputError`.
+    zero. A rule that cvxpy cannot show to be convex is an `InputError`. It may have variables
+    of its own. The answer is then within 1e-8 of weights that keep it, or 1e-6 if it is not linear.
 
     If it has two required parameters, it also gets the DataFrame of returns being optimised, which
-    in a backtest is the window. One that takes its data from outside would look ahead.
+    in a backtest is the window. One that takes its data from outside would look ahead. A row that
+    a step copied keeps its date, and one that it drew is labelled like ``"scenario 17"``.
 
     Examples
     --------
@@ -738,7 +775,7 @@ class Custom(Constraint):
     _table = None  # It is code.
     _levers = ()
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         if not callable(self.function):
             raise InputError("Custom needs a function, such as lambda w: [w[0] >= w[1]].")
 
@@ -752,7 +789,7 @@ class Custom(Constraint):
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
         function = self.function
         if self._needs_returns:
-            frame = pd.DataFrame(panel.values, panel.index, panel.assets)
+            frame = pd.DataFrame(panel.values, panel.labels, panel.assets)
             function = partial(
                 _with_returns, function, frame.reindex(columns=panel.all_assets, fill_value=0.0)
             )
@@ -789,6 +826,18 @@ def with_defaults(constraints: Sequence[Constraint]) -> tuple[Constraint, ...]:
     return (*constraints, *lacking)
 
 
+def describe_all(constraints: Sequence[Constraint], period: str) -> list[str]:
+    """Describe the constraints in force, with a mandate's bounds by asset among its others."""
+    rest = list(with_defaults(constraints))
+    own = [one for one in rest if isinstance(one, Group) and one._is_own_bound]
+    bounds = next(one for one in rest if isinstance(one, Bounds))
+    return [
+        bounds._describe(period, own) if one is bounds else one._describe(period)
+        for one in rest
+        if one not in own
+    ]
+
+
 def for_first_purchase(constraints: Iterable[Constraint]) -> list[Constraint]:
     """Leave out the constraints that are measured from holdings."""
     return [constraint for constraint in constraints if not constraint._needs_holdings]
@@ -803,9 +852,17 @@ def _with_returns(function: Callable[..., Any], returns: pd.DataFrame, weights: 
     return function(weights, returns.copy())
 
 
-def _deviation_cap(limit: float | Annual, panel: Panel, benchmark: float | Floats) -> Rule:
-    returns, probabilities = panel.possible(panel.values), panel.possible(panel.probabilities)
-    return DeviationCap(deviation_per_period(limit, panel), returns, benchmark, probabilities)
+def _deviation_cap(
+    limit: float | Annual, panel: Panel, benchmark: Callable[[Panel], float | Floats]
+) -> Rule:
+    level, chances = deviation_per_period(limit, panel), panel.possible(panel.probabilities)
+    year = over_a_year(panel) if isinstance(limit, Annual) else None
+    if year is None:
+        return DeviationCap(level, panel.possible(panel.values), benchmark(panel), chances)
+    # Yearly returns, scaled so that the rule reads in the same units as its limit per period.
+    scale = level / deviation_per_period(limit, year)
+    returns = scale * year.possible(year.values)
+    return DeviationCap(level, returns, scale * benchmark(year), chances, shares_rows=False)
 
 
 def _name_of(benchmark: object) -> str:

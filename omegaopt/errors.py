@@ -21,6 +21,10 @@ class UnknownOptionError(InputError, TypeError):
     """A keyword that the function does not take. Python itself would raise a `TypeError`."""
 
 
+class InstallationError(OmegaOptError, ImportError):
+    """A library that omegaopt needs is missing or damaged."""
+
+
 class InfeasibleError(OmegaOptError):
     """No portfolio satisfies the constraints.
 

@@ -63,7 +63,7 @@ class ThresholdObjective(Objective):
 
     threshold: Threshold = 0.0
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         self._keep("threshold", as_threshold(self.threshold))
 
 
@@ -105,8 +105,8 @@ class Kappa(ThresholdObjective):
 
     order: float = 3
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _check(self) -> None:
+        super()._check()
         check_number(self.order, "Kappa's order", minimum=1)
 
     def _formulate(self, panel: Panel) -> RiskGoal:
@@ -115,10 +115,13 @@ class Kappa(ThresholdObjective):
 
 @dataclass(frozen=True, eq=False)
 class Stutzer(ThresholdObjective):
-    """Maximise the rate at which the chance of trailing the threshold decays with time.
+    """Maximise how fast the chance decays that the average return trails the threshold.
 
     The value is the index I = max over k >= 0 of -ln E[exp(-k (X - t))]. The threshold t is a
     return per period, a Series or ``annual(...)``: see `Objective`.
+
+    It is about the arithmetic average of returns, not compounded wealth: +50% and -40% in turn
+    score above zero while wealth shrinks.
 
     If no allowed mean beats t, every index is 0 and the weights go by `measures.stutzer_ratio`.
     Among portfolios with no downside, the highest worst excess wins. If they all touch t, the
@@ -163,7 +166,7 @@ class MeanVariance(Objective):
 
     risk_aversion: float
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_number(self.risk_aversion, "risk_aversion", above=0)
 
     def _formulate(self, panel: Panel) -> RiskGoal:
@@ -180,8 +183,8 @@ class MinShortfall(ThresholdObjective):
 
     order: float = 1
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _check(self) -> None:
+        super()._check()
         check_number(self.order, "MinShortfall's order", minimum=1)
 
     def _formulate(self, panel: Panel) -> RiskGoal:
@@ -198,7 +201,7 @@ class MinCVaR(Objective):
 
     level: float = 0.95
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         tail_mass(self.level)
 
     def _formulate(self, panel: Panel) -> RiskGoal:
@@ -227,8 +230,8 @@ class FarinelliTibiletti(ThresholdObjective):
     p: float = 1
     q: float = 2
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _check(self) -> None:
+        super()._check()
         check_number(self.p, "FarinelliTibiletti's p", above=0)
         check_number(self.q, "FarinelliTibiletti's q", above=0)
 
@@ -259,8 +262,8 @@ class WorstCaseOmega(ThresholdObjective):
     groups: Any = None
     radius: float | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _check(self) -> None:
+        super()._check()
         if (self.groups is None) == (self.radius is None):
             raise InputError("WorstCaseOmega needs exactly one of groups= and radius=.")
         if self.radius is not None:

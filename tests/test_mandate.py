@@ -1,6 +1,7 @@
 import pytest
 
 import omegaopt as oo
+from omegaopt.constraints import describe_all
 
 STOCKS = oo.datasets.stocks()
 
@@ -84,6 +85,11 @@ def test_an_assets_own_bound_replaces_the_common_one(read, lower, upper, floor, 
         ("[tracking_error]\nlimit = 0.1", "exactly one"),
         ('[tracking_error]\nlimit = 0.1\ncolumn = "A"', "benchmarks="),
         ("format_version = 2", "upgrade"),
+        pytest.param("a = " + "[" * 2000 + "]" * 2000, "too deeply", id="nested"),
+        pytest.param("a" + ".a" * 100_000 + " = 1", "too deeply", id="dotted"),
+        pytest.param("[leverage]\nlimit = " + "9" * 5000, "not valid TOML", id="digits"),
+        pytest.param("[[min_omega]]\nratio = 1\n" * 10_001, "limit is 10,000", id="rules"),
+        pytest.param("#" * 16_000_001, "16 MB", id="size"),
     ],
 )
 def test_faults_are_named(read, text, message):
@@ -95,3 +101,14 @@ def test_a_percentage_without_its_sign_warns(read):
     with pytest.warns(oo.ConstraintWarning, match="3000%"):
         read("[bounds]\nupper = 30")
     assert read('[bounds]\nupper = "300%"') == [oo.Bounds(0, 3)]
+
+
+def test_only_a_line_feed_ends_a_comment(read):
+    assert read("[bounds]\nupper = 0.5 # once also\u2028lower = 0.1\n") == [oo.Bounds(0, 0.5)]
+
+
+def test_an_assets_own_bounds_are_described_as_they_were_written(read):
+    rules = read('[bounds]\nupper = "40%"\n[bounds.assets]\nIBM = { lower = "5%", upper = "8%" }')
+    words = ["IBM: 5% to 8%. Each other weight: 0% to 40%", "Fully invested"]
+    assert describe_all(rules, "month") == words
+    assert oo.explain(STOCKS, oo.Omega(), rules).rules["rule"][0] == "Cap on IBM"

@@ -16,6 +16,7 @@ Answer = TypeVar("Answer")
 
 #: Seconds after which a run counts as long.
 PATIENCE = 2.0
+_MOST_JOBS = 10_000
 
 
 def run_all(
@@ -50,9 +51,11 @@ def run_all(
 
 def check_jobs(n_jobs: object) -> None:
     """Raise an `InputError` unless joblib can take this as a number of workers."""
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+    if n_jobs is not None and (
+        not isinstance(n_jobs, Integral) or not 0 < abs(int(n_jobs)) <= _MOST_JOBS
+    ):
         raise InputError(
-            option("n_jobs", n_jobs) + " is not a number of workers; use 1, 2, ... or -1."
+            option("n_jobs", n_jobs) + " is not a number of workers; use 1 to 10,000, or -1."
         )
 
 

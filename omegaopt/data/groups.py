@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Indices
@@ -20,7 +19,7 @@ def as_groups(groups: Any) -> pd.Series | tuple[Hashable, ...]:
     if isinstance(groups, Mapping):
         return pd.Series(dict(groups))
     if isinstance(groups, Iterable) and not isinstance(groups, str | pd.DataFrame):
-        labels = tuple(one.item() if isinstance(one, np.integer) else one for one in groups)
+        labels = tuple(groups)
         if all(isinstance(label, Hashable) for label in labels):
             return labels
     raise InputError("groups must give one label for each row, as a Series or a list.")

@@ -9,6 +9,8 @@ import pandas as pd
 from omegaopt.errors import InputError
 
 _LISTED = 6
+#: The name of the index of rows that were drawn, whose numbers are not those of history.
+SCENARIO = "scenario"
 
 
 def check_labels(labels: Iterable[Hashable], known: pd.Index, what: str) -> None:

@@ -7,6 +7,10 @@ from pathlib import Path
 
 from omegaopt.errors import InputError
 
+_CGROUPS = Path("/sys/fs/cgroup")
+#: Where versions 2 and 1 of Linux's control groups keep a container's limit.
+_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
+
 
 @cache
 def machine_memory() -> float:
@@ -14,15 +18,21 @@ def machine_memory() -> float:
     limits = [float("inf")]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for name in _LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int((_CGROUPS / name).read_text()))
     return min(limits)
 
 
-def check_fits(shape: tuple[int, ...], bytes_per_return: float, remedy: str) -> None:
+def check_fits(
+    shape: tuple[int, ...],
+    bytes_per_cell: float,
+    remedy: str,
+    nouns: tuple[str, str] = ("rows", "assets"),
+) -> None:
     """Raise an `InputError` if a table of this shape needs more memory than there is."""
-    if len(shape) == 2 and (needed := bytes_per_return * shape[0] * shape[1]) > machine_memory():
+    if len(shape) == 2 and (needed := bytes_per_cell * shape[0] * shape[1]) > machine_memory():
         raise InputError(
-            f"{shape[0]:,} rows by {shape[1]:,} assets need about {needed / 1e9:,.1f} GB, and this "
-            f"machine has {machine_memory() / 1e9:,.1f} GB; {remedy}."
+            f"{shape[0]:,} {nouns[0]} by {shape[1]:,} {nouns[1]} need about {needed / 1e9:,.1f} "
+            f"GB, and this machine has {machine_memory() / 1e9:,.1f} GB; {remedy}."
         )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_count
+from omegaopt.data.memory import check_fits
 from omegaopt.distributions import Johnson
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.distributions.copula import Copula
@@ -74,6 +75,7 @@ def hedge_funds(periods: int = 1000, seed: Seed = 0) -> pd.DataFrame:
     ((120, 18), 'simulated month')
     """
     months = pd.RangeIndex(1, check_count(periods, "periods") + 1, name="simulated month")
+    check_fits((len(months), len(_MOMENTS)), 32, "draw fewer periods")
     copula, factor = _model()
     return pd.DataFrame(copula.draw(factor, periods, generator(seed)), months, list(_MOMENTS))
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_count, check_number
+from omegaopt.data.memory import check_fits
 from omegaopt.distributions.checks import Seed, as_floats, generator
 from omegaopt.distributions.quadrature import Curve
 from omegaopt.errors import DistributionWarning, InputError, warn
@@ -86,6 +87,7 @@ class Distribution(ABC):
         """Draw independent values. The same seed gives the same draws."""
         lengths = size if isinstance(size, tuple) else (size,)
         shape = tuple(check_count(length, "size", minimum=0) for length in lengths)
+        check_fits((math.prod(shape), 1), 16, "draw fewer", ("draws", "column"))
         return self._draw(math.prod(shape), generator(seed)).reshape(shape)
 
     def lower_moment(self, threshold: ArrayLike, order: float) -> Values:

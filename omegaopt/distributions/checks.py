@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from omegaopt.arrays import Floats
-from omegaopt.data.checks import check_count, check_number, describe
+from omegaopt.data.checks import check_number, check_seed, describe
 from omegaopt.errors import InputError
 
 Seed: TypeAlias = int | np.random.Generator | None
@@ -81,4 +81,4 @@ def generator(seed: Seed) -> np.random.Generator:
     """Return the random generator for a seed."""
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
-    return np.random.default_rng(check_count(seed, "seed", minimum=0))
+    return np.random.default_rng(check_seed(seed, "seed"))

@@ -22,7 +22,7 @@ _MOST_PANELS = 2000
 
 # Lobatto's rule samples the ends of a panel, so no peak or kink can hide beside them.
 _LEGENDRE = Legendre.basis(11)
-_NODES = np.r_[-1.0, _LEGENDRE.deriv().roots(), 1.0]
+_NODES = np.r_[-1.0, _LEGENDRE.deriv().roots().real, 1.0]
 _WEIGHTS = _LEGENDRE(_NODES) ** -2 / (_LEGENDRE(_NODES) ** -2).sum()
 
 

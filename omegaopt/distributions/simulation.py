@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_count, check_number, describe
+from omegaopt.data.memory import check_fits
 from omegaopt.distributions.base import Distribution
 from omegaopt.distributions.checks import Seed, as_floats, generator
 from omegaopt.distributions.copula import Copula, square_root
@@ -61,6 +62,7 @@ def scenarios(
     laws = _named_laws(marginals)
     target = _correlation_matrix(correlation, list(laws))
     periods, rng = check_count(periods, "periods"), generator(seed)
+    check_fits((periods, len(laws)), 32, "draw fewer periods")
     copula = Copula(list(laws.values()), None if df is None else check_number(df, "df", minimum=1))
     if correlation_of not in ("draws", "copula"):
         raise InputError(

@@ -16,6 +16,7 @@ from omegaopt.mandate.document import check_keys, expect, within
 
 _NO_LIMIT = {"lower": -math.inf, "upper": math.inf}
 _DEFAULT_BOUNDS = {"lower": 0.0, "upper": 1.0}
+_MOST_RULES = 10_000
 
 
 #: Each kind of constraint that has a table, by the table's name.
@@ -34,6 +35,8 @@ def read_rules(
         tables = [
             one for name in document if name in TABLES for one in _tables(name, document[name])
         ]
+        if len(tables) > _MOST_RULES:
+            raise InputError(f"it has {len(tables):,} rules, and the limit is {_MOST_RULES:,}.")
     if assets is not None:
         tracked = [table.get("column") for _, _, table in tables]
         assets = [asset for asset in assets if asset not in tracked]
@@ -140,7 +143,7 @@ def _bounds(values: dict[str, Any], assets: Iterable[Hashable] | None) -> list[r
             # A second Bounds would impose its defaults on every other asset; a Group does not.
             sides[side] = _finite(common)
             tighter += [
-                rules.Group([name], name=f"{side} bound of {name}", **{side: limit})
+                rules.Group._own_bound(name, side, limit)
                 for name, limit in own.items()
                 if limit != common
             ]

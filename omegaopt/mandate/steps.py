@@ -60,7 +60,10 @@ def _read_value(key: str, value: Any) -> Any:
     if key in ("means", "weights") or (key == "assets" and isinstance(value, dict)):
         numbers = expect(value, dict, key, 'numbers by asset, such as { AAPL = "7%/yr" }')
         return {asset: _number(repr(asset), one) for asset, one in numbers.items()}
-    is_literal = key in (*_WHOLE_NUMBERS, "assets") or (key, value) == ("intensity", "auto")
+    is_literal = key in (*_WHOLE_NUMBERS, "assets", "proxies") or (key, value) == (
+        "intensity",
+        "auto",
+    )
     return value if is_literal else _number(key, value)
 
 

@@ -33,6 +33,8 @@ from omegaopt.scenarios.shrink import Intensity, Shrink
 from omegaopt.tasks.options import Options, checks_keywords
 from omegaopt.tasks.task import Task
 
+_MOST_DRAWS = 1_000_000
+
 
 @checks_keywords
 def resample(
@@ -66,7 +68,7 @@ def resample(
     returns, objective, constraints, **options
         As for `optimize`, with the rows dated or in time order.
     draws : int
-        The number of resamples.
+        The number of resamples, from 2 to 1,000,000.
     seed : int or Generator, optional
         Makes the answer repeatable, whatever the number of workers, unless `time_limit` cuts a
         search short.
@@ -88,7 +90,7 @@ def resample(
     >>> result.adjusted < result.value
     True
     """
-    draws, level = check_count(draws, "draws", minimum=2), check_level(level)
+    draws, level = check_count(draws, "draws", minimum=2, maximum=_MOST_DRAWS), check_level(level)
     rng = generator(seed)
     fitted = prepare(returns, threshold_of(objective), constraints, options, shrinkage)
     history, task = fitted.panel.history, fitted
