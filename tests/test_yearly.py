@@ -17,6 +17,14 @@ DAILY = (factor_returns(600, 3) / 5).set_axis(pd.bdate_range("2019-01-01", perio
 PANELS = sorted(path.name for path in SHARED.glob("data/*.csv*")) or ["edhec.csv"]
 
 
+def panel(name):
+    """A real panel's returns, and the periods in its year."""
+    table = pd.read_csv(shared_path(f"data/{name}"), index_col=0)
+    returns = table.pct_change(fill_method=None) if table.min().min() > 0 else table
+    given = 52 if table.index.dtype.kind == "i" else None
+    return returns, oo.data.timeline.frequency.periods_in_year(table.index, given)
+
+
 def monthly(rate):
     return (1 + rate) ** (1 / 12) - 1
 
@@ -157,6 +165,7 @@ ROLLING = {rows: ((1 + STOCKS).rolling(rows).apply(np.prod) - 1).dropna() for ro
         (lambda: oo.optimize(STOCKS, constraints=[oo.MaxVolatility(0.08)]), "allows 28% a year"),
         (lambda: oo.optimize(STOCKS / 4, constraints=[oo.MaxVolatility(0.04)]), "14% a year"),
         (lambda: oo.optimize(STOCKS, constraints=[oo.TrackingError(NASDAQ, 0.05)]), "17% a year"),
+        (lambda: oo.optimize(DAILY, constraints=[oo.MaxCVaR(0.15)]), r"one period.*Horizon\(252"),
         (lambda: m.omega(ROLLING[12], oo.annual(0.05)), "overlap"),
         (lambda: m.annual_volatility(ROLLING[3]), "overlap"),
         (
@@ -178,12 +187,8 @@ def test_doubtful_figures_warn_once(call, message):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PANELS)
 def test_ordinary_data_draws_no_warning(name):
-    table = pd.read_csv(shared_path(f"data/{name}"), index_col=0)
-    returns = table.pct_change(fill_method=None) if table.min().min() > 0 else table
-    options = {} if table.index.dtype.kind != "i" else {"periods_per_year": 52}
-    periods = options.get("periods_per_year") or oo.data.timeline.frequency.periods_in_year(
-        table.index
-    )
+    returns, periods = panel(name)
+    options = {} if returns.index.dtype.kind != "i" else {"periods_per_year": periods}
     alone = [returns[name] for name in returns.columns[:40]]
     for data in (returns, *alone, *(column.dropna()[-60:] for column in alone)):
         m.sortino(data, oo.annual(0.05), **options)
@@ -194,6 +199,6 @@ def test_ordinary_data_draws_no_warning(name):
         m.omega(returns.dropna(), column, **options)
     complete = returns.dropna().iloc[:, :20]
     limit = complete.mean(axis=1).std()
-    oo.optimize(
-        complete, oo.MinShortfall(oo.annual(0.05)), [oo.MaxVolatility(1.2 * limit)], **options
-    )
+    tail = m.conditional_value_at_risk(complete.mean(axis=1))
+    rules = [oo.MaxVolatility(1.2 * limit), oo.MaxCVaR(2 * tail)]
+    oo.optimize(complete, oo.MinShortfall(oo.annual(0.05)), rules, **options)

@@ -10,7 +10,7 @@ from omegaopt.arrays import Floats
 from omegaopt.data.by_asset import as_mapping, warn_if_in_percent
 from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
-from omegaopt.data.table import align, as_series
+from omegaopt.data.table import align, as_series, on_rows
 from omegaopt.errors import InputError
 
 Benchmark: TypeAlias = pd.Series | Mapping[Any, float]
@@ -33,6 +33,7 @@ def benchmark_returns(benchmark: Benchmark, panel: Panel, what: str) -> Floats:
     """Return the benchmark's return in each possible scenario."""
     history = panel.history
     if isinstance(benchmark, pd.Series) and not _holds_weights(benchmark, history):
+        benchmark = on_rows(benchmark, history.index, what, history.kept)
         returns = align(benchmark, history.index, what, history.periods_per_year)
         history.warn_of_benchmark(benchmark)
         if (lacking := np.isnan(returns)).any():

@@ -1,19 +1,28 @@
-"""Limits on a standard deviation, which may be given by the period or by the year."""
+"""Volatility by the period and by the year.
+
+Over up to a year it grows with the root of time. Over longer periods compounding makes it grow
+much faster, so a yearly figure is measured on yearly returns instead.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
-from omegaopt.data.panel import Panel
+from omegaopt.data.panel import Origin, Panel
 from omegaopt.data.plausibility import YEARLY
 from omegaopt.data.threshold import Annual, spell_annual
 from omegaopt.data.timeline.frequency import known_frequency, periods_in_year
 from omegaopt.errors import ConstraintWarning, InputError, warn
+from omegaopt.messages import mention
 
 #: A limit beyond this is no mistake: it is meant never to bind.
 _NO_LIMIT = 0.5
 #: Equal weights with this much to spare would leave most portfolios room too.
 _SLACK = 1.25
+#: A total loss has no logarithm, so it counts as leaving this much.
+_LEAST_GROWTH = 1e-3
 
 
 def check_deviation(limit: float | Annual, what: str) -> None:
@@ -28,6 +37,43 @@ def deviation_per_period(limit: float | Annual, panel: Panel) -> float:
     if not isinstance(limit, Annual):
         return limit
     return limit.rate / periods_in_year(panel.index, panel.periods_per_year) ** 0.5
+
+
+def over_a_year(panel: Panel) -> Panel | None:
+    """Return the same scenarios over about a year, if their period is longer than that.
+
+    These are the first years that `Horizon` drew. Failing those, log returns are rescaled as for
+    independent years: their mean with time, and their deviations with its root.
+    """
+    periods = panel.periods_per_year
+    if periods is None or periods >= 1:
+        return None
+    if panel.first_year:
+        return replace(panel.first_year, probabilities=panel.probabilities)
+
+    def rescaled(returns: Floats) -> Floats:
+        logs = np.log(np.maximum(1 + returns, _LEAST_GROWTH))
+        mean = panel.probabilities @ logs
+        return np.expm1(periods * mean + periods**0.5 * (logs - mean))
+
+    origin = Origin(panel.history, lambda series: rescaled(panel.carried(series)), np.empty(0, int))
+    return replace(panel, periods_per_year=1.0, origin=origin).with_values(rescaled(panel.values))
+
+
+def compounded(mean: Floats, deviation: Floats, periods: float | Floats) -> tuple[Floats, Floats]:
+    """Return the mean and deviation over so many independent periods, or such a share of one.
+
+    Both E[1 + r] and E[(1 + r)^2] multiply from one period to the next.
+    """
+    with np.errstate(all="ignore"):
+        growth = (1 + mean) ** periods
+        spread = np.expm1(periods * np.log1p((deviation / (1 + mean)) ** 2))
+        return growth - 1, growth * np.sqrt(spread)
+
+
+def yearly_deviation(mean: Floats, deviation: Floats, periods: float | Floats) -> Floats:
+    """Bring a deviation to a year, in which there are so many periods."""
+    return np.where(periods < 1, compounded(mean, deviation, periods)[1], deviation * periods**0.5)
 
 
 def warn_if_yearly(
@@ -45,6 +91,20 @@ def warn_if_yearly(
         warn(
             f"{what} of {100 * limit:g}% is per period, which allows {yearly:.0%} a year; for "
             f"{100 * limit:g}% a year write " + spell_annual(limit),
+            ConstraintWarning,
+            YEARLY,
+        )
+
+
+def warn_if_yearly_loss(limit: float, losses: Floats, typical: float, panel: Panel) -> None:
+    """Warn of a CVaR limit that is above each asset's CVaR, and far above them or huge."""
+    periods = known_frequency(panel.index, panel.periods_per_year) or 1
+    is_huge = limit * periods**0.5 > 1 and limit > 3 * typical
+    if periods > 1 and _NO_LIMIT >= limit > (1 if is_huge else 2) * losses.max() > 0:
+        warn(
+            f"MaxCVaR's limit of {100 * limit:g}% is for one period, over which equal weights have "
+            f"a CVaR of only {typical:.1%}; to limit a year's loss, use "
+            + mention("holding_period", f"scenarios=[Horizon({periods:g})]"),
             ConstraintWarning,
             YEARLY,
         )

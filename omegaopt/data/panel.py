@@ -10,6 +10,8 @@ import pandas as pd
 
 from omegaopt.arrays import Floats, Indices, Mask, all_of, any_of
 from omegaopt.data.by_asset import spread
+from omegaopt.data.frames import from_other_library
+from omegaopt.data.labels import SCENARIO
 from omegaopt.data.memory import check_fits
 from omegaopt.data.missing import (
     FEWEST_ROWS,
@@ -79,6 +81,8 @@ class Panel:
         Which of the rows given are in `values`, unless none had gaps.
     origin : Origin or None
         Where the rows came from, unless they are history.
+    first_year : Panel or None
+        If each row was compounded over more than a year, the first year of each.
     """
 
     values: Floats
@@ -93,11 +97,21 @@ class Panel:
     highest: float
     kept: Mask | None = None
     origin: Origin | None = None
+    first_year: "Panel | None" = None
 
     @property
     def history(self) -> "Panel":
         """The rows that really happened, to which dates and labels are matched."""
         return self.origin.history if self.origin else self
+
+    @property
+    def labels(self) -> pd.Index:
+        """Labels that are safe to look up in history: no row has the number of another."""
+        if self.origin is None or self.index.name != SCENARIO:
+            return self.index
+        if self.origin.unlabelled_by:
+            return pd.Index([f"{SCENARIO} {row}" for row in self.index], name=SCENARIO)
+        return self.history.index[self.origin.rows]
 
     @property
     def magnitude(self) -> float:
@@ -140,7 +154,7 @@ class Panel:
     def with_values(self, values: Floats) -> "Panel":
         """Return other returns for the same rows and assets."""
         lowest, highest = float(np.nanmin(values)), float(np.nanmax(values))
-        return replace(self, values=values, lowest=lowest, highest=highest)
+        return replace(self, values=values, lowest=lowest, highest=highest, first_year=None)
 
     def with_probabilities(self, probabilities: Floats) -> "Panel":
         """Return the same rows with other probabilities, which may make them tell less."""
@@ -163,8 +177,7 @@ class Panel:
             if isinstance(rate, Annual) and rate.over is not None and not np.ndim(rate.rate):
                 rate, margin = rate.over, self.per_period(Annual(rate.rate), what)
             return self.carried(np.asarray(self.history.per_period(rate, what))) + margin
-        if isinstance(rate, tuple) and self.kept is not None:
-            rate = by_label(rate, pd.RangeIndex(len(self.kept)))
+        rate = by_label(rate, self.index, self.kept)
         level = resolve_threshold(rate, self.index, self.periods_per_year, what)
         if isinstance(level, np.ndarray) and (lacking := np.isnan(level)).any():
             raise InputError(f"{describe_gaps(lacking, self.index, what)}; extend it to cover them")
@@ -186,6 +199,7 @@ def prepare_panel(
     """
     check_policy(missing)
     periods_per_year = check_periods_per_year(periods_per_year)
+    returns = from_other_library(returns, "returns")
     check_fits(getattr(returns, "shape", ()), _BYTES_PER_RETURN, "use fewer rows or assets")
     table = as_table(returns, "returns")
     threshold, all_assets, rows = by_label(threshold, table.rows), table.columns, None

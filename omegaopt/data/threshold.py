@@ -11,11 +11,11 @@ import pandas as pd
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_number, describe
 from omegaopt.data.labels import list_labels
-from omegaopt.data.table import Table, align, as_series, as_vector, is_unlabelled
+from omegaopt.data.table import Table, align, as_series, as_vector, is_unlabelled, on_rows
 from omegaopt.data.timeline.alignment import UnmatchedError, over_periods
 from omegaopt.data.timeline.frequency import own_rows, periods_in_year
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.frozen import ByValue
+from omegaopt.frozen import ByValue, as_plain
 from omegaopt.messages import Message, mention
 from omegaopt.wording import share
 
@@ -30,7 +30,7 @@ class Annual(ByValue):
     rate: float | pd.Series
     over: pd.Series | None = None
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         rate = as_series(self.rate, "an annual rate")
         if isinstance(rate, pd.Series):
             lowest = np.fmin.reduce(as_vector(rate, "the annual rates"))
@@ -121,7 +121,7 @@ def as_threshold(threshold: Any) -> Threshold:
     """Check a threshold. A table of one column becomes a Series, and an array a tuple."""
     if isinstance(threshold, Annual):
         return threshold
-    if isinstance(threshold, Real):
+    if isinstance(threshold := as_plain(threshold), Real):
         check_number(threshold, "threshold")
         return threshold
     given = as_series(threshold, "the threshold")
@@ -149,11 +149,19 @@ def in_words(rate: float | Annual, period: str) -> str:
     return rate.name if isinstance(rate, Annual) else f"{share(rate)} a {period}"
 
 
-def by_label(threshold: Any, rows: pd.Index) -> float | pd.Series | Annual:
-    """Check a threshold, and tie one that is given by position to all the rows given."""
-    threshold = as_threshold(threshold)
+def by_label(
+    threshold: Any, rows: pd.Index, kept: Mask | None = None
+) -> float | pd.Series | Annual:
+    """Check a threshold, and tie one given by position to the rows, which are those `kept`."""
+    threshold, what = as_threshold(threshold), "the threshold"
+    if isinstance(threshold, Annual) and not threshold.is_constant:
+        rate, over = (on_rows(one, rows, what, kept) for one in (threshold.rate, threshold.over))
+        return (
+            threshold if rate is threshold.rate and over is threshold.over else Annual(rate, over)
+        )
     if not isinstance(threshold, tuple):
-        return threshold
+        return on_rows(threshold, rows, what, kept)
+    rows = rows if kept is None else pd.RangeIndex(len(kept))
     if not is_unlabelled(rows):
         raise InputError("the returns' rows have labels, so give the threshold as a Series of them")
     if len(threshold) != len(rows):

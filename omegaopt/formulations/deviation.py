@@ -23,6 +23,8 @@ class DeviationCap(ConeCap):
     returns: Floats
     benchmark: float | Floats
     probabilities: Floats
+    #: Whether these are the rows that the objective sees.
+    shares_rows: bool = True
 
     @cached_property
     def factor(self) -> Floats:
@@ -32,5 +34,6 @@ class DeviationCap(ConeCap):
         relative = self.returns @ weights - self.benchmark
         return float(SampleExcess(relative, self.probabilities).deviation())
 
-    def as_goal(self) -> LeastLevel:
-        return LeastLevel(LEAST_VARIANCE, self.benchmark, self.limit**2)
+    def as_goal(self) -> LeastLevel | None:
+        least = LeastLevel(LEAST_VARIANCE, self.benchmark, self.limit**2)
+        return least if self.shares_rows else None

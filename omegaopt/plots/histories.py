@@ -18,14 +18,15 @@ from omegaopt.plots.curves import MOST_NAMED, omega_curves
 from omegaopt.plots.stacks import colours_for, stack
 
 _MOST_YEARS = 14  # labelled on an axis
+_MOST_WEALTH = 1e100  # Thousands of periods of gains would overflow a log axis.
 
 
 def wealth(result: Backtest | BacktestComparison, *, ax: Axes | None = None) -> Axes:
     """Draw what 1 grew to after costs, on a log scale if it spans more than a factor of 5."""
     ax = style.canvas(ax, "Wealth after costs")
-    paths = [one.wealth for one in _members(result).values()]
+    paths = [one.wealth.where(one.wealth < _MOST_WEALTH) for one in _members(result).values()]
     _lines(ax, paths)
-    lowest, highest = np.min(paths), np.max(paths)
+    lowest, highest = np.nanmin(paths), np.nanmax(paths)
     ax.set_ylabel("Growth of 1")
     if 0 < 5 * lowest < highest:
         ax.set(yscale="log", ylabel="Growth of 1 (log scale)")
@@ -148,6 +149,8 @@ def _lines(ax: Axes, paths: list[pd.Series]) -> None:
 def _stack(result: Backtest, colours: dict[Any, str], ax: Axes | None) -> Axes:
     ax = style.canvas(ax, f"Target weights: {style.plain(result.name)}")
     dates = result.returns.index
+    if result.weights.empty:
+        return ax
     rows = [*dates.get_indexer(result.weights.index), result.returns.count() - 1]
     times = _time_axis(ax, dates)[rows]
     held = result.weights.iloc[[*range(len(result.weights)), -1]].T

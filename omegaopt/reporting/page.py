@@ -7,6 +7,7 @@ import jinja2
 import pandas as pd
 
 from omegaopt.analysis.explaining import words as reasons
+from omegaopt.constraints import describe_all
 from omegaopt.messages import Message
 from omegaopt.reporting import tables, words
 from omegaopt.reporting.journal import Journal
@@ -54,11 +55,12 @@ def render(
         name=name,
         reasons=reasons,
         changes=tables.changes_table(study),
+        steps=tables.steps_table(study),
         limits=tables.limits_table(study),
         stress=tables.stress_table(study),
         yearly=yearly,
         yearly_tested=yearly_tested,
-        rules=words.rules(study.settings.constraints, words.fitted_unit(study)),
+        rules=describe_all(study.settings.constraints, words.fitted_unit(study)),
         basis=words.basis(study),
         assumptions=words.assumptions(study),
         bars=_bars(weights[name], weights.get(CURRENT)),

@@ -39,6 +39,7 @@ from omegaopt.optimization import prepare
 from omegaopt.reporting.journal import Journal
 from omegaopt.results.display import PORTFOLIO_LABELS
 from omegaopt.scenarios.base import AnyStep
+from omegaopt.scenarios.changes import changes
 from omegaopt.scenarios.pipeline import fills_gaps, span_of, undated_beliefs
 from omegaopt.tasks.options import Options
 from omegaopt.wording import listed
@@ -129,6 +130,8 @@ class Study:
     no_frontiers: str | None
     sweep: Frontier | str
     trial: Trial | str
+    #: Each asset's mean and volatility before and after the scenario steps, if there are any.
+    changes: pd.DataFrame | None
 
     @property
     def threshold(self) -> float | pd.Series:
@@ -154,7 +157,8 @@ def conduct(returns: Any, settings: ReportSettings, journal: Journal) -> Study:
     with journal.section("Data"):
         values, rows, assets, _ = table = as_table(returns, "returns")
     frame = pd.DataFrame(values, rows, assets)
-    settings = replace(settings, threshold=by_label(settings.threshold, rows))
+    rules = tuple(rule._by_label(rows) for rule in settings.constraints)
+    settings = replace(settings, threshold=by_label(settings.threshold, rows), constraints=rules)
     _check_backtest(settings, rows)
     if isinstance(settings.objective, ThresholdObjective):
         dated = replace(settings.objective, threshold=settings.threshold)._by_label(rows)
@@ -193,9 +197,9 @@ def conduct(returns: Any, settings: ReportSettings, journal: Journal) -> Study:
         lambda: _sweep(frame, history, settings, comparison, no_frontiers is None),
     )
     trial = journal.attempt("Out of sample", lambda: _trial(frame, settings))
-    return Study(
-        frame, settings, used, periods, comparison, proposed, current, no_frontiers, sweep, trial
-    )
+    moved = changes(task.panel.history, task.panel) if settings.scenarios else None
+    parts = comparison, proposed, current, no_frontiers, sweep, trial
+    return Study(frame, settings, used, periods, *parts, moved)
 
 
 def _check_backtest(settings: ReportSettings, rows: pd.Index) -> None:

@@ -64,6 +64,13 @@ def changes_table(study: Study) -> pd.DataFrame | None:
     return text.assign(Change=(shown["Proposed"] - shown["Current"]).map(reasons.signed))
 
 
+def steps_table(study: Study) -> pd.DataFrame | None:
+    """Write each asset's mean and volatility before and after the scenario steps."""
+    if study.changes is None:
+        return None
+    return study.changes.map(percent).rename(columns=lambda key: key.replace("_", " ").capitalize())
+
+
 def limits_table(study: Study) -> pd.DataFrame:
     """Write the limits that matter to either portfolio, and where each stands."""
     places = study.proposed._notable_rules()[0].index

@@ -1,11 +1,9 @@
 """The report's sentences. Each claim is chosen from the measured figures."""
 
 import math
-from collections.abc import Sequence
 
 import pandas as pd
 
-from omegaopt.constraints import Constraint, with_defaults
 from omegaopt.data.labels import show_label
 from omegaopt.data.threshold import Annual
 from omegaopt.reporting.study import CURRENT, Study, Trial
@@ -36,6 +34,7 @@ _EVENTS = {
     "no_downside": "a portfolio had never fallen below the threshold, a sign of overfitting",
     "not_proved": "a search ended without proving its weights best",
     "failed": "no weights could be found, and the holdings (at first, cash) were kept",
+    "forced": "more than the limit on turnover had to be traded, to keep the other limits",
     "breach": "equal weight broke the constraints, and was held regardless",
     "universe": "the set of assets with a full window of returns changed",
     "stopped": "a held asset had no return, and became cash",
@@ -86,11 +85,6 @@ def threshold(study: Study) -> str:
     is_converted = fitted_unit(study) != "year"
     yearly = f" ({given.name})" if isinstance(given, Annual) and is_converted else ""
     return f"{100 * level:.4g}% a {fitted_unit(study)}{yearly}"
-
-
-def rules(given: Sequence[Constraint], period: str) -> list[str]:
-    """List the constraints in force, the implied ones included."""
-    return [constraint._describe(period) for constraint in with_defaults(given)]
 
 
 def traded(study: Study) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from omegaopt.arrays import Floats
+from omegaopt.data.labels import SCENARIO
 from omegaopt.wording import listed
 
 MAX_ASSETS = 20
@@ -91,7 +92,7 @@ def describe_threshold(threshold: float | pd.Series) -> str:
 
 def count_rows(returns: pd.Series | pd.DataFrame) -> str:
     """Count a result's rows, which are not periods of history if they were drawn."""
-    is_drawn = returns.index.name == "scenario"
+    is_drawn = returns.index.name == SCENARIO
     return f"{len(returns):,} scenarios" if is_drawn else f"{len(returns)} periods"
 
 

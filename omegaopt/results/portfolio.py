@@ -80,6 +80,8 @@ class Portfolio(Recorded):
     threshold: float | pd.Series
     probabilities: pd.Series | None
     periods_per_year: float | None = None
+    #: Figures measured on yearly returns, if a period is longer than a year.
+    _yearly: pd.DataFrame | None = None
 
     def summary(
         self, *, annual: bool = False, periods_per_year: float | None = None
@@ -100,12 +102,15 @@ class Portfolio(Recorded):
         - ``sortino`` and ``sharpe``, the mean of R - t over its downside deviation (divisor T) or
           its standard deviation (T - 1). Per year, times sqrt(n).
         - ``stutzer``, the index, which is 0 unless the mean beats t. Per year, times n.
+
+        If a period is longer than a year, as after a long `scenarios.Horizon`, the yearly
+        volatility, ``sortino`` and ``sharpe`` are measured on yearly returns instead.
         """
         returns = self.returns.to_numpy()
         table = score(returns[:, None], np.asarray(self.threshold), self.probabilities)
         if annual:
             growth = log_growth(returns, self.probabilities)
-            table = yearly(table, growth, self._periods(periods_per_year))
+            table = yearly(table, growth, self._periods(periods_per_year), self._yearly)
         return table.set_axis([type(self.objective).__name__])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

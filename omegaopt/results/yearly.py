@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats
+from omegaopt.data.deviation import yearly_deviation
 from omegaopt.data.plausibility import warn_of_overlap
 from omegaopt.data.table import as_table
 from omegaopt.data.timeline.frequency import periods_in_year
@@ -23,16 +24,22 @@ def log_growth(returns: Floats, probabilities: Floats | pd.Series | None = None)
     return np.average(logs, axis=0, weights=weights[weights > 0])
 
 
-def yearly(table: pd.DataFrame, growth: Floats, periods: float) -> pd.DataFrame:
+def yearly(
+    table: pd.DataFrame, growth: Floats, periods: float, measured: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """Scale a row of measures for each portfolio, whose `log_growth` is given.
 
     Omega stays: a year's gains and losses are the same multiple of a period's. A ratio's
-    interval, such as ``sharpe_low``, scales with the ratio.
+    interval, such as ``sharpe_low``, scales with the ratio. Figures that were `measured` on yearly
+    returns, because a period is longer than that, take the place of scaled ones.
     """
     scaled = table.drop(columns=_PER_PERIOD_ONLY, errors="ignore")
     for column in scaled:
         if power := _POWERS.get(column.removesuffix("_low").removesuffix("_high")):
             scaled[column] = scaled[column] * periods**power
+    scaled["volatility"] = yearly_deviation(table["mean"], table["volatility"], periods)
+    if measured is not None and periods < 1:
+        scaled[measured.columns] = measured.to_numpy()
     with np.errstate(over="ignore"):
         scaled["mean"] = np.expm1(periods * growth)
     if "threshold" in scaled:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum, auto
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -15,7 +15,11 @@ from omegaopt.data.table import as_table, reject_infinities
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.errors import InputError, collecting
 from omegaopt.frozen import ByValue
+from omegaopt.layout import table_text
+from omegaopt.scenarios.changes import Intent, changes, warn_of_side_effects
 from omegaopt.scenarios.rows import as_scenarios
+
+_MOST_SHOWN = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,11 +37,15 @@ class Scenarios:
         One for each row, summing to 1. Give a Series or an array, or nothing for equal ones.
     periods_per_year : float or None
         How many rows' periods make a year, if that is known.
+    changes : DataFrame or None
+        From `build` or a step: each asset's ``mean_before``, ``mean_after``, ``volatility_before``
+        and ``volatility_after``. All are for one period of the history, even after `Horizon`.
     """
 
     returns: pd.DataFrame
     probabilities: Any = None
     periods_per_year: float | None = None
+    changes: pd.DataFrame | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         table = as_table(self.returns, "the scenarios' returns")
@@ -56,9 +64,19 @@ class Scenarios:
             returns, panel.probabilities, known_frequency(panel.index, panel.periods_per_year)
         )
 
+    @classmethod
+    def _with_changes(cls, panel: Panel) -> Self:
+        made = cls._of(panel)
+        object.__setattr__(made, "changes", changes(panel.history, panel))
+        return made
+
     def __repr__(self) -> str:
         rows, assets = self.returns.shape
-        return f"<Scenarios: {rows:,} rows of {assets:,} assets, in .returns and .probabilities>"
+        title = f"<Scenarios: {rows:,} rows of {assets:,} assets, in .returns and .probabilities>"
+        if self.changes is None:
+            return title
+        table = self.changes.map("{:.2%}".format).rename(columns=lambda key: key.replace("_", " "))
+        return f"{title}\n\nPer period of the history:\n{table_text(table, _MOST_SHOWN)}"
 
 
 class Stage(IntEnum):
@@ -90,13 +108,19 @@ class Step(ByValue, ABC):
                 periods_per_year=known_frequency(returns.index, scenarios.periods_per_year),
                 keep_gaps=True,
             )
-        return Scenarios._of(self._run(as_scenarios(panel)))
+        return Scenarios._with_changes(self._run(as_scenarios(panel)))
 
     def _run(self, panel: Panel) -> Panel:
         if self._stage > Stage.REPAIR and np.isnan(panel.values).any():
             name = type(self).__name__
             raise InputError(f"{name} needs returns with no gaps; put Backfill() before it.")
-        return self._apply(panel)
+        made = self._apply(panel)
+        warn_of_side_effects(type(self).__name__, panel, made, self._intends(panel))
+        return made
+
+    def _intends(self, panel: Panel) -> Intent:
+        """Say what the step is asked to move. Any other large move draws a warning."""
+        return Intent()
 
     @abstractmethod
     def _apply(self, panel: Panel) -> Panel:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from omegaopt.data.checks import check_count, check_number
+from omegaopt.data.checks import check_count, check_number, check_seed
 from omegaopt.data.panel import Panel
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.rows import check_room, numbered, risky_columns, taken
@@ -36,10 +36,10 @@ class Blur(Step):
 
     _stage = Stage.DRAWS
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_number(self.share, "Blur's share", minimum=0, maximum=1)
         check_count(self.copies, "Blur's copies")
-        check_count(self.seed, "Blur's seed", minimum=0)
+        check_seed(self.seed, "Blur's seed")
 
     def _apply(self, panel: Panel) -> Panel:
         rows, assets = panel.values.shape

@@ -11,7 +11,9 @@ from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import in_words
 from omegaopt.errors import DataWarning, warn
 from omegaopt.scenarios.base import Stage, Step
+from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rates import Rate, check_rate, per_period
+from omegaopt.scenarios.rows import shifted
 from omegaopt.wording import plain
 
 _SUSPECT_TOTAL = 2
@@ -40,7 +42,7 @@ class Equilibrium(Step):
 
     _stage = Stage.PRIOR
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         self._keep("weights", as_mapping(self.weights, "Equilibrium's weights", allow_array=True))
         check_number(self.risk_aversion, "Equilibrium's risk_aversion", above=0)
         check_rate(self.rate, "Equilibrium's rate")
@@ -61,12 +63,16 @@ class Equilibrium(Step):
             warn(
                 f"Equilibrium leaves out {list_labels(gone)}, dropped for missing data", DataWarning
             )
-        centred = panel.values - probabilities @ panel.values
+        means = probabilities @ panel.values
+        centred = panel.values - means
         covariances = (
             probabilities * (centred @ weights) @ centred / (1 - probabilities @ probabilities)
         )
         rate = per_period(self.rate, panel, "Equilibrium's rate")
-        return panel.with_values(centred + rate + self.risk_aversion * covariances)
+        return shifted(panel, rate + self.risk_aversion * covariances - means)
+
+    def _intends(self, panel: Panel) -> Intent:
+        return Intent(means=True)
 
     def _describe(self, period: str) -> str:
         return (

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from omegaopt.arrays import Floats, Indices
-from omegaopt.data.checks import check_count, check_number
+from omegaopt.data.checks import check_count, check_number, check_seed
 from omegaopt.data.labels import show_label
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel
@@ -43,9 +43,9 @@ class Fitted(Step):
 
     _stage = Stage.DRAWS
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_count(self.draws, "Fitted's draws", minimum=FEWEST_ROWS)
-        check_count(self.seed, "Fitted's seed", minimum=0)
+        check_seed(self.seed, "Fitted's seed")
         if self.df is not None:
             check_number(self.df, "Fitted's df", minimum=1)
 

@@ -1,12 +1,12 @@
 """Returns over a holding period of several rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from omegaopt.arrays import Floats, Indices
-from omegaopt.data.checks import check_count, check_number
+from omegaopt.data.checks import check_count, check_number, check_seed
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import smoothed_columns
@@ -14,6 +14,7 @@ from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import InputError, OverfittingWarning, warn
 from omegaopt.measures.inference.blocks import check_rows, choose_block, draw_weighted_rows, drivers
 from omegaopt.scenarios.base import Stage, Step
+from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rows import check_room, drawn, origin_of
 
 #: History must hold so many horizons end to end, and should hold so many.
@@ -28,6 +29,10 @@ class Horizon(Step):
     `annual`. A benchmark or a dated threshold is compounded over the same rows, and a trading
     `cost` is paid once. The rows lose their order and labels, so `MaxDrawdown`, `Unsmooth`, a
     `block` above 1 and the `groups` of `WorstCaseOmega` cannot follow.
+
+    Over more than a year, a yearly volatility or tracking error is that of the first year of each
+    draw, as a limit and in a summary. If a later step changes more than means or probabilities,
+    it is estimated from the long returns, as if years were independent and lognormal.
 
     Parameters
     ----------
@@ -49,10 +54,10 @@ class Horizon(Step):
 
     _stage = Stage.HORIZON
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_count(self.periods, "Horizon's periods")
         check_count(self.draws, "Horizon's draws", minimum=FEWEST_ROWS)
-        check_count(self.seed, "Horizon's seed", minimum=0)
+        check_seed(self.seed, "Horizon's seed")
         if self.block is not None:
             check_number(self.block, "Horizon's block", minimum=1)
 
@@ -68,8 +73,13 @@ class Horizon(Step):
         paths = order[
             draw_weighted_rows(rng, panel.probabilities[order], block, self.draws, self.periods)
         ]
-        compound = partial(_compounded, paths)
-        return drawn(panel, compound(panel.values), compound, "Horizon", self.periods)
+        whole, in_a_year = _along(paths, panel), int(panel.periods_per_year or 0)
+        if 0 < in_a_year < self.periods:
+            return replace(whole, first_year=_along(paths[:, :in_a_year], panel))
+        return whole
+
+    def _intends(self, panel: Panel) -> Intent:
+        return Intent(volatilities=True)  # The memory of the rows is meant to show.
 
     def _describe(self, period: str) -> str:
         return (
@@ -99,6 +109,11 @@ class Horizon(Step):
         check_rows(len(values), "the returns")
         memory = [*drivers(values.mean(axis=1)), *values.T[smoothed_columns(values)]]
         return choose_block(None, memory, len(values))
+
+
+def _along(paths: Indices, panel: Panel) -> Panel:
+    compound = partial(_compounded, paths)
+    return drawn(panel, compound(panel.values), compound, "Horizon", paths.shape[1])
 
 
 def _compounded(paths: Indices, returns: Floats) -> Floats:

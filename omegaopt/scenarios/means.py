@@ -7,16 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from omegaopt.arrays import Floats, Mask
 from omegaopt.data.frames import from_other_library
-from omegaopt.data.labels import check_labels, show_label
+from omegaopt.data.labels import check_labels, list_labels, show_label
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual, in_words
 from omegaopt.data.timeline.dates import read_dates
-from omegaopt.data.timeline.order import last_known, time_order
-from omegaopt.errors import InputError
+from omegaopt.data.timeline.order import is_stale, last_known, time_order
+from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.scenarios.base import Stage, Step
+from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rates import Rate, check_confidence, per_period, rates_by_asset
+from omegaopt.scenarios.rows import moments, risky_columns, shifted
 from omegaopt.wording import listed, share
+
+#: An asset is replicated if one other, or a mix of all, leaves under this share of its variance.
+_TWIN, _MIX = 0.1, 0.03
+_LEAST_RESIDUAL = 1e-8
+#: With fewer rows than this, a regression on all the assets would fit anything.
+_ROWS_PER_ASSET = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +33,18 @@ class Means(Step):
     """Shift the named assets' returns so that they have these means. All else stays as it is.
 
     The means are arithmetic, and assets that are not named keep theirs. A forecast of compound
-    growth is lower by about half the variance, so add that to it first.
+    growth is lower by about half the variance, so add that to it first. An asset that is not
+    named, but is nearly a copy of one that moves or of a mix with it, draws a warning: the gap
+    between them would look like a riskless profit.
 
     Parameters
     ----------
     means : mapping, Series, annual(Series) or DataFrame
         By asset, each per period or ``annual(...)``. A DataFrame holds forecasts by date: the last
         one dated no later than the last row of returns is used, and a blank in it is no opinion.
-        For yearly forecasts pass ``table.map(annual)``. Only dated ones can be backtested without
-        hindsight.
+        One that is over a year old, and twice as old as the usual gap between them, draws a
+        warning. For yearly forecasts pass ``table.map(annual)``. Only dated ones can be backtested
+        without hindsight.
     confidence : float
         The share of the way to go, from 0 to 1.
 
@@ -48,7 +60,7 @@ class Means(Step):
 
     _stage = Stage.MEANS
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         check_confidence(self.confidence, "Means'")
         means = from_other_library(self.means, "Means")
         self._keep(
@@ -61,15 +73,24 @@ class Means(Step):
 
     def _apply(self, panel: Panel) -> Panel:
         check_labels(list(self.means), panel.all_assets, "Means")
-        given = (
-            self.means if isinstance(self.means, dict) else _latest(self.means, panel.history.index)
-        )
+        given = self.means if isinstance(self.means, dict) else _latest(self.means, panel.history)
         rates = {
             asset: per_period(rate, panel, f"the mean of {show_label(asset)}")
             for asset, rate in given.items()
         }
         shifts = panel.spread(rates, "Means", np.nan) - panel.probabilities @ panel.values
-        return panel.with_values(panel.values + self.confidence * np.nan_to_num(shifts))
+        unnamed, shifts = np.isnan(shifts), self.confidence * np.nan_to_num(shifts)
+        if unnamed.any() and (twins := unnamed & _left_behind(panel, shifts)).any():
+            warn(
+                f"Means leaves the historical mean of {list_labels(panel.assets[twins])}, which "
+                "the other assets nearly replicate, so the gap looks like a riskless profit; give "
+                "each a mean too, or use Views, which moves related assets together",
+                DataWarning,
+            )
+        return shifted(panel, shifts)
+
+    def _intends(self, panel: Panel) -> Intent:
+        return Intent(means=panel.assets.isin(list(self.means)))
 
     def _describe(self, period: str) -> str:
         verb = (
@@ -104,14 +125,44 @@ def _as_forecasts(table: pd.DataFrame) -> pd.DataFrame:
     return table.copy()
 
 
-def _latest(forecasts: pd.DataFrame, rows: pd.Index) -> dict[Any, Rate]:
+def _left_behind(panel: Panel, shifts: Floats) -> Mask:
+    """Mark the assets that others replicate, and to which the shifts give a clear alpha."""
+    means, sizes = moments(panel.values, panel.probabilities)
+    risky, rows = risky_columns(panel.possible(panel.values)), panel.effective_rows
+    scores, moves = (panel.values - means)[:, risky] / sizes[risky], shifts[risky] / sizes[risky]
+    weighted = scores.T * panel.probabilities
+    # An information ratio of 1 a year, and three standard errors.
+    clear = max(1 / (panel.periods_per_year or np.inf), 9 / rows)
+    # Regress each asset on each one that moves, and then on all the others together.
+    correlations = weighted @ scores[:, moves != 0]
+    residuals, alphas = 1 - correlations**2, correlations * moves[moves != 0]
+    found = ((residuals < _TWIN) & (alphas**2 > clear * residuals.clip(_LEAST_RESIDUAL))).any(
+        axis=1
+    )
+    if rows >= _ROWS_PER_ASSET * len(moves):
+        precision = np.linalg.inv(weighted @ scores + _LEAST_RESIDUAL * np.eye(len(moves)))
+        residuals = 1 / np.diagonal(precision)
+        found |= (residuals < _MIX) & ((precision @ moves) ** 2 * residuals > clear)
+    risky[risky] = found
+    return risky
+
+
+def _latest(forecasts: pd.DataFrame, history: Panel) -> dict[Any, Rate]:
     """Return the last forecast that was known by the last row."""
+    rows = history.index
     order, last = time_order(forecasts.index), time_order(rows)[-1]
     if (found := last_known(forecasts.index, rows, "Means' forecasts")[last]) < 0:
         raise InputError(
             f"Means' first forecast is dated {show_label(forecasts.index[order[0]])}, after the "
             f"last row of returns, {show_label(rows[last])}; for today's forecast, pass that row "
             "alone."
+        )
+    if is_stale(forecasts.index, found, rows[[last]], history.periods_per_year):
+        warn(
+            f"Means uses the forecast of {show_label(forecasts.index[found])}, the last before the "
+            f"returns end at {show_label(rows[last])}; add later forecasts, or pass that row alone "
+            "if it still holds",
+            DataWarning,
         )
     latest = forecasts.iloc[found].dropna()
     return _by_asset(latest) if len(latest) else {}

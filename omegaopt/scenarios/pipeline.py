@@ -37,7 +37,8 @@ def build(
 ) -> Scenarios:
     """Return the rows that ``scenarios=steps`` would optimise.
 
-    With any step, a `DataWarning` names the assets that seem to need `Unsmooth`.
+    The result's ``changes`` has each asset's mean and volatility before and after. A `DataWarning`
+    names any that a step moved far without being asked to, and any that seem to need `Unsmooth`.
 
     Parameters
     ----------
@@ -62,7 +63,7 @@ def build(
         keep_gaps=fills_gaps(steps),
     )
     warn_of_smoothing(history.table, steps)
-    return Scenarios._of(apply(history, steps, 0.0))
+    return Scenarios._with_changes(apply(history, steps, 0.0))
 
 
 def as_steps(steps: Any) -> tuple[AnyStep, ...]:

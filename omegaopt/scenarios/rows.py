@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats, Indices, Mask
+from omegaopt.data.labels import SCENARIO
 from omegaopt.data.memory import check_fits
 from omegaopt.data.panel import Origin, Panel
 from omegaopt.data.timeline.frequency import known_frequency
@@ -58,9 +59,30 @@ def drawn(
     ).with_values(values)
 
 
+def shifted(panel: Panel, shifts: Floats) -> Panel:
+    """Move each asset's mean, which leaves every risk as it was."""
+    year = panel.first_year
+    if year and year.periods_per_year and panel.periods_per_year:
+        share = panel.periods_per_year / year.periods_per_year
+        means = panel.probabilities @ panel.values
+        before, after = (np.maximum(1 + one, 0) ** share for one in (means, means + shifts))
+        year = year.with_values(year.values + after - before)
+    return replace(panel.with_values(panel.values + shifts), first_year=year)
+
+
+def moments(values: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+    """Return each column's mean and standard deviation, over the rows in which it has a value."""
+    if not np.isnan(means := probabilities @ values).any():
+        return means, np.sqrt(probabilities @ (values - means) ** 2)
+    with np.errstate(invalid="ignore"):
+        mass = probabilities @ ~np.isnan(values)
+        means = probabilities @ np.nan_to_num(values) / mass
+        return means, np.sqrt(probabilities @ np.nan_to_num(values - means) ** 2 / mass)
+
+
 def numbered(count: int) -> pd.Index:
     """Label rows that never happened."""
-    return pd.RangeIndex(count, name="scenario")
+    return pd.RangeIndex(count, name=SCENARIO)
 
 
 def origin_of(panel: Panel) -> Origin:

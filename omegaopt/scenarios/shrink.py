@@ -6,23 +6,26 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
+from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel
 from omegaopt.data.table import as_table, reject_infinities
 from omegaopt.errors import InputError
 from omegaopt.scenarios.base import Stage, Step
-from omegaopt.scenarios.rows import RISKLESS, risky_columns
+from omegaopt.scenarios.changes import Intent
+from omegaopt.scenarios.rows import RISKLESS, moments, risky_columns, shifted
 from omegaopt.wording import share
 
 Intensity: TypeAlias = float | Literal["auto"]
+#: A share of the average volatility, and a number of standard errors: see `shrink_means`.
+_QUIET, _PLAINLY_APART = 0.5, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Shrink(Step):
     """Pull the assets' means towards their average, as `shrink_means` does.
 
-    A constant column, such as cash, takes no part. ``shrinkage=`` is short for this step.
+    Cash, bills and the like take no part. ``shrinkage=`` is short for this step.
 
     Parameters
     ----------
@@ -35,12 +38,15 @@ class Shrink(Step):
 
     _stage = Stage.PRIOR
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         _check_intensity(self.intensity)
 
     def _apply(self, panel: Panel) -> Panel:
         shifts = _shifts(panel.values, self.intensity, panel.probabilities, panel.effective_rows)
-        return panel.with_values(panel.values + shifts)
+        return shifted(panel, shifts)
+
+    def _intends(self, panel: Panel) -> Intent:
+        return Intent(means=True)
 
     def _describe(self, period: str) -> str:
         if self.intensity == "auto":
@@ -52,7 +58,11 @@ def shrink_means(returns: Any, intensity: Intensity = "auto") -> pd.DataFrame:
     """Shift each column so that its mean m becomes ``(1 - k) m + k g``.
 
     The grand mean g is the average of the columns' means. Volatilities, correlations and missing
-    values stay as they are. A constant column, such as cash, has a known mean and takes no part.
+    values stay as they are.
+
+    A column whose mean is known to differ takes no part, and is left out of g. That is a constant
+    one, such as cash, or one like bills: with under half the average volatility, and a mean more
+    than four of its standard errors (six among thousands) from the average of the riskier columns.
 
     Parameters
     ----------
@@ -90,14 +100,21 @@ def _check_intensity(intensity: object) -> Intensity:
 def _shifts(values: Floats, intensity: Intensity, weights: Floats, rows: float) -> Floats:
     """Return what to add to each column, whose rows have these weights and count as so many."""
     values, weights = values[weights > 0], weights[weights > 0] * rows / weights.sum()
-    risky = risky_columns(values)
-    shifts = np.zeros(values.shape[1])
-    if risky.any():
-        values = values[:, risky]
-        means = weights @ np.nan_to_num(values) / (weights @ ~np.isnan(values))
-        pull = _bayes_stein(values, weights) if intensity == "auto" else intensity
-        shifts[risky] = pull * (means.mean() - means)
+    shifts, pooled = np.zeros(values.shape[1]), risky_columns(values)
+    if pooled.any():
+        pooled[pooled] = _could_share_a_mean(values[:, pooled], weights)
+        means = moments(values[:, pooled], weights / rows)[0]
+        pull = _bayes_stein(values[:, pooled], weights) if intensity == "auto" else intensity
+        shifts[pooled] = pull * (means.mean() - means)
     return shifts
+
+
+def _could_share_a_mean(values: Floats, counts: Floats) -> Mask:
+    means, deviations = moments(values, counts / counts.sum())
+    errors = deviations / np.sqrt(counts @ ~np.isnan(values))
+    quiet = deviations < _QUIET * deviations.mean()
+    apart = max(_PLAINLY_APART, 2 + np.sqrt(2 * np.log(len(means))))  # Some stray by chance.
+    return ~quiet | (np.abs(means - means[~quiet].mean()) <= apart * errors)
 
 
 def _bayes_stein(values: Floats, counts: Floats) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from omegaopt.arrays import Mask
 from omegaopt.data.labels import check_labels, list_labels
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel
@@ -13,7 +14,8 @@ from omegaopt.data.plausibility import first_autocorrelation
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.scenarios.base import Stage, Step
-from omegaopt.scenarios.rows import taken
+from omegaopt.scenarios.changes import Intent
+from omegaopt.scenarios.rows import risky_columns, taken
 from omegaopt.wording import listed
 
 #: Beyond this autocorrelation, the step multiplies volatility by more than four.
@@ -24,8 +26,10 @@ _PERSISTENT = 0.9
 class Unsmooth(Step):
     """Undo smoothing as Geltner (1993) does: ``(r[t] - rho r[t-1]) / (1 - rho)``.
 
-    Each asset's rho is its autocorrelation at lag one. The first row has none before it, and goes.
-    It needs the order of time, so it cannot follow `Blur`, `Fitted` or `Horizon`.
+    Each asset's rho is its autocorrelation at lag one, or zero if that is negative: smoothing does
+    not cause that, and removing it would lower the risk. The first row has none before it, and
+    goes. An asset whose price stands still in most rows draws a warning, since its risk stays
+    hidden. The step needs the order of time, so it cannot follow `Blur`, `Fitted` or `Horizon`.
 
     Parameters
     ----------
@@ -37,7 +41,7 @@ class Unsmooth(Step):
 
     _stage = Stage.REPAIR
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         if self.assets is not None:
             several = isinstance(self.assets, Iterable) and not isinstance(self.assets, str)
             self._keep("assets", tuple(self.assets) if several else (self.assets,))
@@ -50,8 +54,16 @@ class Unsmooth(Step):
             raise InputError(f"Unsmooth needs more than {FEWEST_ROWS} rows.")
         check_labels(self.assets or (), panel.all_assets, "Unsmooth")
         order = time_order(panel.index)
-        values, chosen = panel.values[order], panel.assets.isin(self.assets or panel.assets)
-        rho = np.array([first_autocorrelation(column) for column in values.T]) * chosen
+        values, chosen = panel.values[order], self._chosen(panel)
+        rho = np.array([first_autocorrelation(column) for column in values.T]).clip(0) * chosen
+        still = 2 * (values == 0).sum(axis=0) > (~np.isnan(values)).sum(axis=0)
+        if (stale := chosen & still & risky_columns(values)).any():
+            warn(
+                f"Unsmooth cannot show the risk of {list_labels(panel.assets[stale])}, whose price "
+                "stands still in most rows; compound all the returns to the periods at which it "
+                "is valued, such as quarters",
+                DataWarning,
+            )
         if (rho > _PERSISTENT).any():
             warn(
                 f"Unsmooth multiplies the swings of {list_labels(panel.assets[rho > _PERSISTENT])} "
@@ -60,6 +72,12 @@ class Unsmooth(Step):
             )
         unsmoothed = np.where(rho == 0, values[1:], (values[1:] - rho * values[:-1]) / (1 - rho))
         return taken(panel, order[1:]).with_values(unsmoothed)
+
+    def _chosen(self, panel: Panel) -> Mask:
+        return panel.assets.isin(self.assets or panel.assets)
+
+    def _intends(self, panel: Panel) -> Intent:
+        return Intent(volatilities=self._chosen(panel))
 
     def _describe(self, period: str) -> str:
         whose = "All returns" if self.assets is None else f"The returns of {listed(self.assets)}"

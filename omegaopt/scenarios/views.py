@@ -17,6 +17,7 @@ from omegaopt.data.threshold import Annual, in_words
 from omegaopt.errors import InputError, OverfittingWarning, warn
 from omegaopt.frozen import ByValue
 from omegaopt.scenarios.base import Stage, Step
+from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.entropy import reweighted
 from omegaopt.scenarios.rates import Rate, check_confidence, check_rate, per_period
 from omegaopt.wording import listed, plain, share
@@ -41,7 +42,7 @@ class View(ByValue):
     lower: Rate | None = None
     upper: Rate | None = None
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         if isinstance(self.assets, Mapping | pd.Series):
             self._keep("assets", as_mapping(self.assets, "A View's coefficients"))
         elif not isinstance(self.assets, Hashable):
@@ -125,7 +126,7 @@ class Views(Step):
 
     _stage = Stage.VIEWS
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         views = tuple(self.views) if isinstance(self.views, Iterable) else (self.views,)
         if not views or not all(isinstance(view, View) for view in views):
             raise InputError("Views needs a list such as [View('Equity', upper=annual(0.05))].")
@@ -152,6 +153,10 @@ class Views(Step):
                 OverfittingWarning,
             )
         return viewed
+
+    def _intends(self, panel: Panel) -> Intent:
+        named = [name for view in self.views for name in view._coefficients]
+        return Intent(means=panel.assets.isin(named))
 
     def _describe(self, period: str) -> str:
         trust = "" if self.confidence == 1 else f", with {share(self.confidence)} confidence,"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Self
 
 import numpy as np
@@ -14,9 +15,11 @@ from omegaopt.arrays import Floats, all_of
 from omegaopt.caching import cached_property
 from omegaopt.constraints import Constraint, with_defaults
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
+from omegaopt.data.deviation import over_a_year
 from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Threshold
+from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.errors import (
     BelowThresholdWarning,
     InputError,
@@ -32,6 +35,7 @@ from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Soluti
 from omegaopt.messages import mention
 from omegaopt.objectives import Objective, ThresholdObjective, goal_for, threshold_of
 from omegaopt.results import Portfolio
+from omegaopt.results.scores import score
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import apply
 from omegaopt.solvers import tracing
@@ -128,6 +132,19 @@ class Task:
         """Return every row's return after costs: a column for each row of weights."""
         return (weights @ self.panel.values.T).T - self.trading.cost(weights)
 
+    def yearly_scores(self, weights: Floats) -> pd.DataFrame | None:
+        """Score rows of weights on yearly returns, if the task's periods are longer than that."""
+        if (year := over_a_year(self.panel)) is None:
+            return None
+        periods = periods_in_year(year.index, year.periods_per_year)
+        share = periods_in_year(self.panel.index, self.panel.periods_per_year) / periods
+        threshold = year.per_period(self.threshold, "the threshold")
+        if isinstance(self.threshold, Real):  # A plain number is for the longer period.
+            threshold = np.maximum(1 + threshold, 0) ** share - 1
+        returns = year.values @ weights.T - share * self.trading.cost(weights)
+        scores = score(returns, threshold, year.probabilities)
+        return scores[["volatility", "sortino", "sharpe"]] * periods**0.5
+
     def under(self, constraints: Sequence[Constraint]) -> Problem:
         """Return the problem with exactly these constraints, and no defaults."""
         return replace(self.problem, rules=compile_rules(constraints, self.panel, self.trading))
@@ -189,6 +206,7 @@ class Task:
             threshold=threshold,
             probabilities=None if uniform else pd.Series(probabilities, panel.index),
             periods_per_year=panel.periods_per_year,
+            _yearly=self.yearly_scores(weights[np.newaxis]),
             scenarios=self.steps,
             constraints=self.constraints,
             version=__version__,

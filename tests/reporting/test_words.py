@@ -1,7 +1,7 @@
 import pytest
 
 import omegaopt as oo
-from omegaopt.reporting import words
+from omegaopt.constraints import describe_all
 
 
 @pytest.mark.parametrize(
@@ -24,8 +24,8 @@ from omegaopt.reporting import words
     ],
 )
 def test_each_constraint_is_put_in_words(rule, expected):
-    assert words.rules([rule], "month")[0] == expected
+    assert describe_all([rule], "month")[0] == expected
 
 
 def test_implied_rules_are_stated():
-    assert words.rules([], "month") == ["No short positions", "Fully invested"]
+    assert describe_all([], "month") == ["No short positions", "Fully invested"]

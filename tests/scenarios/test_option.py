@@ -78,16 +78,15 @@ def test_in_the_normal_limit_omegas_weights_are_sharpes():
 
 
 def test_after_a_horizon_a_period_is_the_horizon():
-    steps = [Horizon(24, 600)]
-    with pytest.warns(oo.OverfittingWarning):
-        best, same = (
-            oo.optimize(RETURNS, oo.Omega(threshold), [oo.MaxVolatility(cap)], scenarios=steps)
-            for threshold, cap in ((oo.annual(0.1), oo.annual(0.25)), (0.21, 0.25 * 2**0.5))
-        )
-    assert best.threshold == pytest.approx(0.21)
-    assert best.returns.std() == pytest.approx(0.25 * 2**0.5)
+    steps = [Horizon(6, 600)]
+    best, same = (
+        oo.optimize(RETURNS, oo.Omega(threshold), [oo.MaxVolatility(cap)], scenarios=steps)
+        for threshold, cap in ((oo.annual(0.1025), oo.annual(0.17)), (0.05, 0.17 * 0.5**0.5))
+    )
+    assert best.threshold == pytest.approx(0.05)
+    assert best.returns.std() == pytest.approx(0.17 * 0.5**0.5)
     np.testing.assert_allclose(best.weights, same.weights, atol=1e-7)
-    assert best.summary(annual=True)["annual_volatility"].item() == pytest.approx(0.25)
+    assert best.summary(annual=True)["annual_volatility"].item() == pytest.approx(0.17)
 
 
 @pytest.mark.parametrize(

@@ -89,6 +89,8 @@ class Comparison(Composite):
     _arguments: Mapping[str, Any]
     #: The given weights that break the constraints.
     _breaking: tuple[Hashable, ...] = ()
+    #: Figures measured on yearly returns, if a period is longer than a year.
+    _yearly: pd.DataFrame | None = None
 
     @cached_property
     def frontiers(self) -> Mapping[str, Frontier]:
@@ -114,7 +116,7 @@ class Comparison(Composite):
             return self.measures.copy()
         omega = self.portfolios["omega"]
         growth = log_growth(self.returns.to_numpy(), omega.probabilities)
-        return yearly(self.measures, growth, omega._periods(periods_per_year))
+        return yearly(self.measures, growth, omega._periods(periods_per_year), self._yearly)
 
     def verdict(self) -> str:
         """Say where Omega's weights differ from Markowitz's, and what that buys and costs.
@@ -233,6 +235,7 @@ def compare(
         portfolios=portfolios,
         equal_weight_allowed=task.problem.allows(chosen["equal_weight"]),
         _arguments=_snapshot(arguments),
+        _yearly=task.yearly_scores(rows),
         _breaking=tuple(name for name, one in given.items() if _breaks_limits(task, one)),
     )
 

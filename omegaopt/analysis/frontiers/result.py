@@ -50,6 +50,8 @@ class Frontier(Composite):
     _growth: Floats | None = None
     #: The ``mean`` and ``risk`` of each asset, and last of `best`, for a frontier by mean.
     _marks: pd.DataFrame | None = None
+    #: Figures measured on yearly returns, if a period is longer than a year.
+    _yearly: pd.DataFrame | None = None
 
     def summary(
         self, *, annual: bool = False, periods_per_year: float | None = None
@@ -62,7 +64,7 @@ class Frontier(Composite):
             return self.table.copy()
         if self._growth is None:
             raise InputError("This frontier was saved without yearly figures; trace it again.")
-        return yearly(self.table, self._growth, self.best._periods(periods_per_year))
+        return yearly(self.table, self._growth, self.best._periods(periods_per_year), self._yearly)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw mean against risk, weights against threshold, or the scan of mixes, by `kind`."""

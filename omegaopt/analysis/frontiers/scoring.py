@@ -1,6 +1,7 @@
 """Score many portfolios at once, and warn of their regimes once."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,10 @@ def as_frontier(
         for block in in_blocks(task, weights)
     ]
     labelled = pd.DataFrame(weights, columns=task.panel.assets)
-    return Frontier(labelled, table, best, kind, np.concatenate(growth))
+    line = Frontier(labelled, table, best, kind, np.concatenate(growth))
+    if best._yearly is None:
+        return line
+    return replace(line, _yearly=pd.concat(map(task.yearly_scores, in_blocks(task, weights))))
 
 
 def in_blocks(task: Task, weights: Floats) -> Iterator[Floats]:

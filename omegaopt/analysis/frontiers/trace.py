@@ -11,6 +11,7 @@ from omegaopt.analysis.frontiers.result import Frontier
 from omegaopt.analysis.frontiers.scoring import as_frontier, marks, tabulate, warn_of_regimes
 from omegaopt.constraints import Constraint
 from omegaopt.data.checks import check_count
+from omegaopt.data.memory import check_fits
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError, UnboundedError
 from omegaopt.messages import SIZE_LIMITS, mention
@@ -21,6 +22,7 @@ from omegaopt.tasks.options import Options, checks_keywords
 from omegaopt.tasks.task import Task
 
 _OMEGA = Omega()
+_MOST_POINTS = 100_000
 
 
 @checks_keywords
@@ -54,7 +56,7 @@ def frontier(
     returns, objective, constraints, **options
         As for `optimize`.
     points : int
-        How many portfolios, at least 2.
+        How many portfolios, from 2 to 100,000.
     threshold : float, Series or annual(rate), optional
         Where to score the points of an objective that has no threshold, such as `MinCVaR`, so
         that they compare with another frontier's. The default is zero. It moves no weight.
@@ -68,13 +70,14 @@ def frontier(
     >>> bool(line.best.value >= line.table["omega"].max())
     True
     """
-    points = check_count(points, mention("points"), minimum=2)
+    points = check_count(points, mention("points"), minimum=2, maximum=_MOST_POINTS)
     if threshold is None:
         threshold = threshold_of(objective)
     elif isinstance(objective, ThresholdObjective):
         name = type(objective).__name__
         raise InputError(f"{name} has a threshold of its own; write {name}(threshold) instead.")
     task = prepare(returns, threshold, constraints, options)
+    check_fits((points, len(task.panel.index)), 32, "ask for fewer points", ("points", "rows"))
     return trace_frontier(task, objective, None, points)
 
 
@@ -129,7 +132,10 @@ def threshold_frontier(
         portfolios.append(portfolio)
     warn_of_regimes([*portfolios, best])
     weights = np.array([portfolio.weights.to_numpy() for portfolio in portfolios])
-    return as_frontier(task, weights, pd.DataFrame(rows), best, "threshold")
+    line = as_frontier(task, weights, pd.DataFrame(rows), best, "threshold")
+    if best._yearly is None:
+        return line
+    return dataclasses.replace(line, _yearly=pd.concat([one._yearly for one in portfolios]))
 
 
 def trace_frontier(

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats, Indices, Mask
-from omegaopt.data.labels import list_labels, same_labels, show_label
+from omegaopt.data.labels import SCENARIO, list_labels, same_labels, show_label
 from omegaopt.data.timeline.dates import Timeline, next_trading_day, read_dates
 from omegaopt.data.timeline.spacing import (
     CALENDAR_DAYS,
+    DAY,
     NAMES,
     SLACK_DAYS,
     TRADING_DAYS,
@@ -69,6 +70,7 @@ def over_periods(
     are said to be of the labels' own frequency are a sample, such as Mondays, and match by date.
     """
     known = ~np.isnan(values)
+    _check_drawn_rows(labels, rows, what)
     if same_labels(labels, rows) and (known.all() or not rows.is_unique):
         return values
     if isinstance(labels, pd.DatetimeIndex):
@@ -91,6 +93,19 @@ def over_periods(
         _warn_of_holes(ours, ~np.isnan(by_period), theirs, labels[~known].dropna(), what)
     _warn_of_early_days(ours, what)
     return np.append(by_period, np.nan)[_find(_times(rows), ours.times)]
+
+
+def _check_drawn_rows(labels: pd.Index, rows: pd.Index, what: str) -> None:
+    """Stop a numbered history from being matched to rows that a step drew and numbered."""
+    if rows.name != SCENARIO or labels.name == SCENARIO or labels.dtype.kind not in "iu":
+        return
+    advice = (
+        f"the returns are drawn scenarios, and {what} is matched to them only by row number; "
+        "if it is history, pass the history with scenarios=, so that the steps take it along"
+    )
+    if not rows.isin(labels).all():
+        raise InputError(advice)
+    warn(advice, DataWarning)
 
 
 def _compound(growth: Floats, days: Days, ours: Timeline, what: str, average: bool) -> Floats:
@@ -121,7 +136,7 @@ def _is_covered(ours: Timeline, theirs: Timeline) -> Mask:
     """Mark our periods that hold no day which their rows skip, holidays aside."""
     reach = theirs.ends
     if theirs.periods != CALENDAR_DAYS and theirs.step <= SLACK_DAYS:
-        reach = next_trading_day(reach, 1) - 1
+        reach = next_trading_day(reach, 1) - DAY
     holes = theirs.starts[1:] > theirs.ends[:-1]
     # Each unbroken stretch of their rows, from the day before it to its last day.
     opens, closes = theirs.starts[np.append(True, holes)], reach[np.append(holes, True)]
@@ -187,7 +202,7 @@ def _warn_of_holes(
     days = theirs.days
     if not theirs.step <= SLACK_DAYS:
         return
-    holes = days[:-1][np.busday_count(days[:-1], days[1:]) > 5] + 1
+    holes = days[:-1][np.busday_count(days[:-1], days[1:]) > 5] + DAY
     if len(blank):
         blanks = np.setdiff1d(_days(blank), np.append(days, ours.days))
         holes = np.union1d(holes, blanks[np.is_busday(blanks) & (blanks > days[0])])
