@@ -16,7 +16,7 @@ from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.table import as_table, as_vector, is_unlabelled, not_blank
 from omegaopt.data.timeline.alignment import looked_up
-from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.errors import DataWarning, InputError, OverfittingWarning, warn
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Objective, Omega, ThresholdObjective, goal_for, threshold_of
 from omegaopt.optimization import prepare
@@ -181,9 +181,15 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
             lacking = list_labels(returns.index[blank])
             warn(f"a holding has no return in rows {lacking}; skipped those rows", DataWarning)
         panel = prepare_panel(returns, threshold_of(scoring), periods_per_year=periods)
-        return float(
-            goal_for(scoring, panel).rank(SampleExcess(panel.values[:, 0] - panel.threshold))
-        )
+        excess = SampleExcess(panel.values[:, 0] - panel.threshold)
+        if (score := float(goal_for(scoring, panel).rank(excess))) == np.inf:
+            warn(
+                f"None of these {len(returns)} rows is below the threshold, so the score is "
+                "infinite, and a search would choose on this fold alone; use longer folds or a "
+                "higher threshold.",
+                OverfittingWarning,
+            )
+        return score
 
     def _probabilities(self, rows: pd.Index) -> Floats | None:
         """Take a fold's share of probabilities that are labelled for all the data."""

@@ -115,3 +115,9 @@ def test_clones_are_unfitted_and_keep_their_parameters():
         copy.predict(RETURNS)
     with pytest.raises(oo.InputError, match="no field 'radius'"):
         copy.set_params(objective__radius=1)
+
+
+def test_a_fold_without_losses_is_warned_of():
+    returns = oo.datasets.stocks()
+    with pytest.warns(oo.OverfittingWarning, match="score is infinite"):
+        Optimizer().fit(returns).score(returns[(returns > 0).all(axis=1)][:3])

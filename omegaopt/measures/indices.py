@@ -16,8 +16,9 @@ from omegaopt.measures.core.scoring import measure, score
 def stutzer_index(e: Excess) -> Score:
     """Compute the Stutzer index, the supremum of ``-ln E[exp(-r (x - t))]`` over r >= 0.
 
-    It is the rate at which the chance of trailing the threshold t decays as the horizon grows,
-    and 0 unless the mean beats the threshold: rank such series by `stutzer_ratio`. With no losses
+    It is how fast the chance decays, as periods are added, that their average return trails the
+    threshold t. That is not compounded wealth: +50% and -40% in turn score above zero. The index is
+    0 unless the mean beats the threshold: rank such series by `stutzer_ratio`. With no losses
     it is ``-ln P(x = t)``, so ``inf`` unless a return equals the threshold. A law whose loss tail
     is heavier than exponential, such as Student's t, gives 0 with a `DistributionWarning`.
 

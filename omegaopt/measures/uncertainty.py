@@ -11,7 +11,7 @@ import pandas as pd
 from omegaopt.data.checks import check_count, check_number, describe
 from omegaopt.data.table import as_finite_table
 from omegaopt.data.threshold import Threshold
-from omegaopt.data.timeline.frequency import check_periods_per_year
+from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import Score
@@ -25,7 +25,7 @@ from omegaopt.measures.inference.statistic import as_statistic, complete_rows, e
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 
 _SIDES = {"two-sided": (-1, 1), "greater": (-1,), "less": (1,)}
-_DRAWS_PER_TAIL = 5
+_DRAWS_PER_TAIL, _MOST_DRAWS = 5, 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +101,9 @@ def confidence_interval(
         At least 10 returns, in time order unless they have dates. Each column is treated alone,
         and its missing rows are skipped.
     measure : function
-        Such as `omega`, or ``functools.partial(kappa, order=4)``. Your own ``f(x, threshold)``
-        works too, more slowly, since it is called once for each draw.
+        Such as `omega`, `conditional_value_at_risk` or ``functools.partial(kappa, order=4)``. Your
+        own ``f(x, threshold)`` works too, more slowly, since it is called once for each draw. For
+        `max_drawdown` the interval is rough, as blocks cut long falls short.
     threshold : float, Series or annual(rate)
         A Series is resampled together with the returns.
     level : float
@@ -110,7 +111,7 @@ def confidence_interval(
     seed : int or Generator, optional
         Makes the answer repeatable.
     draws : int
-        The number of resamples: enough to leave 5 beyond each end.
+        The number of resamples: enough to leave 5 beyond each end, and at most 10,000,000.
     block : float, optional
         The mean block length, from 1, which treats rows as independent, to a fifth of the rows.
         By default Politis and White's rule is applied to the excess returns and to their sizes,
@@ -135,7 +136,8 @@ def confidence_interval(
         column = table._replace(values=table.values[:, [at_column]])
         (returns,), at = complete_rows(column, levels[:, at_column % levels.shape[1]], whose)
         length = choose_block(block, drivers(returns - at), len(returns))
-        statistic = as_statistic(measure, returns, at)
+        periods = known_frequency(table.rows[~np.isnan(column.values[:, 0])], periods_per_year)
+        statistic = as_statistic(measure, returns, at, periods)
         rng, drawn = generator(seed), None
         if math.isfinite(estimate := estimate_of(statistic, len(returns), whose)):
             drawn = Bootstrap.run(statistic, len(returns), length, draws, rng)
@@ -262,5 +264,10 @@ def check_level(level: object) -> float:
 def _tail(level: float, draws: int, sides: int) -> float:
     """Return the chance beyond each end, if there are enough draws to place it."""
     tail = (1 - check_level(level)) / sides
-    check_count(draws, f"draws, at level {level:g},", minimum=round(_DRAWS_PER_TAIL / tail))
+    check_count(
+        draws,
+        f"draws, at level {level:g},",
+        minimum=round(_DRAWS_PER_TAIL / tail),
+        maximum=_MOST_DRAWS,
+    )
     return tail

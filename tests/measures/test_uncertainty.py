@@ -156,7 +156,8 @@ def test_series_are_paired_by_label():
         (lambda: confidence_interval(A, m.omega, block=100), "at most 24"),
         (lambda: confidence_interval(A[:5], m.omega), "5 usable rows"),
         (lambda: confidence_interval(A, "omega"), "must be a function"),
-        (lambda: confidence_interval(A, m.max_drawdown), "lambda x, threshold"),
+        (lambda: confidence_interval(A, len), "lambda x, threshold"),
+        (lambda: confidence_interval(A, m.max_drawdown, 0.01), "takes no threshold"),
         (lambda: confidence_interval(A, partial(m.omega, threshold=0.1)), "of its own"),
         (lambda: confidence_interval(A, m.omega, seed=-1), "seed"),
         (lambda: paired_test(A, B.to_numpy()[1:], m.omega), "120 rows and b has 119"),
@@ -206,3 +207,21 @@ def test_the_size_holds_under_autocorrelation():
     noise = signal.lfilter([1], [1, -0.5], rng.standard_t(4, (600, 2, 300)))[..., 50:]
     tests = [paired_test(*(0.001 + x / 160), m.sharpe, seed=rng, draws=200) for x in noise]
     assert 0.025 < np.mean([test.p_value < 0.05 for test in tests]) < 0.065
+
+
+@pytest.mark.parametrize(
+    "name", ["conditional_value_at_risk", "value_at_risk", "max_drawdown", "annual_volatility"]
+)
+def test_a_measure_without_a_threshold_has_an_interval_as_its_wrapper_does(name):
+    returns, measure = oo.datasets.stocks()["IBM"], getattr(m, name)
+    yearly = {"periods_per_year": 12} if name.startswith("annual") else {}
+    found, expected = (
+        vars(confidence_interval(returns, one, seed=0, draws=200))
+        for one in (measure, lambda x, threshold: measure(x, **yearly))
+    )
+    assert found == pytest.approx(expected)
+
+
+def test_tracking_error_takes_the_threshold_as_its_benchmark():
+    found = paired_test(A, B, m.tracking_error, C, seed=0)
+    assert found.difference == pytest.approx((A - C).std() - (B - C).std())

@@ -9,7 +9,7 @@ import pandas as pd
 from omegaopt.arrays import Indices, Mask
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.timeline.dates import Timeline, read_dates
-from omegaopt.data.timeline.spacing import LONGEST_HOLIDAY, SLACK_DAYS
+from omegaopt.data.timeline.spacing import DAY, LONGEST_HOLIDAY, SLACK_DAYS
 from omegaopt.errors import InputError
 from omegaopt.messages import option
 
@@ -92,7 +92,7 @@ def rows_of(dates: pd.Index, wanted: pd.Index, what: str, *, exactly: bool) -> I
         strays = np.zeros(len(rows), bool)
         if exactly and line.step > SLACK_DAYS:
             at_end = (ends[near] - asked).days <= SLACK_DAYS * (line.step > 2 * LONGEST_HOLIDAY)
-            at_start = asked == line.starts[near] + 1
+            at_start = asked == line.starts[near] + DAY
             strays = ~(at_end | at_start | early | (rows == len(dates)))
         rows = np.where(early & exactly, -1, rows)
     if strays.any():

@@ -2,8 +2,8 @@
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,11 @@ from omegaopt.analysis.backtest.result import (
 )
 from omegaopt.caching import cached_property
 from omegaopt.data.labels import list_labels, show_label
-from omegaopt.errors import InputError, collecting
+from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.results.base import View
+from omegaopt.results.display import describe_threshold
 from omegaopt.results.record import Composite, Recorded
+from omegaopt.tolerances import DUST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +37,9 @@ _SEED = 0
 class BacktestComparison(Composite):
     """Backtests on the same dates, scored against one threshold. ``result[name]`` gives one.
 
+    Build one from a dict of backtests that were run apart. With a warning, they are cut to the
+    dates that all have, and scored against the first one's threshold.
+
     Attributes
     ----------
     backtests : dict of name to Backtest
@@ -42,6 +47,9 @@ class BacktestComparison(Composite):
     """
 
     backtests: Mapping[Hashable, Backtest]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "backtests", _aligned(self.backtests))
 
     def __getitem__(self, name: Hashable) -> Backtest:
         if name not in self.backtests:
@@ -155,6 +163,36 @@ class BacktestComparison(Composite):
             "measures": self.summary().astype(object).T,
             "backtests": {name: one.to_dict() for name, one in self.backtests.items()},
         }
+
+
+def _aligned(given: Any) -> dict[Hashable, Backtest]:
+    members = list(given.values()) if isinstance(given, Mapping) else []
+    if not members or not all(isinstance(one, Backtest) for one in members):
+        raise InputError("A BacktestComparison takes a dict of backtests by name.")
+    first = members[0]
+    dates = first.returns.index
+    for one in members:
+        dates = dates[dates.isin(one.returns.index)]
+    spans = (np.ptp(one.returns.index.get_indexer(dates)) + 1 for one in members)
+    if dates.empty or any(span != len(dates) for span in spans):
+        raise InputError("The backtests share no stretch of dates; run them on the same returns.")
+    if any(len(one.returns) > len(dates) for one in members):
+        warn(
+            f"The backtests cover different dates, so all are cut to the {len(dates)} periods from "
+            f"{show_label(dates[0])} to {show_label(dates[-1])}.",
+            DataWarning,
+        )
+    first, *others = (one._within(dates) for one in members)
+    if not all(np.allclose(one.threshold, first.threshold, 0, DUST) for one in others):
+        warn(
+            "The backtests have different thresholds, so all are scored against the first's "
+            f"({describe_threshold(first.threshold)}).",
+            DataWarning,
+        )
+    return {
+        name: replace(one, name=name, returns=one.returns.rename(name), threshold=first.threshold)
+        for name, one in zip(given, (first, *others), strict=True)
+    }
 
 
 def describe_test(baseline: Backtest) -> str:

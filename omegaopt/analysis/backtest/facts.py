@@ -12,12 +12,13 @@ from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.table import align, as_series, as_table
 from omegaopt.data.threshold import describe_gaps
 from omegaopt.data.timeline.dates import Timeline, read_dates
-from omegaopt.data.timeline.spacing import SLACK_DAYS
+from omegaopt.data.timeline.spacing import DAY, SLACK_DAYS
 from omegaopt.errors import InputError
 from omegaopt.results.base import Result, View
 from omegaopt.results.display import number, percent
 from omegaopt.results.scores import score
 from omegaopt.results.yearly import log_growth, yearly
+from omegaopt.tolerances import DUST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -153,9 +154,11 @@ def _own_figures(earned: pd.Series, threshold: float | pd.Series, periods: float
 def _relative(earned: pd.Series, benchmark: pd.Series, periods: float) -> dict[str, float]:
     benchmark = benchmark.iloc[: len(earned)]
     ours, theirs = np.expm1(periods * log_growth(np.column_stack([earned, benchmark])))
-    active = (earned - benchmark).to_numpy()[:, np.newaxis]
-    scores = score(active, 0.0).iloc[0]
-    moves = len(earned) > 1 and benchmark.nunique() > 1
+    active = (earned - benchmark).to_numpy()
+    # A copy of the benchmark differs from it by rounding, and a ratio of two such errors is noise.
+    active = active.mean() + 0 * active if np.ptp(active) < DUST else active
+    scores = score(np.where(np.abs(active) < DUST, 0.0, active)[:, np.newaxis], 0.0).iloc[0]
+    moves = np.ptp(benchmark) > DUST
     return {
         "excess_return": ours - theirs,
         "tracking_error": scores["volatility"] * periods**0.5,
@@ -169,7 +172,7 @@ def _calendar_years(returns: pd.DataFrame) -> tuple[pd.DataFrame, tuple[int, ...
         return returns.iloc[:0].rename_axis("year"), ()
     line = Timeline(dates.to_numpy())
     years = (1 + returns).groupby(dates.year.rename("year")).prod(min_count=1) - 1
-    following = line.ends[-1] + round(np.fmax(line.step, SLACK_DAYS))
+    following = line.ends[-1] + round(np.fmax(line.step, SLACK_DAYS)) * DAY
     # A year is whole unless it also holds the period before the first, or the one after the last.
     outside = pd.DatetimeIndex([line.starts[0], following]).year
     return years, tuple(years.index[years.index.isin(outside)].tolist())

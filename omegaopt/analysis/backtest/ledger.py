@@ -34,9 +34,10 @@ class Ledger:
             return
         date = self._history.dates[rebalance.row]
         events = (*self._roster.changes(decision.admitted), *decision.events)
-        self.log += [Entry(date, event) for event in events]
         target = self._target(decision)
         trades = np.abs(target - self.holdings)
+        # The band may skip a trade that was forced.
+        self.log += [Entry(date, one) for one in events if one.kind != "forced" or trades.any()]
         self.holdings = target
         self.rows.append(rebalance.row)
         self.targets.append(target)

@@ -1,22 +1,21 @@
 """An objective as a strategy."""
 
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from omegaopt.analysis.backtest.eligibility import Admission
 from omegaopt.analysis.backtest.events import Event
+from omegaopt.analysis.backtest.forced import forced_events, with_least_trade
 from omegaopt.analysis.backtest.strategies import Window, Windowed
 from omegaopt.arrays import Floats
-from omegaopt.constraints import Constraint, Turnover
 from omegaopt.errors import (
     BelowThresholdWarning,
     InfeasibleError,
     OmegaOptError,
     OverfittingWarning,
     SearchWarning,
+    SolverError,
 )
 from omegaopt.formulations.base.goal import HIGHEST_MEAN
 from omegaopt.formulations.base.problem import NoPortfolioError
@@ -27,7 +26,6 @@ from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import fills_gaps
 from omegaopt.solvers.dispatch import solve
 from omegaopt.tasks.task import Task
-from omegaopt.tolerances import FEASIBILITY
 
 _REMEDIES = {
     "min_risk": "took the portfolio of least risk",
@@ -57,21 +55,20 @@ class Optimised(Windowed):
     ) -> Floats | None:
         kept = window.admitted.eligible
         start = None if previous is None or previous[~kept].any() else previous[kept]
-
-        def best_under(rules: Sequence[Constraint]) -> Floats | None:
-            task = self.shared.pose(window, threshold_of(self.objective), rules, self.steps)
-            if (chosen := self._solve(task, start, events)) is None:
-                return None
-            weights = np.zeros(len(kept))
-            weights[kept] = chosen
-            events.extend(_forced_trades(self.shared.constraints, window, weights))
-            return weights
-
-        *stricter, loosest = self.shared.rules_to_try(window)
-        for rules in stricter:
-            with suppress(InfeasibleError):
-                return best_under(rules)
-        return best_under(loosest)
+        task = self.shared.pose(window, threshold_of(self.objective), self.steps)
+        task, least = with_least_trade(task)
+        try:
+            chosen = self._solve(task, start, events)
+        except (InfeasibleError, NoPortfolioError, SolverError):
+            if least is None:
+                raise
+            chosen = least  # Under a curved rule, the least trade leaves a solver no room.
+        if chosen is None:
+            return None
+        weights = np.zeros(len(kept))
+        weights[kept] = chosen
+        events.extend(forced_events(self.shared.constraints, window.holdings, weights))
+        return weights
 
     def _solve(self, task: Task, start: Floats | None, events: list[Event]) -> Floats | None:
         policy, goal = self.shared.if_below, goal_for(self.objective, task.panel)
@@ -112,13 +109,3 @@ def _remarks(best: Portfolio) -> list[Event]:
     if best.status != "optimal":
         events.append(Event("not_proved", f"Not proved best: {best.shortcoming()}.", SearchWarning))
     return events
-
-
-def _forced_trades(rules: Sequence[Constraint], window: Window, weights: Floats) -> list[Event]:
-    limit = min((rule.limit for rule in rules if isinstance(rule, Turnover)), default=np.inf)
-    if window.holdings is None or not (window.holdings.any() and weights.any()):
-        return []
-    if (traded := np.abs(weights - window.holdings).sum()) <= limit + 100 * FEASIBILITY:
-        return []
-    detail = f"Traded {traded:.2%}, over the limit of {limit:.2%}, to replace assets that left."
-    return [Event("forced", detail)]

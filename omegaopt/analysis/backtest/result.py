@@ -1,7 +1,7 @@
 """One strategy's record out of sample."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +20,7 @@ from omegaopt.results.record import Recorded
 from omegaopt.results.scores import score
 from omegaopt.results.yearly import log_growth, yearly
 from omegaopt.scenarios.pipeline import in_sentences, undated_beliefs
+from omegaopt.tolerances import DUST
 from omegaopt.wording import listed
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ class Backtest(Recorded):
 
         - ``universe``: an asset became eligible, or ceased to be.
         - ``shortened``: a late listing joined an expanding window, and the rows before it went.
-        - ``forced``: replacing leavers took more than `Turnover` allows.
+        - ``forced``: the least trade that kept the other rules was more than `Turnover` allows.
         - ``barred``: cash stood in for a given weight that could not be bought.
         - ``stopped``: a held asset had no return, and became cash at its last value, at no cost.
         - ``below_threshold``: no allowed mean beat the threshold, so `if_below` decided.
@@ -88,7 +89,8 @@ class Backtest(Recorded):
     @property
     def wealth(self) -> pd.Series:
         """What 1 has grown to by the end of each period."""
-        return (1 + self.returns.fillna(0)).cumprod()
+        with np.errstate(over="ignore"):
+            return (1 + self.returns.fillna(0)).cumprod()
 
     @property
     def drawdown(self) -> pd.Series:
@@ -102,9 +104,9 @@ class Backtest(Recorded):
 
         The measures are those of `Portfolio.summary`, so ``volatility`` has the divisor T - 1.
         ``total_return``, ``max_drawdown`` and ``rebalances`` are of the whole run. ``turnover``
-        and ``costs`` are means per rebalance, or the totals over the number of years. ``failed``
-        counts the windows that could not be solved, and ``below_threshold`` those where no allowed
-        mean beat the threshold.
+        and ``costs`` are means per rebalance, or the totals over the number of years. Of the
+        rebalances, ``traded`` counts those at which anything was traded, ``failed`` those that
+        could not be solved, and ``below_threshold`` those where no allowed mean beat the threshold.
         """
         earned = self.returns.dropna()
         level = np.broadcast_to(self.threshold, len(self.returns))[: len(earned)]
@@ -118,6 +120,7 @@ class Backtest(Recorded):
             rebalances=len(self.weights),
             failed=events.count("failed"),
             below_threshold=events.count("below_threshold"),
+            traded=int((self.turnover > DUST).sum()),
         )
         return self._yearly(table, periods_per_year) if annual else table
 
@@ -153,6 +156,18 @@ class Backtest(Recorded):
         from omegaopt import plots
 
         return plots.backtest(self) if ax is None else plots.wealth(self, ax=ax)
+
+    def _within(self, dates: pd.Index) -> "Backtest":
+        """Keep a stretch of the dates, and the trades and events in it."""
+        first = self.returns.index.get_loc(dates[0])
+        dated = {
+            key: value[value.index.isin(dates)]
+            for key, value in vars(self).items()
+            if isinstance(value, pd.Series | pd.DataFrame) and key != "log"
+        }
+        log = self.log[self.log["date"].isin(dates)].reset_index(drop=True)
+        opened = self.returns.index[first - 1] if first else self.opened
+        return replace(self, **dated, log=log, opened=opened)
 
     def _periods(self, periods_per_year: float | None) -> float:
         given = self.periods_per_year if periods_per_year is None else periods_per_year

@@ -31,9 +31,16 @@ from omegaopt.constraints import Constraint, as_constraints
 from omegaopt.data.checks import check_count, check_number, describe
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.table import as_table
-from omegaopt.data.threshold import Annual, Threshold, by_label
+from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label
 from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency
-from omegaopt.errors import ConstraintWarning, InputError, OmegaOptWarning, once_each, warn
+from omegaopt.errors import (
+    ConstraintWarning,
+    DataWarning,
+    InputError,
+    OmegaOptWarning,
+    once_each,
+    warn,
+)
 from omegaopt.messages import mention, option
 from omegaopt.objectives import ThresholdObjective
 from omegaopt.scenarios.base import AnyStep
@@ -153,7 +160,8 @@ def backtest(
         As for `optimize`. A function's weights are checked against them all, and given weights
         against the limits on weights, but both are held regardless. With no constraints, not even
         their sum is checked. `Turnover` limits each trade from the drifted weights, but not a
-        purchase made with nothing held, or a move wholly into cash.
+        purchase made with nothing held, or a move wholly into cash. If no trade within it keeps
+        the other rules, an objective makes the least trade that does, logged as ``forced``.
     window : int or DateOffset
         The rows, or span of time, to choose from. Given weights need none.
     scenarios : list of steps
@@ -168,13 +176,13 @@ def backtest(
         and the rows before the latest listing go, with a warning.
     lag : int
         The window ends so many rows earlier. Rebalances stay where they are, so the first window
-        is that much shorter. The holdings are still those of the day.
+        is that much shorter. The holdings are still those of the day. Given weights have no
+        window, so they are not delayed.
     universe : DataFrame of bool, optional
         Who may be held, by date. The last row dated no later than the window's last counts. An
         entrant with a full window is eligible at once. A leaver is sold at the next rebalance, at
-        cost, whatever `band` says and even if the strategy holds or fails. That sale, and getting
-        back within the budget, count towards `Turnover` if they fit. If not they are all that is
-        traded, or come on top of the limit if other rules need that.
+        cost, whatever `band` says and even if the strategy holds or fails. That sale counts
+        towards `Turnover`.
     max_missing : int
         An asset may lack so many returns in a window, and is held through a gap of so many rows.
         They count as zero.
@@ -267,6 +275,13 @@ def backtest(
             check_number(band, mention("band"), minimum=0, maximum=1),
             max_missing,
         )
+    if lag and (tables := [name for name, one in strategies.items() if getattr(one, "rows", None)]):
+        warn(
+            mention("lag") + f" does not delay {list_labels(tables)}, a table of weights by date: "
+            "each row is held from the period of its date. If it is dated by when it was chosen, "
+            "move its dates on.",
+            DataWarning,
+        )
     if asked and not any(isinstance(one, Optimised) for one in strategies.values()):
         warn("Scenario steps apply only to objectives, so they have no effect.", ConstraintWarning)
 
@@ -278,12 +293,14 @@ def backtest(
             ledger.post(rebalance, decision)
     warn_once({name: ledger.log for name, ledger in ledgers.items()})
     is_cash = np.array_equal(level, terms.interest[opening.row :])
-    is_index = isinstance(threshold, pd.Series) and not is_cash
+    is_index = isinstance(as_threshold(threshold), pd.Series) and not is_cash
     common = {
         "threshold": level,
         "periods_per_year": frequency,
         "opened": close_before_trading(table.rows, history.dates, opening.row),
-        "benchmark": benchmark_of(given, whole, opening.row, level if is_index else None),
+        "benchmark": benchmark_of(
+            shared.constraints, whole, opening.row, level if is_index else None
+        ),
         "constraints": given,
         "version": __version__,
     }

@@ -12,7 +12,6 @@ from omegaopt.analysis.backtest.eligibility import Admission, Admitted
 from omegaopt.analysis.backtest.events import Event, as_events
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
-from omegaopt.analysis.backtest.universe import allowing_forced_trades
 from omegaopt.arrays import Floats
 from omegaopt.constraints import Constraint, for_first_purchase
 from omegaopt.data.threshold import Threshold
@@ -84,23 +83,16 @@ class SharedOptions:
     options: Options
     max_missing: int
 
-    def rules_to_try(self, window: Window) -> list[tuple[Constraint, ...]]:
-        """List the constraints in force, strictest first. `Turnover` lets a first purchase pass."""
-        if window.holdings is None or not window.holdings.any():
-            return [tuple(for_first_purchase(self.constraints))]
-        if window.past.members is None:
-            return [self.constraints]
-        return allowing_forced_trades(self.constraints, window.holdings, window.admitted.members)
-
     def pose(
         self,
         window: Window,
         threshold: Threshold,
-        rules: Sequence[Constraint],
         steps: Sequence[AnyStep] = (),
     ) -> Task:
-        """Prepare one window."""
+        """Prepare one window. `Turnover` lets a first purchase pass."""
         past, _, holdings = window
+        is_invested = holdings is not None and holdings.any()
+        rules = self.constraints if is_invested else for_first_purchase(self.constraints)
         options = self.options | Options(
             holdings=None if holdings is None else pd.Series(holdings, past.assets),
             scenarios=steps,

@@ -12,6 +12,7 @@ import pandas as pd
 from omegaopt.analysis.backtest.calendar import AT_CLOSE, rows_of
 from omegaopt.analysis.backtest.eligibility import Admitted
 from omegaopt.analysis.backtest.events import Event
+from omegaopt.analysis.backtest.forced import with_least_trade
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.analysis.backtest.strategies import Decision, Strategy, Window, Windowed
@@ -75,7 +76,9 @@ class Supplied(Windowed):
         weights = _as_weights(answer, eligible, assets)
         if self.shared.constraints:
             with collecting():  # Advice on optimising is beside the point here.
-                task = self.shared.pose(window, 0.0, self.shared.rules_to_try(window)[-1])
+                task = self.shared.pose(window, 0.0)
+            if not task.problem.allows(weights[eligible]):
+                task, _ = with_least_trade(task)
             if not task.problem.allows(weights[eligible]):
                 events.append(_breach("The function's", task.broken_by(weights[eligible])))
         return weights

@@ -1,6 +1,5 @@
-"""The table of who may be held, and the trades that it forces."""
+"""The table of who may be held."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +7,11 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.backtest.history import History
-from omegaopt.arrays import Floats, Mask
-from omegaopt.constraints import Budget, Constraint, Turnover, with_defaults
 from omegaopt.data.checks import describe
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels, list_labels, show_label
 from omegaopt.data.timeline.order import last_known
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.tolerances import DUST
 
 
 def with_universe(history: History, universe: Any, first_end: int) -> History:
@@ -67,27 +63,3 @@ def _warn_of_strangers(table: pd.DataFrame, assets: pd.Index) -> None:
         )
     if len(unlisted := assets[~assets.isin(table.columns)]):
         warn(f"The universe has no column for {list_labels(unlisted)}, so never held.", DataWarning)
-
-
-def allowing_forced_trades(
-    constraints: Sequence[Constraint], holdings: Floats, members: Mask
-) -> list[tuple[Constraint, ...]]:
-    """List the constraints to try in turn, so that `Turnover` never stands in the way of a sale.
-
-    Selling those that left, and getting back within the budget, count towards the limit if they
-    can. Otherwise they are all that is traded, and as a last resort they come on top of it.
-    """
-    kept, forced = holdings[members].sum(), float(np.abs(holdings[~members]).sum())
-    budgets = (rule._as_range() for rule in with_defaults(constraints) if isinstance(rule, Budget))
-    forced += max(
-        abs(kept - np.clip(kept, budget.lower, budget.upper).item()) for budget in budgets
-    )
-    if forced <= DUST or not any(isinstance(rule, Turnover) for rule in constraints):
-        return [tuple(constraints)]
-    return [
-        tuple(
-            Turnover(float(raised(rule.limit, forced))) if isinstance(rule, Turnover) else rule
-            for rule in constraints
-        )
-        for raised in (np.maximum, np.add)
-    ]

@@ -37,7 +37,14 @@ _SECTIONS = {
         f"{ratio.title()} ratio": [ratio, *(f"{ratio}_{part}" for part in _PARTS)]
         for ratio in ("omega", "sortino", "sharpe")
     },
-    "Whole run": ["total_return", "max_drawdown", "rebalances", "failed", "below_threshold"],
+    "Whole run": [
+        "total_return",
+        "max_drawdown",
+        "rebalances",
+        "traded",
+        "failed",
+        "below_threshold",
+    ],
     "Per rebalance": ["turnover", "costs"],
 }
 _YEARLY_TITLES = {"Per period": "Per year", "Per rebalance": "Trades a year"}

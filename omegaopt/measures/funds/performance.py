@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.arrays import Floats
+from omegaopt.data.deviation import yearly_deviation
 from omegaopt.data.labels import show_label
 from omegaopt.data.plausibility import warn_of_overlap
 from omegaopt.data.table import Table, as_table
@@ -17,6 +18,8 @@ from omegaopt.measures.core.direction import risk
 from omegaopt.measures.core.excess import Excess, Score
 from omegaopt.measures.core.scoring import score
 from omegaopt.measures.funds.common import by_column, by_row, read_funds
+
+_REGAINED = 1e-12
 
 
 def annual_return(x: Any, *, periods_per_year: float | None = None) -> Score:
@@ -42,7 +45,9 @@ def annual_volatility(x: Any, *, periods_per_year: float | None = None) -> Score
     """Compute the yearly volatility, ``sd(x) sqrt(k)``, with divisor n - 1 for n returns.
 
     Each column's own dates give k, the periods in a year, unless `periods_per_year` does. With
-    neither it is an `InputError`. Missing values are skipped.
+    neither it is an `InputError`. Missing values are skipped. Returns over more than a year are
+    taken to compound independent years, each with variance ``(sd^2 + g^2)^k - g^(2k)`` for
+    ``g = 1 + mean(x)``.
 
     Examples
     --------
@@ -51,7 +56,8 @@ def annual_volatility(x: Any, *, periods_per_year: float | None = None) -> Score
     """
     table = as_table(x, "returns")
     deviation = np.atleast_1d(score(lambda e: e.deviation(), x, 0.0, None, None))
-    return by_column(deviation * _periods(table, periods_per_year) ** 0.5, table)
+    means = np.nansum(table.values, axis=0) / (~np.isnan(table.values)).sum(axis=0).clip(1)
+    return by_column(yearly_deviation(means, deviation, _periods(table, periods_per_year)), table)
 
 
 def drawdowns(x: Any) -> pd.Series | pd.DataFrame:
@@ -138,4 +144,6 @@ def _drawdowns(table: Table) -> Floats:
     check_time_order(table.rows)
     log_wealth = _log_growth(table).cumsum(axis=0)
     peak = np.maximum.accumulate(np.maximum(log_wealth, 0.0), axis=0)
-    return np.where(np.isnan(table.values), np.nan, np.abs(np.expm1(log_wealth - peak)))
+    falls = np.abs(np.expm1(log_wealth - peak))
+    # A price that regains its peak exactly does so only to rounding once it is turned into returns.
+    return np.where(np.isnan(table.values), np.nan, np.where(falls < _REGAINED, 0.0, falls))

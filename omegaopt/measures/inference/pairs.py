@@ -11,7 +11,11 @@ import pandas as pd
 from omegaopt.arrays import Floats, Indices
 from omegaopt.data.table import Table, align, as_finite_table, as_series
 from omegaopt.data.threshold import Threshold
-from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency, own_rows
+from omegaopt.data.timeline.frequency import (
+    check_periods_per_year,
+    known_frequency,
+    own_rows,
+)
 from omegaopt.data.timeline.order import time_order
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import DataWarning, InputError, warn
@@ -48,10 +52,11 @@ class Pair:
         periods = check_periods_per_year(periods_per_year)
         levels = checked_levels(threshold, table._replace(values=shared), periods)[:, 0]
         (first, second), at = complete_rows(table, levels, "a and b")
+        periods = known_frequency(table.rows[~np.isnan(shared[:, 0])], periods)
         series = [*drivers(first - at), *drivers(second - at), first - second]
         return cls(
-            as_statistic(measure, first, at),
-            as_statistic(measure, second, at),
+            as_statistic(measure, first, at, periods),
+            as_statistic(measure, second, at, periods),
             np.flatnonzero(~np.isnan(shared[:, 0] + levels)[time_order(table.rows)]),
             block_for_test(block, series, len(first)),
         )

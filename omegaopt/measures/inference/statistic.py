@@ -20,15 +20,18 @@ from omegaopt.measures.inference.bootstrap import Statistic
 from omegaopt.measures.ratios import utility_omega
 
 
-def as_statistic(measure: Callable[..., Any], returns: Floats, level: float | Floats) -> Statistic:
+def as_statistic(
+    measure: Callable[..., Any], returns: Floats, level: float | Floats, periods: float | None
+) -> Statistic:
     """Score resamples of complete returns, each row keeping its own threshold.
 
     This package's measures take a batch of samples as the columns of a table. Any other function
     gets one sample at a time, since on a table it might mean something else.
     """
-    _check(measure)
     plain = unbound(measure)
     is_ours = getattr(plain, "__module__", "").startswith("omegaopt.measures.")
+    measure = _taking_threshold(measure, level, periods) if is_ours else measure
+    _check(measure)
 
     def batch(taken: Indices) -> Any:
         if isinstance(level, np.ndarray):
@@ -73,6 +76,22 @@ def estimate_of(statistic: Statistic, rows: int, whose: str) -> float:
             DataWarning,
         )
     return estimate
+
+
+def _taking_threshold(
+    measure: Callable[..., Any], level: float | Floats, periods: float | None
+) -> Callable[..., Any]:
+    """Let one of our measures be called with a threshold, as the ratios are."""
+    parameters = inspect.signature(measure).parameters
+    if "threshold" in parameters:
+        return measure
+    if "benchmark" in parameters:
+        return lambda x, threshold: measure(x, threshold)
+    if np.any(level):
+        raise InputError(f"{unbound(measure).__name__} takes no threshold; leave it out")
+    if "periods_per_year" in parameters and parameters["periods_per_year"].default is None:
+        measure = partial(measure, periods_per_year=periods)  # A resample has no dates.
+    return lambda x, threshold: measure(x)
 
 
 def _check(measure: object) -> None:

@@ -69,6 +69,11 @@ class CvxpyEngine(Engine):
         program = self.program(radius=radius)
         return self._snap(self.minimize(program, -direction @ program.positions))
 
+    def nearest(self, centre: Floats) -> Floats:
+        """Minimise sum |weights - centre|."""
+        program = self.program()
+        return self._snap(self.minimize(program, cp.norm1(program.positions - centre)))
+
     def highest_above(self, by_scenario: Floats | None, floor: Floor, radius: float) -> Floats:
         """Maximise by_scenario @ excess, or with None the floor's level, keeping to the floor."""
         program = self.program(radius=radius)
