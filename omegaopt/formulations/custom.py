@@ -9,7 +9,7 @@ import numpy as np
 from omegaopt.arrays import Floats, Mask
 from omegaopt.errors import InputError, SolverError
 from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.modelling import cp, run
+from omegaopt.formulations.base.modelling import attempts, cp, run
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import Rows, Rule
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
@@ -17,6 +17,8 @@ from omegaopt.tolerances import CURVED_FEASIBILITY, FEASIBILITY
 
 #: Parts of the names of cvxpy's piecewise linear functions.
 _KINKED = ("abs", "max", "min", "norm1", "norm_inf", "largest", "dotsort")
+#: How closely a conic solver can place weights among cones of its own variables.
+_CONIC_ACCURACY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,13 @@ class CustomRule(Rule):
                 return all(np.max(rule.violation()) <= _tolerance(rule) for rule in constraints)
         # With helper variables of its own, the rule holds if some values of them make it hold.
         nearest = cp.Problem(cp.Minimize(cp.norm_inf(every - values)), constraints)
-        solved = run(nearest, cp.CLARABEL) in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
-        return solved and bool(nearest.value <= CURVED_FEASIBILITY)
+        # At its usual tolerances, a solver's own error is as large as the distance allowed.
+        for options in attempts(nearest, sum(market.returns.shape)):
+            if (status := run(nearest, **options)) in (cp.OPTIMAL, cp.INFEASIBLE):
+                break
+        solved = status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+        allowed = CURVED_FEASIBILITY if nearest.is_qp() else _CONIC_ACCURACY
+        return solved and bool(nearest.value <= allowed)
 
     def slopes_at(self, market: Market, weights: Floats) -> list[Slope] | None:
         """Take cvxpy's gradient of each equality, and of each inequality that binds."""

@@ -19,6 +19,8 @@ from omegaopt.tolerances import ROUNDING, RUNAWAY
 _RADII = (2.0, 2e2, 2e4, 2e6)
 #: A wider box that gains less than this share has gained nothing.
 _SETTLED = 1e-9
+#: Weights beyond this share of a box's size may have been held back by it.
+_ON_BOX = 0.9
 
 
 def runaway_error() -> UnboundedError:
@@ -117,17 +119,26 @@ class Engine(ABC):
         one_peak: bool = True,
     ) -> Floats:
         """Widen the box until the score stops rising, or to the widest if it may rise again."""
-        answers = self.widening(solve)
+        radii: list[float] = []
+
+        def within(radius: float) -> Floats:
+            radii.append(radius)
+            return solve(radius)
+
+        answers = self.widening(within)
         best = next(answers)
         if self.polytope.is_bounded:
             return best
         rising = True
         for wider in answers:
             margin = _SETTLED * abs(score(best)) + self.problem.noise(wider)
-            if rising := not score(wider) <= score(best) + margin:
-                best = wider
-            elif one_peak:
+            is_better = not score(wider) <= score(best) + margin
+            # If it would have fitted in the last box, then a curved rule holds it, not the box.
+            size = max(largest_size(wider), largest_size(wider - self.polytope.anchor))
+            rising = is_better and size > _ON_BOX * radii[-2]
+            if one_peak and not rising:
                 break
+            best = wider if is_better else best
         if rising:
             raise runaway_error()
         return best

@@ -1,5 +1,6 @@
 """Small dense linear programs on HiGHS."""
 
+import os
 import weakref
 from collections import deque
 from contextlib import suppress
@@ -26,6 +27,10 @@ _OPTIONS = {
     "simplex_iteration_limit": 200_000,
 }
 
+
+# A forked child has none of HiGHS's worker threads, and would wait for them for ever.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 #: Creating a solver takes as long as a small solve, so finished ones are kept for reuse.
 _idle: deque[Any] = deque(maxlen=4)

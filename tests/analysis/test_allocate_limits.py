@@ -114,3 +114,41 @@ def test_a_small_trade_is_not_worth_its_fee():
     assert oo.allocate(**account, shares=shares, fee=1, min_trade=100).trades.empty
     with pytest.raises(oo.InputError, match="min_trade"):
         oo.allocate(**account, min_trade=-1)
+
+
+@pytest.mark.filterwarnings("ignore::omegaopt.ConstraintWarning")
+@pytest.mark.parametrize("seed", range(60))
+def test_limits_that_the_target_is_on_are_kept_whenever_nearby_shares_can(seed):
+    rng = np.random.default_rng(seed)
+    target = pd.Series(0.9 * rng.dirichlet(np.full(3, 6)), NAMES)
+    prices = pd.Series(rng.uniform(20, 150, 3).round(1), NAMES)
+    held, cost = pd.Series(rng.integers(0, 30, 3), NAMES), 0.002
+    floor, cap = target["A"] + target["B"], target["B"] + target["C"] + 0.004 * rng.random()
+    rules = [
+        oo.Bounds(0, {"A": target["A"]}),
+        oo.Group(["A", "B"], lower=floor),
+        oo.Group(["B", "C"], upper=cap),
+    ]
+    plan = oo.allocate(target, prices, 20_000, shares=held, cost=cost, constraints=rules)
+
+    nearby = (target * plan.wealth / prices).round().to_numpy() + list(
+        product(range(-4, 5), repeat=3)
+    )
+    shares = np.vstack([nearby, plan.shares])
+    values = shares * prices.to_numpy()
+    left = plan.wealth - cost * np.abs(shares - held.to_numpy()) @ prices.to_numpy()
+    a, b, c = values.T / left
+    keeps = (a <= target["A"]) & (b + c <= cap) & (values[:, :2].sum(axis=1) >= floor * plan.wealth)
+    assert keeps[-1] == (plan.broken == ()) >= keeps[:-1].any()
+    assert plan.cash >= 0
+
+
+@pytest.mark.parametrize("options", [{}, {"fractional": True}, {"lot": 10, "fee": 5}])
+def test_a_floor_is_kept_by_buying_more_of_an_asset_that_is_not_capped(options):
+    target = {"A": 0.3, "B": 0.3, "C": 0.2, "D": 0.1}
+    prices = {"A": 142.6, "B": 96.1, "C": 48.3, "D": 79.8}
+    rules = [oo.Bounds(0, 0.3), oo.Group(["A", "C"], lower=0.5), oo.Leverage(0.9)]
+    plan = oo.allocate(target, prices, 1e6, cost=0.001, constraints=rules, **options)
+    assert plan.broken == ()
+    assert plan.weights[["A", "C"]].sum() >= 0.5 - 1e-9
+    assert plan.distance < 0.005

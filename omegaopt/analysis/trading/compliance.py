@@ -1,30 +1,34 @@
 """Keep rounded trades inside the limits on weights.
 
 A limit on one weight narrows that asset's trades. A limit on several is met by making assets round
-in its safe direction, the worst offender first, until it holds. Fees shrink the account and so
-swell every weight, so limits must hold both before and after them.
+in its safe direction, the worst offender first, until it holds. Where that is not enough, a
+mixed-integer program moves other assets too. Fees shrink the account and so swell every weight, so
+limits must hold both before and after them.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.trading.lots import TOLERANCE, Choice
+from omegaopt.analysis.trading.lots import TOLERANCE, Choice, Move, closest
 from omegaopt.analysis.trading.orders import Line
+from omegaopt.analysis.trading.programming import within_rows
 from omegaopt.arrays import Floats
 from omegaopt.constraints import Budget, Constraint
 from omegaopt.data.panel import Panel
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.rule import Rows
-from omegaopt.tasks.limits import Limit, read_limits
+from omegaopt.tasks.limits import ROUNDED, Limit, read_limits
 from omegaopt.tasks.posing import pose
 
 Lines = Mapping[Hashable, Line]
-Search = Callable[[Lines], tuple[Choice, float] | None]
+#: Rounds of cutting planes, for limits that are not linear.
+_MOST_CUTS = 8
 
 
 class Compliance:
@@ -54,11 +58,11 @@ class Compliance:
         holdings = self._weights({name: line.held for name, line in lines.items()}, lines)
         self._problem = pose(self._constraints, self._panel, Trading(holdings, 0 * holdings))
 
-    def search(self, lines: Lines, closest: Search) -> tuple[Choice, float] | None:
+    def search(self, lines: Lines, funds: Fraction) -> tuple[Choice, float] | None:
         """Find close trades that break as little as may be, and a bound on any that break none."""
         found = None
         for narrowed in self._within_bounds(lines):
-            if (found := closest(narrowed)) is not None:
+            if (found := closest(self._moves(narrowed), funds)) is not None:
                 break
         if found is None:
             return None
@@ -69,11 +73,13 @@ class Compliance:
             line = narrowed[name]
             ends = (-np.inf, line.weight) if is_cap else (line.weight, np.inf)
             trial = {**narrowed, name: self._between(line, *ends)}
-            if self._is_open(trial[name]) and (found := closest(trial)) is not None:
+            if self._is_open(trial[name]) and (found := closest(self._moves(trial), funds)):
                 narrowed, choice = trial, found[0]
                 if len(self.broken(lines, choice)) < len(self.broken(lines, best)):
                     best = choice
-        return best, bound
+        if (broken := self.broken(lines, best)) and (other := self._programmed(lines, funds)):
+            best = other if len(self.broken(lines, other)) < len(broken) else best
+        return best, min(bound, best.distance)
 
     def broken(self, lines: Lines, choice: Choice) -> list[Limit]:
         """List the limits that the portfolio breaks after these trades."""
@@ -84,6 +90,37 @@ class Compliance:
             if limit.room < -TOLERANCE
         }
         return list(found.values())
+
+    def _programmed(self, lines: Lines, funds: Fraction) -> Choice | None:
+        """Find trades near the target that keep every limit which the target keeps."""
+        problem, target = self._problem, self._target(lines)
+        kept = [rule for rule in problem.rules.others if rule.holds(problem, target, ROUNDED)]
+        rows = problem.rules.box.cut(problem, target).plus(problem.rules.rows)
+        levels, margin = rows.matrix @ target, ROUNDED * rows.sizes
+        inside = (levels >= rows.lower - margin) & (levels <= rows.upper + margin)
+        rows = Rows(rows.matrix[inside], rows.lower[inside], rows.upper[inside])
+        smallest, columns = problem.rules.min_position, self._assets.get_indexer(list(lines))
+        moves = self._moves({name: replace(one, smallest=smallest) for name, one in lines.items()})
+        for _ in range(_MOST_CUTS):
+            on_lines = replace(rows, matrix=rows.matrix[:, columns])
+            if (choice := within_rows(moves, funds, target[columns], on_lines)) is None:
+                return None
+            cuts = [
+                cut
+                for weights, rule in product(self._after(lines, choice), kept)
+                if not rule.holds(problem, weights, TOLERANCE)
+                and (cut := rule.cut(problem, weights))
+            ]
+            if not cuts:
+                break
+            rows = reduce(Rows.plus, cuts, rows)
+        return choice
+
+    def _moves(self, lines: Lines) -> list[list[Move]]:
+        return [line.moves(self._wealth) for line in lines.values()]
+
+    def _target(self, lines: Lines) -> Floats:
+        return np.array([lines[name].weight if name in lines else 0.0 for name in self._assets])
 
     def _within_bounds(self, lines: Lines) -> Iterator[Lines]:
         """Yield the lines under their bounds; then, in case cash is short, under fewer."""
@@ -100,7 +137,7 @@ class Compliance:
     def _repairs(self, lines: Lines, choice: Choice) -> Iterator[tuple[Hashable, bool]]:
         """Yield each asset that was rounded against a broken rule, and whether that was up."""
         problem, rules = self._problem, self._problem.rules
-        target = np.array([lines[name].weight if name in lines else 0.0 for name in self._assets])
+        target = self._target(lines)
         for weights, rule in product(self._after(lines, choice), (rules.rows, *rules.others)):
             errors = weights - target
             cut = None if rule.holds(problem, weights, TOLERANCE) else rule.cut(problem, weights)

@@ -77,9 +77,9 @@ def allocate(
     constraints : list of Constraint
         The rounded portfolio is kept inside the limits on weights, both before and after the fees.
         If it cannot be, a warning and ``.broken`` say which it breaks. A limit on several weights,
-        such as a `Group`, is met by rounding the worst offenders the safe way, which is not proved
-        closest. A fixed `Budget` counts only as a cap. Limits that need returns are listed in
-        ``.unchecked``.
+        such as a `Group`, is met by rounding the worst offenders the safe way, or else by moving
+        others a little off their targets; neither is proved closest. A fixed `Budget` counts only
+        as a cap. Limits that need returns are listed in ``.unchecked``.
 
     Examples
     --------
@@ -124,15 +124,12 @@ def allocate(
     }
     everything = pd.Series({a: target.get(a, 0.0) for a in {**target, **held}}, name="target")
     funds = money / wealth + _credit(wanted, borrow)
-
-    def search(lines: Lines) -> tuple[Choice, float] | None:
-        return closest([line.moves(wealth) for line in lines.values()], funds)
-
     if not (rules := as_constraints(constraints)):
-        return _trade(lines, everything, wealth, search(lines))
+        found = closest([line.moves(wealth) for line in lines.values()], funds)
+        return _trade(lines, everything, wealth, found)
     names = pd.Index(known, tupleize_cols=False)
     compliance = Compliance(rules, everything.index, names, lines, wealth)
-    found = compliance.search(lines, search)
+    found = compliance.search(lines, funds)
     plan = _trade(lines, everything, wealth, found)
     broken = tuple(limit.breach for limit in compliance.broken(lines, found[0])) if found else ()
     if broken:

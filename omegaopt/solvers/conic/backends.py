@@ -7,40 +7,17 @@ import numpy as np
 
 from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
-from omegaopt.formulations.base.modelling import cp, run
+from omegaopt.formulations.base.modelling import attempts, cp, run
 from omegaopt.formulations.base.problem import NoPortfolioError, TimeIsUpError
 from omegaopt.formulations.base.program import Program
 from omegaopt.solvers.engine import runaway_error
 from omegaopt.tolerances import FEASIBILITY
 
 
-def _clarabel(tolerance: float, **options: float) -> dict[str, Any]:
-    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-    return {"solver": "CLARABEL", **tolerances, **options}
-
-
-_HIGHS = {
-    "solver": "HIGHS",
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-}
-#: At these tolerances the simplex method can cycle. Clarabel then takes over.
-_STEPS_PER_ROW = 50
-#: Tried in turn. Shorter steps get Clarabel through the cones where it otherwise stalls.
-_CONIC = (
-    _clarabel(1e-11),
-    _clarabel(1e-9, max_step_fraction=0.9),
-    _clarabel(1e-8, max_step_fraction=0.7),
-    _clarabel(1e-8, max_step_fraction=0.7, static_regularization_constant=1e-10),
-)
-
-
 def solve(program: Program, statement: Any, deadline: float, *, rough: bool = False) -> Floats:
     """Solve and return the weights. Only with `rough` is reduced accuracy a last resort."""
-    linear = statement.objective.expr.is_pwl() and statement.is_qp()
     statuses = []
-    steps = _STEPS_PER_ROW * (sum(program.market.returns.shape) + 100)
-    for options in ({**_HIGHS, "simplex_iteration_limit": steps}, *_CONIC) if linear else _CONIC:
+    for options in attempts(statement, sum(program.market.returns.shape)):
         statuses.append(attempt(statement, options, deadline))
         if statuses[-1] == cp.OPTIMAL:
             return _weights(program)
