@@ -10,6 +10,7 @@ from omegaopt.data.timeline.dates import read_dates
 from omegaopt.errors import InputError
 
 _NATIVE = (pd.DataFrame, pd.Series, np.ndarray, list, tuple, dict, str, float, int, type(None))
+_UNNAMED = "__index_level_"
 
 
 def from_other_library(data: Any, what: str) -> Any:
@@ -18,6 +19,10 @@ def from_other_library(data: Any, what: str) -> Any:
         return data
     import narwhals.stable.v2 as nw
 
+    if type(data).__module__.startswith("dask"):  # narwhals is dropping it.
+        data = data.compute()
+        if not isinstance(data, pd.DataFrame):
+            return data
     table = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(table, nw.Series):
         return pd.Series(table.to_numpy(), name=table.name or None)
@@ -30,7 +35,14 @@ def from_other_library(data: Any, what: str) -> Any:
         if isinstance(column.dtype, nw.Datetime):
             column = column.dt.replace_time_zone(None)  # NumPy would convert it to UTC.
         columns[column.name] = column.to_numpy()
-    frame = pd.DataFrame(columns)
+    frame = pd.DataFrame(columns, nw.maybe_get_index(table))
+    # A table that was once pandas's keeps its index among its columns.
+    saved = getattr(getattr(table.to_native(), "schema", None), "pandas_metadata", None) or {}
+    labels = [
+        n for n in frame if n in saved.get("index_columns", ()) or str(n).startswith(_UNNAMED)
+    ]
+    if labels := [name for name in labels if not holds_dates(frame[name])]:
+        frame = frame.set_index(labels).rename_axis([None] * len(labels))
     dated = [name for name in frame if holds_dates(frame[name])]
     if len(dated) > 1:
         raise InputError(f"{what} have dates in {list_labels(dated)}; keep one column of dates")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from omegaopt.arrays import Floats, Mask
 from omegaopt.data.labels import check_labels, list_labels, same_labels
-from omegaopt.data.table import as_series, as_vector
+from omegaopt.data.table import as_series, as_vector, on_rows
 from omegaopt.data.timeline.alignment import looked_up, positions_of
 from omegaopt.errors import InputError
 
@@ -22,7 +22,7 @@ def resolve_probabilities(probabilities: Any, rows: pd.Index, needed: Mask | Non
     """
     if isinstance(probabilities, Mapping):
         probabilities = pd.Series(dict(probabilities))
-    probabilities = as_series(probabilities, "probabilities")
+    probabilities = on_rows(as_series(probabilities, "probabilities"), rows, "probabilities")
     values = as_vector(probabilities, "probabilities")
     if isinstance(probabilities, pd.Series) and not same_labels(
         labels := probabilities.index, rows

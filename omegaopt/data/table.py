@@ -17,6 +17,7 @@ from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.errors import InputError
 
 _EARLIEST_DAY = 18_000_000
+_POSITION = "position"
 
 
 class Table(NamedTuple):
@@ -84,12 +85,18 @@ def align(
     series: pd.Series, rows: pd.Index, what: str, periods_per_year: float | None = None
 ) -> Floats:
     """Return the series' return over each row's period; NaN where it has none."""
+    series = on_rows(series, rows, what)
     return over_periods(as_vector(series, what), series.index, rows, what, periods_per_year)
 
 
 def as_series(data: Any, what: str) -> Any:
-    """Return a table of one column, from any library, as a Series, and anything else as it is."""
-    data = from_other_library(data, what)
+    """Return a table of one column, from any library, as a Series, and anything else as it is.
+
+    A column from a library that has no row labels is marked to be matched by position.
+    """
+    given, data = data, from_other_library(data, what)
+    if data is not given and is_unlabelled(data.index):
+        data = data.rename_axis(_POSITION)
     if not isinstance(data, pd.DataFrame):
         return data
     if data.shape[1] != 1:
@@ -97,6 +104,20 @@ def as_series(data: Any, what: str) -> Any:
             f"{what} is a table of {data.shape[1]} columns, not one series; pick a column"
         )
     return data.iloc[:, 0]
+
+
+def on_rows(series: Any, rows: pd.Index, what: str, kept: Mask | None = None) -> Any:
+    """Label a Series that is matched by position, given which of its values the `rows` kept."""
+    if not isinstance(series, pd.Series) or series.index.name != _POSITION:
+        return series
+    if len(series) == (count := len(rows if kept is None else kept)):
+        return (series if kept is None else series[kept]).set_axis(rows)
+    if is_unlabelled(rows):
+        return series
+    raise InputError(
+        f"{what} has no dates, and {len(series)} values for {count} rows; give one for each row, "
+        "or a table of dates and values"
+    )
 
 
 def is_unlabelled(labels: pd.Index) -> bool:

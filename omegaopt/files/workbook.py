@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from omegaopt.data.labels import show_label
 from omegaopt.errors import InputError
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
 _NARROWEST, _WIDEST = 11, 70
+#: A workbook has no earlier dates than 1900, and programs disagree on its first two months.
+_FIRST_DATE = pd.Timestamp("1900-03-01")
 
 
 class Sheet(NamedTuple):
@@ -53,8 +56,9 @@ def _cell(sheet: Any, value: Any, **style: Any) -> Any:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Alignment
 
-    if isinstance(value, pd.Timestamp):
-        value = value.tz_localize(None)
+    if isinstance(value, pd.Timestamp) and (value := value.tz_localize(None)) < _FIRST_DATE:
+        value = show_label(value)
+    elif isinstance(value, pd.Timestamp):
         style["number_format"] = "yyyy-mm-dd" + " hh:mm" * (value != value.normalize())
     elif pd.isna(value) is True:
         value = None

@@ -11,6 +11,7 @@ import pandas as pd
 from omegaopt.caching import cached_property
 from omegaopt.data.timeline.spacing import (
     CALENDAR_DAYS,
+    DAY,
     LONGEST_HOLIDAY,
     SLACK_DAYS,
     TRADING_DAYS,
@@ -128,7 +129,7 @@ class Timeline:
         """A day for each row that is the same however its month or its week is dated."""
         weekday = weekdays(self.days)
         if self.periods == 52 and np.median(weekday) >= _FRIDAY:
-            return np.where(weekday >= _THURSDAY, self.days + (6 - weekday), self.days)
+            return np.where(weekday >= _THURSDAY, self.days + (6 - weekday) * DAY, self.days)
         return self.ends
 
     @cached_property
@@ -140,13 +141,13 @@ class Timeline:
         if periods == TRADING_DAYS:
             usual, longest = next_trading_day(ends, -1), LONGEST_HOLIDAY
         elif periods == 24:
-            usual = month_ends(ends, -1) + np.where(into_month.astype(int) < 20, 0, 15)
+            usual = month_ends(ends, -1) + np.where(into_month.astype(int) < 20, 0, 15) * DAY
         elif periods <= 12:
             latest = month_ends(ends, -round(12 / periods))
             same_day = np.minimum(latest.astype("M8[M]") + into_month, latest)
             usual = np.where(ends == month_ends(ends), latest, same_day)
         else:
-            usual = ends - round(CALENDAR_DAYS / periods)
+            usual = ends - round(CALENDAR_DAYS / periods) * DAY
         follows = np.diff(ends).astype(int) <= longest
         return np.append(usual[0], np.where(follows, ends[:-1], usual[1:]))
 
@@ -154,8 +155,8 @@ class Timeline:
 def next_trading_day(days: Days, direction: int) -> Days:
     """Step forwards (+1) or back (-1) to a weekday that is not New Year's Day."""
     years = np.unique(days.astype("M8[Y]"))
-    holidays = np.append(years, years + 1).astype("M8[D]")
-    holidays += weekdays(holidays) == 6  # On a Sunday, it is kept on the Monday.
+    holidays = np.append(years, years + np.timedelta64(1, "Y")).astype("M8[D]")
+    holidays += (weekdays(holidays) == 6) * DAY  # On a Sunday, it is kept on the Monday.
     return np.busday_offset(
         days, direction, "backward" if direction > 0 else "forward", holidays=holidays
     )

@@ -9,6 +9,7 @@ from omegaopt.data.timeline.dates import read_dates
 from omegaopt.errors import DataWarning, InputError, warn
 
 _YEARS = r"(1[89]|2[01])\d\d"
+_LONG_YEAR = 366
 
 
 def check_time_order(rows: pd.Index, *, or_reversed: bool = False) -> None:
@@ -44,6 +45,17 @@ def last_known(made: pd.Index, rows: pd.Index, what: str) -> Indices:
         raise InputError(f"{what} and the returns must both have dates, or both row numbers.")
     order = when.argsort()
     return np.append(order, -1)[np.searchsorted(when[order].to_numpy(), by.to_numpy(), "right") - 1]
+
+
+def is_stale(made: pd.Index, used: int, now: pd.Index, periods_per_year: float | None) -> bool:
+    """Tell whether ``made[used]`` is, at the one label `now`, a year old and twice overdue."""
+    when, by = read_dates(made), read_dates(now)
+    if when is None or by is None:
+        times, age, year = made.to_numpy(), now[0] - made[used], periods_per_year or 12
+    else:
+        times, age, year = (when - when[0]).days.to_numpy(), (by[0] - when[used]).days, _LONG_YEAR
+    usual = np.median(np.diff(np.sort(times))) if len(times) > 1 else 0
+    return bool(age > max(year, 2 * usual))
 
 
 def warn_of_repeats(rows: pd.Index) -> None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Days: TypeAlias = NDArray[np.datetime64]
 
+DAY = np.timedelta64(1, "D")
 TRADING_DAYS, CALENDAR_DAYS = 252, 365
 #: The most days from one trading day to the next.
 LONGEST_HOLIDAY = 12
@@ -82,4 +83,4 @@ def weekdays(days: Days) -> NDArray[np.int64]:
 
 def month_ends(days: Days, ahead: int = 0) -> Days:
     """Return the last day of each day's month, or of the month so many ahead."""
-    return (days.astype("M8[M]") + (ahead + 1)).astype("M8[D]") - 1
+    return (days.astype("M8[M]") + np.timedelta64(ahead + 1, "M")).astype("M8[D]") - DAY

@@ -27,6 +27,8 @@ from omegaopt.files.reader.options import ReadOptions
 from omegaopt.files.reader.source import MAX_CELLS, check_size
 from omegaopt.files.reader.tables import find_table
 
+#: Before version 3, pandas's default parser can be wrong in the last digit.
+_EXACTLY = {} if int(pd.__version__.partition(".")[0]) > 2 else {"float_precision": "round_trip"}
 #: Below this size the general reader takes no time.
 FEWEST_BYTES = 200_000
 _SAMPLED_LINES, _PIECE_BYTES, _THREADS = 12, 32_000_000, min(4, os.cpu_count() or 1)
@@ -123,6 +125,7 @@ def _parse(content: bytes, width: int, separator: str, decimal: str) -> tuple[pd
                 na_values=_BLANKS,
                 keep_default_na=False,
                 low_memory=False,
+                **_EXACTLY,
             )
         except ValueError:
             raise _NotPlainError(cuts[at], cuts[at + 1], decimal) from None

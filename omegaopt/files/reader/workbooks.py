@@ -1,7 +1,7 @@
 """The cells of a workbook, as text.
 
 openpyxl reads xlsx, since it alone tells which cells are shown as percentages. calamine reads the
-other formats.
+other formats, and any xlsx that openpyxl cannot.
 """
 
 import re
@@ -23,6 +23,13 @@ _BARE_FORMULA = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>)?\s*</c>")
 #: Styled but empty cells, and rows. openpyxl would pad every row out to the furthest.
 _EMPTY_CELL = re.compile(rb'<c r="[A-Z]+\d+"[^<>]*(/>|></c>)')
 _EMPTY_ROW = re.compile(rb'<row r="\d+"[^<>]*(/>|></row>)')
+#: A cell or a row with no address follows the one before, so then none can be left out.
+_UNADDRESSED = re.compile(rb"<(c|row)(?=[\s/>])(?![^>]*\sr=)")
+#: Parts that hold no value, and that openpyxl warns it would drop on saving.
+_AFTER_CELLS = re.compile(rb"(?<=</sheetData>).*(?=</worksheet>)", re.DOTALL)
+_NAMES = re.compile(rb"<definedNames>.*</definedNames>", re.DOTALL)
+_WORKBOOK = "xl/workbook.xml"
+_STRICT = b"http://purl.oclc.org/ooxml/spreadsheetml/main"
 
 _Rows = TypeVar("_Rows")
 
@@ -32,9 +39,16 @@ def read_workbook(
 ) -> dict[str, _Rows]:
     """`collect` the rows of the sheet that is wanted, or else of each that is not hidden."""
     try:
-        is_xlsx = not content.startswith(OLE_MARK) and b"xl/workbook.xml" in content
-        sheets = (_xlsx_sheets if is_xlsx else _other_sheets)(content, wanted)
-        return {title: collect(rows) for title, rows in sheets}
+        if not content.startswith(OLE_MARK) and _WORKBOOK.encode() in content:
+            trimmed, has_bare_formulas = _trimmed(content)
+            try:
+                sheets = _xlsx_sheets(trimmed, has_bare_formulas, wanted)
+                return {title: collect(rows) for title, rows in sheets}
+            except Exception as error:
+                # calamine would read a formula that has no value as a blank.
+                if has_bare_formulas or isinstance(error, InputError):
+                    raise
+        return {title: collect(rows) for title, rows in _other_sheets(content, wanted)}
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # Parsers pass on anything, and a Rust panic is no Exception.
@@ -68,17 +82,29 @@ def _other_sheets(content: bytes, wanted: str | int | None) -> Iterator[tuple[st
         yield title, (map(spell, row) for row in rows)
 
 
-def _xlsx_sheets(content: bytes, wanted: str | int | None) -> Iterator[tuple[str, Any]]:
-    from openpyxl import load_workbook
-
+def _trimmed(content: bytes) -> tuple[BytesIO, bool]:
+    """Copy an xlsx without what holds no value, and tell whether a formula has none."""
     trimmed, has_bare_formulas = BytesIO(), False
     with ZipFile(BytesIO(content)) as archive, ZipFile(trimmed, "w") as copy:
         for name in dict.fromkeys(archive.namelist()):
             part = archive.read(name)
             if "worksheets/" in name:
-                part = _EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", part))
+                part = _AFTER_CELLS.sub(b"", part)
+                if not _UNADDRESSED.search(part):
+                    part = _EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", part))
                 has_bare_formulas |= bool(_BARE_FORMULA.search(part))
-            copy.writestr(name, part)
+            copy.writestr(name, _NAMES.sub(b"", part) if name == _WORKBOOK else part)
+    return trimmed, has_bare_formulas
+
+
+def _xlsx_sheets(
+    trimmed: BytesIO, has_bare_formulas: bool, wanted: str | int | None
+) -> Iterator[tuple[str, Any]]:
+    from openpyxl import load_workbook
+
+    with ZipFile(trimmed) as archive:
+        if _STRICT in archive.read(_WORKBOOK):
+            raise ValueError("it is Strict Open XML, in which openpyxl finds no sheet")
     formulas = _formulas(trimmed) if has_bare_formulas else {}
     with closing(load_workbook(trimmed, read_only=True, data_only=True)) as book:
         visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
