@@ -100,38 +100,47 @@ def with_cvxpy() -> Solve:
 
 
 def with_highs() -> Solve:
-    """Solve Omega's dual by the dual simplex method: a row for each asset, and two more."""
+    """Solve Omega's dual by the dual simplex method, with a row for each asset.
+
+    Long only, it is: maximise m subject to R'q + m (the means) <= 0, with q from 0 to 1. The rows'
+    duals are the weights. Bounds add a column each, and the budget a column and a row.
+    """
     import highspy
     from scipy import sparse
+
+    options = {"output_flag": False, "presolve": "off", "simplex_scale_strategy": 0}
 
     def solve(
         returns: pd.DataFrame, ratio: str, lower: float, upper: float, points: int
     ) -> np.ndarray:
         values = returns.to_numpy() / returns.to_numpy().std()
         rows, assets = values.shape
-        # The columns price the scenarios, the floors, any caps, the budget and the mean.
-        floors = np.vstack([np.eye(assets), np.full(assets, -lower)])
-        caps = np.vstack([-np.eye(assets), np.full(assets, upper)])[:, : assets * (upper < 1)]
-        free = np.column_stack([np.append(np.ones(assets), -1), np.append(values.mean(axis=0), 0)])
-        matrix = sparse.csc_array(
-            np.hstack([np.vstack([values.T, np.zeros(rows)]), floors, caps, free])
-        )
-        counts = rows, assets + caps.shape[1], 2
-        program = highspy.HighsLp()
-        program.num_row_, program.num_col_ = matrix.shape
-        program.col_cost_ = -np.eye(1, sum(counts), sum(counts) - 1)[0]
-        program.col_lower_ = np.repeat([0, 0, -np.inf], counts)
-        program.col_upper_ = np.repeat([1, np.inf, np.inf], counts)
-        program.row_lower_ = program.row_upper_ = np.zeros(assets + 1)
-        stored = program.a_matrix_
-        stored.start_, stored.index_, stored.value_ = matrix.indptr, matrix.indices, matrix.data
+        dense, nothing = np.vstack([values, values.mean(axis=0)]), np.empty(0, np.int32)
+        is_plain = lower == 0 and upper >= 1
+        count = assets + (not is_plain)
         highs = highspy.Highs()
-        for name, value in {"output_flag": False, "presolve": "off", "solver": "simplex"}.items():
+        for name, value in options.items():
             highs.setOptionValue(name, value)
-        highs.passModel(program)
+        floors = np.full(count, -np.inf if is_plain else 0.0)
+        highs.addRows(count, floors, np.zeros(count), 0, nothing, nothing, np.empty(0))
+        starts = np.arange(rows + 1, dtype=np.int32) * assets
+        places = np.tile(np.arange(assets, dtype=np.int32), rows + 1)
+        cost, low, high = (
+            np.append(np.full(rows, q), m) for q, m in ((0, -1.0), (0, -np.inf), (1, np.inf))
+        )
+        highs.addCols(rows + 1, cost, low, high, dense.size, starts, places, dense.ravel())
+        if not is_plain:
+            floors = np.column_stack([np.eye(assets), np.full(assets, -lower)])
+            caps = np.column_stack([-np.eye(assets), np.full(assets, upper)])
+            more = sparse.csr_array(np.vstack([floors, caps, np.append(np.ones(assets), -1)]))
+            size = 2 * assets + 1
+            ends = np.append(np.zeros(size - 1), -np.inf), np.full(size, np.inf)
+            highs.addCols(
+                size, np.zeros(size), *ends, more.nnz, more.indptr, more.indices, more.data
+            )
         highs.run()
-        duals = np.array(highs.getSolution().row_dual)
-        return duals[:-1] / duals[-1]
+        duals = np.array(highs.getSolution().row_dual)[:assets]
+        return duals / duals.sum()
 
     return solve
 
