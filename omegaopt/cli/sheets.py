@@ -47,7 +47,7 @@ def rounded(weights: pd.DataFrame) -> pd.DataFrame:
 
 def as_csv(table: pd.DataFrame) -> str:
     """Write a table, with an apostrophe before any text that would run as a formula."""
-    cells = table.reset_index(allow_duplicates=True).rename(columns=_inert).map(_inert)
+    cells = table.reset_index(allow_duplicates=True).rename(columns=inert).map(inert)
     return cells.to_csv(index=False, lineterminator="\r\n")
 
 
@@ -56,5 +56,6 @@ def original_name(cell: str) -> str:
     return cell.removeprefix("'") if re.match(_FORMULA, cell) else cell
 
 
-def _inert(cell: object) -> object:
+def inert(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and re.match(_FORMULA, cell) else cell

@@ -177,7 +177,7 @@ def test_report_carries_the_notices(cli):
         ("optimize --assets IBM --benchmark IBM", "No asset is left"),
         ("optimize --benchmark Nasdaq --threshold 0", "choose one"),
         ("optimize --holdings IBM=1,IBM=0", "twice"),
-        ("optimize --holdings in.csv", "head that one alone 'weight'"),
+        ("optimize --holdings in.csv", "as in --holdings-column"),
         ("optimize --start 01/02/2010", "2015-06-30"),
         ("optimize --start 2030", "widen the range"),
         ("optimize --export returns", "add --output"),

@@ -73,7 +73,6 @@ def test_unclear_units_need_a_kind(rows):
     [
         ("", "no rows"),
         ("date,A", "no rows"),
-        ("A,A / 10,20 / 11,21", "duplicate column names.*'A'"),
         ("A,B / 10,20 / 11,oops", "row 3, column 'B' holds 'oops'"),
         ("A,B / 10,20 / 11,inf", "finite number"),
         ("A,B / 10,20", "only one row"),

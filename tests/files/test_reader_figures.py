@@ -7,18 +7,18 @@ import pandas as pd
 import pytest
 
 from omegaopt import InputError, read_mandate
-from omegaopt.files.reader.figures import read_figures
+from omegaopt.files.reader.figures import Wanted, read_figures
 
 LAYOUTS = Path(__file__).parent / "layouts"
 
 
 def read(rows, kind="weight", encoding="utf-8"):
-    return read_figures(BytesIO(rows.replace(" / ", "\r\n").encode(encoding)), kind, [])
+    return read_figures(BytesIO(rows.replace(" / ", "\r\n").encode(encoding)), Wanted(kind), [])
 
 
 @pytest.mark.parametrize("path", sorted(LAYOUTS.glob("holdings*")), ids=lambda path: path.stem)
 def test_layout(path):
-    names, figures = zip(*read_figures(path, "weight", []), strict=True)
+    names, figures = zip(*read_figures(path, Wanted("weight"), []), strict=True)
     assert names == ("Alder", "Birch", "Cedar")
     assert figures in (("0.5", "0.3", "0.2"), ("50%", "30%", "20%"))
 
@@ -81,7 +81,7 @@ def test_bad_file(rows, message):
 @pytest.mark.parametrize("blank", ["", "n/a"])
 def test_a_first_row_with_no_figure_is_not_lost_in_silence(heading, blank):
     file, notes = BytesIO(f"asset,{heading}\nA,{blank}\nB,0.5".encode()), []
-    assert read_figures(file, "weight", notes) == [("B", "0.5")]
+    assert read_figures(file, Wanted("weight"), notes) == [("B", "0.5")]
     assert notes == ["Left out rows with no weight: 'A'."]
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from omegaopt import InputError, OmegaOptWarning, read_returns
 from omegaopt.files.reader import plain
-from omegaopt.files.reader.figures import HEADINGS, read_figures
+from omegaopt.files.reader.figures import KEYWORDS, Wanted, read_figures
 from tests.files.test_reader_formats import LAYOUTS
 
 FILES = [path.read_bytes() for path in sorted((Path(__file__).parent / "layouts").glob("*.csv"))]
@@ -61,7 +61,7 @@ def attempt(seed):
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", OmegaOptWarning)
         with suppress(InputError):
-            read_figures(BytesIO(content), rng.choice(list(HEADINGS)), [])
+            read_figures(BytesIO(content), Wanted(rng.choice(list(KEYWORDS))), [])
         try:
             returns = read_returns(BytesIO(content), **rng.choice(OPTIONS))
         except InputError:

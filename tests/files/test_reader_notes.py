@@ -52,6 +52,5 @@ def test_what_leaves_the_numbers_right_is_only_a_note(rows, note):
 
 
 def test_a_doubt_names_its_file():
-    halved = MONTHS.replace("06,85", "06,42")
-    with pytest.warns(DataWarning, match="^file 2: Kept jumps"):
-        read_returns([file(MONTHS), file(halved)])
+    with pytest.warns(DataWarning, match="^file 2: Left out rows"):
+        read_returns([file(MONTHS), file(f"{MONTHS} / Jly 2024,86")])

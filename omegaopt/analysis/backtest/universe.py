@@ -10,6 +10,7 @@ from omegaopt.analysis.backtest.history import History
 from omegaopt.data.checks import describe
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels, list_labels, show_label
+from omegaopt.data.membership import from_spans, span_columns
 from omegaopt.data.timeline.order import last_known
 from omegaopt.errors import DataWarning, InputError, warn
 
@@ -18,7 +19,10 @@ def with_universe(history: History, universe: Any, first_end: int) -> History:
     """Note who may be held in each row. It must be known for a window that ends at `first_end`."""
     if universe is None:
         return history
-    table = _checked(from_other_library(universe, "universe"))
+    table = from_other_library(universe, "universe")
+    if isinstance(table, pd.DataFrame) and span_columns(table):
+        table = from_spans(table, history.assets)
+    table = _checked(table)
     known = last_known(table.index, history.dates, "The universe")
     if known[needed := max(first_end - 1, 0)] < 0:
         raise InputError(
@@ -34,7 +38,7 @@ def _checked(table: Any) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError(
             "universe must be a DataFrame of True and False, with a row for each date and a column "
-            f"for each asset, not {describe(table)}."
+            f"for each asset, or of each asset's start and end dates, not {describe(table)}."
         )
     for labels in (table.index, table.columns):
         if not labels.is_unique:

@@ -15,13 +15,14 @@ from omegaopt.cli import terminal
 from omegaopt.cli.options.constraints import ConstraintFlags
 from omegaopt.cli.options.objectives import HELP, parse_objective
 from omegaopt.cli.options.output import Output, by_date, on_axes
-from omegaopt.cli.options.pairs import by_asset_or_date
+from omegaopt.cli.options.pairs import by_asset_or_date, names_file
 from omegaopt.cli.options.plan import Plan
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data, Source, files_read
-from omegaopt.cli.options.values import choose, option, parse_rate
+from omegaopt.cli.options.values import choose, column_option, option, parse_rate
 from omegaopt.cli.options.workers import Jobs, workers
 from omegaopt.cli.sheets import rounded
+from omegaopt.files.reader.figures import Wanted
 from omegaopt.objectives import ThresholdObjective, usual_objectives
 from omegaopt.scenarios.pipeline import per_row_of_history
 
@@ -71,6 +72,7 @@ def backtest(
             "--weights", "FILE", "Also test your own: A=60%,B=40%, or a CSV of dates by assets."
         ),
     ] = None,
+    weights_column: Annotated[str | None, column_option("--weights")] = None,
     baseline: Annotated[
         str, option("--baseline", "NAME", "The strategy that the others are tested against.")
     ] = _EQUAL,
@@ -98,7 +100,10 @@ def backtest(
     output.check(_TABLES, files_read(source, *others))
     data, cash_rate = plan.cash(source.load())
     data, constraints = rules.apply(data, beliefs)
-    strategies = _strategies(objective or _USUAL, weights, baseline, data)
+    wanted = Wanted("weight", data.names, weights_column)
+    names_file(weights, "--weights", wanted)
+    own = None if weights is None else by_asset_or_date(weights, "--weights", wanted, parse_rate)
+    strategies = _strategies(objective or _USUAL, own, baseline, data)
     options = plan.options(data.returns, source.periods_per_year)
     with workers(jobs, scheduler) as n_jobs:
         result = omegaopt.backtest(
@@ -134,12 +139,12 @@ def _stacked(
     return pd.concat(parts, names=["strategy"])
 
 
-def _strategies(names: list[str], weights: str | None, baseline: str, data: Data) -> dict[str, Any]:
+def _strategies(names: list[str], weights: object, baseline: str, data: Data) -> dict[str, Any]:
     strategies: dict[str, Any] = {
         name: parse_objective(name, data) for name in names if name != _EQUAL
     }
     if weights is not None:
-        strategies["weights"] = by_asset_or_date(weights, "--weights", "weight", parse_rate)
+        strategies["weights"] = weights
     strategies[_EQUAL] = analysis.equal_weight
     last = choose(baseline, strategies, "--baseline")
     strategies[last] = strategies.pop(last)  # A comparison tests against its last strategy.

@@ -1,6 +1,6 @@
 """``omegaopt explain``."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,7 +8,7 @@ import typer
 from omegaopt import analysis
 from omegaopt.cli import terminal
 from omegaopt.cli.messages import BREACH
-from omegaopt.cli.options.account import Account
+from omegaopt.cli.options.account import Account, Held
 from omegaopt.cli.options.constraints import ConstraintFlags, TradingFlags
 from omegaopt.cli.options.objectives import (
     ObjectiveOption,
@@ -57,10 +57,10 @@ def explain(
     data, constraints = rules.apply(source.load(), beliefs)
     goal = parse_objective(objective, data)
     check_threshold_is_used(goal, data)
-    options = replace(trading, holdings=None).options(
+    options = replace(trading, **asdict(Held())).options(
         data, source.periods_per_year, rules.time_limit
     )
-    options["holdings"] = account.weights(source, trading.holdings)
+    options["holdings"] = account.weights(source, trading, data.names)
     weights = None if optimum else options["holdings"]
     result = analysis.explain(
         data.returns, goal, constraints, weights=weights, stress=parse_stress(stress), **options

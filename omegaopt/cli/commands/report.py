@@ -5,8 +5,8 @@ from typing import Annotated
 
 import omegaopt
 from omegaopt.cli.messages import caution, notice
-from omegaopt.cli.options.account import Account
-from omegaopt.cli.options.constraints import ConstraintFlags, Holdings, Missing, parse_missing
+from omegaopt.cli.options.account import Account, Held
+from omegaopt.cli.options.constraints import ConstraintFlags, Missing, parse_missing
 from omegaopt.cli.options.objectives import ObjectiveOption, parse_objective
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
@@ -23,7 +23,7 @@ def report(
     ),
     title: Annotated[str | None, option("--title", "TEXT", "The page's heading.")] = None,
     objective: ObjectiveOption = "omega",
-    holdings: Holdings = None,
+    held: Held,
     account: Account,
     stress: Stress = None,
     window: Annotated[
@@ -45,7 +45,7 @@ def report(
     --window, --step, --cost and --jobs apply to its out-of-sample test.
     """
     inputs = files_read(
-        source, rules.constraints, beliefs.means, holdings, account.positions, account.prices
+        source, rules.constraints, beliefs.means, held.holdings, account.positions, account.prices
     )
     check_target(output, inputs)
     if output.suffix.lower() not in (".html", ".htm"):
@@ -64,7 +64,7 @@ def report(
             constraints,
             scenarios=data.scenarios,
             objective=parse_objective(objective, data),
-            holdings=account.weights(source, holdings),
+            holdings=account.weights(source, held, data.names),
             stress=parse_stress(stress),
             title=title,
             window=window,

@@ -16,12 +16,13 @@ from omegaopt.cli.options.objectives import (
     parse_objective,
 )
 from omegaopt.cli.options.output import Delivery, on_axes
-from omegaopt.cli.options.pairs import by_asset
+from omegaopt.cli.options.pairs import by_asset, names_file
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data, Source, files_read
-from omegaopt.cli.options.values import option, parse_rate
+from omegaopt.cli.options.values import column_option, option, parse_rate
 from omegaopt.constraints import Constraint, Turnover, for_first_purchase
 from omegaopt.data.labels import check_labels
+from omegaopt.files.reader.figures import Wanted
 
 _TABLES = {
     "trades": lambda result, annual: result.trades,
@@ -39,6 +40,7 @@ def trade(
         str | None,
         option("--weights", "FILE", "Trade to these, not to the optimum: a file, or A=60%,B=40%."),
     ] = None,
+    weights_column: Annotated[str | None, column_option("--weights")] = None,
     objective: ObjectiveOption = "omega",
     horizon: CostHorizon = None,
     source: Source,
@@ -55,15 +57,17 @@ def trade(
     """
     others = (rules.constraints, beliefs.means, account.positions, account.prices, weights)
     output.check(_TABLES, files_read(source, *others))
-    terms, prices = account.terms(), account.quotes(source)
-    if weights is None or source.files:
-        read = source.load()
-    else:
+    read = source.load() if source.files or (weights is None and account.prices) else None
+    terms = account.terms() | account.contents(source, read.names if read else (), account.account)
+    prices = terms.pop("prices")
+    if read is None:
         read = Data(pd.DataFrame(columns=list(prices)), list(prices), 0.0, [])
     data, constraints = rules.apply(read, beliefs)
     holdings = analysis.current_weights(terms["shares"], prices, terms["cash"])
     if holdings.empty:
         constraints = for_first_purchase(constraints)
+    wanted = Wanted("weight", {*read.names, *prices}, weights_column)
+    names_file(weights, "--weights", wanted)
     if weights is None:
         goal = parse_objective(objective, data)
         check_threshold_is_used(goal, data)
@@ -85,7 +89,7 @@ def trade(
         notice(" ".join([f"The target is the {best._view().title}.", *best._assumptions()]))
         target = best.weights.reindex(data.assets, fill_value=0.0).to_dict()
     else:
-        target = by_asset(weights, "--weights", "weight", parse_rate)
+        target = by_asset(weights, "--weights", wanted, parse_rate)
     result = analysis.allocate(target, prices, constraints=constraints, **terms)
     output.deliver(result, _TABLES, lambda plan, _: terminal.print_view(plan._view()), on_axes)
     if result.broken:

@@ -1,16 +1,64 @@
 """The options that describe an account: shares, cash and prices, and the terms of trade."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
 from omegaopt import analysis
-from omegaopt.cli.options.constraints import Cost, parse_cost, parse_holdings
-from omegaopt.cli.options.pairs import by_asset
+from omegaopt.cli.messages import caution, notice
+from omegaopt.cli.options.pairs import by_asset, names_file, reading
 from omegaopt.cli.options.source import Source
-from omegaopt.cli.options.values import option, parse_amount
+from omegaopt.cli.options.values import (
+    Cost,
+    column_option,
+    option,
+    parse_amount,
+    parse_cost,
+    parse_pairs,
+    parse_rate,
+    rates_by_asset,
+)
+from omegaopt.cli.sheets import original_name
 from omegaopt.errors import InputError
+from omegaopt.files.reader.figures import MOST_WEIGHT, Wanted, as_weights
+from omegaopt.files.reader.positions import Positions, read_positions
+
+_SUSPECT_HOLDINGS = 5
+_AccountName = Annotated[
+    str | None, option("--account", "NAME", "Which account, if the file has several.")
+]
+
+
+@dataclass(frozen=True)
+class Held:
+    """What is held, as weights or amounts of money."""
+
+    holdings: Annotated[
+        str | None,
+        option(
+            "--holdings",
+            "WEIGHTS",
+            "What you hold now: A=60%,B=40%, or a file of weights or values. Default: cash.",
+        ),
+    ] = None
+    holdings_column: Annotated[str | None, column_option("--holdings")] = None
+    account: _AccountName = None
+
+    def weights(self, assets: Collection[str]) -> dict[str, float] | None:
+        """Read the weights from the option itself, or from the file that it names."""
+        wanted = Wanted("holding", assets, self.holdings_column, self.account)
+        is_file = names_file(self.holdings, "--holdings", wanted)
+        if self.holdings is None:
+            return None
+        weights = by_asset(self.holdings, "--holdings", wanted, parse_rate)
+        if (total := sum(map(abs, weights.values()))) > MOST_WEIGHT and not is_file:
+            with reading(self.holdings, "--holdings") as notes:
+                return as_weights(weights, notes)
+        if total >= _SUSPECT_HOLDINGS:
+            caution(f"--holdings come to {total:.0%} of the portfolio; write shares as 0.4 or 40%.")
+        return weights
 
 
 @dataclass(frozen=True)
@@ -23,42 +71,73 @@ class Account:
             "--positions", "FILE", "Shares held now: a file of asset and shares, or A=100,B=40."
         ),
     ] = None
+    positions_column: Annotated[str | None, column_option("--positions")] = None
+    value_column: Annotated[
+        str | None,
+        option("--value-column", "NAME", "Which column of --positions has their values."),
+    ] = None
     cash: Annotated[
-        str, option("--cash", "X", "Money beside the positions; below zero, a debt.")
-    ] = "0"
+        str | None,
+        option(
+            "--cash", "X", "Money beside the positions; below zero, a debt. Default: the file's."
+        ),
+    ] = None
     prices: Annotated[
         str | None,
-        option("--prices", "FILE", "Today's prices, by asset. Default: the last ones in FILE."),
+        option("--prices", "FILE", "Today's prices, by asset. Default: the last closes in FILE."),
     ] = None
+    prices_column: Annotated[str | None, column_option("--prices")] = None
 
-    def quotes(self, source: Source) -> dict[str, float]:
-        """Return the last prices of the files, with any of ``--prices`` in their place."""
-        given = {} if self.prices is None else _amounts(self.prices, "--prices", "price")
+    def contents(
+        self, source: Source, assets: Collection[str], account: str | None
+    ) -> dict[str, Any]:
+        """Return the ``shares``, their ``prices`` and the ``cash``, checked against each other."""
+        wanted, given = Wanted("price", assets, self.prices_column), {}
+        names_file(self.prices, "--prices", wanted)
+        if self.prices is not None:
+            given = by_asset(self.prices, "--prices", wanted, parse_amount)
         if not (source.files or given):
             raise InputError("Shares need prices; give a FILE of them, or --prices.")
-        return source.last_prices(unless=given) | given
+        prices = source.last_prices(unless=given) | given
+        wanted = Wanted("shares", {*assets, *prices}, self.positions_column, account)
+        if names_file(self.positions, "--positions", wanted):
+            with reading(str(self.positions), "--positions") as notes:
+                held = read_positions(str(self.positions), wanted, self.value_column, notes)
+                prices = held.checked(prices, given, notes)
+        else:
+            names_file(None, "--positions", Wanted("value", column=self.value_column))
+            held = Positions(_amounts(self.positions or "", "--positions"))
+        shares = {original_name(name): count for name, count in held.shares.items()}
+        return {"shares": shares, "prices": prices, "cash": self._cash(held.cash)}
 
-    def weights(self, source: Source, holdings: str | None) -> dict[str, float] | None:
+    def weights(
+        self, source: Source, held: Held, assets: Collection[str]
+    ) -> dict[str, float] | None:
         """Return the current weights, from ``--positions`` or else from ``--holdings``."""
         if self.positions is None:
-            if self.cash != "0" or self.prices is not None:
+            if self not in (Account(), Account(cash="0")):
                 raise InputError("--cash and --prices value the shares of --positions; add that.")
-            return parse_holdings(holdings)
-        if holdings is not None:
+            return held.weights(assets)
+        if held.holdings is not None:
             raise InputError("--positions and --holdings both say what you hold; choose one.")
-        return analysis.current_weights(prices=self.quotes(source), **self._contents()).to_dict()
+        return analysis.current_weights(**self.contents(source, assets, held.account)).to_dict()
 
-    def _contents(self) -> dict[str, Any]:
-        return {
-            "shares": _amounts(self.positions, "--positions", "shares") if self.positions else {},
-            "cash": parse_amount(self.cash, "--cash"),
-        }
+    def _cash(self, listed: float | None) -> float:
+        if self.cash is None:
+            if listed:
+                notice(f"Counted the cash in --positions, {listed:,.2f}; --cash replaces it.")
+            return listed or 0.0
+        cash = parse_amount(self.cash, "--cash")
+        if listed and round(cash - listed, 2):
+            caution(f"--cash {self.cash} replaces the cash in --positions, {listed:,.2f}.")
+        return cash
 
 
 @dataclass(frozen=True)
 class Dealing(Account):
     """An account, and the terms on which it trades."""
 
+    account: _AccountName = None
     cost: Cost = "0"
     fee: Annotated[str, option("--fee", "X", "Paid on each trade, or A=5,B=10.")] = "0"
     lot: Annotated[str, option("--lot", "N", "Shares in a lot, or A=100,B=10.")] = "1"
@@ -69,8 +148,8 @@ class Dealing(Account):
     )
 
     def terms(self) -> dict[str, Any]:
-        """Return the keyword options of `allocate`."""
-        return self._contents() | {
+        """Return the terms of trade, as keyword options of `allocate`."""
+        return {
             "cost": parse_cost(self.cost),
             "fee": _one_or_by_asset(self.fee, "--fee"),
             "lot": _one_or_by_asset(self.lot, "--lot"),
@@ -80,9 +159,9 @@ class Dealing(Account):
         }
 
 
-def _amounts(text: str, flag: str, what: str) -> dict[str, float]:
-    return by_asset(text, flag, what, parse_amount)
+def _amounts(text: str, flag: str) -> dict[str, float]:
+    return rates_by_asset(parse_pairs(text, flag), flag, parse_amount)
 
 
 def _one_or_by_asset(text: str, flag: str) -> float | dict[str, float]:
-    return _amounts(text, flag, "amount") if "=" in text else parse_amount(text, flag)
+    return _amounts(text, flag) if "=" in text else parse_amount(text, flag)

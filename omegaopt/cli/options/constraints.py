@@ -7,17 +7,17 @@ from typing import Annotated, Any
 
 import pandas as pd
 
-from omegaopt.cli.messages import caution, notice
-from omegaopt.cli.options.pairs import by_asset
+from omegaopt.cli.messages import notice
+from omegaopt.cli.options.account import Held
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data
 from omegaopt.cli.options.values import (
+    Cost,
     choose,
     option,
+    parse_cost,
     parse_pairs,
-    parse_rate,
     parse_threshold,
-    rates_by_asset,
 )
 from omegaopt.constraints import Bounds, Constraint
 from omegaopt.data.labels import check_labels
@@ -27,8 +27,6 @@ from omegaopt.mandate import Mandate, read_mandate
 from omegaopt.mandate.rules import KINDS, TABLES
 from omegaopt.tasks.options import TIME_LIMIT, Options
 
-_SUSPECT_HOLDINGS = 5
-
 Missing = Annotated[
     str,
     option(
@@ -37,19 +35,8 @@ Missing = Annotated[
         "For gaps in the data: overlap (use the shared rows), drop_assets or raise.",
     ),
 ]
-Cost = Annotated[
-    str, option("--cost", "X", "Paid on each unit traded: 0.1% or 10bp, or A=10bp,B=25bp.")
-]
 CostHorizon = Annotated[
     float | None, option("--horizon", "N", "Let the optimiser weigh the cost, over N periods.")
-]
-Holdings = Annotated[
-    str | None,
-    option(
-        "--holdings",
-        "WEIGHTS",
-        "What you hold now: A=60%,B=40%, or a CSV of asset,weight. Default: cash.",
-    ),
 ]
 
 
@@ -102,9 +89,10 @@ class ConstraintFlags:
         if self.constraints is not None:
             mandate = read_mandate(self.constraints, assets=data.assets, benchmarks=data.columns)
         rules = [*mandate, *self._from_flags(data)]
-        data = replace(data, scenarios=beliefs.added_to(mandate.scenarios))
+        data = replace(data, scenarios=beliefs.added_to(mandate.scenarios, data.names))
         for rule in rules:
             series = getattr(rule, "benchmark", None)
+            data = data.using(getattr(series, "name", None))
             if isinstance(series, pd.Series) and series.name in data.assets:
                 note = f"A constraint tracks {series.name!r}, so that column is not an asset."
                 notice(note)
@@ -131,10 +119,9 @@ class ConstraintFlags:
 
 
 @dataclass(frozen=True)
-class TradingFlags:
+class TradingFlags(Held):
     """What a single optimisation starts from and pays."""
 
-    holdings: Holdings = None
     cost: Cost = "0"
     horizon: Annotated[
         float,
@@ -148,7 +135,7 @@ class TradingFlags:
         """Return the keyword options of `optimize`."""
         return Options(
             scenarios=data.scenarios,
-            holdings=parse_holdings(self.holdings),
+            holdings=self.weights(data.names),
             cost=parse_cost(self.cost),
             horizon=self.horizon,
             missing=parse_missing(self.missing),
@@ -160,23 +147,6 @@ class TradingFlags:
 def parse_missing(text: str) -> Any:
     """Read ``--missing``."""
     return choose(text, ("overlap", "drop_assets", "raise"), "--missing")
-
-
-def parse_cost(text: str) -> float | dict[str, float]:
-    """Read one rate, or a rate for each asset."""
-    if "=" in text:
-        return rates_by_asset(parse_pairs(text, "--cost"), "--cost", parse_rate)
-    return parse_rate(text, "--cost")
-
-
-def parse_holdings(text: str | None) -> dict[str, float] | None:
-    """Read weights from the option itself, or from the file that it names."""
-    if text is None:
-        return None
-    weights = by_asset(text, "--holdings", "weight", parse_rate)
-    if (total := sum(map(abs, weights.values()))) >= _SUSPECT_HOLDINGS:
-        caution(f"--holdings come to {total:.0%} of the portfolio; write shares as 0.4 or 40%.")
-    return weights
 
 
 def _parse_cap(text: str) -> float:

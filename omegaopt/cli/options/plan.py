@@ -11,23 +11,30 @@ from omegaopt.analysis.backtest.defaults import default_step, default_window
 from omegaopt.analysis.backtest.schedule import Schedule
 from omegaopt.analysis.backtest.strategies import IfBelow
 from omegaopt.cli.messages import notice
-from omegaopt.cli.options.constraints import Cost, CostHorizon, Holdings, parse_cost, parse_holdings
-from omegaopt.cli.options.pairs import by_asset, by_date
+from omegaopt.cli.options.account import Held
+from omegaopt.cli.options.constraints import CostHorizon
+from omegaopt.cli.options.pairs import by_asset_or_date, names_file
 from omegaopt.cli.options.source import Data
 from omegaopt.cli.options.values import (
+    Cost,
     choose,
+    column_option,
     option,
+    parse_cost,
     parse_list,
+    parse_pairs,
     parse_period,
     parse_rate,
     parse_step,
     parse_threshold,
+    rates_by_asset,
 )
 from omegaopt.data.labels import check_labels
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate, read_yearly
+from omegaopt.files.reader.figures import Wanted
 
 _UNITS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
 _MARKS = dict.fromkeys(("1", "1.0", "true", "yes"), True) | dict.fromkeys(
@@ -36,7 +43,7 @@ _MARKS = dict.fromkeys(("1", "1.0", "true", "yes"), True) | dict.fromkeys(
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Held):
     """When a backtest trades, and on what terms."""
 
     window: Annotated[
@@ -53,8 +60,13 @@ class Plan:
     lag: Annotated[int, option("--lag", "N", "End each window N rows earlier.")] = 0
     universe: Annotated[
         str | None,
-        option("--universe", "FILE", "Who may be held: a CSV of dates by assets, with 1 or 0."),
+        option(
+            "--universe",
+            "FILE",
+            "Who may be held: dates by assets, with 1 or 0; or asset,start,end.",
+        ),
     ] = None
+    universe_column: Annotated[str | None, column_option("--universe")] = None
     max_missing: Annotated[
         int, option("--max-missing", "N", "Returns that an asset may lack in a window.")
     ] = 0
@@ -70,7 +82,6 @@ class Plan:
     ] = "0"
     cost: Cost = "0.1%"
     horizon: CostHorizon = None
-    holdings: Holdings = None
     if_below: Annotated[
         str,
         option(
@@ -89,7 +100,7 @@ class Plan:
             check_labels([text], data.columns.columns, "--cash-rate")
         notice(f"Cash earns the return of {text!r}, which is not an asset.")
         is_threshold = isinstance(data.threshold, pd.Series) and data.threshold.name == text
-        rest = replace(data, assets=[asset for asset in data.assets if asset != text])
+        rest = replace(data.using(text), assets=[asset for asset in data.assets if asset != text])
         return rest, data.threshold if is_threshold else data.columns[text]
 
     def options(self, returns: pd.DataFrame, periods_per_year: float | None) -> dict[str, Any]:
@@ -107,19 +118,29 @@ class Plan:
             "step": _parse_dates_or_step(step),
             "expanding": self.expanding,
             "lag": self.lag,
-            "universe": None
-            if self.universe is None
-            else by_date(self.universe, "--universe", "membership", _parse_mark),
+            "universe": self._members(list(returns)),
             "max_missing": self.max_missing,
             "band": parse_rate(self.band, "--band"),
-            "borrow_cost": by_asset(self.borrow_cost, "--borrow-cost", "rate", parse_threshold)
+            "borrow_cost": rates_by_asset(
+                parse_pairs(self.borrow_cost, "--borrow-cost"), "--borrow-cost", parse_threshold
+            )
             if "=" in self.borrow_cost
             else parse_threshold(self.borrow_cost, "--borrow-cost"),
             "cost": parse_cost(self.cost),
             "horizon": self.horizon,
-            "holdings": parse_holdings(self.holdings),
+            "holdings": self.weights(list(returns)),
             "if_below": choose(self.if_below, get_args(IfBelow), "--if-below"),
         }
+
+    def _members(self, assets: list[str]) -> pd.DataFrame | None:
+        wanted = Wanted("membership", assets, self.universe_column)
+        names_file(self.universe, "--universe", wanted)
+        if self.universe is None:
+            return None
+        table = by_asset_or_date(self.universe, "--universe", wanted, _parse_mark)
+        if not isinstance(table, pd.DataFrame):
+            raise InputError("--universe needs a column of dates, and one for each asset.")
+        return table
 
 
 def _parse_window(text: str) -> int | pd.DateOffset:

@@ -18,13 +18,14 @@ from omegaopt.cli.options.values import (
     parse_period,
     parse_threshold,
 )
-from omegaopt.data.labels import check_labels, show_label
+from omegaopt.data.labels import check_labels, list_labels, show_label
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.threshold import Annual, Threshold
 from omegaopt.errors import InputError
 from omegaopt.files.reader import read_last_prices, read_with_notes
 from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.options import ReadOptions
+from omegaopt.files.reader.prices import Jump, report_jumps
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.wording import listed
 
@@ -40,6 +41,21 @@ class Data:
     threshold: Threshold
     notes: list[str]
     scenarios: tuple[AnyStep, ...] = ()
+    #: The jumps in columns that have not been used, and so not been warned of.
+    jumps: tuple[Jump, ...] = ()
+
+    def using(self, *names: object) -> "Data":
+        """Warn of the jumps in columns that come into use."""
+        doubts = report_jumps([one for one in self.jumps if one.asset in names])
+        for doubt in doubts:
+            caution(doubt)
+        rest = tuple(one for one in self.jumps if one.asset not in names)
+        return replace(self, notes=[*self.notes, *doubts], jumps=rest)
+
+    @property
+    def names(self) -> list[str]:
+        """The names that other files may use."""
+        return list(self.columns.columns)
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -116,7 +132,7 @@ class Source:
                 "margin over the benchmark, such as 3%/yr."
             )
         threshold: Threshold = given or 0.0
-        whole, assets, notes = self._read()
+        whole, assets, notes, jumps = self._read()
         columns = self._between_dates(whole)
         if self.assets:
             named = ([text] if text in columns else parse_list(text) for text in self.assets)
@@ -133,10 +149,19 @@ class Source:
                 f"The threshold is the return of {self.benchmark!r}{margin}, which is not an asset."
             )
             notice(notes[-1])
-        return Data(columns, assets, threshold, notes)
+        if len(columns) < len(whole):
+            before = whole.index[whole.index < columns.index[0]]
+            jumps = [
+                one
+                for one in jumps
+                if not (one.date <= before).any() and one.date <= columns.index[-1]
+            ]
+        return Data(columns, assets, threshold, notes, (), tuple(jumps)).using(
+            *assets, self.benchmark
+        )
 
     def last_prices(self, unless: Collection[str]) -> dict[str, float]:
-        """Return the price in each file's last row, and say of when those that will count are."""
+        """Return the close in each file's last row, and say of when those that will count are."""
         if not self.files:
             return {}
         quotes = read_last_prices(self.files, self._options()).rename(index=str)
@@ -146,6 +171,8 @@ class Source:
             caution(f"The last prices are of different dates, {listed(dates)}; see --prices.")
         elif dates:
             notice(f"Prices are those of {dates[0]}.")
+        if len(adjusted := quotes.index[quotes["adjusted"].to_numpy(bool)]):
+            caution(f"{list_labels(adjusted)} have only adjusted closes; see --prices.")
         return quotes["price"].to_dict()
 
     def _options(self) -> ReadOptions:
@@ -154,17 +181,17 @@ class Source:
             kind, self.dayfirst, self.sheet, self.decimal, self.encoding, self.table, self.column
         )
 
-    def _read(self) -> tuple[pd.DataFrame, list[str], list[str]]:
+    def _read(self) -> tuple[pd.DataFrame, list[str], list[str], list[Jump]]:
         if not self.files:
             note = "No file given, so this uses the built-in monthly share returns."
             notice(note)
             shares = datasets.stocks()
-            return shares.join(datasets.benchmarks()), list(shares), [note]
-        read, notes = read_with_notes(self.files, self._options())
+            return shares.join(datasets.benchmarks()), list(shares), [note], []
+        read, notes, jumps = read_with_notes(self.files, self._options())
         columns, notes = read.rename(columns=str), list(dict.fromkeys(notes))
         for note in notes:
             (caution if isinstance(note, Doubt) else notice)(note)
-        return columns, list(columns), [in_flags(note) for note in notes]
+        return columns, list(columns), [in_flags(note) for note in notes], jumps
 
     def _between_dates(self, columns: pd.DataFrame) -> pd.DataFrame:
         kept = columns

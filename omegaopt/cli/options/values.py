@@ -22,6 +22,14 @@ def option(flags: str, metavar: str, text: str) -> Any:
     return typer.Option(*flags.split(), metavar=metavar, help=text)
 
 
+def column_option(flag: str) -> Any:
+    """Declare the option that chooses a column in the file that `flag` names."""
+    return option(f"{flag}-column", "NAME", f"Which column of {flag}, if several could be it.")
+
+
+Cost = Annotated[
+    str, option("--cost", "X", "Paid on each unit traded: 0.1% or 10bp, or A=10bp,B=25bp.")
+]
 Stress = Annotated[
     list[str] | None,
     option(
@@ -96,6 +104,13 @@ def rates_by_asset(
             raise InputError(f"{name!r} appears twice in {what}; keep one entry.")
         rates[name] = parse(text, what)
     return rates
+
+
+def parse_cost(text: str) -> float | dict[str, float]:
+    """Read one rate, or a rate for each asset."""
+    if "=" in text:
+        return rates_by_asset(parse_pairs(text, "--cost"), "--cost", parse_rate)
+    return parse_rate(text, "--cost")
 
 
 def parse_period(text: str, what: str) -> pd.Period:

@@ -13,12 +13,14 @@ from omegaopt.data.checks import describe
 from omegaopt.data.labels import list_labels
 from omegaopt.errors import InputError
 from omegaopt.files.reader.grids import read_grids
+from omegaopt.files.reader.headings import value_rank
 from omegaopt.files.reader.joining import Part, ended_together, join
 from omegaopt.files.reader.kinds import to_returns
 from omegaopt.files.reader.layouts import Values, read_values
 from omegaopt.files.reader.notes import credit, publish
 from omegaopt.files.reader.options import Kind, ReadOptions
 from omegaopt.files.reader.plain import read_plain
+from omegaopt.files.reader.prices import Jump, find_jumps, report_jumps
 from omegaopt.files.reader.reshaping import side_by_side
 from omegaopt.files.reader.source import Source, load
 from omegaopt.messages import message_of
@@ -69,8 +71,9 @@ def read_returns(
     table : str or int, optional
         One of several tables, by title or by number from 1. The default is the first.
     column : str, optional
-        The value column of a long or open-high-low-close table. The default is the adjusted
-        close, or else the close, return or price; refused if there is none.
+        The value column of a table of fields, such as a long or open-high-low-close one. The
+        default is the adjusted close, or else the close, return or price; refused if there is
+        none. ``"Close+Dividends"`` adds payouts back to a price.
 
     Returns
     -------
@@ -81,8 +84,9 @@ def read_returns(
     Warns
     -----
     DataWarning
-        For each note that means the numbers may be wrong, such as a jump that looks like an
-        unadjusted split, a gap in prices, or a dropped row or column that may have held data.
+        For each note that means the numbers may be wrong, such as a jump far outside an asset's
+        other moves, payouts left out, a gap in prices, or a dropped row or column that may have
+        held data.
 
     Notes
     -----
@@ -99,6 +103,9 @@ def read_returns(
     Very quiet percentages look like decimals, and a yield above 2 with no percent sign and no
     telling name like a price. xls and ods do not show which cells are percentages, so those arrive
     as decimals.
+
+    Payouts beside a price are added back if it is headed ``NAV``, or if it falls by them so
+    plainly that the odds are 100 to 1. If it may or may not include them, a warning says so.
 
     A blank between two prices carries the earlier one forward. Blanks before the first price and
     after the last stay missing. Beside prices, a column named ``RF`` or ``Cash`` that stays under
@@ -117,38 +124,39 @@ def read_returns(
     ([0.125], 'prices')
     """
     options = ReadOptions(kind, dayfirst, sheet, decimal, encoding, table, column)
-    returns, notes = read_with_notes(source, options)
-    returns.attrs["notes"] = publish(notes)
+    returns, notes, jumps = read_with_notes(source, options)
+    returns.attrs["notes"] = publish(notes + report_jumps(jumps))
     return returns
 
 
 def read_with_notes(
     source: Source | Sequence[Source], options: ReadOptions
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the returns and the notes on them, and leave it to the caller to show those."""
+) -> tuple[pd.DataFrame, list[str], list[Jump]]:
+    """Return the returns, the notes on them and the jumps in prices, for the caller to show."""
     sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("source is an empty list; give at least one file")
     notes: list[str] = []
     parts = _read_parts(sources, options, notes)
     if len(parts) > 1:
-        returns = join(_tell_apart(parts), notes)
+        returns = join(parts := _tell_apart(parts), notes)
     else:
         returns = parts[0].returns.iloc[int(parts[0].kind == "prices") :]
     kinds = {part.kind for part in parts}
     returns.attrs["kind"] = kinds.pop() if len(kinds) == 1 else "mixed"
-    return returns, notes
+    jumps = [one for part in parts if part.kind == "prices" for one in find_jumps(part.returns)]
+    return returns, notes, jumps
 
 
 def read_last_prices(sources: Sequence[Source], options: ReadOptions) -> pd.DataFrame:
-    """Return the ``price`` and ``date`` of each asset in the last row of a file of prices."""
+    """Return each asset's last ``price``, its ``date``, and whether it is an ``adjusted`` one."""
     quotes = [
-        (name, price, part.last_prices.name)
-        for part in _tell_apart(_read_parts(sources, options, []))
+        (name, price, part.last_prices.name, value_rank(part.field) == 0)
+        for part in _tell_apart(_read_parts(sources, replace(options, unadjusted=True), []))
         if part.last_prices is not None
         for name, price in zip(part.returns.columns, part.last_prices, strict=True)
     ]
-    return pd.DataFrame(quotes, columns=["asset", "price", "date"]).set_index("asset")
+    return pd.DataFrame(quotes, columns=["asset", "price", "date", "adjusted"]).set_index("asset")
 
 
 def _read_parts(sources: Sequence[Source], options: ReadOptions, notes: list[str]) -> list[Part]:
@@ -197,7 +205,7 @@ def _as_part(
     if asset and returns.shape[1] == 1:
         returns = returns.set_axis([asset], axis=1)
     last = values.frame.loc[returns.index[-1:]].iloc[-1] if kind == "prices" else None
-    return Part(label, returns, kind, last)
+    return Part(label, returns, kind, last, values.field)
 
 
 def _tell_apart(parts: list[Part]) -> list[Part]:

@@ -1,76 +1,286 @@
-"""A figure for each asset, or for each date and asset: holdings, positions, means and universes."""
+"""A figure for each asset, or for each date and asset: weights, prices, means and universes."""
 
 import math
 import re
-from dataclasses import replace
-from itertools import islice, product
+from collections.abc import Collection
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from omegaopt.data.labels import list_labels
+from omegaopt.data.membership import span_columns
 from omegaopt.data.timeline.text import is_digit_date, is_written_date, parse_dates
 from omegaopt.errors import InputError
-from omegaopt.files.rates import PER_YEAR
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.grids import LEADING_ROWS, Grid, cell_of, read_grids
-from omegaopt.files.reader.numbers import find_decimal, is_missing, is_number, number_of
-from omegaopt.files.reader.options import ReadOptions
+from omegaopt.files.reader.listing import (
+    Listing,
+    decimal_of,
+    find_listings,
+    is_figure,
+    of_account,
+    plain_figure,
+)
+from omegaopt.files.reader.notes import Doubt
+from omegaopt.files.reader.numbers import has_currency, is_missing, number_of
+from omegaopt.files.reader.options import ReadOptions, choose
 from omegaopt.files.reader.source import Source, load
+from omegaopt.messages import option
 
-#: The headings under which each kind of figure stands, the likeliest first.
-HEADINGS = {
-    "weight": (r"weight|gewicht|poids|peso", r"allocation|% of|percent of|anteil|target"),
-    "shares": (r"quantity|\bqty\b|^shares|st(ü|ue)ck|anzahl", r"^units|^position$"),
-    "price": (r"^(last |current |market )?price|^last$|^close$|kurs",),
-    "mean": (r"expected|forecast", r"mean|return"),
+#: For each kind of figure, the option that chooses its column.
+KEYWORDS = {
+    "weight": "weights_column",
+    "holding": "holdings_column",
+    "shares": "positions_column",
+    "price": "prices_column",
+    "value": "value_column",
+    "mean": "means_column",
+    "membership": "universe_column",
 }
-_UNIT = re.compile(rf"\s*(bps?)?\s*{PER_YEAR}?\s*$", re.IGNORECASE)
-_YEARLY = re.compile(r"annual|yearly|\bp\.?a\b|/\s*(yr|year)|(per|a) year", re.IGNORECASE)
-_TOTAL = re.compile(r"((grand|account|portfolio|sub) ?)?(totals?|sum|summe|gesamt):?", re.I)
-_DAMAGED, _DAMAGED_ROWS = re.compile(r"^#|^[-+]?inf|\d[.,%]", re.IGNORECASE), 10
-_SYMBOL = re.compile(r"symbol|ticker", re.IGNORECASE)
+_NOUNS = {"holding": "weight", "shares": "quantity"}
+#: Weights that add up to more than this are money, even if they were meant as percentages.
+MOST_WEIGHT = 500
+CASH = re.compile(r"^\W*((us|[a-z]{3}) )?cash\b|^liquidit|^kontant|\*\*$", re.IGNORECASE)
+_TOTAL = re.compile(r"(\w+ ?)?(totals?|summe|gesamt)\b.{,12}|sum:?", re.IGNORECASE)
+_PORTFOLIOS = ("weight", "holding")
+_ROUNDING = 0.006  # of a weight that is written in whole percent
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A kind of figure, the assets that it is for, and any choice of column and account."""
+
+    kind: str
+    assets: Collection[str] = ()
+    column: str | None = None
+    account: str | None = None
+
+    @property
+    def noun(self) -> str:
+        """What a message calls the figure."""
+        return _NOUNS.get(self.kind, self.kind)
 
 
 def read_figures(
-    source: Source, kind: str, notes: list[str]
+    source: Source, wanted: Wanted, notes: list[str]
 ) -> list[tuple[str, str]] | pd.DataFrame:
     """Return each asset's name and figure, or a table of figures if the rows are dated.
 
-    Figures come back as text with a decimal point and any unit, such as ``"7.5%/yr"``. `kind`
-    chooses among several columns of them.
+    Figures come back as text with a decimal point and any unit, such as ``"7.5%/yr"``. Spans of
+    membership come back as dates.
     """
-    grid = _choose_sheet(read_grids(load(source), ReadOptions(), notes), kind)
-    dated = [number for number, row in grid.rows.items() if _is_dated(row, grid)]
-    if not dated or min(dated) == min(grid.rows) or 3 * len(dated) <= len(grid.rows):
-        return _by_asset(grid, kind, notes)
-    top, named = _find_header(grid, kind)
-    if not (named and any(map(headings.names_ticker, grid.rows[top]))):
-        return _by_date(grid, dated, notes)
+    grids = read_sheets(source, notes)
+    if len(grids) == 1 and (dated := _dated_rows(grids[0], wanted.assets)):
+        return _by_date(grids[0], dated, notes)
+    listings = [one for grid in grids for one in find_listings(grid, wanted.assets)]
+    if wanted.kind == "membership" and len(listings) == 1 and span_columns(listings[0].cells):
+        return _spans(listings[0], notes)
+    chosen = select(listings, wanted, notes)
+    listing, heading = chosen[0]
+    days = listing.cells.iloc[:, 0]
+    days = days[[_is_dated([day], listing.grid) for day in days]]
+    if len(chosen) > 1 or days.nunique() < 2:
+        return _by_asset(chosen, wanted, notes)
     # A long table has a row for each date and asset.
-    days: dict[str, dict[int, list[str]]] = {}
-    for number in dated:
-        day, *cells = grid.rows[number]
-        days.setdefault(day, {top: grid.rows[top][1:]})[number] = cells
-    lists = [_by_asset(replace(grid, rows=rows), kind, notes) for rows in days.values()]
-    if len(lists) == 1:
-        return lists[0]
-    for day, pairs in zip(days, lists, strict=True):
-        if len(dict(pairs)) < len(pairs):
+    firsts, lists = days.drop_duplicates(), []
+    _check_dated(listing.cells.iloc[:, 0].drop(days.index).to_dict())
+    for day in firsts:
+        lists.append(_by_asset([(listing.only(days == day), heading)], wanted, notes))
+        if len(dict(lists[-1])) < len(lists[-1]):
             raise InputError(f"an asset has two rows for {day}; keep one")
-    dates = _dates({list(rows)[1]: day for day, rows in days.items()}, notes)
-    return pd.DataFrame(map(dict, lists), dates, dtype=object)
+    return pd.DataFrame(map(dict, lists), _dates(firsts, notes), dtype=object)
 
 
-def _choose_sheet(grids: list[Grid], kind: str) -> Grid:
-    filled = [grid for grid in grids if grid.rows]
-    if len(filled) > 1:
-        filled = [grid for grid in filled if _find_header(grid, kind)[1]][:2] or filled
-    if len(filled) != 1:
-        sheets = list_labels([grid.sheet for grid in filled])
+def read_sheets(source: Source, notes: list[str]) -> list[Grid]:
+    """Return the sheets that hold anything."""
+    if grids := [grid for grid in read_grids(load(source), ReadOptions(), notes) if grid.rows]:
+        return grids
+    raise InputError("it is empty")
+
+
+def select(listings: list[Listing], wanted: Wanted, notes: list[str]) -> list[tuple[Listing, str]]:
+    """Return the tables that hold the figure, without their totals, each with its column."""
+    tables = [one for one in listings if one.numeric]
+    if not tables:
+        raise InputError(f"no column holds each asset's {wanted.noun}; add one beside the names")
+    if wanted.column is not None and len(tables) > 1:
+        names = list(dict.fromkeys(name for one in tables for name in one.cells))
+        heading = names[choose(wanted.column, names, KEYWORDS[wanted.kind])]
+        tables = [one for one in tables if heading in one.cells]
+    else:
+        tables = [one for one in tables if _candidates(one, wanted.kind)] or tables
+        kind = "weight" if wanted.kind in _PORTFOLIOS else wanted.kind
+        tables = [one for one in tables if one.headed(kind)] or tables
+    tables = [one for one in tables if not one.is_history] or tables
+    tables = [one for one in tables if one.is_known.any()] or tables
+    if len(sheets := dict.fromkeys(one.grid.sheet for one in tables)) > 1:
+        raise InputError(f"the sheets {list_labels(sheets)} all hold data; keep one")
+    _note_others(listings, tables, wanted.kind, notes)
+    if wanted.account is not None:
+        tables = of_account(tables, wanted.account)
+    chosen = [(one, column_of(one, wanted, notes)) for one in tables]
+    names = [name for one in tables for name in one.names[one.is_known].unique()]
+    if len(set(names)) < len(names):
         raise InputError(
-            f"the sheets {sheets} all hold data; keep one" if filled else "it is empty"
+            f"the tables at rows {list_labels([one.cells.index[0] for one in tables])} list the "
+            f"same assets, under {list_labels([heading for _, heading in chosen])}; keep one"
         )
-    return filled[0]
+    return [(_without_totals(one, heading, notes), heading) for one, heading in chosen]
+
+
+def column_of(listing: Listing, wanted: Wanted, notes: list[str]) -> str:
+    """Return the one column that can hold the figure, and say which. Never guess among several."""
+    keyword, names = KEYWORDS[wanted.kind], list(listing.cells.columns)
+    if wanted.column is not None:
+        return str(names[choose(wanted.column, names, keyword)])
+    found = _candidates(listing, wanted.kind)
+    if not found or not all(_agree(listing, found[0], one, wanted.kind) for one in found[1:]):
+        listed = list_labels(found or listing.numeric)
+        cause = f"cannot tell which of the columns {listed}" if found else f"none of {listed}"
+        raise InputError(
+            f"{cause} holds each asset's {wanted.noun}; choose one, as in "
+            + option(keyword, (found or listing.numeric)[0])
+        )
+    if wanted.kind in ("price", "shares") and headings.names_past(found[0]):
+        notes.append(Doubt(f"Read the column {found[0]!r}, which may not be today's."))
+    elif len(listing.numeric) > 1:
+        notes.append(f"Read each {wanted.noun} from the column {found[0]!r}.")
+    return found[0]
+
+
+def warn_of_adding(rows: pd.DataFrame, notes: list[str]) -> None:
+    """Say which accounts and lots are added up. `rows` has a name, an account and an amount."""
+    if len(accounts := rows["account"].unique()) > 1:
+        notes.append(
+            Doubt(
+                f"Added up the accounts {list_labels(accounts)}; "
+                + option("account")
+                + " picks one."
+            )
+        )
+    lots = rows[rows.duplicated(["account", "name"], keep=False) & (rows["amount"] != 0)]
+    for (_, name), amounts in lots.groupby(["account", "name"], sort=False)["amount"]:
+        if np.isclose(2 * amounts, amounts.sum(), rtol=1e-4, atol=0).any():
+            raise InputError(
+                f"one of the rows {list_labels(amounts.index)} for {name!r} may repeat or sum up "
+                "the others; keep one row with the whole amount"
+            )
+    if len(lots):
+        notes.append(Doubt(f"Added up the several rows of {list_labels(lots['name'].unique())}."))
+
+
+def _candidates(listing: Listing, kind: str) -> list[str]:
+    """List the columns that could hold the figure, by their headings and then by their content."""
+    found = listing.headed(kind)
+    if kind in _PORTFOLIOS:
+        found = listing.headed("weight")
+        found += [one for one in listing.numeric if one not in found and _is_whole(listing, one)]
+        if kind == "holding" or not found:
+            found += [one for one in listing.headed("value") if one not in found]
+    if kind == "value":
+        return [one for one in found if not re.search("local|lokal", one, re.I)] or found
+    unclaimed = [
+        name
+        for name in listing.numeric
+        if not (headings.figure_kind(name) or headings.names_account(name))
+        or (name.casefold() == "value" and kind != "shares")
+    ]
+    return found or unclaimed
+
+
+def _is_whole(listing: Listing, heading: str) -> bool:
+    """Tell whether a column adds up to a whole portfolio."""
+    if headings.figure_kind(heading) in ("shares", "price", "cost"):
+        return False
+    total = listing.numbers(heading)[[not _TOTAL.fullmatch(one) for one in listing.names]].sum()
+    return any(math.isclose(total, whole, rel_tol=0.02) for whole in (1, 100))
+
+
+def _agree(listing: Listing, one: str, other: str, kind: str) -> bool:
+    """Tell whether two columns say the same, as the weights and values of a portfolio may."""
+    both = pd.concat([listing.numbers(one), listing.numbers(other)], axis=1).fillna(0).to_numpy()
+    if kind in _PORTFOLIOS and headings.figure_kind(other) == "value":
+        both = both[(both != 0).all(axis=1)]
+        both = both / np.abs(both).sum(axis=0)
+        return len(both) > 0 and bool(np.ptp(both, axis=1).max() < _ROUNDING)
+    return np.array_equal(*both.T)
+
+
+def _note_others(listings: list[Listing], read: list[Listing], kind: str, notes: list[str]) -> None:
+    """Say which tables are left out, and warn of those that may add to what is held."""
+    seen = {name for one in read for name in one.names}
+    for other in listings:
+        if other.grid is read[0].grid and not any(other is one for one in read):
+            adds = not other.is_history and any(
+                name not in seen and (name in other.assets or other.headed(kind))
+                for name in other.names
+            )
+            note = f"Left out the table at row {other.cells.index[0]}."
+            notes.append(Doubt(note) if adds else note)
+
+
+def _without_totals(listing: Listing, heading: str, notes: list[str]) -> Listing:
+    amounts, is_total = listing.numbers(heading), pd.Series(False, listing.cells.index)
+    for row, name in listing.names[~listing.is_known].items():
+        cells = listing.cells.loc[row]
+        if cells[listing.name_column] and not _TOTAL.fullmatch(name):
+            continue
+        above = amounts[~is_total].loc[: row - 1].dropna()[::-1]
+        sums = np.isclose(above.cumsum(), amounts[row], rtol=0.02).any()
+        # Total is also a company, so it takes the sum, or a blank, to tell.
+        says_total = any(map(_TOTAL.fullmatch, cells))
+        is_blank = math.isnan(amounts[row]) or not cells[listing.name_column]
+        is_total[row] = (says_total and (sums or is_blank)) or (
+            not name and (sums or math.isnan(amounts[row]))
+        )
+        if not (name or is_total[row]):
+            raise InputError(f"row {row} has {cells[heading]!r} but names no asset; name it")
+    if is_total.any():
+        notes.append(f"Left out totals, in rows {list_labels(is_total.index[is_total])}.")
+    return listing.only(~is_total)
+
+
+def _by_asset(
+    chosen: list[tuple[Listing, str]], wanted: Wanted, notes: list[str]
+) -> list[tuple[str, str]]:
+    entries, left_out, says_money = [], list[str](), False
+    for listing, heading in chosen:
+        figures, accounts = listing.figures(heading, notes), listing.accounts
+        entries += [(row, listing.names[row], accounts[row], one) for row, one in figures.items()]
+        left_out += list(listing.names.drop(list(figures)))
+        says_money |= any(map(has_currency, listing.cells[heading]))
+    if not entries:
+        raise InputError(f"the column {chosen[0][1]!r} has no figures; choose another")
+    if left_out:
+        notes.append(f"Left out rows with no {wanted.noun}: {list_labels(left_out)}.")
+    rows = pd.DataFrame(entries, columns=["row", "name", "account", "figure"]).set_index("row")
+    if wanted.kind not in _PORTFOLIOS:
+        return list(dict.fromkeys(zip(rows["name"], rows["figure"], strict=True)))
+    rows["amount"] = [math.nan if "%" in one else number_of(one, ".") for one in rows["figure"]]
+    size = rows["amount"].abs().sum()
+    is_value = headings.figure_kind(chosen[0][1]) == "value" and chosen[0][1].casefold() != "value"
+    if not rows["amount"].hasnans and (says_money or size > MOST_WEIGHT or (is_value and size > 5)):
+        warn_of_adding(rows, notes)
+        weights = as_weights(rows.groupby("name", sort=False)["amount"].sum().to_dict(), notes)
+        rows = pd.DataFrame({"name": list(weights), "figure": map(repr, weights.values())})
+    elif len(accounts := rows["account"].unique()) > 1 and not _is_whole(*chosen[0]):
+        raise InputError(
+            f"the weights of the accounts {list_labels(accounts)} cannot be added up; choose one, "
+            "as in " + option("account", accounts[0])
+        )
+    if cash := [name for name in rows["name"] if CASH.search(name) and name not in wanted.assets]:
+        notes.append(f"Took {list_labels(cash)} as cash, which is what the weights leave over.")
+    pairs = zip(rows["name"], rows["figure"], strict=True)
+    return [(name, figure) for name, figure in pairs if name not in cash]
+
+
+def as_weights(values: dict[str, float], notes: list[str]) -> dict[str, float]:
+    """Divide amounts of money by their total."""
+    if (total := sum(values.values())) <= 0:
+        raise InputError(f"the amounts of money come to {total:,.2f}; give weights, such as 40%")
+    notes.append(f"Took the figures as money, and divided them by their total of {total:,.2f}.")
+    return {name: value / total for name, value in values.items()}
 
 
 def _is_dated(row: list[str], grid: Grid) -> bool:
@@ -81,127 +291,60 @@ def _is_dated(row: list[str], grid: Grid) -> bool:
     return any(headings.names_date(one[0]) for one in lead)
 
 
-def _is_figure(text: str) -> bool:
-    return is_number(_UNIT.sub("", text))
+def _dated_rows(grid: Grid, assets: Collection[str]) -> list[int]:
+    """Return the rows of a table with a column for each asset, if that is what the sheet holds."""
+    dated = [number for number, row in grid.rows.items() if _is_dated(row, grid)]
+    if not dated or dated[0] == min(grid.rows) or 3 * len(dated) <= len(grid.rows):
+        return []
+    header = [row for number, row in grid.rows.items() if number < dated[0]][-1]
+    is_long = any(headings.names_ticker(name) and name not in assets for name in header[1:])
+    is_long |= any(text in assets and not is_figure(text) for text in grid.rows[dated[0]])
+    return [] if is_long else dated
 
 
-def _find_header(grid: Grid, kind: str) -> tuple[int, list[int]]:
-    """Return the header's row number, or 0, and the columns that are headed as the figure."""
-    wordy = {
-        n: row for n, row in grid.rows.items() if len(row) > 1 and not any(map(_is_figure, row))
-    }
-    first = next((n for n, row in grid.rows.items() if any(map(_is_figure, row[1:]))), 0)
-    # The first rows of data may lack their figures, so look further down if the next row has none.
-    for pattern, depth in product(HEADINGS.get(kind, ()), (1, _DAMAGED_ROWS)):
-        for number, row in wordy.items():
-            named = [at for at, name in enumerate(row) if re.search(pattern, name, re.IGNORECASE)]
-            below = islice((one for n, one in grid.rows.items() if n > number), depth)
-            if named and any(_is_figure(cell_of(one, at)) for one in below for at in named):
-                return number, named
-    above = [number for number in wordy if number < first]
-    sound = [n for n in above if not any(map(_DAMAGED.search, filter(None, wordy[n][1:])))]
-    sound = [n for n in sound if not all(map(is_missing, wordy[n][1:]))]
-    return max(sound or above[:1], default=0), []
-
-
-def _by_asset(grid: Grid, kind: str, notes: list[str]) -> list[tuple[str, str]]:
-    top, named = _find_header(grid, kind)
-    header = grid.rows.get(top, [])
-    start = top + 1 if top else next((n for n, row in grid.rows.items() if len(row) > 1), 0)
-    rows = {n: row for n, row in grid.rows.items() if n >= start and row != header}
-    width = max(map(len, rows.values()), default=0)
-    columns = [[cell_of(row, at) for row in rows.values()] for at in range(width)]
-    numeric = [at for at, cells in enumerate(columns) if any(map(_is_figure, cells))]
-    worded = [at for at, cells in enumerate(columns) if at not in numeric and any(cells)]
-    labelled = [at for at, name in enumerate(header) if _SYMBOL.search(name)]
-    labelled += [at for at, name in enumerate(header) if headings.names_ticker(name)]
-    name_at = next(iter(labelled + worded), 0)
-    candidates = [at for at in named if at in numeric] or [at for at in numeric if at != name_at]
-    if len(candidates) != 1:
-        found = list_labels([cell_of(header, at) or at + 1 for at in candidates])
-        cause = f"cannot tell which of the columns {found}" if candidates else "no column"
-        raise InputError(f"{cause} holds each asset's {kind}; head that one alone {kind!r}")
-    heading, texts = cell_of(header, candidates[0]), columns[candidates[0]]
-    decimal, pairs, left_out = _decimal(texts, grid, notes), list[tuple[str, str]](), []
-    last = max(number for number, text in zip(rows, texts, strict=True) if _is_figure(text))
-    for (number, row), text in zip(rows.items(), texts, strict=True):
-        name, says_total = cell_of(row, name_at), any(map(_TOTAL.fullmatch, row))
-        if not name and not says_total:  # Cash may have no ticker.
-            name = max((cell_of(row, other) for other in worded), key=len, default="")
-        if number > last and len(row) == 1 and " " in row[0]:
-            continue  # It is a footnote.
-        if is_missing(text):
-            left_out.append(name or number)
-            continue
-        figure = _plain(text, decimal, heading, number)
-        if not name and not says_total and not _sums(figure, pairs):
-            raise InputError(f"row {number} has {text!r} but names no asset")
-        if not name or (_TOTAL.fullmatch(name) and _sums(figure, pairs)):
-            notes.append(f"Left out the total in row {number}.")
-        else:
-            pairs.append((name, figure))
-    if left_out:
-        notes.append(f"Left out rows with no {kind}: {list_labels(left_out)}.")
-    return pairs
+def _check_dated(undated: dict[int, str]) -> None:
+    for number, text in undated.items():
+        raise InputError(f"row {number} has {text!r} where a date belongs; date it or remove it")
 
 
 def _by_date(grid: Grid, dated: list[int], notes: list[str]) -> pd.DataFrame:
     header = [row for number, row in grid.rows.items() if number < dated[0]][-1]
-    for number, row in grid.rows.items():
-        if number > dated[0] and len(row) > 1 and row != header and not _is_dated(row, grid):
-            raise InputError(f"row {number} has {row[0]!r} where a date belongs")
+    below = {n: row for n, row in grid.rows.items() if n > dated[0] and len(row) > 1}
+    _check_dated(
+        {n: row[0] for n, row in below.items() if row != header and not _is_dated(row, grid)}
+    )
     rows = [grid.rows[number] for number in dated]
     if max(map(len, rows)) > len(header):
         raise InputError("a row has more cells than the heading; name every asset")
-    decimal = _decimal([text for row in rows for text in row[1:]], grid, notes)
+    decimal = decimal_of([text for row in rows for text in row[1:]], grid, notes)
 
     def read(text: str, number: int) -> str | None:
         if is_missing(text):
             return None
-        return _plain(text, decimal, "", number) if _is_figure(text) else text
+        return plain_figure(text, decimal, "", number) if is_figure(text) else text
 
     cells = [
         [read(cell_of(row, at), number) for at in range(1, len(header))]
         for number, row in zip(dated, rows, strict=True)
     ]
-    dates = _dates({number: grid.rows[number][0] for number in dated}, notes)
+    dates = _dates(pd.Series([row[0] for row in rows], dated), notes)
     table = pd.DataFrame(cells, dates, header[1:], dtype=object)
     # A backtest's own export names its strategy in a column.
     return table.loc[:, (table.columns != "strategy") | (table.nunique() > 1).to_numpy()]
 
 
-def _dates(labels: dict[int, str], notes: list[str]) -> pd.DatetimeIndex:
+def _spans(listing: Listing, notes: list[str]) -> pd.DataFrame:
+    """Read the starts and ends together, so that both have the day and month in one order."""
+    texts = listing.cells[span_columns(listing.cells)].to_numpy()
+    known = ~np.vectorize(is_missing)(texts)
+    rows = listing.cells.index[known.nonzero()[0]]
+    dates = np.full(texts.shape, np.datetime64("NaT", "us"))
+    dates[known] = _dates(pd.Series(texts[known], rows), notes)
+    return pd.DataFrame(dates, list(listing.names), span_columns(listing.cells))
+
+
+def _dates(labels: pd.Series, notes: list[str]) -> pd.DatetimeIndex:
     try:
-        return parse_dates(pd.Series(labels), None, notes)
+        return parse_dates(labels.rename(None), None, notes)
     except InputError as error:
         raise InputError(f"{str(error).partition(';')[0]}; write dates as 2024-01-31") from None
-
-
-def _decimal(texts: list[str], grid: Grid, notes: list[str]) -> str:
-    """Find the decimal mark. The options that settle it for returns do not reach these files."""
-    figures, doubts = [_UNIT.sub("", text) for text in texts], list[str]()
-    try:
-        decimal = find_decimal(figures, grid.separator, doubts)
-    except InputError as error:
-        cause = str(error).partition(";")[0]
-        raise InputError(f"{cause}; leave out the thousands marks, or add a decimal") from None
-    notes += [f"{doubt.partition(';')[0]}." for doubt in doubts]
-    return decimal
-
-
-def _plain(text: str, decimal: str, heading: str, row: int) -> str:
-    unit = _UNIT.search(text)
-    assert unit is not None
-    if math.isnan(value := number_of(text[: unit.start()], decimal)):
-        raise InputError(f"row {row} holds {text[:60]!r}; write a number")
-    in_percent = "%" in text or re.search(r"%|percent", heading, re.IGNORECASE)
-    scale = "bp" if unit[1] else "%" if in_percent else ""
-    return (
-        f"{value!r}".removesuffix(".0") + scale + "/yr" * bool(unit[2] or _YEARLY.search(heading))
-    )
-
-
-def _sums(figure: str, pairs: list[tuple[str, str]]) -> bool:
-    """Tell whether a figure is about the sum of those before it."""
-    *parts, total = (number_of(_UNIT.sub("", one), ".") for one in (*dict(pairs).values(), figure))
-    return bool(parts) and math.isclose(sum(parts), total, rel_tol=0.02)

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
+from itertools import chain, count
 
 # Columns that can stand for an asset in a table of quotes, best first.
 _VALUE_FIELDS = (
@@ -13,7 +15,7 @@ _VALUE_FIELDS = (
     r"prices?|prc|nav|kurs|cours|precio|prezzo|value",
 )
 _OTHER_FIELDS = (
-    r"(adj|px)?(open|high|low|bid|ask|(tick)?vol(ume)?)(price)?|change|dividends?|stocksplits|capitalgains"
+    r"(adj|px)?(open|high|low|bid|ask|(tick)?vol(ume)?)(price)?|change|stocksplits"
     r"|erster|eroffnung(skurs)?|hoch|tief|stuecke|volumen|otwarcie|naj(wy|ni)zszy|wolumen"
     r"|ouverture|ouv|(plus)?(haut|bas)|apertura|abertura|m(ax|in|ass)im[oa]|[始高安]値|出来高"
     r"|spread|marketcaps?|totalvolumes?|turnover|openinterest|开盘价?|最[高低]价?|成交[量额]|涨跌幅"
@@ -30,6 +32,30 @@ _DATE_PARTS = {
 }
 _TICKER = r"ticker|symbol|tic|asset|name|security|stock|fund|instrument|isin|code|id|permno"
 _CASH = r"rf|riskfree(rate|return)?|cash(rate|return)?"
+_PAYOUT = (
+    r"(cash|ex|income|total)?(div(idend[eo]?s?)?|distributions?|ausschuttung|payouts?)"
+    r"(amount|amt|cash|paid|per(share|unit))?|((short|long)term|[sl]t)?cap(ital)?gains?(distributions?)?"
+)
+_ACCOUNT = (
+    r"(client|fund)?(acc(oun)?t|portfolio|depot|konto|compte|cuenta)(number|nummer|no|id|name)?"
+)
+_PAST = r"paid|cost|purchase|buy|av(era)?g|prior|open|einstand|kauf"
+# The first that matches decides, so that "Price change" is no price and "Expected risk" no mean.
+_FIGURES = (
+    ("change", r"(?<!ex)ch(an|n)?ge?\b|gain|loss|\bp ?[&/n]? ?l\b|profit|unreali|differen"),
+    ("weight", r"weight|gewicht|poids|\bpeso\b|allocation|(%|percent) ?of|anteil\b"),
+    ("weight", r"^(current|actual|target|portfolio)( ?\(?%\)?)?$"),
+    ("shares", r"(face|par|nominal) value"),
+    (
+        "price",
+        r"pri(ce|x)|^(last|close|closing|mark|ltp|nav)\b(?! value)|kurs\b|koers|cours|pre[cz]+i?o",
+    ),
+    ("cost", r"cost|basis|invested|book|einstand"),
+    ("value", r"(?<!expected )val(ue|eur|or|\b)|wert|waarde|värde|balance|worth|^equity$"),
+    ("shares", r"quantit|\bqty|shares|units|st(ü|ue)ck|anzahl|aa?ntal|cantidad|^position$"),
+    ("risk", r"volatil|\bvol\b|risk|st\.? ?d|deviation|varian|sigma|sharpe|drawdown|correl|beta"),
+    ("mean", r"expected|forecast|mean|return|rendite"),
+)
 _YIELD = re.compile(
     r"(?<!high )(?<!high_)(?<!high-)(?<!dividend )\byield|(?<!exchange )(?<!floating )\brate\b"
     r"|libor|euribor|^(sofr|fedfunds|dff|d?gs\d+(mo)?|d?tb\d+\w*|\^(irx|fvx|tnx|tyx)|t-?bills?)$",
@@ -54,7 +80,7 @@ def value_rank(heading: str) -> int | None:
 
 def names_side_field(heading: str) -> bool:
     """Tell whether a heading is a field that goes with a close, such as the high or volume."""
-    return _says(_OTHER_FIELDS, heading)
+    return _says(_OTHER_FIELDS, heading) or names_payout(heading)
 
 
 def names_volume(heading: str) -> bool:
@@ -107,3 +133,38 @@ def names_cash(heading: str) -> bool:
 def names_yield(heading: str) -> bool:
     """Tell whether a heading is that of an interest rate."""
     return bool(_YIELD.search(heading)) or names_cash(heading)
+
+
+def names_payout(heading: str) -> bool:
+    """Tell whether a heading is that of money paid out on each share."""
+    return _says(_PAYOUT, heading)
+
+
+def names_account(heading: str) -> bool:
+    """Tell whether a heading announces whose position each row is."""
+    return _says(_ACCOUNT, heading)
+
+
+@lru_cache(maxsize=4096)
+def figure_kind(heading: str) -> str | None:
+    """Return what a heading says of the figures in a table with a row for each asset."""
+    words = heading.casefold().replace("_", " ")
+    return next((kind for kind, pattern in _FIGURES if re.search(pattern, words)), None)
+
+
+def names_past(heading: str) -> bool:
+    """Tell whether a heading is that of an earlier price or value, such as the one paid."""
+    return bool(re.search(_PAST, heading, re.IGNORECASE))
+
+
+def numbered(names: Iterable[str]) -> list[str]:
+    """Tell repeated names apart.
+
+    >>> numbered(["Fund", "Cash", "Fund"])
+    ['Fund', 'Cash', 'Fund (2)']
+    """
+    distinct: dict[str, None] = {}
+    for name in names:
+        spellings = chain([name], (f"{name} ({number})" for number in count(2)))
+        distinct[next(one for one in spellings if one not in distinct)] = None
+    return list(distinct)

@@ -22,6 +22,8 @@ class Part:
     kind: str
     #: The last row of a file of prices, in the order of the columns.
     last_prices: pd.Series | None = None
+    #: The heading that the values stood under.
+    field: str = ""
 
     @property
     def frequency(self) -> float | None:

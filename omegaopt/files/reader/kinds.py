@@ -93,19 +93,19 @@ def _judge(values: Values, notes: list[str]) -> Kind:
         kind = None
     if kind is None:
         sizes = filled.abs().median()
-        # Beside a lone price, whatever is large and erratic is an amount, and no kind will do.
-        steady = [name for name, vote in zip(filled, votes, strict=True) if vote in _LEVELS]
-        prices = [name for name in steady if names_price(name)] or steady
-        if len(prices) == 1 and sizes.drop(prices).max() > _HIGHEST_YIELD:
-            raise InputError(
-                f"cannot tell what the columns beside {prices[0]!r} hold; to read it alone, pass "
-                + option("column", prices[0])
-            )
-        raise InputError(
+        cause = (
             "cannot tell whether the file holds prices, decimal returns or percent returns: "
             f"typical values run from {sizes.min():.3g} ({show_label(sizes.idxmin())}) to "
-            f"{sizes.max():.3g} ({show_label(sizes.idxmax())}); put all columns in the same "
-            "units, and pass " + _ANY_KIND
+            f"{sizes.max():.3g} ({show_label(sizes.idxmax())}); "
+        )
+        if len(sizes) == 1 or values.field:
+            raise InputError(cause + "pass " + _ANY_KIND)
+        steady = [name for name, vote in zip(filled, votes, strict=True) if vote in _LEVELS]
+        likely = [name for name in steady if names_price(name)] or steady or list(filled)
+        raise InputError(
+            cause + f"if {list_labels(filled.columns)} are one asset's fields, choose its price "
+            "or return, as in " + option("column", likely[0]) + ", or else put all columns in the "
+            "same units and pass " + _ANY_KIND
         )
     if kind == "returns" and values.says_percent:
         note = (

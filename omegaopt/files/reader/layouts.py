@@ -23,6 +23,7 @@ from omegaopt.files.reader.numbers import (
     to_numbers,
 )
 from omegaopt.files.reader.options import ReadOptions, choose
+from omegaopt.files.reader.payouts import is_occasional_payout, total_return_levels
 from omegaopt.files.reader.tables import find_table
 from omegaopt.messages import option
 
@@ -46,7 +47,8 @@ def read_values(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Va
     table = find_table(grids, options, notes)
     columns = gather_date_parts(name_columns(table, notes), notes)
     dates = None if columns.dates is None else parse_dates(columns.dates, options.dayfirst, notes)
-    cells, owners, field = select(columns, dates, options.column, notes)
+    wanted, added = _parts_of(options.column, columns.cells.columns)
+    cells, owners, field = select(columns, dates, replace(options, column=wanted), notes)
     if field and headings.names_return(field):
         # CRSP gives the reason for no return by a letter.
         cells = cells.mask(cells.isin(list("ABCDE")), "")
@@ -60,7 +62,41 @@ def read_values(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Va
         raise InputError("there are no numbers in the file")
     says_prices = headings.names_price(field) or all(map(has_currency, cells.iloc[-1]))
     values = Values(frame, signs, columns.says_percent, says_prices, field)
-    return arranged(values, dates, owners, notes)
+    values = arranged(values, dates, owners, notes)
+    if options.unadjusted or not field or (headings.value_rank(field) in (0, 2) and not added):
+        return values
+
+    def read(heading: str) -> pd.DataFrame:
+        cells = select(columns, dates, replace(options, column=heading), [])[0]
+        frame = to_numbers(cells, decimal, [])[0]
+        frame = frame if dates is None else _by_date(frame.set_axis(dates), owners, [])
+        return frame.set_axis(values.frame.index).set_axis(values.frame.columns, axis=1)
+
+    payouts = {name: read(name) for name in added or _payouts(columns.cells) if name != field}
+    asked = None if wanted is None else bool(added)
+    others = list(columns.cells.columns)
+    return replace(
+        values, frame=total_return_levels(values.frame, field, payouts, others, asked, notes)
+    )
+
+
+def _parts_of(column: str | None, names: pd.Index) -> tuple[str | None, list[str]]:
+    """Split ``Close+Dividends``, unless that is one heading."""
+    if not isinstance(column, str) or column in names:
+        return column, []
+    first, *rest = (part.strip() for part in column.split("+"))
+    return first, rest
+
+
+def _payouts(cells: pd.DataFrame) -> list[str]:
+    """Name the columns that hold payouts, given that the table is of one asset's fields."""
+    found = (
+        name
+        for name, column in cells.items()
+        if (headings.names_payout(name) or is_occasional_payout(name, column.to_numpy()))
+        and not holds_words(column)
+    )
+    return list(dict.fromkeys(found))
 
 
 def arranged(
@@ -81,40 +117,71 @@ def arranged(
 
 
 def select(
-    columns: Columns, dates: pd.DatetimeIndex | None, wanted: str | None, notes: list[str]
+    columns: Columns, dates: pd.DatetimeIndex | None, options: ReadOptions, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.Series | None, str]:
     """Return the value cells, the asset of each row if the table is long, and the field read."""
     cells = columns.cells
     if columns.tickers:
-        field = _pick_field(list(dict.fromkeys(cells.columns)), wanted, notes)
+        field = _pick_field(list(dict.fromkeys(cells.columns)), options, notes)
         chosen = cells.columns == field
         tickers = pd.Index(columns.tickers)
         if len(lacking := tickers.difference(tickers[chosen])):
             raise InputError(
                 f"{list_labels(lacking)} have no {field!r}; set " + option("column") + " to another"
             )
-        _reject_repeats(tickers[chosen])
-        return cells.loc[:, chosen].set_axis(tickers[chosen], axis=1), None, field
+        return (
+            _told_apart(cells.loc[:, chosen].set_axis(tickers[chosen], axis=1), notes),
+            None,
+            field,
+        )
     owners = None if dates is None else _find_owners(cells, dates)
     if owners is not None:
         cells = cells.loc[:, cells.columns != owners.name]
     cells = _drop_labels(cells, notes)
     names = list(cells.columns)
-    if owners is None and wanted is None and not _is_quote(names):
-        _reject_repeats(cells.columns)
+    if owners is None and options.column is None and not _is_quote(names):
+        paid = [
+            name
+            for name, one in zip(names, cells.to_numpy().T, strict=True)
+            if is_occasional_payout(name, one)
+        ]
+        if paid and len(rest := [name for name in names if name not in paid]) == 1:
+            return cells[rest], None, rest[0]
+        if paid:
+            notes.append(
+                Doubt(
+                    f"Left out the payouts {list_labels(paid)}, so returns may be too low; give "
+                    "each asset a file of its price and payouts."
+                )
+            )
         if volumes := [name for name in names if headings.names_volume(name)]:
             notes.append(f"Left out {list_labels(volumes)}, which is not an asset.")
-        return cells.drop(columns=volumes), None, ""
-    field = _pick_field(names, wanted, notes)
-    _reject_repeats(cells[[field]].columns)
+        return _told_apart(cells.drop(columns=volumes + paid), notes), None, ""
+    if options.column not in names or names.count(options.column) > 1:
+        cells = cells.set_axis(headings.numbered(names), axis=1)
+    field = _pick_field(list(cells.columns), options, notes)
+    if names.count(field) > 1:
+        notes.append(
+            Doubt(
+                f"Read the first {field!r}; the next is " + option("column", f"{field} (2)") + "."
+            )
+        )
     return cells[[field]], owners, field
 
 
-def _reject_repeats(names: pd.Index) -> None:
-    if len(repeated := names[names.duplicated()].unique()):
-        raise InputError(
-            f"the file has duplicate column names, {list_labels(repeated)}; rename them"
+def _told_apart(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Rename columns that share a name, as two classes of a share may, and drop exact copies."""
+    if cells.columns.is_unique:
+        return cells
+    if (is_copy := cells.T.reset_index(allow_duplicates=True).duplicated().to_numpy()).any():
+        notes.append(f"Left out exact copies of {list_labels(cells.columns[is_copy].unique())}.")
+        cells = cells.loc[:, ~is_copy]
+    names = headings.numbered(cells.columns)
+    if renamed := [name for name in names if name not in cells.columns]:
+        notes.append(
+            Doubt(f"Some columns share a name, so the later ones are {list_labels(renamed)}.")
         )
+    return cells.set_axis(names, axis=1)
 
 
 def _is_quote(names: list[str]) -> bool:
@@ -125,13 +192,16 @@ def _is_quote(names: list[str]) -> bool:
     return sides >= 3 or (values > 0 and 2 * (sides + values) > len(names) and not is_numbered)
 
 
-def _pick_field(names: list[str], wanted: str | None, notes: list[str]) -> str:
-    if wanted is not None:
-        return names[choose(wanted, names, "column")]
-    if len(names) == 1:
-        return names[0]
+def _pick_field(names: list[str], options: ReadOptions, notes: list[str]) -> str:
     ranks = {name: rank for name in names if (rank := headings.value_rank(name)) is not None}
     best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
+    if options.column is not None:
+        best = [names[choose(options.column, names, "column")]]
+    if options.unadjusted and best and ranks.get(best[0]) == 0:
+        closes = (name for name in sorted(ranks, key=ranks.__getitem__) if ranks[name] in (1, 3))
+        return next(closes, best[0])
+    if options.column is not None or len(names) == 1:
+        return (best or names)[0]
     if len(best) != 1:
         likely = best or [name for name in names if not headings.names_side_field(name)] or names
         raise InputError(
@@ -151,7 +221,12 @@ def _find_owners(cells: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.Series | No
     is_stacked = dates.duplicated().mean() > 0.2
     named = [at for at, name in enumerate(cells.columns) if headings.names_ticker(name)]
     worded = [at for at in range(cells.shape[1]) if is_stacked and holds_words(cells.iloc[:, at])]
-    for position in named + worded:
+
+    def repeats(position: int) -> bool:
+        return bool(pd.MultiIndex.from_arrays([dates, cells.iloc[:, position]]).has_duplicates)
+
+    # Two classes of a share have one name, but two tickers.
+    for position in sorted(named + worded, key=repeats):
         owners = cells.iloc[:, position]
         is_label = holds_words(owners) or (owners.nunique() <= len(owners) / 2 and is_stacked)
         if is_label and (not is_stacked or owners.nunique() > 1):

@@ -20,7 +20,7 @@ MISSING = {
 _MISSING_CODES = [-99.99, -999, -999.99, -9999]
 _CURRENCY = re.compile(
     r"(?:US|HK|NZ|[ACRS])?\$|[£¥\u20a0-\u20bf円元]|zł|Kč|kr\.?|Fr\.|Rs\.?"
-    r"|USD|EUR|GBP|GBX|CHF|JPY|CNY|CAD|AUD|NZD|HKD|SGD|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|KRW"
+    r"|USD|EUR|GBP|GB[Xp]|CHF|JPY|CNY|CAD|AUD|NZD|HKD|SGD|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|KRW"
 )
 _PLAIN = re.compile(r"-?\d+(\.\d+)?")
 _SCIENTIFIC = re.compile(r"\d+([.,]\d*)?[eE][+-]?\d+")
@@ -58,6 +58,11 @@ def number_of(text: str, decimal: str | None = None) -> float:
 def has_currency(text: str) -> bool:
     """Tell whether a cell carries a currency sign or code."""
     return bool(_CURRENCY.search(text))
+
+
+def currency_of(text: str) -> str | None:
+    """Return the currency sign or code in a cell."""
+    return found[0] if (found := _CURRENCY.search(text)) else None
 
 
 def _parse(text: str, decimal: str) -> float | None:

@@ -24,6 +24,8 @@ class ReadOptions:
     encoding: str | None = None
     table: str | int | None = None
     column: str | None = None
+    #: Read the prices that trades are made at, not those that give total returns.
+    unadjusted: bool = False
 
     def __post_init__(self) -> None:
         for keyword, choices in _CHOICES.items():

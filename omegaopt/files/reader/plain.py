@@ -24,6 +24,7 @@ from omegaopt.files.reader.header import name_columns
 from omegaopt.files.reader.layouts import Values, arranged, read_values, select
 from omegaopt.files.reader.numbers import LARGEST, MISSING, blank_codes, find_decimal
 from omegaopt.files.reader.options import ReadOptions
+from omegaopt.files.reader.payouts import may_be_payout
 from omegaopt.files.reader.source import MAX_CELLS, check_size
 from omegaopt.files.reader.tables import find_table
 
@@ -70,11 +71,13 @@ def _read(content: bytes, options: ReadOptions, notes: list[str]) -> Values | No
     names, texts = columns.cells.columns, columns.cells.to_numpy().ravel()
     if len(names) != len(header) - 1 or not names.is_unique or 1 not in grid.rows:
         return None
+    if any(map(may_be_payout, names)):
+        return None
     doubts: list[str] = []
     decimal = options.decimal or find_decimal(texts, grid.separator, doubts)
     if doubts or not any(decimal in text for text in texts):
         return None
-    chosen, _, field = select(columns, None, options.column, notes)
+    chosen, _, field = select(columns, None, options, notes)
     is_whole = chosen.shape[1] == len(names) and not field
     if any(map(headings.names_ticker, names)) or not (is_whole or (field and chosen.shape[1] == 1)):
         return None

@@ -1,5 +1,7 @@
 """From prices to returns, reporting what looks wrong."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -10,10 +12,10 @@ from omegaopt.errors import InputError
 from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import LARGEST
 
-_SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100, 1000])
-_SPLIT_TOLERANCE = 0.05  # the ordinary move on the day of a split
-_UNUSUAL_MOVE = 10  # times the asset's median move
-_ALWAYS_UNUSUAL = 0.6  # in logs: a little less than halving or doubling
+#: In logs, a little less than a split of three for two.
+_SMALLEST_JUMP = 0.35
+#: A jump is a margin beyond a multiple of the move that one in twenty of the others exceed.
+_MARGIN, _MULTIPLE = 0.2, 3
 _LISTED_JUMPS = 5
 _LONG_GAP = 1.5  # times the usual gap between dates
 
@@ -41,9 +43,7 @@ def returns_from_prices(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     growth[0] = np.nan
     np.divide(levels[1:], levels[:-1], out=growth[1:])
     growth -= 1
-    returns = pd.DataFrame(growth, priced.index, priced.columns, copy=False)
-    _report_splits(returns, notes)
-    return returns
+    return pd.DataFrame(growth, priced.index, priced.columns, copy=False)
 
 
 def _bridged(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -77,25 +77,37 @@ def _report_spacing(dates: pd.DatetimeIndex, notes: list[str]) -> None:
         notes.append("The dates are few or uneven, so returns may cover unequal periods.")
 
 
-def _report_splits(returns: pd.DataFrame, notes: list[str]) -> None:
-    smallest, values = _SPLIT_RATIOS[0] - _SPLIT_TOLERANCE, returns.to_numpy()
-    rise, fall = np.expm1([smallest, -smallest])
-    jumps = []
+class Jump(NamedTuple):
+    """A return that lies far outside the asset's others."""
+
+    date: Any
+    asset: str
+    size: float
+
+
+def find_jumps(returns: pd.DataFrame) -> list[Jump]:
+    """List the moves that may be unadjusted splits, changes of unit or mistyped prices."""
+    values, jumps = returns.to_numpy(), []
+    rise, fall = np.expm1([_SMALLEST_JUMP, -_SMALLEST_JUMP])
     for column in np.flatnonzero((np.fmax.reduce(values) > rise) | (np.fmin.reduce(values) < fall)):
-        own = values[:, column]
-        rows = np.flatnonzero((own > rise) | (own < fall))
-        rows = rows[np.abs(_move(own[rows, None]) - _SPLIT_RATIOS).min(axis=1) < _SPLIT_TOLERANCE]
-        if len(rows):
-            least = min(_UNUSUAL_MOVE * np.nanmedian(_move(own)), _ALWAYS_UNUSUAL)
-            jumps += [(row, column) for row in rows[_move(own[rows]) > least]]
-    if jumps:
-        listed = ", ".join(
-            f"{show_label(returns.columns[column])} {values[row, column]:+.0%} "
-            f"at {show_label(returns.index[row])}"
-            for row, column in sorted(jumps)[:_LISTED_JUMPS]
-        )
-        more = f" and {len(jumps) - _LISTED_JUMPS} more" if len(jumps) > _LISTED_JUMPS else ""
-        notes.append(Doubt(f"Kept jumps that look like unadjusted splits: {listed}{more}."))
+        moves = _move(values[:, column])
+        # A mistyped price makes two jumps, which must not excuse each other.
+        others = np.sort(moves[~np.isnan(moves)])[:-2]
+        usual = others[int(0.95 * (len(others) - 1))] if len(others) else 0
+        for row in np.flatnonzero(moves > max(_SMALLEST_JUMP, _MARGIN + _MULTIPLE * usual)):
+            jumps.append(Jump(returns.index[row], returns.columns[column], values[row, column]))
+    return jumps
+
+
+def report_jumps(jumps: list[Jump]) -> list[str]:
+    """Return the doubt about any jumps, with the largest first."""
+    largest = sorted(jumps, key=lambda one: -_move(np.array(one.size)))[:_LISTED_JUMPS]
+    listed = ", ".join(
+        f"{show_label(one.asset)} {one.size:+.0%} at {show_label(one.date)}" for one in largest
+    )
+    more = f" and {len(jumps) - _LISTED_JUMPS} more" if len(jumps) > _LISTED_JUMPS else ""
+    note = f"Kept jumps far outside the other moves, as from unadjusted splits: {listed}{more}."
+    return [Doubt(note)] if jumps else []
 
 
 def _move(returns: Floats) -> Floats:
