@@ -178,11 +178,12 @@ def backtest(
         The window ends so many rows earlier. Rebalances stay where they are, so the first window
         is that much shorter. The holdings are still those of the day. Given weights have no
         window, so they are not delayed.
-    universe : DataFrame of bool, optional
+    universe : DataFrame, optional
         Who may be held, by date. The last row dated no later than the window's last counts. An
         entrant with a full window is eligible at once. A leaver is sold at the next rebalance, at
         cost, whatever `band` says and even if the strategy holds or fails. That sale counts
-        towards `Turnover`.
+        towards `Turnover`. Give True and False by date and asset, or a row for each span of
+        membership, with a ``start`` and an ``end`` at which it is out.
     max_missing : int
         An asset may lack so many returns in a window, and is held through a gap of so many rows.
         They count as zero.

@@ -41,7 +41,7 @@ KEYWORDS = {
 _NOUNS = {"holding": "weight", "shares": "quantity"}
 #: Weights that add up to more than this are money, even if they were meant as percentages.
 MOST_WEIGHT = 500
-CASH = re.compile(r"^\W*((us|[a-z]{3}) )?cash\b|^liquidit|^kontant|\*\*$", re.IGNORECASE)
+CASH = re.compile(r"^\W*((us|[a-z]{3}) )?cash\b|^liquidit|^kontant|^\w+\*\*$", re.IGNORECASE)
 _TOTAL = re.compile(r"(\w+ ?)?(totals?|summe|gesamt)\b.{,12}|sum:?", re.IGNORECASE)
 _PORTFOLIOS = ("weight", "holding")
 _ROUNDING = 0.006  # of a weight that is written in whole percent
@@ -80,7 +80,7 @@ def read_figures(
     listing, heading = chosen[0]
     days = listing.cells.iloc[:, 0]
     days = days[[_is_dated([day], listing.grid) for day in days]]
-    if len(chosen) > 1 or days.nunique() < 2:
+    if len(chosen) > 1 or days.nunique() < 2 or days.name == listing.name_column:
         return _by_asset(chosen, wanted, notes)
     # A long table has a row for each date and asset.
     firsts, lists = days.drop_duplicates(), []
@@ -96,7 +96,7 @@ def read_sheets(source: Source, notes: list[str]) -> list[Grid]:
     """Return the sheets that hold anything."""
     if grids := [grid for grid in read_grids(load(source), ReadOptions(), notes) if grid.rows]:
         return grids
-    raise InputError("it is empty")
+    raise InputError("it is empty; add a row for each asset")
 
 
 def select(listings: list[Listing], wanted: Wanted, notes: list[str]) -> list[tuple[Listing, str]]:
@@ -126,7 +126,7 @@ def select(listings: list[Listing], wanted: Wanted, notes: list[str]) -> list[tu
             f"the tables at rows {list_labels([one.cells.index[0] for one in tables])} list the "
             f"same assets, under {list_labels([heading for _, heading in chosen])}; keep one"
         )
-    return [(_without_totals(one, heading, notes), heading) for one, heading in chosen]
+    return [(_without_sums(one, heading, notes), heading) for one, heading in chosen]
 
 
 def column_of(listing: Listing, wanted: Wanted, notes: list[str]) -> str:
@@ -220,25 +220,29 @@ def _note_others(listings: list[Listing], read: list[Listing], kind: str, notes:
             notes.append(Doubt(note) if adds else note)
 
 
-def _without_totals(listing: Listing, heading: str, notes: list[str]) -> Listing:
-    amounts, is_total = listing.numbers(heading), pd.Series(False, listing.cells.index)
-    for row, name in listing.names[~listing.is_known].items():
-        cells = listing.cells.loc[row]
-        if cells[listing.name_column] and not _TOTAL.fullmatch(name):
-            continue
-        above = amounts[~is_total].loc[: row - 1].dropna()[::-1]
-        sums = np.isclose(above.cumsum(), amounts[row], rtol=0.02).any()
-        # Total is also a company, so it takes the sum, or a blank, to tell.
-        says_total = any(map(_TOTAL.fullmatch, cells))
-        is_blank = math.isnan(amounts[row]) or not cells[listing.name_column]
-        is_total[row] = (says_total and (sums or is_blank)) or (
-            not name and (sums or math.isnan(amounts[row]))
-        )
-        if not (name or is_total[row]):
-            raise InputError(f"row {row} has {cells[heading]!r} but names no asset; name it")
-    if is_total.any():
-        notes.append(f"Left out totals, in rows {list_labels(is_total.index[is_total])}.")
-    return listing.only(~is_total)
+def _without_sums(listing: Listing, heading: str, notes: list[str]) -> Listing:
+    """Leave out totals, and the unnamed lots that add up to the position above them."""
+    amounts, labels = listing.numbers(heading), listing.cells[listing.name_column]
+    is_unnamed = labels.map(lambda text: is_missing(text) or is_written_date(text))
+    owners = (~is_unnamed).cumsum()
+    whole = amounts.mask(is_unnamed).groupby(owners).transform("first")
+    parts = amounts.where(is_unnamed).groupby(owners).transform("sum")
+    parts = amounts if headings.figure_kind(heading) == "price" else parts
+    is_sum = is_unnamed & ~listing.is_known & np.isclose(parts, whole, rtol=1e-6, atol=0)
+    is_sum &= (listing.names == "") | labels.map(is_written_date)
+    for row, name in listing.names[~listing.is_known & ~is_sum].items():
+        if is_unnamed[row] or _TOTAL.fullmatch(name):
+            above = amounts[~is_sum].loc[: row - 1].dropna()[::-1]
+            fits = math.isnan(amounts[row]) or np.isclose(above.cumsum(), amounts[row], 0.02).any()
+            # Total is also a company, so under that name it takes the sum to tell.
+            says_total = any(map(_TOTAL.fullmatch, listing.cells.loc[row]))
+            is_sum[row] = (says_total or not name) if fits else (says_total and is_unnamed[row])
+            if not (name or is_sum[row]):
+                text = listing.cells.at[row, heading]
+                raise InputError(f"row {row} has {text!r} but names no asset; name it")
+    if is_sum.any():
+        notes.append(f"Left out totals and lots, in rows {list_labels(is_sum.index[is_sum])}.")
+    return listing.only(~is_sum)
 
 
 def _by_asset(
@@ -253,7 +257,8 @@ def _by_asset(
     if not entries:
         raise InputError(f"the column {chosen[0][1]!r} has no figures; choose another")
     if left_out:
-        notes.append(f"Left out rows with no {wanted.noun}: {list_labels(left_out)}.")
+        note = f"Left out rows with no {wanted.noun}: {list_labels(left_out)}."
+        notes.append(Doubt(note) if any(name in wanted.assets for name in left_out) else note)
     rows = pd.DataFrame(entries, columns=["row", "name", "account", "figure"]).set_index("row")
     if wanted.kind not in _PORTFOLIOS:
         return list(dict.fromkeys(zip(rows["name"], rows["figure"], strict=True)))
@@ -298,6 +303,10 @@ def _dated_rows(grid: Grid, assets: Collection[str]) -> list[int]:
         return []
     header = [row for number, row in grid.rows.items() if number < dated[0]][-1]
     is_long = any(headings.names_ticker(name) and name not in assets for name in header[1:])
+    # Dated lots stand under the row of their position, which is then no header.
+    is_long |= any(map(is_figure, header)) and any(
+        headings.names_ticker(row[0]) for row in grid.head(LEADING_ROWS)
+    )
     is_long |= any(text in assets and not is_figure(text) for text in grid.rows[dated[0]])
     return [] if is_long else dated
 

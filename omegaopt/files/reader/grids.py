@@ -86,7 +86,9 @@ def _read_text(text: str) -> Grid:
     try:
         rows = _collect(reader)
     except csv.Error as error:
-        raise InputError(f"cannot split row {reader.line_num} into cells: {error}") from error
+        raise InputError(
+            f"cannot split row {reader.line_num} ({error}); close any open quotation mark"
+        ) from error
     for number, row in rows.items():
         # An open quote swallows the rows after it, which would pass for a footer.
         if re.search(r"\n\d.*\d", row[-1]):

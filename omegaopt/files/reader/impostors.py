@@ -30,7 +30,9 @@ def without_dates(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         return frame
     names = frame.columns[clocks]
     if len(clocks) == frame.shape[1]:
-        raise InputError(f"{list_labels(names)} holds dates, and there is no other column")
+        raise InputError(
+            f"{list_labels(names)} holds only dates; add a column of prices or returns"
+        )
     notes.append(Doubt(f"Left out {list_labels(names)}, which counts time like a date."))
     return frame.drop(columns=names)
 

@@ -41,7 +41,10 @@ def to_returns(values: Values, kind: Kind, notes: list[str]) -> tuple[pd.DataFra
     if len(empty := frame.columns[frame.isna().all()]):
         notes.append(f"There are no values for {list_labels(empty)}.")
     if signs.any() and kind == "prices":
-        raise InputError(f"{list_labels(signs.index[signs])} have percent signs, so are not prices")
+        raise InputError(
+            f"{list_labels(signs.index[signs])} have percent signs, so are not prices; pass "
+            + option("kind", "percent")
+        )
     is_guess = kind == "auto"
     if is_guess:
         kind = _judge(values, notes)

@@ -59,7 +59,7 @@ def read_values(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Va
     )
     frame, signs = to_numbers(cells, decimal, notes)
     if frame.isna().all(axis=None):
-        raise InputError("there are no numbers in the file")
+        raise InputError("there are no numbers in the file; add prices or returns")
     says_prices = headings.names_price(field) or all(map(has_currency, cells.iloc[-1]))
     values = Values(frame, signs, columns.says_percent, says_prices, field)
     values = arranged(values, dates, owners, notes)
@@ -127,7 +127,8 @@ def select(
         tickers = pd.Index(columns.tickers)
         if len(lacking := tickers.difference(tickers[chosen])):
             raise InputError(
-                f"{list_labels(lacking)} have no {field!r}; set " + option("column") + " to another"
+                f"{list_labels(lacking)} have no {field!r}; choose another field, as in "
+                + option("column", cells.columns.value_counts(sort=False).idxmax())
             )
         return (
             _told_apart(cells.loc[:, chosen].set_axis(tickers[chosen], axis=1), notes),
@@ -195,6 +196,8 @@ def _is_quote(names: list[str]) -> bool:
 def _pick_field(names: list[str], options: ReadOptions, notes: list[str]) -> str:
     ranks = {name: rank for name in names if (rank := headings.value_rank(name)) is not None}
     best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
+    if not best and len(rest := [name for name in names if not headings.names_payout(name)]) == 1:
+        best = rest
     if options.column is not None:
         best = [names[choose(options.column, names, "column")]]
     if options.unadjusted and best and ranks.get(best[0]) == 0:
@@ -243,7 +246,7 @@ def _drop_labels(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if cells.shape[1] and _counts_rows(cells.iloc[:, 0]) and keep[1:].any():
         keep[0] = False
     if not keep.any():
-        raise InputError("there are no numbers in the file")
+        raise InputError("there are no numbers in the file; add prices or returns")
     # A spreadsheet writes #REF! or the like down a column whose formula is broken.
     broken = [
         name for name, column in cells.loc[:, ~keep].items() if any(map(_ERROR.match, column))

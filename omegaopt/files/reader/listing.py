@@ -86,7 +86,7 @@ class Listing:
         return any(
             2 * sum(map(is_written_date, cells)) > len(cells)
             and (cells.nunique() > 1 or bool(re.search("trade|trans|settle|time", name, re.I)))
-            for name, cells in self.cells.items()
+            for name, cells in self.cells.drop(columns=self.name_column).items()
         )
 
     def headed(self, kind: str) -> list[str]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,10 @@ from omegaopt.files.reader.figures import (
     select,
     warn_of_adding,
 )
+from omegaopt.files.reader.grids import Grid
 from omegaopt.files.reader.listing import Listing, find_listings
 from omegaopt.files.reader.notes import Doubt
-from omegaopt.files.reader.numbers import currency_of, is_missing
+from omegaopt.files.reader.numbers import currency_of, is_missing, number_of
 from omegaopt.files.reader.source import Source
 from omegaopt.messages import option
 
@@ -98,10 +100,19 @@ def read_positions(
                 "added as they stand; give prices in one, with " + option("prices") + "."
             )
         )
+    if len(pence := counted[counted["currency"].isin(["GBX", "GBp"]) & counted["value"].isna()]):
+        notes.append(
+            Doubt(f"The prices of {list_labels(pence['name'])} are in pence, unlike cash.")
+        )
     cash = counted[counted["is_cash"]]
     held = rows[rows["amount"].notna() & ~rows["is_cash"]]
     _report_uncounted(rows.drop([*cash.index, *held.index]), wanted.assets, notes)
+    if len(worthless := held[(held["value"] == 0) & (held["quote"] == 0)]):
+        notes.append(Doubt(f"Left out {list_labels(worthless['name'])}, priced at nothing."))
+        held = held.drop(worthless.index)
     warn_of_adding(pd.concat([held, cash.assign(amount=0.0)]).sort_index(), notes)
+    if not len(cash):
+        _report_other_cash(grids, rows.index, notes)
     valued = held[(held["value"].abs() > 0) & (held["amount"] != 0)]
     sizes = valued[["amount", "value"]].abs().groupby(valued["name"]).sum()
     return Positions(
@@ -141,9 +152,10 @@ def _rows(
     rows["currency"] = listing.cells[marked[0]].map(currency_of) if marked else None
     words = [" ".join(row) for row in listing.cells[listing.worded].to_numpy()]
     is_at_par = rows["amount"].isna() | ((rows["amount"] - rows["value"]).abs() < 0.01)
-    is_like_cash = is_at_par & np.array([bool(_LIKE_CASH.search(one)) for one in words], bool)
-    is_named_cash = rows["name"].map(lambda name: bool(CASH.search(name)))
-    rows["is_cash"] = ~listing.is_known & (is_named_cash | is_like_cash)
+    is_like_cash = np.array([bool(_LIKE_CASH.search(one)) for one in words], bool)
+    is_like_cash |= rows["name"].map(lambda name: bool(CASH.search(name)))
+    is_plainly_cash = rows["name"].str.casefold() == "cash"
+    rows["is_cash"] = ~listing.is_known & ((is_at_par & is_like_cash) | is_plainly_cash)
     return rows
 
 
@@ -174,6 +186,19 @@ def _report_uncounted(rows: pd.DataFrame, assets: Collection[str], notes: list[s
     if len(empty := rows.drop(valued.index)["name"]):
         note = f"Left out rows with no shares: {list_labels(empty)}."
         notes.append(Doubt(note) if empty.isin(assets).any() else note)
+
+
+def _report_other_cash(grids: list[Grid], read: pd.Index, notes: list[str]) -> None:
+    """Warn of cash that the file states outside the table, as in a summary above it."""
+    for grid in grids:
+        for number, row in grid.rows.items():
+            pairs = pairwise(row)
+            if number not in read and any(
+                "cash" in a.casefold() and abs(number_of(b)) > 0 for a, b in pairs
+            ):
+                note = f"Row {number} speaks of cash, which is not counted; give it in "
+                notes.append(Doubt(note + option("cash") + "."))
+                return
 
 
 def _gap(one: float, other: float) -> float:

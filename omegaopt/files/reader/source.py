@@ -56,7 +56,9 @@ def load(source: Source) -> bytes | str:
         else:
             content = source.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot open the file: {error.strerror or error}") from error
+        raise InputError(
+            f"cannot open the file: {error.strerror or error}; check the path"
+        ) from error
     except UnicodeError as error:
         raise InputError("cannot decode the open file; pass its path instead") from error
     check_size(len(content), MAX_BYTES, "bytes")

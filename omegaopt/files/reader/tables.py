@@ -45,7 +45,7 @@ def find_table(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Tex
     """Pick the sheet that holds data, then the table on it that was asked for or comes first."""
     sheets = {grid.sheet: tables for grid in grids if (tables := _split(reshaped(grid, notes)))}
     if not sheets:
-        raise InputError("there are no rows of data in the file")
+        raise InputError("there are no rows of data in the file; add them under the headings")
     dated = {name: found for name, found in sheets.items() if found[0].date_position is not None}
     sheets = dated or sheets
     if len(sheets) > 1:
