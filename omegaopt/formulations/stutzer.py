@@ -72,7 +72,8 @@ class StutzerIndex(ConvexGoal):
 
     def nears_riskless(self, excess: Floats, loss: Loss, tiny: float) -> bool:
         # The index can approach a no-loss portfolio while it keeps small losses.
-        return super().nears_riskless(excess, loss, tiny) or loss.scale * excess.max() > _WEIGHTLESS
+        is_far = bool(loss.scale * excess.max() > _WEIGHTLESS)
+        return is_far or super().nears_riskless(excess, loss, tiny)
 
     def no_worse(self, program: Program, best: Floats, multiple: Any) -> list[Any]:
         return [program.excess >= multiple * best]

@@ -68,7 +68,7 @@ class _Conditions:
         if hinge.mass is not None and counted.sum() >= hinge.mass * (1 - TOUCHING) > 0:
             edge = gaps[counted > TOUCHING * hinge.weights].max()
         beyond = hinge.weights * (gaps < edge - self._near)
-        total = {multiplier: beyond.sum() - (hinge.mass or 0.0)}
+        total = {multiplier: float(beyond.sum()) - (hinge.mass or 0.0)}
         for row in np.flatnonzero((np.abs(gaps - edge) <= self._near) & (hinge.weights > 0)):
             weight, returns = hinge.weights[row], self._market.returns[row]
             self.below.append({len(self.columns): 1.0, multiplier: -1.0})

@@ -14,7 +14,7 @@ from omegaopt.measures.inference.blocks import draw_rows
 from omegaopt.solvers import convex
 from omegaopt.solvers.fast import curved
 from omegaopt.solvers.fast.least_variance import LeastVariance
-from tests.solvers import awkward, limited
+from tests.solvers import awkward, limited, mixed
 from tests.support import factor_returns
 
 STOCKS = oo.datasets.stocks()
@@ -36,6 +36,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.ConstraintWarning")
 @pytest.mark.parametrize("seed", range(40))
 def test_awkward_limits_against_textbook_programs(seed):
     assert not limited.outcome(limited.make_case(seed)).isupper()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_mandates_of_several_rules_agree_with_a_separate_statement(seed):
+    assert not mixed.outcome(seed).isupper()
 
 
 @every_limit

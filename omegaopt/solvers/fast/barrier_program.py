@@ -164,8 +164,8 @@ class NormalEquations:
     def __init__(self, gram: Floats, equations: Floats) -> None:
         self._equations = equations
         diagonal = np.diagonal(gram)
-        self._penalty = diagonal[equations.any(axis=0)].min(initial=np.inf) if len(equations) else 0
-        self._penalty = self._penalty if np.isfinite(self._penalty) else 0.0
+        least = float(diagonal[equations.any(axis=0)].min(initial=np.inf))
+        self._penalty = least if np.isfinite(least) else 0.0
         gram += (self._penalty * equations.T) @ equations
         for ridge in _RIDGES:
             gram.flat[:: len(gram) + 1] *= 1 + ridge

@@ -244,7 +244,7 @@ class CurvedEngine(Engine):
             gains = polytope.gains if aim.gains is None else aim.gains
             eager = entering(polytope, point, -gains, ~working, _FEW_VARIABLES // 4, -np.inf)
             working[eager] = True
-        rows, width = _count_rows(aim, limits), min(polytope.movable.sum(), _FEW_VARIABLES)
+        rows, width = _count_rows(aim, limits), min(int(polytope.movable.sum()), _FEW_VARIABLES)
         whole = rows * width <= _FEW_ENTRIES and rows <= max(_FEW_ROWS, _ROWS_PER_VARIABLE * width)
         cone = Cone(polytope, normalization, point, excess, np.flatnonzero(working))
         assembly = Assembly(cone, aim, limits, leeway=leeway, whole=whole)

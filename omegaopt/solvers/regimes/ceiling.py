@@ -56,4 +56,4 @@ def _chords(convex: Callable[[Floats], Floats], polytope: Polytope) -> tuple[Flo
     lowest, highest = polytope.weights(polytope.lower), polytope.weights(polytope.upper)
     room = highest - lowest
     slopes = (convex(highest) - convex(lowest)) / np.where(room > 0, room, 1)
-    return slopes[polytope.asset], convex(lowest).sum() + slopes @ (polytope.anchor - lowest)
+    return slopes[polytope.asset], float(convex(lowest).sum() + slopes @ (polytope.anchor - lowest))
