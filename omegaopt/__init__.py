@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from omegaopt import datasets, distributions, measures, migration, scenarios
+from omegaopt import datasets, distributions, measures, scenarios
 from omegaopt.analysis import (
     Allocation,
     Backtest,
@@ -80,6 +80,7 @@ from omegaopt.optimization import optimize
 from omegaopt.reporting import Report, report
 from omegaopt.results import Portfolio
 from omegaopt.scenarios.shrink import shrink_means
+from omegaopt.support import migration
 from omegaopt.version import __version__ as __version__
 
 __all__ = [

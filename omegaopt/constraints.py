@@ -10,7 +10,6 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.benchmark import as_benchmark, benchmark_returns
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_count, check_number, required_parameters
@@ -38,10 +37,11 @@ from omegaopt.formulations.distance import DistanceCap
 from omegaopt.formulations.dominance import Dominance
 from omegaopt.formulations.drawdown import DrawdownCap
 from omegaopt.formulations.omega import OmegaFloor
-from omegaopt.frozen import ByValue
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.measures.funds.tail import tail_mass
-from omegaopt.wording import between, listed, plain, share, shorten
+from omegaopt.support.arrays import Floats
+from omegaopt.support.frozen import ByValue
+from omegaopt.support.text import between, listed, plain, share, shorten
 
 Limit: TypeAlias = float | Mapping[Any, float | None] | None
 _UNLIMITED = {"lower": -math.inf, "upper": math.inf}

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.groups import as_groups, check_group_count, number_groups
 from omegaopt.data.panel import Panel
@@ -27,9 +26,10 @@ from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.formulations.sortino import SORTINO, KappaRatio
 from omegaopt.formulations.stutzer import STUTZER
 from omegaopt.formulations.worst_case import WorstOmega, WorstShortfall
-from omegaopt.frozen import ByValue
 from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 from omegaopt.measures.funds.tail import tail_mass
+from omegaopt.support.arrays import Floats
+from omegaopt.support.frozen import ByValue
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,6 @@ from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, is_dated
 from omegaopt.errors import InputError, OverfittingWarning, warn
-from omegaopt.messages import mention, option
 from omegaopt.objectives import Objective, Omega, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.scenarios.base import AnyStep
@@ -22,6 +21,7 @@ from omegaopt.scenarios.pipeline import (
 )
 from omegaopt.scenarios.shrink import Intensity
 from omegaopt.solvers.settings import EngineName, SolverSettings
+from omegaopt.support.messages import mention, option
 from omegaopt.tasks.options import TIME_LIMIT, ByAsset, Options, checks_keywords, options_among
 from omegaopt.tasks.posing import (
     checked_steps,

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from omegaopt.arrays import Floats
 from omegaopt.constraints import Constraint
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import list_labels
@@ -22,6 +21,7 @@ from omegaopt.objectives import Objective, Omega, ThresholdObjective, goal_for, 
 from omegaopt.optimization import prepare
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import as_steps
+from omegaopt.support.arrays import Floats
 from omegaopt.tasks.options import Options, check_keywords
 
 try:

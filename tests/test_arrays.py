@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from omegaopt.arrays import all_of, any_of, largest_size
+from omegaopt.support.arrays import all_of, any_of, largest_size
 
 VECTORS = [[], [0.0], [0.0, -0.0], [1.0, -3.0], [0.0, 2.0], [1.0, np.nan, 5.0], [-np.inf, 1.0]]
 

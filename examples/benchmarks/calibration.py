@@ -17,7 +17,7 @@ from numpy.random import Generator
 from scipy import signal
 
 import omegaopt as oo
-from omegaopt.arrays import Floats
+from omegaopt.support.arrays import Floats
 
 Shape = tuple[int, int]
 Process = Callable[[Generator, Shape], Floats]

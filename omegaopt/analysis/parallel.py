@@ -9,7 +9,7 @@ from typing import TypeVar
 import joblib
 
 from omegaopt.errors import InputError
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

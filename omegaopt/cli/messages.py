@@ -17,7 +17,7 @@ from omegaopt.errors import (
     OmegaOptWarning,
     UnboundedError,
 )
-from omegaopt.messages import Mention, Message, message_of
+from omegaopt.support.messages import Mention, Message, message_of
 
 #: The exit status when a portfolio breaks the constraints, or every portfolio does.
 BREACH = 3
@@ -64,7 +64,7 @@ def caution(message: str) -> None:
 def in_flags(message: str) -> str:
     """Spell the options that a message mentions as flags.
 
-    >>> from omegaopt.messages import option
+    >>> from omegaopt.support.messages import option
     >>> in_flags("pass " + option("kind", "percent") + " or " + option("dayfirst", True))
     'pass --kind percent or --dayfirst'
     """

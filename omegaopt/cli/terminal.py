@@ -10,9 +10,9 @@ from rich.table import Table
 from rich.text import Text
 
 from omegaopt.cli.messages import printable
-from omegaopt.layout import TEXT_WIDTH, blocks
 from omegaopt.results.base import View
 from omegaopt.results.display import measures_text
+from omegaopt.support.text import TEXT_WIDTH, blocks
 
 _LABELS = {"stutzer": "Stutzer index"}
 _NARROWEST_NAMES = 13

@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.by_asset import as_mapping, warn_if_in_percent
 from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.table import align, as_series, on_rows
 from omegaopt.errors import InputError
+from omegaopt.support.arrays import Floats
 
 Benchmark: TypeAlias = pd.Series | Mapping[Any, float]
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.labels import check_labels
 from omegaopt.data.table import is_unlabelled
 from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.support.arrays import Floats
 
 _SUSPECT_SIZE = 20
 

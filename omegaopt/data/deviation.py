@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Origin, Panel
 from omegaopt.data.plausibility import YEARLY
 from omegaopt.data.threshold import Annual, spell_annual
 from omegaopt.data.timeline.frequency import known_frequency, periods_in_year
 from omegaopt.errors import ConstraintWarning, InputError, warn
-from omegaopt.messages import mention
+from omegaopt.support.arrays import Floats
+from omegaopt.support.messages import mention
 
 #: A limit beyond this is no mistake: it is meant never to bind.
 _NO_LIMIT = 0.5

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from omegaopt.arrays import Indices
 from omegaopt.data.labels import list_labels, same_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.timeline.alignment import positions_of
 from omegaopt.errors import InputError
+from omegaopt.support.arrays import Indices
 
 
 def as_groups(groups: Any) -> pd.Series | tuple[Hashable, ...]:

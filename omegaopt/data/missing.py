@@ -5,7 +5,6 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import describe
 from omegaopt.data.labels import list_labels
 from omegaopt.data.table import Table
@@ -13,7 +12,8 @@ from omegaopt.data.threshold import describe_gaps
 from omegaopt.data.timeline.frequency import known_frequency, own_rows
 from omegaopt.data.timeline.spacing import NAMES, TRADING_DAYS
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.messages import option
+from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.messages import option
 
 Missing: TypeAlias = Literal["overlap", "drop_assets", "raise"]
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Indices, Mask, all_of, any_of
 from omegaopt.data.by_asset import spread
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import SCENARIO
@@ -35,6 +34,7 @@ from omegaopt.data.timeline.frequency import check_periods_per_year, frequency_d
 from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.data.units import check_units
 from omegaopt.errors import InputError
+from omegaopt.support.arrays import Floats, Indices, Mask, all_of, any_of
 
 _BYTES_PER_RETURN = 12  # the returns themselves, and half as much again to work in
 

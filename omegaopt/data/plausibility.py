@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.data.table import Table, not_blank
 from omegaopt.data.threshold import Annual, Threshold, spell_annual
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, warn
-from omegaopt.messages import option
+from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.messages import option
 
 #: The topic of warnings that a backtest gives once for its history, not for each window.
 YEARLY = "yearly"

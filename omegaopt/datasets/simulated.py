@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_count
 from omegaopt.data.memory import check_fits
 from omegaopt.distributions import Johnson
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.distributions.copula import Copula
+from omegaopt.support.arrays import Floats
 
 # Monthly mean and sd in percent, skewness and excess kurtosis.
 _MOMENTS = {

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_count, check_number
 from omegaopt.data.memory import check_fits
 from omegaopt.distributions.checks import Seed, as_floats, generator
 from omegaopt.distributions.quadrature import Curve
 from omegaopt.errors import DistributionWarning, InputError, warn
+from omegaopt.support.arrays import Floats
 
 # A float for a number, an array for an array; the caller knows which.
 Values: TypeAlias = Any

@@ -5,9 +5,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number, check_seed, describe
 from omegaopt.errors import InputError
+from omegaopt.support.arrays import Floats
 
 Seed: TypeAlias = int | np.random.Generator | None
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import special
 
-from omegaopt.arrays import Floats
 from omegaopt.distributions.base import Distribution
 from omegaopt.distributions.transformed import log_bell
+from omegaopt.support.arrays import Floats
 
 _SCORES = np.linspace(-8.5, 8.5, 851)
 _DEGREE = 80

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number, describe
 from omegaopt.distributions.base import Moments
 from omegaopt.distributions.checks import as_sample, check_fields, check_moments, sample_moments
@@ -17,6 +16,7 @@ from omegaopt.distributions.normal import Normal
 from omegaopt.distributions.positive import LogNormal
 from omegaopt.distributions.transformed import Transformed, binomial_terms, log_bell, tilted_tail
 from omegaopt.errors import DistributionWarning, InputError, warn
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

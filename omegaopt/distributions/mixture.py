@@ -8,14 +8,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omegaopt.arrays import Floats
-from omegaopt.caching import cached_property
 from omegaopt.data.checks import check_number
 from omegaopt.distributions.base import Distribution, Moments
 from omegaopt.distributions.checks import as_sample, as_series, check_moments, sample_moments
 from omegaopt.distributions.normal import Normal, invert
 from omegaopt.distributions.quadrature import Curve, log_sum
 from omegaopt.errors import DistributionWarning, InputError, warn
+from omegaopt.support.arrays import Floats
+from omegaopt.support.caching import cached_property
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from numpy.polynomial import HermiteE
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from omegaopt.arrays import Floats
-from omegaopt.caching import cached_property
 from omegaopt.distributions.base import LOWER, UPPER, Distribution, Moments
 from omegaopt.distributions.checks import as_sample, check_fields, check_moments, sample_moments
 from omegaopt.distributions.quadrature import Curve, log_integral
 from omegaopt.distributions.transformed import SCORE_EDGES, Transformed, binomial_terms, log_bell
 from omegaopt.errors import InputError
+from omegaopt.support.arrays import Floats
+from omegaopt.support.caching import cached_property
 
 _FAR = 40.0  # standard deviations beyond which the normal density underflows
 

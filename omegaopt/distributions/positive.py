@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from omegaopt.arrays import Floats
 from omegaopt.distributions.base import LOWER, Moments
 from omegaopt.distributions.checks import as_gross_sample, check_fields, sample_moments
 from omegaopt.distributions.transformed import (
@@ -19,6 +18,7 @@ from omegaopt.distributions.transformed import (
     root,
     tilted_tail,
 )
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

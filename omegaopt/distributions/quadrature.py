@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.polynomial import Legendre
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import DistributionWarning, warn
+from omegaopt.support.arrays import Floats
 
 Curve: TypeAlias = Callable[[Floats], Floats]
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_count, check_number, describe
 from omegaopt.data.memory import check_fits
 from omegaopt.distributions.base import Distribution
@@ -16,6 +15,7 @@ from omegaopt.distributions.checks import Seed, as_floats, generator
 from omegaopt.distributions.copula import Copula, square_root
 from omegaopt.distributions.wrapped import as_distribution
 from omegaopt.errors import DataWarning, DistributionWarning, InputError, warn
+from omegaopt.support.arrays import Floats
 
 _ROUNDING = 1e-8
 _NOTICEABLE = 0.005  # a miss that shows in a correlation given to two decimals

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.distributions.quadrature import Curve
+from omegaopt.support.arrays import Floats
 
 FARTHEST = 2.0**330
 """The largest distance examined, in units of the law's own width. Its cube is still a float."""

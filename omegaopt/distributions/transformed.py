@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from omegaopt.arrays import Floats
 from omegaopt.distributions.base import Distribution, Moments
 from omegaopt.distributions.quadrature import Curve, log_integral
+from omegaopt.support.arrays import Floats
 
 _STEPS = np.r_[1:8, 8 * 1.5 ** np.arange(24)]
 SCORE_EDGES = np.r_[-_STEPS[::-1], 0.0, _STEPS]

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from omegaopt.arrays import Floats
-from omegaopt.caching import cached_property
 from omegaopt.distributions.base import LOWER, UPPER, Distribution, Moments
 from omegaopt.distributions.quadrature import Curve, log_integral, log_sum
 from omegaopt.distributions.tails import FARTHEST, Tail, read_tail
 from omegaopt.distributions.transformed import SCORE_EDGES, log_bell
 from omegaopt.errors import InputError
+from omegaopt.support.arrays import Floats
+from omegaopt.support.caching import cached_property
 
 _LADDER = np.r_[2.0 ** np.arange(-2, 10), 2.0 ** np.arange(10, 331, 2)]
 _ATOMS = 2**16  # summed one by one on each side of the median; the rest are integrated

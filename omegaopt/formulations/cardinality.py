@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import IntegerRule
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.limits import ConeCap
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.slopes import Slope
-from omegaopt.tolerances import CURVED_FEASIBILITY
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import CURVED_FEASIBILITY
 
 
 @dataclass(frozen=True)

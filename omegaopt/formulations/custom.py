@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.errors import InputError, SolverError
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.modelling import attempts, cp, run
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import Rows, Rule
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
-from omegaopt.tolerances import CURVED_FEASIBILITY, FEASIBILITY
+from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.tolerances import CURVED_FEASIBILITY, FEASIBILITY
 
 #: Parts of the names of cvxpy's piecewise linear functions.
 _KINKED = ("abs", "max", "min", "norm1", "norm_inf", "largest", "dotsort")

@@ -12,7 +12,6 @@ the limit is CVaR(y) <= limit k.
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import LeastRisk, Tangent
 from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.limits import HingeCap
@@ -23,6 +22,7 @@ from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.risk import Risk
 from omegaopt.formulations.base.rule import LeastLevel
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
 
 
 def tail_hinge(probabilities: Floats, tail: float, level: float | Floats = 0.0) -> Hinge:

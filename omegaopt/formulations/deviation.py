@@ -6,14 +6,14 @@ the assets and the benchmark. F has a row for each asset, not for each scenario.
 
 from dataclasses import dataclass
 
-from omegaopt.arrays import Floats
-from omegaopt.caching import cached_property
 from omegaopt.formulations.base.limits import ConeCap
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.rule import LeastLevel
 from omegaopt.formulations.base.spread import spread_factor
 from omegaopt.formulations.markowitz import LEAST_VARIANCE
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
+from omegaopt.support.caching import cached_property
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.formulations.base.market import Market, side_of
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import PiecewiseLinearCap
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
+from omegaopt.support.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
-from omegaopt.caching import cached_property
 from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.limits import DUST_FACTOR
 from omegaopt.formulations.base.market import Market
@@ -23,7 +21,9 @@ from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import ReturnFloor, Rule
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
-from omegaopt.tolerances import CURVED_FEASIBILITY
+from omegaopt.support.arrays import Floats, Indices
+from omegaopt.support.caching import cached_property
+from omegaopt.support.tolerances import CURVED_FEASIBILITY
 
 #: Each round cuts once in each band of shares, spaced evenly in the logarithm. There is a band for
 #: each asset held, within these numbers, as about that many cuts pin the answer down.

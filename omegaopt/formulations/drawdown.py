@@ -13,13 +13,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import ReturnFloor, Rule
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
-from omegaopt.tolerances import CURVED_FEASIBILITY
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import CURVED_FEASIBILITY
 
 #: The deepest falls to cut in one round.
 _MOST_CUTS = 8

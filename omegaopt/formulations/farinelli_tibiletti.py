@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import ConvexGoal, LeastRisk, NonconvexGoal, RiskGoal
 from omegaopt.formulations.base.modelling import cp, norm
 from omegaopt.formulations.base.program import Program
@@ -21,6 +20,7 @@ from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.formulations.sortino import SORTINO, KappaRatio
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

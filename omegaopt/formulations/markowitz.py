@@ -25,7 +25,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import (
     ConvexGoal,
     HighestMean,
@@ -40,6 +39,7 @@ from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.risk import CONSTANT, Floor, QuadraticLimit, Risk
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import Ratio
 from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.limits import HingeCap
@@ -36,6 +35,7 @@ from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.losses import Loss, PowerLoss
 from omegaopt.formulations.base.modelling import cp, norm
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.risk import NO_LOSS, Floor, QuadraticLimit, Risk
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

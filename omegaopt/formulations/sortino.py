@@ -19,13 +19,13 @@ same minimiser, and is quadratic.
 from dataclasses import dataclass
 from typing import Any
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import Ratio
 from omegaopt.formulations.base.modelling import cp, norm
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import ConvexGoal, LeastRisk, Regime, RiskGoal, Tangent
 from omegaopt.formulations.base.losses import ExponentialLoss, Loss
 from omegaopt.formulations.base.modelling import cp
@@ -27,6 +26,7 @@ from omegaopt.formulations.markowitz import SHARPE
 from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
 
 #: Below this index, E[exp(.)] = 1 - index is too near 1 for a conic solver.
 _FAINT_INDEX = 1e-6

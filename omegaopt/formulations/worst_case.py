@@ -14,7 +14,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import ConvexGoal, QuasiconcaveGoal
 from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.market import Market
@@ -26,6 +25,7 @@ from omegaopt.formulations.omega import OMEGA
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
 
 #: Keeps a step from ignoring losses, or a group, altogether.
 _LEAST_SLOPE = 1e-3

@@ -11,7 +11,7 @@ from typing import Any
 
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.files.reader.source import decode
-from omegaopt.messages import message_of
+from omegaopt.support.messages import message_of
 
 _MOST_BYTES = 16_000_000
 #: A key of fifty dotted parts. Parsing takes time and memory in the square of their number.

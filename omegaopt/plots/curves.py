@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from numpy.typing import ArrayLike
 
-from omegaopt.arrays import Floats
 from omegaopt.data.table import as_table
 from omegaopt.measures import omega_curve
 from omegaopt.plots import style
+from omegaopt.support.arrays import Floats
 
 MOST_NAMED = 14
 _WIDEST = 100

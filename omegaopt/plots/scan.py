@@ -8,9 +8,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from omegaopt.analysis import Frontier
-from omegaopt.arrays import Floats
 from omegaopt.errors import InputError
 from omegaopt.plots import style
+from omegaopt.support.arrays import Floats
 
 _LOG_SPAN = 30
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, np.sqrt(3) / 2]])

@@ -33,7 +33,6 @@ from omegaopt.data.threshold import Threshold, by_label, resolve_threshold
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import InputError, collecting, warn
-from omegaopt.messages import mention
 from omegaopt.objectives import MinShortfall, Objective, Omega, ThresholdObjective, usual_objectives
 from omegaopt.optimization import prepare
 from omegaopt.reporting.journal import Journal
@@ -41,8 +40,9 @@ from omegaopt.results.display import PORTFOLIO_LABELS
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.changes import changes
 from omegaopt.scenarios.pipeline import fills_gaps, span_of, undated_beliefs
+from omegaopt.support.messages import mention
+from omegaopt.support.text import listed
 from omegaopt.tasks.options import Options
-from omegaopt.wording import listed
 
 CURRENT = "Current"
 _LABELS = {

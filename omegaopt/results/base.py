@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from omegaopt.layout import TEXT_WIDTH, table_text
 from omegaopt.results.export import FORMAT_VERSION, json_ready
+from omegaopt.support.text import TEXT_WIDTH, table_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

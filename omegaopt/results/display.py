@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from omegaopt.arrays import Floats
 from omegaopt.data.labels import SCENARIO
-from omegaopt.wording import listed
+from omegaopt.support.arrays import Floats
+from omegaopt.support.text import listed
 
 MAX_ASSETS = 20
 PORTFOLIO_LABELS = {

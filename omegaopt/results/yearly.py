@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.deviation import yearly_deviation
 from omegaopt.data.plausibility import warn_of_overlap
 from omegaopt.data.table import as_table
 from omegaopt.data.timeline.frequency import periods_in_year
+from omegaopt.support.arrays import Floats
 
 #: The power of the periods in a year that each measure grows by, if periods are independent.
 _POWERS = {"volatility": 0.5, "gain": 1, "loss": 1, "sortino": 0.5, "sharpe": 0.5, "stutzer": 1}

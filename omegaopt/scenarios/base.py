@@ -14,10 +14,10 @@ from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import as_table, reject_infinities
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.errors import InputError, collecting
-from omegaopt.frozen import ByValue
-from omegaopt.layout import table_text
 from omegaopt.scenarios.changes import Intent, changes, warn_of_side_effects
 from omegaopt.scenarios.rows import as_scenarios
+from omegaopt.support.frozen import ByValue
+from omegaopt.support.text import table_text
 
 _MOST_SHOWN = 40
 

@@ -8,7 +8,7 @@ from omegaopt.data.checks import check_count, check_number, check_seed
 from omegaopt.data.panel import Panel
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.rows import check_room, numbered, risky_columns, taken
-from omegaopt.wording import share
+from omegaopt.support.text import share
 
 
 @dataclass(frozen=True, eq=False)

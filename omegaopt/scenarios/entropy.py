@@ -8,7 +8,7 @@ floor, however many rows there are.
 import numpy as np
 from scipy.optimize import minimize
 
-from omegaopt.arrays import Floats
+from omegaopt.support.arrays import Floats
 
 #: A floor is met to within this share of its column's standard deviation.
 _ACCURACY = 1e-9

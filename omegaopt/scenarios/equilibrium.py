@@ -14,7 +14,7 @@ from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rates import Rate, check_rate, per_period
 from omegaopt.scenarios.rows import shifted
-from omegaopt.wording import plain
+from omegaopt.support.text import plain
 
 _SUSPECT_TOTAL = 2
 

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.data.checks import check_count, check_number, check_seed
 from omegaopt.data.labels import show_label
 from omegaopt.data.missing import FEWEST_ROWS
@@ -16,7 +15,8 @@ from omegaopt.distributions.johnson import Johnson
 from omegaopt.errors import InputError
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.rows import check_room, drawn, risky_columns
-from omegaopt.wording import plain
+from omegaopt.support.arrays import Floats, Indices
+from omegaopt.support.text import plain
 
 
 @dataclass(frozen=True, eq=False)

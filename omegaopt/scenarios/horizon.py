@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.data.checks import check_count, check_number, check_seed
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel
@@ -16,6 +15,7 @@ from omegaopt.measures.inference.blocks import check_rows, choose_block, draw_we
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rows import check_room, drawn, origin_of
+from omegaopt.support.arrays import Floats, Indices
 
 #: History must hold so many horizons end to end, and should hold so many.
 _FEWEST_HORIZONS, _FEW_HORIZONS = 2, 5

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels, list_labels, show_label
 from omegaopt.data.panel import Panel
@@ -19,7 +18,8 @@ from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rates import Rate, check_confidence, per_period, rates_by_asset
 from omegaopt.scenarios.rows import moments, risky_columns, shifted
-from omegaopt.wording import listed, share
+from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.text import listed, share
 
 #: An asset is replicated if one other, or a mix of all, leaves under this share of its variance.
 _TWIN, _MIX = 0.1, 0.03

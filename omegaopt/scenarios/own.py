@@ -8,7 +8,6 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.data.checks import describe
 from omegaopt.data.labels import list_labels, same_labels
 from omegaopt.data.panel import Panel
@@ -17,6 +16,7 @@ from omegaopt.errors import InputError
 from omegaopt.scenarios.base import Scenarios
 from omegaopt.scenarios.changes import Intent, warn_of_side_effects
 from omegaopt.scenarios.rows import drawn, risky_columns, taken
+from omegaopt.support.arrays import Floats, Indices
 
 _OLD_ROWS = "row"
 #: A column that is this closely correlated with its old self has kept its rows.

@@ -13,7 +13,6 @@ from omegaopt.data.table import Table
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, is_dated
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.messages import mention
 from omegaopt.scenarios.backfill import Backfill
 from omegaopt.scenarios.base import AnyStep, Scenarios, Step
 from omegaopt.scenarios.own import apply_own, name_of
@@ -21,6 +20,7 @@ from omegaopt.scenarios.rows import as_scenarios
 from omegaopt.scenarios.shrink import Intensity, Shrink
 from omegaopt.scenarios.unsmooth import Unsmooth
 from omegaopt.scenarios.views import View
+from omegaopt.support.messages import mention
 
 #: The topic of a warning that a backtest gives once for its history, not for each window.
 SMOOTHED = "smoothed"

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.data.labels import SCENARIO
 from omegaopt.data.memory import check_fits
 from omegaopt.data.panel import Origin, Panel
 from omegaopt.data.timeline.frequency import known_frequency
+from omegaopt.support.arrays import Floats, Indices, Mask
 
 #: A range below this share of the largest return is no risk at all.
 RISKLESS = 1e-12

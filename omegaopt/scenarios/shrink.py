@@ -6,7 +6,6 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel
 from omegaopt.data.table import as_table, reject_infinities
@@ -14,7 +13,8 @@ from omegaopt.errors import InputError
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rows import RISKLESS, moments, risky_columns, shifted
-from omegaopt.wording import share
+from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.text import share
 
 Intensity: TypeAlias = float | Literal["auto"]
 #: A share of the average volatility, and a number of standard errors: see `shrink_means`.

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.arrays import Mask
 from omegaopt.data.labels import check_labels, list_labels
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel
@@ -16,7 +15,8 @@ from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rows import risky_columns, taken
-from omegaopt.wording import listed
+from omegaopt.support.arrays import Mask
+from omegaopt.support.text import listed
 
 #: Beyond this autocorrelation, the step multiplies volatility by more than four.
 _PERSISTENT = 0.9

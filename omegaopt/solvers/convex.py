@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from omegaopt.arrays import Floats, all_of
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal, Goal
 from omegaopt.formulations.base.problem import Problem, Solution, TimeIsUpError
@@ -17,7 +16,8 @@ from omegaopt.solvers.fast.refining import RefiningEngine
 from omegaopt.solvers.regimes.below_threshold import best_below_threshold
 from omegaopt.solvers.regimes.no_downside import regime_at
 from omegaopt.solvers.settings import SolverSettings
-from omegaopt.tolerances import FEASIBILITY, OPTIMALITY, ROUNDING
+from omegaopt.support.arrays import Floats, all_of
+from omegaopt.support.tolerances import FEASIBILITY, OPTIMALITY, ROUNDING
 
 
 def suits_fast_engine(problem: Problem, goal: Goal) -> bool:

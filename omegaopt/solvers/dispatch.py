@@ -4,7 +4,6 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import HIGHEST_MEAN, Goal
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
@@ -14,6 +13,7 @@ from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.search.continuous import solve_continuous
 from omegaopt.solvers.search.integer import IntegerSearch
 from omegaopt.solvers.settings import SolverSettings
+from omegaopt.support.arrays import Floats
 
 #: Taking rules away to find a conflict can leave positions open; a search then stops at this size.
 _LARGEST_POSITION = 1e3

@@ -12,8 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from omegaopt.arrays import Floats
-from omegaopt.caching import cached_property
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.hinges import Hinge
 from omegaopt.formulations.base.market import Market
@@ -21,6 +19,8 @@ from omegaopt.formulations.base.problem import NoPortfolioError
 from omegaopt.formulations.base.rule import Box
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
 from omegaopt.solvers.highs import LinearProgram
+from omegaopt.support.arrays import Floats
+from omegaopt.support.caching import cached_property
 
 #: In units in which the goal's gradient is about 1: what the conditions may miss by, what counts
 #: as no effect at all, and a multiplier that stands for one with no limit.

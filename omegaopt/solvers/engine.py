@@ -6,14 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats, largest_size
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
 from omegaopt.formulations.base.risk import Floor
-from omegaopt.messages import SIZE_LIMITS
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import ROUNDING, RUNAWAY
+from omegaopt.support.arrays import Floats, largest_size
+from omegaopt.support.messages import SIZE_LIMITS
+from omegaopt.support.tolerances import ROUNDING, RUNAWAY
 
 #: Where the rules leave weights open-ended, they are boxed at each of these sizes in turn.
 _RADII = (2.0, 2e2, 2e4, 2e6)

@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats, any_of
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import Goal
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Rules, Solution
 from omegaopt.formulations.base.rule import Box
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import OPTIMALITY, RETURN_ROUNDING
+from omegaopt.support.arrays import Floats, any_of
+from omegaopt.support.tolerances import OPTIMALITY, RETURN_ROUNDING
 
 #: A column is faint if its excess never exceeds this share of the largest return.
 _FAINT = 1e-4

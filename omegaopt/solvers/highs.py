@@ -10,9 +10,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import NoPortfolioError
+from omegaopt.support.arrays import Floats
 
 _STATUS = highspy.HighsModelStatus
 _OPTIONS = {

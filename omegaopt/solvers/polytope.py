@@ -11,12 +11,12 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask, all_of, any_of, largest_size
-from omegaopt.caching import cached_property
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Rules
 from omegaopt.formulations.base.rule import Rows
 from omegaopt.solvers.highs import LinearProgram, Optimum
-from omegaopt.tolerances import FEASIBILITY, ROUNDING
+from omegaopt.support.arrays import Floats, Indices, Mask, all_of, any_of, largest_size
+from omegaopt.support.caching import cached_property
+from omegaopt.support.tolerances import FEASIBILITY, ROUNDING
 
 #: A row that is this close to a sum of the others counts as one, or as nearly one.
 _DEPENDENT, _PARALLEL = 1e-10, 1e-3

@@ -4,7 +4,6 @@ import time
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import SearchWarning, SolverError, warn
 from omegaopt.formulations.base.goal import HIGHEST_MEAN, Goal, LeastRisk, RiskGoal
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
@@ -13,7 +12,8 @@ from omegaopt.solvers.dispatch import solve
 from omegaopt.solvers.fast.least_loss import LeastLoss
 from omegaopt.solvers.fast.least_variance import LeastVariance
 from omegaopt.solvers.settings import SolverSettings
-from omegaopt.tolerances import ROUNDING
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import ROUNDING
 
 
 def trace(problem: Problem, goal: RiskGoal, settings: SolverSettings, points: int) -> Floats:

@@ -19,7 +19,7 @@ from omegaopt.constraints import (
 from omegaopt.data.threshold import Annual
 from omegaopt.errors import InfeasibleError
 from omegaopt.formulations.base.problem import Rules
-from omegaopt.wording import share
+from omegaopt.support.text import share
 
 #: A limit this near zero is suggested as zero.
 _ZERO = 1e-8

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.constraints import Bounds, Budget, Constraint, Lever
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual
 from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.rule import Box, Rule
+from omegaopt.support.arrays import Floats
+from omegaopt.support.text import share, shorten
 from omegaopt.tasks.posing import compile_rules
-from omegaopt.wording import share, shorten
 
 #: Weights saved to six places are this close, for their size, to the limits that they were on.
 ROUNDED = 1e-5

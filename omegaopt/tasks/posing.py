@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from omegaopt.arrays import any_of
 from omegaopt.constraints import Constraint
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import check_number
@@ -15,10 +14,11 @@ from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.problem import Problem, Rules
 from omegaopt.formulations.base.rule import Box
 from omegaopt.mandate import Mandate
-from omegaopt.messages import mention
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import as_steps
-from omegaopt.tolerances import DUST
+from omegaopt.support.arrays import any_of
+from omegaopt.support.messages import mention
+from omegaopt.support.tolerances import DUST
 
 _HORIZON = mention("horizon")
 

@@ -11,8 +11,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, all_of
-from omegaopt.caching import cached_property
 from omegaopt.constraints import Constraint, with_defaults
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.deviation import over_a_year
@@ -32,7 +30,6 @@ from omegaopt.errors import (
 from omegaopt.formulations.base.goal import HIGHEST_MEAN, NonconvexGoal, Ratio, RiskGoal
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
-from omegaopt.messages import mention
 from omegaopt.objectives import Objective, ThresholdObjective, goal_for, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.results.scores import score
@@ -44,6 +41,9 @@ from omegaopt.solvers.dispatch import is_feasible, solve
 from omegaopt.solvers.regimes.no_downside import regime_at
 from omegaopt.solvers.regimes.semidefinite import tightened
 from omegaopt.solvers.settings import SolverSettings
+from omegaopt.support.arrays import Floats, all_of
+from omegaopt.support.caching import cached_property
+from omegaopt.support.messages import mention
 from omegaopt.tasks.conflicts import ConflictFinder
 from omegaopt.tasks.posing import compile_rules, pose
 from omegaopt.version import __version__

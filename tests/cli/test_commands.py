@@ -13,7 +13,7 @@ import pytest
 
 import omegaopt as oo
 from omegaopt.cli.messages import in_flags
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 STOCKS, INDICES = oo.datasets.stocks(), oo.datasets.benchmarks()
 QUICK_BACKTEST = ["backtest", "--objective", "omega", "--window", "200", "--step", "5"]

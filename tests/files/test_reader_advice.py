@@ -17,7 +17,7 @@ from omegaopt import InputError, read_returns
 from omegaopt.files import reader
 from omegaopt.files.reader.figures import KEYWORDS, Wanted, read_figures
 from omegaopt.files.reader.positions import read_positions
-from omegaopt.messages import message_of
+from omegaopt.support.messages import message_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.DataWarning")
 

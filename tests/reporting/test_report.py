@@ -11,7 +11,8 @@ import pytest
 
 import omegaopt as oo
 from omegaopt.reporting import page, words
-from omegaopt.reporting.study import Journal, ReportSettings, conduct
+from omegaopt.reporting.journal import Journal
+from omegaopt.reporting.study import ReportSettings, conduct
 
 STOCKS = oo.datasets.stocks()
 SHORT = STOCKS.tail(20)

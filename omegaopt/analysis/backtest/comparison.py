@@ -17,13 +17,13 @@ from omegaopt.analysis.backtest.result import (
     fact_sheet,
     summary_text,
 )
-from omegaopt.caching import cached_property
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.results.base import View
 from omegaopt.results.display import describe_threshold
 from omegaopt.results.record import Composite, Recorded
-from omegaopt.tolerances import DUST
+from omegaopt.support.caching import cached_property
+from omegaopt.support.tolerances import DUST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,8 @@ from omegaopt.data.labels import show_label
 from omegaopt.data.missing import DROPPED_ASSETS
 from omegaopt.data.plausibility import YEARLY
 from omegaopt.errors import Caution, OmegaOptWarning, warn
-from omegaopt.messages import mention
 from omegaopt.scenarios.pipeline import SMOOTHED
+from omegaopt.support.messages import mention
 
 
 class Event(NamedTuple):

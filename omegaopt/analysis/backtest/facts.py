@@ -18,7 +18,7 @@ from omegaopt.results.base import Result, View
 from omegaopt.results.display import number, percent
 from omegaopt.results.scores import score
 from omegaopt.results.yearly import log_growth, yearly
-from omegaopt.tolerances import DUST
+from omegaopt.support.tolerances import DUST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from omegaopt.analysis.backtest.events import Event
-from omegaopt.arrays import Floats
 from omegaopt.constraints import Constraint, Turnover
 from omegaopt.formulations.base.goal import HIGHEST_MEAN
 from omegaopt.formulations.base.problem import NoPortfolioError
 from omegaopt.solvers.conic.engine import CvxpyEngine
 from omegaopt.solvers.dispatch import is_feasible, solve
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import FEASIBILITY
 from omegaopt.tasks.task import Task
-from omegaopt.tolerances import FEASIBILITY
 
 #: A trade within this much of a limit keeps it. The least trade is found as closely.
 _ACCURACY = 100 * FEASIBILITY

@@ -8,7 +8,6 @@ from omegaopt.analysis.backtest.eligibility import Admission
 from omegaopt.analysis.backtest.events import Event
 from omegaopt.analysis.backtest.forced import forced_events, with_least_trade
 from omegaopt.analysis.backtest.strategies import Window, Windowed
-from omegaopt.arrays import Floats
 from omegaopt.errors import (
     BelowThresholdWarning,
     InfeasibleError,
@@ -25,6 +24,7 @@ from omegaopt.results.portfolio import REGIME_NOTES
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import fills_gaps
 from omegaopt.solvers.dispatch import solve
+from omegaopt.support.arrays import Floats
 from omegaopt.tasks.task import Task
 
 _REMEDIES = {

@@ -20,8 +20,8 @@ from omegaopt.results.record import Recorded
 from omegaopt.results.scores import score
 from omegaopt.results.yearly import log_growth, yearly
 from omegaopt.scenarios.pipeline import in_sentences, undated_beliefs
-from omegaopt.tolerances import DUST
-from omegaopt.wording import listed
+from omegaopt.support.text import listed
+from omegaopt.support.tolerances import DUST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -41,7 +41,6 @@ from omegaopt.errors import (
     once_each,
     warn,
 )
-from omegaopt.messages import mention, option
 from omegaopt.objectives import ThresholdObjective
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import (
@@ -52,6 +51,7 @@ from omegaopt.scenarios.pipeline import (
 )
 from omegaopt.scenarios.shrink import Intensity
 from omegaopt.solvers.settings import EngineName
+from omegaopt.support.messages import mention, option
 from omegaopt.tasks.options import TIME_LIMIT, ByAsset, Options, checks_keywords
 from omegaopt.tasks.posing import checked_steps, compile_trading, warn_of_idle_horizon
 from omegaopt.version import __version__

@@ -12,7 +12,7 @@ from omegaopt.data.checks import check_count
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.messages import mention, option
+from omegaopt.support.messages import mention, option
 
 WindowLength: TypeAlias = int | pd.DateOffset | datetime.timedelta
 StepLength: TypeAlias = int | str | pd.DateOffset | Iterable[Any]

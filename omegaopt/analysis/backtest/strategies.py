@@ -12,7 +12,6 @@ from omegaopt.analysis.backtest.eligibility import Admission, Admitted
 from omegaopt.analysis.backtest.events import Event, as_events
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
-from omegaopt.arrays import Floats
 from omegaopt.constraints import Constraint, for_first_purchase
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import (
@@ -23,10 +22,11 @@ from omegaopt.errors import (
     SolverError,
     collecting,
 )
-from omegaopt.messages import message_of
 from omegaopt.optimization import prepare
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import fills_gaps
+from omegaopt.support.arrays import Floats
+from omegaopt.support.messages import message_of
 from omegaopt.tasks.options import Options
 from omegaopt.tasks.task import Task
 

@@ -16,8 +16,6 @@ from omegaopt.analysis.backtest.forced import with_least_trade
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.analysis.backtest.strategies import Decision, Strategy, Window, Windowed
-from omegaopt.arrays import Floats, Indices, Mask
-from omegaopt.caching import cached_property
 from omegaopt.constraints import Constraint
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import required_parameters
@@ -34,6 +32,8 @@ from omegaopt.errors import (
 )
 from omegaopt.formulations.base.problem import Problem
 from omegaopt.results import Portfolio
+from omegaopt.support.arrays import Floats, Indices, Mask
+from omegaopt.support.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.backtest.history import History
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import warn_if_yearly_interest
@@ -16,8 +15,9 @@ from omegaopt.data.threshold import Annual, by_label
 from omegaopt.data.timeline.dates import read_dates
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.errors import InputError
-from omegaopt.messages import mention
 from omegaopt.scenarios.rates import check_rate, rates_by_asset
+from omegaopt.support.arrays import Floats
+from omegaopt.support.messages import mention
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.constraints import Bounds, with_defaults
 from omegaopt.errors import OmegaOptError, SolverError, collecting
 from omegaopt.formulations.base.slopes import TOUCHING
 from omegaopt.results import Portfolio
 from omegaopt.solvers.duals import Duals, Range
+from omegaopt.support.arrays import Floats
 from omegaopt.tasks.limits import Limit, with_limit_at
 from omegaopt.tasks.task import Task
 

@@ -13,7 +13,7 @@ from omegaopt.results import Portfolio
 from omegaopt.results.base import View
 from omegaopt.results.display import describe_threshold, in_prose
 from omegaopt.results.record import Composite, Recorded
-from omegaopt.wording import listed
+from omegaopt.support.text import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,8 @@ import pandas as pd
 from omegaopt.data.labels import show_label
 from omegaopt.objectives import MinShortfall, Objective
 from omegaopt.results.display import MAX_ASSETS, percent, weights_text
+from omegaopt.support.text import listed
 from omegaopt.tasks.limits import describe_breach, write_figure
-from omegaopt.wording import listed
 
 #: What each objective's value is called, and whether it is a return.
 _VALUES = {

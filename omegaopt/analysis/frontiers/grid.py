@@ -8,12 +8,12 @@ import pandas as pd
 
 from omegaopt.analysis.frontiers.result import Frontier
 from omegaopt.analysis.frontiers.scoring import as_frontier, in_blocks, tabulate, warn_of_regimes
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
 from omegaopt.objectives import Omega
 from omegaopt.optimization import prepare
+from omegaopt.support.arrays import Floats
 from omegaopt.tasks.options import Options, checks_keywords
 
 _MAX_POINTS = 200_000

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import pandas as pd
 
 from omegaopt import objectives
-from omegaopt.arrays import Floats
 from omegaopt.errors import InputError
 from omegaopt.results import Portfolio
 from omegaopt.results.base import View
 from omegaopt.results.display import describe_threshold, in_prose, measures_text
 from omegaopt.results.record import Composite, Recorded
 from omegaopt.results.yearly import yearly
+from omegaopt.support.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.frontiers.result import Frontier, Kind
-from omegaopt.arrays import Floats
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Objective
 from omegaopt.results import Portfolio
 from omegaopt.results.scores import as_frame, score, scores_by_name
 from omegaopt.results.yearly import log_growth
+from omegaopt.support.arrays import Floats
 from omegaopt.tasks.task import Task, warn_of_regime
 
 _CELLS_PER_BLOCK = 2_000_000

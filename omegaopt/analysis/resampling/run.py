@@ -10,7 +10,6 @@ import pandas as pd
 
 from omegaopt.analysis.parallel import run_all
 from omegaopt.analysis.resampling.result import Resampled, describe_breaches, describe_failures
-from omegaopt.arrays import Floats
 from omegaopt.constraints import Constraint
 from omegaopt.data.checks import check_count
 from omegaopt.data.timeline.order import time_order
@@ -30,6 +29,7 @@ from omegaopt.objectives import Objective, goal_for, threshold_of
 from omegaopt.optimization import prepare
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.shrink import Intensity, Shrink
+from omegaopt.support.arrays import Floats
 from omegaopt.tasks.options import Options, checks_keywords
 from omegaopt.tasks.task import Task
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from omegaopt.arrays import Floats
+from omegaopt.support.arrays import Floats
 
 TOLERANCE = 1e-9
 _MAX_NODES = 60

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from omegaopt.analysis.trading.lots import Choice, Move
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.modelling import cp, run
 from omegaopt.formulations.base.rule import Rows
+from omegaopt.support.arrays import Floats
 
 #: A weight may move this far, and a few lots, beyond the nearest that it can come to its target.
 _REACH, _REACH_IN_LOTS = 0.02, 5

@@ -8,7 +8,7 @@ import pandas as pd
 
 from omegaopt.results.base import Result, View
 from omegaopt.results.display import percent, price_text, weights_text
-from omegaopt.wording import listed
+from omegaopt.support.text import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,10 +19,10 @@ from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_number, describe
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.errors import ConstraintWarning, InputError, warn
-from omegaopt.messages import mention, option
 from omegaopt.results import Portfolio
+from omegaopt.support.messages import mention, option
+from omegaopt.support.text import listed
 from omegaopt.tasks.options import ByAsset
-from omegaopt.wording import listed
 
 _ROUNDED_BUDGET = 1.001  # Weights copied from a report may sum to a little over 1.
 _MAX_DIGITS = 15  # A float keeps any decimal of this many digits.

@@ -9,7 +9,6 @@ import pandas as pd
 import typer
 
 from omegaopt import measures as library
-from omegaopt.arrays import Floats
 from omegaopt.cli import terminal
 from omegaopt.cli.messages import caution
 from omegaopt.cli.options.output import Output, by_date
@@ -23,6 +22,7 @@ from omegaopt.measures.funds.ranking import on_shared_dates
 from omegaopt.results.display import describe_threshold, percent
 from omegaopt.results.export import FORMAT_VERSION, by_period, json_ready
 from omegaopt.results.yearly import checked_periods, log_growth, yearly
+from omegaopt.support.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,9 +16,9 @@ from omegaopt.cli.terminal import print_paragraphs
 from omegaopt.errors import InputError
 from omegaopt.files.workbook import write_workbook
 from omegaopt.files.writing import check_target, whole_file
-from omegaopt.messages import message_of
 from omegaopt.results import Result
 from omegaopt.results.export import json_ready
+from omegaopt.support.messages import message_of
 from omegaopt.version import __version__
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from omegaopt.cli.sheets import inert, original_name
 from omegaopt.errors import InputError
 from omegaopt.files.reader.figures import KEYWORDS, Wanted, read_figures
 from omegaopt.files.reader.notes import Doubt
-from omegaopt.messages import mention, message_of
+from omegaopt.support.messages import mention, message_of
 
 _Figure = TypeVar("_Figure")
 

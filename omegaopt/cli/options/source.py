@@ -27,7 +27,7 @@ from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.options import ReadOptions
 from omegaopt.files.reader.prices import Jump, report_jumps
 from omegaopt.scenarios.base import AnyStep
-from omegaopt.wording import listed
+from omegaopt.support.text import listed
 
 _KINDS = ("auto", "returns", "percent", "log", "prices")
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.data.labels import SCENARIO, list_labels, same_labels, show_label
 from omegaopt.data.timeline.dates import Timeline, next_trading_day, read_dates
 from omegaopt.data.timeline.spacing import (
@@ -16,6 +15,7 @@ from omegaopt.data.timeline.spacing import (
     weekdays,
 )
 from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.support.arrays import Floats, Indices, Mask
 
 #: Frequencies within this share of each other are the same, as 250 and 260 days are to 252.
 _SAME = 0.05

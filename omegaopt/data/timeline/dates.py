@@ -8,7 +8,6 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from omegaopt.caching import cached_property
 from omegaopt.data.timeline.spacing import (
     CALENDAR_DAYS,
     DAY,
@@ -22,6 +21,7 @@ from omegaopt.data.timeline.spacing import (
 )
 from omegaopt.data.timeline.text import is_written_date, parse_dates
 from omegaopt.errors import InputError
+from omegaopt.support.caching import cached_property
 
 _DIGITS = re.compile(r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")

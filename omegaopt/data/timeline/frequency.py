@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_number
 from omegaopt.data.timeline.dates import Timeline
 from omegaopt.errors import InputError
-from omegaopt.messages import mention, option
+from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.messages import mention, option
 
 #: Uneven dates whose usual gap is this many times another's are not of its frequency.
 SPARSER = 2.5

@@ -10,7 +10,7 @@ import pandas as pd
 
 from omegaopt.data.timeline.spacing import frequency_of
 from omegaopt.errors import InputError
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 # The languages of western and northern Europe, by their first letters.
 _MONTH_STEMS = (

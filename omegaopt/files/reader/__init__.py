@@ -23,7 +23,7 @@ from omegaopt.files.reader.plain import read_plain
 from omegaopt.files.reader.prices import Jump, find_jumps, report_jumps
 from omegaopt.files.reader.reshaping import side_by_side
 from omegaopt.files.reader.source import Source, load
-from omegaopt.messages import message_of
+from omegaopt.support.messages import message_of
 
 __all__ = ["Kind", "Source", "read_returns"]
 

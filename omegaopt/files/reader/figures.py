@@ -26,7 +26,7 @@ from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import has_currency, is_missing, number_of
 from omegaopt.files.reader.options import ReadOptions, choose
 from omegaopt.files.reader.source import Source, load
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 #: For each kind of figure, the option that chooses its column.
 KEYWORDS = {

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.timeline.spacing import frequency_of
 from omegaopt.data.units import moves_like_prices
@@ -14,7 +13,8 @@ from omegaopt.files.reader.layouts import Values
 from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.options import Kind
 from omegaopt.files.reader.prices import returns_from_prices
-from omegaopt.messages import option
+from omegaopt.support.arrays import Floats
+from omegaopt.support.messages import option
 
 _ANY_KIND = (
     option("kind", "prices") + ", " + option("kind", "returns") + " or " + option("kind", "percent")

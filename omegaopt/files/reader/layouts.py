@@ -25,7 +25,7 @@ from omegaopt.files.reader.numbers import (
 from omegaopt.files.reader.options import ReadOptions, choose
 from omegaopt.files.reader.payouts import is_occasional_payout, total_return_levels
 from omegaopt.files.reader.tables import find_table
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 _ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d")
 

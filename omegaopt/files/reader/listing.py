@@ -15,7 +15,7 @@ from omegaopt.files.rates import PER_YEAR
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.grids import Grid, cell_of
 from omegaopt.files.reader.numbers import find_decimal, is_missing, is_number, number_of
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 _UNIT = re.compile(rf"\s*(bps?)?\s*{PER_YEAR}?\s*$", re.IGNORECASE)
 _YEARLY = re.compile(r"annual|yearly|\bp\.?a\b|/\s*(yr|year)|(per|a) year", re.IGNORECASE)

@@ -1,7 +1,7 @@
 """The sentences that say what was done to a file, and which of them are warnings too."""
 
 from omegaopt.errors import DataWarning, warn
-from omegaopt.messages import Message
+from omegaopt.support.messages import Message
 
 
 class Doubt(Message):

@@ -11,7 +11,7 @@ import pandas as pd
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.errors import InputError
 from omegaopt.files.reader.notes import Doubt
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 MISSING = {
     *("", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", ":", "na", "n/a", "n.a."),

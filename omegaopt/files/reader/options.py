@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 from omegaopt.data.checks import describe
 from omegaopt.data.labels import list_labels
 from omegaopt.errors import InputError
-from omegaopt.messages import mention, option
+from omegaopt.support.messages import mention, option
 
 Kind: TypeAlias = Literal["auto", "prices", "returns", "percent", "log"]
 

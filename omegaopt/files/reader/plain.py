@@ -14,7 +14,6 @@ from itertools import chain, pairwise
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.timeline.text import is_date, parse_dates
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
@@ -27,6 +26,7 @@ from omegaopt.files.reader.options import ReadOptions
 from omegaopt.files.reader.payouts import may_be_payout
 from omegaopt.files.reader.source import MAX_CELLS, check_size
 from omegaopt.files.reader.tables import find_table
+from omegaopt.support.arrays import Floats
 
 #: Before version 3, pandas's default parser can be wrong in the last digit.
 _EXACTLY = {} if int(pd.__version__.partition(".")[0]) > 2 else {"float_precision": "round_trip"}

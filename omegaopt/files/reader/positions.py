@@ -25,7 +25,7 @@ from omegaopt.files.reader.listing import Listing, find_listings
 from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import currency_of, is_missing, number_of
 from omegaopt.files.reader.source import Source
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 _SIDES = {"long": 1, "l": 1, "buy": 1, "b": 1, "short": -1, "s": -1, "sell": -1}
 _LIKE_CASH = re.compile(r"cash|money market|sweep", re.IGNORECASE)

@@ -15,7 +15,7 @@ from typing import IO, Any, TypeAlias
 
 from omegaopt.data.labels import list_labels
 from omegaopt.errors import InputError
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 Source: TypeAlias = str | PathLike[str] | IO[str] | IO[bytes]
 

@@ -18,7 +18,7 @@ from omegaopt.files.reader.numbers import is_missing, is_number
 from omegaopt.files.reader.options import ReadOptions, choose
 from omegaopt.files.reader.reshaping import reshaped
 from omegaopt.files.reader.workbooks import UNCALCULATED
-from omegaopt.messages import option
+from omegaopt.support.messages import option
 
 _SAMPLED_COLUMNS = 12
 _SUMMARY = re.compile(r"(grand |sub)?(total|summe|sum|average|avg|mean|median|min|max|std)\b", re.I)

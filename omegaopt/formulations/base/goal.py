@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.losses import Loss
 from omegaopt.formulations.base.market import Market
@@ -15,7 +14,8 @@ from omegaopt.formulations.base.program import FIXED_MEAN, FIXED_SIZE, Normaliza
 from omegaopt.formulations.base.risk import Floor, Risk
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
 from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.tolerances import RUNAWAY
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import RUNAWAY
 
 Regime: TypeAlias = Literal["normal", "no_downside", "below_threshold"]
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.hinges import HingeSum
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import Cap, Rule
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
-from omegaopt.tolerances import CURVED_FEASIBILITY
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import CURVED_FEASIBILITY
 
 #: A limit of zero is kept to within this many times rounding error.
 DUST_FACTOR = 1e3

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omegaopt.arrays import Floats
-from omegaopt.tolerances import DUST
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import DUST
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, any_of
-from omegaopt.caching import cached_property
 from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.tolerances import ROUNDING
+from omegaopt.support.arrays import Floats, Indices, any_of
+from omegaopt.support.caching import cached_property
+from omegaopt.support.tolerances import ROUNDING
 
 
 def side_of(centre: Floats, weights: Floats) -> Floats:

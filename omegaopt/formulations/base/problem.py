@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, all_of
-from omegaopt.caching import cached_property
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import Regime
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import Box, IntegerRule, PiecewiseLinearCap, Rows, Rule
-from omegaopt.tolerances import FEASIBILITY
+from omegaopt.support.arrays import Floats, all_of
+from omegaopt.support.caching import cached_property
+from omegaopt.support.tolerances import FEASIBILITY
 
 
 class NoPortfolioError(Exception):

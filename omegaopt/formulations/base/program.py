@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.spread import spread_factor
+from omegaopt.support.arrays import Floats, Mask
 
 _Term = TypeVar("_Term")
 

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.losses import Loss
 from omegaopt.formulations.base.program import Program
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)

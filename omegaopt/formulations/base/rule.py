@@ -10,13 +10,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, all_of
-from omegaopt.caching import cached_property
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.slopes import TOUCHING, Slope
-from omegaopt.tolerances import CURVED_FEASIBILITY
+from omegaopt.support.arrays import Floats, Indices, all_of
+from omegaopt.support.caching import cached_property
+from omegaopt.support.tolerances import CURVED_FEASIBILITY
 
 #: Entries beyond this, such as market values, cannot meet an absolute tolerance in floating point.
 _LARGE_ENTRY = 1e4

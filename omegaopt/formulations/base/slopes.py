@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.hinges import HingeSum
+from omegaopt.support.arrays import Floats
 
 #: A limit binds, and a return is on a hinge, when it is within this share of a typical size.
 TOUCHING = 1e-6

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.arrays import Floats
-from omegaopt.tolerances import ROUNDING
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import ROUNDING
 
 #: Rows are centred this many numbers at a time, so that no copy of a large table is made.
 _BLOCK_SIZE = 1 << 19

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess, Score
+from omegaopt.support.arrays import Floats, Indices
 
 
 class Ambiguity(ABC):

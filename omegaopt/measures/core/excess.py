@@ -6,12 +6,12 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from omegaopt.arrays import Floats, all_of, any_of
-from omegaopt.caching import cached_property
 from omegaopt.measures.core.laplace import laplace_peak
 from omegaopt.measures.core.penalty import penalised_peak
 from omegaopt.measures.core.tails import tail_loss
-from omegaopt.tolerances import RETURN_ROUNDING
+from omegaopt.support.arrays import Floats, all_of, any_of
+from omegaopt.support.caching import cached_property
+from omegaopt.support.tolerances import RETURN_ROUNDING
 
 # A NumPy scalar for one series, an array for several; the caller knows which.
 Score: TypeAlias = Any

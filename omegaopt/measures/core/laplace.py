@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from omegaopt.arrays import Floats
+from omegaopt.support.arrays import Floats
 
 _BLOCK = 2**15  # values solved together, few enough to stay in cache
 _SMALL_RATE = 1e-3  # below this, _SERIES_TERMS of the exponential's series are exact in floats

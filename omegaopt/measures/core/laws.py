@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from omegaopt.arrays import Floats
-from omegaopt.caching import cached_property
 from omegaopt.distributions import Distribution
 from omegaopt.distributions.wrapped import Discrete
 from omegaopt.errors import DistributionWarning, warn
 from omegaopt.measures.core.excess import Score, Transform
 from omegaopt.measures.core.transforms import check_increasing
+from omegaopt.support.arrays import Floats
+from omegaopt.support.caching import cached_property
 
 SMALLEST = 1e-300
 """A partial moment below this has lost digits to underflow."""

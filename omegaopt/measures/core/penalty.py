@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.support.arrays import Floats
 
 _SERIES_BELOW = 1e-3  # exponents for which exp(y) - 1 - y needs its series
 _LEVEL = 1e-14  # a final slope this small, at unit size, is flat

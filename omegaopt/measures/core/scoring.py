@@ -6,7 +6,6 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_number
 from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
@@ -26,6 +25,7 @@ from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.excess import Excess, SampleExcess, Score, Transform
 from omegaopt.measures.core.laws import LawExcess
 from omegaopt.measures.core.transforms import check_increasing
+from omegaopt.support.arrays import Floats, Mask
 
 #: A threshold beyond this is not a decimal return per period.
 _OTHER_UNITS = 0.25

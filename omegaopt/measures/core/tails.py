@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from omegaopt.arrays import Floats
+from omegaopt.support.arrays import Floats
 
 SAME_MASS = 1e-9  # relative; 1 - 0.9 must count as exactly one row in ten
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import describe
 from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import Transform
+from omegaopt.support.arrays import Floats
 
 
 def elementwise(function: Callable[[Any], Any], name: str) -> Transform:

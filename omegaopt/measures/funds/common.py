@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import describe
 from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold
@@ -16,6 +15,7 @@ from omegaopt.data.units import warn_of_units
 from omegaopt.errors import InputError
 from omegaopt.measures.core.direction import unbound
 from omegaopt.measures.core.excess import Score
+from omegaopt.support.arrays import Floats
 
 Measure: TypeAlias = Callable[..., Score]
 

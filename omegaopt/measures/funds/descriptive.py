@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_count
 from omegaopt.data.labels import check_labels, list_labels
 from omegaopt.data.table import as_table, as_vector
@@ -13,6 +12,7 @@ from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.excess import NEGLIGIBLE
 from omegaopt.measures.funds.common import read_funds
+from omegaopt.support.arrays import Floats
 
 _ROUNDING = 1e-8  # allowed in the symmetry and diagonal of a correlation matrix
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.deviation import yearly_deviation
 from omegaopt.data.labels import show_label
 from omegaopt.data.plausibility import warn_of_overlap
@@ -18,6 +17,7 @@ from omegaopt.measures.core.direction import risk
 from omegaopt.measures.core.excess import Excess, Score
 from omegaopt.measures.core.scoring import score
 from omegaopt.measures.funds.common import by_column, by_row, read_funds
+from omegaopt.support.arrays import Floats
 
 _REGAINED = 1e-12
 

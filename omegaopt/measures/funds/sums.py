@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.measures.core.excess import NEGLIGIBLE
 from omegaopt.measures.funds.common import Measure
 from omegaopt.measures.ratios import downside_deviation, omega, sharpe, sortino
+from omegaopt.support.arrays import Floats, Mask
 
 SUMMABLE = (omega, sortino, sharpe, downside_deviation)
 _CANCELLED = 1e-4  # a difference below this share of its terms has lost too many digits

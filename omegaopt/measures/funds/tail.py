@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.table import Table
 from omegaopt.data.units import warn_of_units
@@ -15,6 +14,7 @@ from omegaopt.measures.core.excess import Score
 from omegaopt.measures.core.scoring import read_law, read_sample
 from omegaopt.measures.core.tails import SAME_MASS, cutoff, tail_loss
 from omegaopt.measures.funds.common import by_column
+from omegaopt.support.arrays import Floats
 
 
 @risk

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.data.checks import check_count
 from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold, resolve_by_column
@@ -17,6 +16,7 @@ from omegaopt.measures.core.direction import unbound
 from omegaopt.measures.funds.common import Measure, MeasureCall, by_row, name_of
 from omegaopt.measures.funds.sums import SUMMABLE, score_by_sums, window_sums
 from omegaopt.measures.ratios import utility_omega
+from omegaopt.support.arrays import Floats, Mask
 
 _BLOCK = 2**18  # values scored in one call, which bounds the memory in use
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import fft
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.data.checks import check_number
 from omegaopt.errors import InputError
+from omegaopt.support.arrays import Floats, Indices
 
 _FEWEST_ROWS = 10
 _FEWEST_BLOCKS = 5

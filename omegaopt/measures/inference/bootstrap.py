@@ -8,8 +8,8 @@ from typing import Self, TypeAlias
 import numpy as np
 from scipy import special
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.measures.inference.blocks import draw_rows
+from omegaopt.support.arrays import Floats, Indices
 
 Statistic: TypeAlias = Callable[[Indices], Floats]
 """Takes row numbers, one sample to a line, and gives a value for each sample."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from omegaopt.arrays import Floats
 from omegaopt.measures.inference.bootstrap import widened, widening
+from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

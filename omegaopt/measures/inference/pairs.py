@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.data.table import Table, align, as_finite_table, as_series
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.frequency import (
@@ -24,6 +23,7 @@ from omegaopt.measures.inference.blocks import block_for_test, drivers
 from omegaopt.measures.inference.bootstrap import Statistic, count_blocks, resampled
 from omegaopt.measures.inference.differences import Differences
 from omegaopt.measures.inference.statistic import as_statistic, complete_rows, estimate_of
+from omegaopt.support.arrays import Floats, Indices
 
 _ROUNDING = 1e-9
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.data.checks import describe
 from omegaopt.data.table import Table
 from omegaopt.data.timeline.order import time_order
@@ -18,6 +17,7 @@ from omegaopt.measures.core.direction import unbound
 from omegaopt.measures.inference.blocks import check_rows
 from omegaopt.measures.inference.bootstrap import Statistic
 from omegaopt.measures.ratios import utility_omega
+from omegaopt.support.arrays import Floats, Indices
 
 
 def as_statistic(

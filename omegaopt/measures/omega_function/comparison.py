@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import describe
 from omegaopt.errors import InputError
 from omegaopt.measures.omega_function.difference import ProfileDifference
 from omegaopt.measures.omega_function.profiles import Profile, read_profiles
+from omegaopt.support.arrays import Floats
 
 _WINNERS = {1: "a", -1: "b", 0: "tie"}
 

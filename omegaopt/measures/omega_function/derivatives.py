@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.checks import check_number
 from omegaopt.data.table import as_vector
 from omegaopt.errors import InputError
 from omegaopt.measures.omega_function.curve import read_levels
 from omegaopt.measures.omega_function.profiles import Profile, checked_sides, read_profiles
+from omegaopt.support.arrays import Floats
 
 _NEIGHBOURS = 3  # points on each side of Omega = 1 that locate the mean
 

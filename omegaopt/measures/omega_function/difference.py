@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.measures.core.laws import SMALLEST
 from omegaopt.measures.omega_function.profiles import Profile
+from omegaopt.support.arrays import Floats
 
 # At each level: a's lead as a share from -1 to 1, and the same with rounding error set to 0.
 Lead: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]

@@ -5,7 +5,6 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from omegaopt.arrays import Floats
 from omegaopt.data.threshold import Threshold
 from omegaopt.distributions import Distribution
 from omegaopt.distributions.wrapped import Discrete
@@ -13,6 +12,7 @@ from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import NEGLIGIBLE
 from omegaopt.measures.core.laws import SMALLEST, warn_of_underflow
 from omegaopt.measures.core.scoring import checked_levels, read_law, read_sample
+from omegaopt.support.arrays import Floats
 
 _TAILS = np.geomspace(1e-12, 0.02, 22)
 _QUANTILES = np.concatenate([_TAILS, np.linspace(0.04, 0.96, 47), 1 - _TAILS[::-1]])

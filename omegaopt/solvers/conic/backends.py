@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.modelling import attempts, cp, run
 from omegaopt.formulations.base.problem import NoPortfolioError, TimeIsUpError
 from omegaopt.formulations.base.program import Program
 from omegaopt.solvers.engine import runaway_error
-from omegaopt.tolerances import FEASIBILITY
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import FEASIBILITY
 
 
 def solve(program: Program, statement: Any, deadline: float, *, rough: bool = False) -> Floats:

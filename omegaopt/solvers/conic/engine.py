@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import brentq
 
-from omegaopt.arrays import Floats
 from omegaopt.data.memory import check_fits
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal, Regime, RiskGoal
@@ -21,7 +20,8 @@ from omegaopt.solvers.conic.backends import solve
 from omegaopt.solvers.conic.polisher import Polisher
 from omegaopt.solvers.engine import Engine, polish_to_floor
 from omegaopt.solvers.regimes.no_downside import best_riskless
-from omegaopt.tolerances import FEASIBILITY, SNAP
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import FEASIBILITY, SNAP
 
 #: How close the solvers' tolerances bring the value to the optimum, as a share of it.
 ACCURACY = 2e-8

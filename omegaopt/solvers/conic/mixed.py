@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import Goal, RiskGoal
 from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem
 from omegaopt.solvers.conic.backends import attempt
 from omegaopt.solvers.conic.engine import CvxpyEngine
+from omegaopt.support.arrays import Floats
 
 _OPTIONS = {
     "solver": "HIGHS",

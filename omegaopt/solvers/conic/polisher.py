@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import Goal
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import SNAP
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import SNAP
 
 #: Values within this share of each other are the same to a conic solver.
 _MATCH = 2e-9

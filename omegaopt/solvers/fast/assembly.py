@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.limits import ConeCap, HingeCap
 from omegaopt.formulations.base.losses import Loss
@@ -20,6 +19,7 @@ from omegaopt.solvers.fast.barrier import solve_by_barrier, start_near, tight_ro
 from omegaopt.solvers.fast.barrier_program import BarrierProgram, State
 from omegaopt.solvers.fast.cone import Cone, Duals
 from omegaopt.solvers.fast.partition import Partition
+from omegaopt.support.arrays import Floats, Mask
 
 #: The Hessian is formed again once the curvature has changed by this share.
 _STALE = 1e-4

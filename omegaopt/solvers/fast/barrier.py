@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.errors import SolverError
 from omegaopt.solvers.fast.barrier_program import BarrierProgram, NormalEquations, State
 from omegaopt.solvers.fast.second_order import Scaling, fall
 from omegaopt.solvers.fast.settling import Settled
-from omegaopt.tolerances import FEASIBILITY
+from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.tolerances import FEASIBILITY
 
 _MOST_STEPS = 80
 GAP = 1e-11

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import dtrsv
 
-from omegaopt.arrays import Floats, Indices
-from omegaopt.caching import cached_property
 from omegaopt.errors import SolverError
-from omegaopt.tolerances import ROUNDING
+from omegaopt.support.arrays import Floats, Indices
+from omegaopt.support.caching import cached_property
+from omegaopt.support.tolerances import ROUNDING
 
 #: A row with this share of the weight of those that pin the answer is left out of the Gram matrix.
 _LIGHT_ROW = 1e-4

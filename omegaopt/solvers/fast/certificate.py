@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from omegaopt.arrays import Floats, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import NoPortfolioError
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import FEASIBILITY
+from omegaopt.support.arrays import Floats, largest_size
+from omegaopt.support.tolerances import FEASIBILITY
 
 
 def most_gain(

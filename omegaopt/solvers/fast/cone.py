@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask, largest_size
 from omegaopt.formulations.base.losses import Loss
 from omegaopt.formulations.base.program import Normalization
 from omegaopt.solvers.engine import runaway_error
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import ROUNDING, RUNAWAY
+from omegaopt.support.arrays import Floats, Indices, Mask, largest_size
+from omegaopt.support.tolerances import ROUNDING, RUNAWAY
 
 #: Scenarios are read in blocks of about this many numbers, which keeps them in cache.
 _BLOCK_SIZE = 1 << 19

@@ -11,7 +11,6 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.hinges import Hinge, HingeSum
@@ -30,7 +29,8 @@ from omegaopt.solvers.fast.engine import FastEngine, may_be_riskless
 from omegaopt.solvers.fast.newton import approach
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.regimes.no_downside import best_riskless
-from omegaopt.tolerances import CURVED_FEASIBILITY, DUST, FEASIBILITY, OPTIMALITY
+from omegaopt.support.arrays import Floats, Indices, Mask
+from omegaopt.support.tolerances import CURVED_FEASIBILITY, DUST, FEASIBILITY, OPTIMALITY
 
 #: Tried in turn.
 _LEEWAYS = (Leeway(1e5), *(Leeway(price, CURVED_FEASIBILITY / 2) for price in (1e5, 1e6, 1e7)))

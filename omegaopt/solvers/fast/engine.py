@@ -4,7 +4,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.losses import Loss
@@ -21,7 +20,8 @@ from omegaopt.solvers.fast.row_generation import highest_above
 from omegaopt.solvers.fast.starts import feasible_start
 from omegaopt.solvers.fast.ties import highest_mean_among_ties, is_pinned
 from omegaopt.solvers.regimes.no_downside import best_riskless
-from omegaopt.tolerances import DUST, FEASIBILITY, OPTIMALITY, SNAP
+from omegaopt.support.arrays import Floats, largest_size
+from omegaopt.support.tolerances import DUST, FEASIBILITY, OPTIMALITY, SNAP
 
 #: Losses under these shares, of the largest excess or of the largest return, may be heading for 0.
 _FAINT_LOSS, _FAINTEST_LOSS = 1e-4, 1e-7

@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Mask, all_of, any_of, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.losses import SmoothedHinge
 from omegaopt.formulations.base.program import Normalization
@@ -18,7 +17,8 @@ from omegaopt.solvers.fast.cone import Cone, entering
 from omegaopt.solvers.fast.newton import STATIONARY, Iterate, approach, descend, first_offsets
 from omegaopt.solvers.fast.restricted import DENSE, solve_restricted
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import ROUNDING
+from omegaopt.support.arrays import Floats, Mask, all_of, any_of, largest_size
+from omegaopt.support.tolerances import ROUNDING
 
 _MOST_ROUNDS = 60
 #: Up to this many scenarios x variables, the whole program is quicker than any preparation.

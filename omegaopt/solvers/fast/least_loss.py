@@ -9,14 +9,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask, all_of, any_of, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import Problem, Solution
 from omegaopt.solvers.fast.cone import entering
 from omegaopt.solvers.fast.ties import leave_no_move
 from omegaopt.solvers.fast.walk import Walk
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import DUST, OPTIMALITY, ROUNDING, SNAP
+from omegaopt.support.arrays import Floats, Indices, Mask, all_of, any_of, largest_size
+from omegaopt.support.tolerances import DUST, OPTIMALITY, ROUNDING, SNAP
 
 #: Beyond these, Newton's method on a working set is quicker. Cells are scenarios x variables.
 _MOST_VARIABLES, _MOST_SCENARIOS, _MOST_CELLS = 100, 6000, 250_000

@@ -10,11 +10,11 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.formulations.base.problem import Problem, Solution
 from omegaopt.formulations.base.spread import spread_factor
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import DUST, OPTIMALITY
+from omegaopt.support.arrays import Floats, Indices
+from omegaopt.support.tolerances import DUST, OPTIMALITY
 
 _MOST_GUESSES = 12
 #: With less of its variance to itself than this, an asset could tie with a mix of the others.

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from omegaopt.arrays import Floats, largest_size
 from omegaopt.formulations.base.losses import Loss, PowerLoss
 from omegaopt.formulations.base.program import Normalization
 from omegaopt.solvers.fast.cone import Cone, entering
 from omegaopt.solvers.fast.quadratic import newton_step
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import DUST, ROUNDING
+from omegaopt.support.arrays import Floats, largest_size
+from omegaopt.support.tolerances import DUST, ROUNDING
 
 _MOST_STEPS = 100
 _FEWEST_ENTERING = 20

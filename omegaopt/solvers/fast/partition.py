@@ -9,8 +9,8 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.solvers.fast.cone import Cone
+from omegaopt.support.arrays import Floats, Indices
 
 _FIRST_GROUPS = 200
 

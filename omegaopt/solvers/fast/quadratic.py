@@ -7,10 +7,10 @@ in a polyhedron, whose dual is non-negative least squares (Lawson & Hanson 1974,
 import numpy as np
 from scipy.optimize import nnls
 
-from omegaopt.arrays import Floats, Mask
 from omegaopt.errors import SolverError
 from omegaopt.solvers.fast.cone import Cone, Duals
-from omegaopt.tolerances import DUST, ROUNDING
+from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.tolerances import DUST, ROUNDING
 
 #: Added to the unit-diagonal Hessian, so that duplicate and constant columns still factor.
 _RIDGE = 1e-10

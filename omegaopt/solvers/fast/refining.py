@@ -10,7 +10,6 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal, QuasiconcaveGoal
 from omegaopt.formulations.base.problem import Problem, Solution
@@ -19,7 +18,8 @@ from omegaopt.formulations.base.rule import Rule
 from omegaopt.solvers.engine import Engine
 from omegaopt.solvers.fast.curved import CurvedEngine
 from omegaopt.solvers.fast.engine import FastEngine
-from omegaopt.tolerances import FEASIBILITY, OPTIMALITY
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import FEASIBILITY, OPTIMALITY
 
 _Answer = TypeVar("_Answer", Floats, Solution, Solution | None)
 _MOST_ROUNDS = 200

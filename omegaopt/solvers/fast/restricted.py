@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.problem import NoPortfolioError
 from omegaopt.solvers.fast.barrier import least_squares_start, solve_by_barrier, tight_rows
 from omegaopt.solvers.fast.barrier_program import BarrierProgram
 from omegaopt.solvers.fast.cone import Cone, Duals
 from omegaopt.solvers.highs import LinearProgram
+from omegaopt.support.arrays import Floats, Indices, Mask
 
 #: Beyond this many variables, the interior point method is quicker than the simplex method.
 DENSE = 70

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.formulations.base.risk import Floor
 from omegaopt.solvers.engine import polish_to_floor
 from omegaopt.solvers.highs import LinearProgram
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import SNAP
+from omegaopt.support.arrays import Floats, Indices
+from omegaopt.support.tolerances import SNAP
 
 _NO_CAP = 1e9
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
+from omegaopt.support.arrays import Floats
 
 
 class Scaling:

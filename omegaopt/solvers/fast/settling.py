@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.solvers.fast.barrier_program import BarrierProgram, State
 from omegaopt.solvers.fast.partition import hidden_shortfalls
+from omegaopt.support.arrays import Floats
 
 #: A scenario is in doubt while it is this share from both a sure gain and a sure loss.
 _DOUBT = 0.05

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from omegaopt.arrays import Floats, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.program import FIXED_SIZE
@@ -10,7 +9,8 @@ from omegaopt.solvers.fast.cone import Cone
 from omegaopt.solvers.fast.quadratic import newton_step
 from omegaopt.solvers.fast.restricted import DENSE
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import DUST
+from omegaopt.support.arrays import Floats, largest_size
+from omegaopt.support.tolerances import DUST
 
 #: A guess stays near the optimum if it goes less than this share of the way to the top,
 _WARM = 0.5

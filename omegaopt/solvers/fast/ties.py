@@ -7,7 +7,6 @@ linear program picks the best of them.
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask, largest_size
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.losses import Loss
@@ -17,7 +16,8 @@ from omegaopt.solvers.fast.quadratic import Equations, unit_scales
 from omegaopt.solvers.fast.row_generation import maximize_lazily
 from omegaopt.solvers.highs import LinearProgram
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import FEASIBILITY, ROUNDING, RUNAWAY, SNAP
+from omegaopt.support.arrays import Floats, Indices, Mask, largest_size
+from omegaopt.support.tolerances import FEASIBILITY, ROUNDING, RUNAWAY, SNAP
 
 #: A direction of unit size with less curvature than this has none.
 _FLAT = 1e-14

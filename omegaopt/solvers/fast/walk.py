@@ -15,9 +15,9 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dgetrf, dgetri
 
-from omegaopt.arrays import Floats, Indices, Mask, all_of
 from omegaopt.errors import SolverError
-from omegaopt.tolerances import DUST
+from omegaopt.support.arrays import Floats, Indices, Mask, all_of
+from omegaopt.support.tolerances import DUST
 
 #: A rule's slope, where the scenarios' slopes add up to about 1.
 _STEEP = 100.0

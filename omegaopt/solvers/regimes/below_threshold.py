@@ -11,14 +11,14 @@ from itertools import chain
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.problem import Problem, Solution, TimeIsUpError
 from omegaopt.solvers.engine import Engine
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.regimes.ceiling import ceiling
 from omegaopt.solvers.regimes.vertices import Vertices
-from omegaopt.tolerances import DUST, OPTIMALITY
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import DUST, OPTIMALITY
 
 _STARTS = 12
 #: Rough seconds per partial assignment, per complete one, and per scenario of a vertex scored.

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import ROUNDING
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import ROUNDING
 
 
 def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:

@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import Goal, Regime, RiskGoal
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.problem import NoPortfolioError, Solution
 from omegaopt.formulations.base.risk import NO_LOSS, Floor
 from omegaopt.solvers.engine import Engine
-from omegaopt.tolerances import DUST
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import DUST
 
 #: Multiples of rounding error: what a conic solver leaves on an all-cash answer, the least lead
 #: over the threshold that counts as clear of it, and the most that counts as touching it.

@@ -17,12 +17,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import null_space
 
-from omegaopt.arrays import Floats
 from omegaopt.formulations.base.goal import Ratio
 from omegaopt.formulations.base.problem import Problem, Solution
 from omegaopt.formulations.base.risk import Risk
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import OPTIMALITY
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import OPTIMALITY
 
 #: Work stops when it would close less than this share of the gap.
 _SETTLED = 2e-3

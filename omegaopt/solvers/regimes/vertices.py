@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.tolerances import ROUNDING
+from omegaopt.support.arrays import Floats, Indices
+from omegaopt.support.tolerances import ROUNDING
 
 _LOWER, _UPPER, _BETWEEN = 0, 1, 2
 _BATCH = 4096

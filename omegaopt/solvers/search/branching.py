@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices, Mask
 from omegaopt.formulations.base.problem import Problem, Rules
 from omegaopt.formulations.base.rule import Rows
-from omegaopt.tolerances import FEASIBILITY
+from omegaopt.support.arrays import Floats, Indices, Mask
+from omegaopt.support.tolerances import FEASIBILITY
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import Goal, NonconvexGoal, QuasiconcaveGoal, Regime
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
@@ -19,7 +18,8 @@ from omegaopt.solvers.fast.refining import RefiningEngine
 from omegaopt.solvers.regimes.no_downside import best_riskless
 from omegaopt.solvers.search.multistart import best_of_many
 from omegaopt.solvers.settings import SolverSettings
-from omegaopt.tolerances import FEASIBILITY, OPTIMALITY, RUNAWAY, SNAP
+from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import FEASIBILITY, OPTIMALITY, RUNAWAY, SNAP
 
 #: A margin must be this many times rounding error to start Dinkelbach's iteration from.
 _CLEAR_MARGIN = 1e4

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from omegaopt.arrays import Floats, Indices
 from omegaopt.formulations.base.goal import Goal
 from omegaopt.formulations.base.problem import Problem, Solution
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.support.arrays import Floats, Indices
 
 #: So many of the assets that look best at a fixed share are each given their best weights.
 _SHORTLIST = 4

@@ -11,12 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import InputError, SolverError
 from omegaopt.formulations.base.goal import Goal
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution, TimeIsUpError
 from omegaopt.formulations.base.rule import LeastLevel
-from omegaopt.messages import SIZE_LIMITS
 from omegaopt.solvers.conic.mixed import select
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.regimes.no_downside import regime_at
@@ -24,7 +22,9 @@ from omegaopt.solvers.search.branching import Node
 from omegaopt.solvers.search.continuous import solve_continuous
 from omegaopt.solvers.search.forward import build_up
 from omegaopt.solvers.settings import SolverSettings
-from omegaopt.tolerances import OPTIMALITY, ROUNDING
+from omegaopt.support.arrays import Floats
+from omegaopt.support.messages import SIZE_LIMITS
+from omegaopt.support.tolerances import OPTIMALITY, ROUNDING
 
 #: With no portfolio after this many nodes, HiGHS is asked whether there is any.
 _PATIENCE = 60

@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from omegaopt.arrays import Floats
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import RiskGoal
 from omegaopt.formulations.base.problem import NoPortfolioError, Problem
 from omegaopt.solvers.conic.engine import CvxpyEngine
 from omegaopt.solvers.convex import fast_engine
 from omegaopt.solvers.engine import Engine
+from omegaopt.support.arrays import Floats
 
 _CORNERS = 12
 _CLIMBS = 6

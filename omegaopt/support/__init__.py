@@ -1,0 +1,1 @@
+"""What every layer may use: arrays, tolerances, text, frozen data and caching."""
