@@ -27,18 +27,20 @@ from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label, i
 from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.formulations.base.market import Trading
+from omegaopt.formulations.base.risk_limits import DeviationCap, risk_cap
 from omegaopt.formulations.base.rule import Box, ReturnFloor, Rows, Rule
 from omegaopt.formulations.cardinality import Cardinality
 from omegaopt.formulations.concentration import NormCap
 from omegaopt.formulations.custom import CustomRule
-from omegaopt.formulations.cvar import TailCap, TailRisk
-from omegaopt.formulations.deviation import DeviationCap
 from omegaopt.formulations.distance import DistanceCap
 from omegaopt.formulations.dominance import Dominance
 from omegaopt.formulations.drawdown import DrawdownCap
 from omegaopt.formulations.omega import OmegaFloor
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.measures.funds.tail import tail_mass
+from omegaopt.risks.base import Risk
+from omegaopt.risks.cvar import CVaR
+from omegaopt.risks.volatility import Volatility
 from omegaopt.support.arrays import Floats
 from omegaopt.support.frozen import ByValue
 from omegaopt.support.text import between, listed, plain, share, shorten
@@ -610,7 +612,7 @@ class MaxCVaR(Constraint):
         tail_mass(self.level)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return TailCap.of(panel.possible(panel.probabilities), tail_mass(self.level), self.limit)
+        return _risk_cap(CVaR(self.level), self.limit, 0.0, panel)
 
     def _describe(self, period: str) -> str:
         worst = share(round(1 - self.level, 12))
@@ -628,7 +630,7 @@ class MaxCVaR(Constraint):
                 f"MaxCVaR's limit of {self.limit:g} is {self.limit:.0%}; {meant}", ConstraintWarning
             )
         values, chances = panel.possible(panel.values), panel.possible(panel.probabilities)
-        losses = TailRisk(tail_mass(self.level)).measure
+        losses = CVaR(self.level)._score
         typical = float(losses(SampleExcess(values.mean(axis=1), chances)))
         if self.limit > 2 * typical:
             each = np.asarray(losses(SampleExcess(values, chances)))
@@ -852,17 +854,23 @@ def _with_returns(function: Callable[..., Any], returns: pd.DataFrame, weights: 
     return function(weights, returns.copy())
 
 
+def _risk_cap(risk: Risk, limit: float, threshold: float | Floats, panel: Panel) -> Rule:
+    rows = map(panel.possible, (panel.values, panel.probabilities))
+    return risk_cap(risk, limit, threshold, *rows)
+
+
 def _deviation_cap(
     limit: float | Annual, panel: Panel, benchmark: Callable[[Panel], float | Floats]
 ) -> Rule:
-    level, chances = deviation_per_period(limit, panel), panel.possible(panel.probabilities)
+    level = deviation_per_period(limit, panel)
     year = over_a_year(panel) if isinstance(limit, Annual) else None
     if year is None:
-        return DeviationCap(level, panel.possible(panel.values), benchmark(panel), chances)
+        return _risk_cap(Volatility(), level, benchmark(panel), panel)
     # Yearly returns, scaled so that the rule reads in the same units as its limit per period.
     scale = level / deviation_per_period(limit, year)
     returns = scale * year.possible(year.values)
-    return DeviationCap(level, returns, scale * benchmark(year), chances, shares_rows=False)
+    chances = panel.possible(panel.probabilities)
+    return DeviationCap(level, returns, scale * benchmark(year), chances, None)
 
 
 def _name_of(benchmark: object) -> str:

@@ -12,22 +12,17 @@ from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Threshold, as_threshold
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.goal import LeastRisk, RiskGoal
-from omegaopt.formulations.cvar import LeastTailRisk, TailRisk
 from omegaopt.formulations.farinelli_tibiletti import UpsideRatio
-from omegaopt.formulations.markowitz import (
-    LEAST_VARIANCE,
-    SHARPE,
-    HighestReturn,
-    Utility,
-    Volatility,
-)
+from omegaopt.formulations.markowitz import LEAST_VARIANCE, SHARPE, HighestReturn, Utility
 from omegaopt.formulations.omega import OMEGA
-from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.formulations.sortino import SORTINO, KappaRatio
 from omegaopt.formulations.stutzer import STUTZER
 from omegaopt.formulations.worst_case import WorstOmega, WorstShortfall
 from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 from omegaopt.measures.funds.tail import tail_mass
+from omegaopt.risks.cvar import CVaR
+from omegaopt.risks.shortfall import Shortfall
+from omegaopt.risks.volatility import Volatility
 from omegaopt.support.arrays import Floats
 from omegaopt.support.frozen import ByValue
 
@@ -188,7 +183,7 @@ class MinShortfall(ThresholdObjective):
         check_number(self.order, "MinShortfall's order", minimum=1)
 
     def _formulate(self, panel: Panel) -> RiskGoal:
-        return LeastRisk(Shortfall(self.order))
+        return LeastRisk(Shortfall(self.order), power=self.order)
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +200,7 @@ class MinCVaR(Objective):
         tail_mass(self.level)
 
     def _formulate(self, panel: Panel) -> RiskGoal:
-        return LeastTailRisk(TailRisk(tail_mass(self.level)))
+        return LeastRisk(CVaR(self.level))
 
 
 @dataclass(frozen=True, eq=False)

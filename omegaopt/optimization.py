@@ -20,7 +20,7 @@ from omegaopt.scenarios.pipeline import (
     with_shrinkage,
 )
 from omegaopt.scenarios.shrink import Intensity
-from omegaopt.solvers.settings import EngineName, SolverSettings
+from omegaopt.solvers.engine import EngineName, SolverSettings
 from omegaopt.support.messages import mention, option
 from omegaopt.tasks.options import TIME_LIMIT, ByAsset, Options, checks_keywords, options_among
 from omegaopt.tasks.posing import (

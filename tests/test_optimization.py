@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import omegaopt as oo
-from omegaopt.solvers.fast import engine as fast_engine
+from omegaopt.numerics import interior_point, newton
 from tests.support import factor_returns
 
 RETURNS = factor_returns(60, 4).set_axis(pd.date_range("2015-01-31", periods=60, freq="ME"))
@@ -112,8 +112,8 @@ def test_the_callers_data_is_untouched(engine):
 
 def test_an_unconverged_fast_answer_is_caught(monkeypatch):
     expected = oo.optimize(RETURNS, oo.Sortino())
-    descend = fast_engine.descend
-    monkeypatch.setattr(fast_engine, "descend", lambda *given: descend(*given, tolerance=10))
+    monkeypatch.setattr(newton, "_MOST_STEPS", 1)
+    monkeypatch.setattr(interior_point, "_MOST_STEPS", 1)
     with pytest.raises(oo.SolverError, match="short of the best"):
         oo.optimize(RETURNS, oo.Sortino(), engine="fast")
     rescued = oo.optimize(RETURNS, oo.Sortino())

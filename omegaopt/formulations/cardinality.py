@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import IntegerRule
+from omegaopt.numerics.modelling import cp
 from omegaopt.support.arrays import Floats
 
 

@@ -8,11 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from omegaopt.formulations.base.limits import ConeCap
-from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.slopes import Slope
+from omegaopt.formulations.base.market import Market, Slope
+from omegaopt.formulations.base.rule import ConeCap
 from omegaopt.support.arrays import Floats
-from omegaopt.support.tolerances import CURVED_FEASIBILITY
+from omegaopt.support.tolerances import NONLINEAR_FEASIBILITY
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class NormCap(ConeCap):
         return float(np.linalg.norm(weights))
 
     def fewest_assets(self, budget: float) -> float:
-        return (budget / (self.limit * (1 + CURVED_FEASIBILITY))) ** 2
+        return (budget / (self.limit * (1 + NONLINEAR_FEASIBILITY))) ** 2
 
     def reading(self, market: Market, weights: Floats) -> float:
         return 1 / float(weights @ weights) if weights.any() else np.inf

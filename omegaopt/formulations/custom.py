@@ -7,13 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from omegaopt.errors import InputError, SolverError
-from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.modelling import attempts, cp, run
+from omegaopt.formulations.base.market import TOUCHING, Market, Slope
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import Rows, Rule
-from omegaopt.formulations.base.slopes import TOUCHING, Slope
+from omegaopt.numerics.modelling import attempts, cp, run
 from omegaopt.support.arrays import Floats, Mask
-from omegaopt.support.tolerances import CURVED_FEASIBILITY, FEASIBILITY
+from omegaopt.support.tolerances import FEASIBILITY, NONLINEAR_FEASIBILITY
 
 #: Parts of the names of cvxpy's piecewise linear functions.
 _KINKED = ("abs", "max", "min", "norm1", "norm_inf", "largest", "dotsort")
@@ -56,7 +55,7 @@ class CustomRule(Rule):
             if (status := run(nearest, **options)) in (cp.OPTIMAL, cp.INFEASIBLE):
                 break
         solved = status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
-        allowed = CURVED_FEASIBILITY if nearest.is_qp() else _CONIC_ACCURACY
+        allowed = NONLINEAR_FEASIBILITY if nearest.is_qp() else _CONIC_ACCURACY
         return solved and bool(nearest.value <= allowed)
 
     def slopes_at(self, market: Market, weights: Floats) -> list[Slope] | None:
@@ -129,4 +128,4 @@ def _is_kinked(atom: type) -> bool:
 
 
 def _tolerance(rule: Any) -> float:
-    return FEASIBILITY if all(side.is_pwl() for side in rule.args) else CURVED_FEASIBILITY
+    return FEASIBILITY if all(side.is_pwl() for side in rule.args) else NONLINEAR_FEASIBILITY

@@ -9,11 +9,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.formulations.base.market import Market, side_of
-from omegaopt.formulations.base.modelling import cp
+from omegaopt.formulations.base.market import TOUCHING, Market, Slope, side_of
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import PiecewiseLinearCap
-from omegaopt.formulations.base.slopes import TOUCHING, Slope
+from omegaopt.numerics.modelling import cp
 from omegaopt.support.arrays import Floats, Indices
 
 

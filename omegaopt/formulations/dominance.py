@@ -14,16 +14,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from omegaopt.formulations.base.hinges import Hinge, HingeSum
-from omegaopt.formulations.base.limits import DUST_FACTOR
-from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.modelling import cp
+from omegaopt.formulations.base.market import TOUCHING, Market, Slope
 from omegaopt.formulations.base.program import Program
-from omegaopt.formulations.base.rule import ReturnFloor, Rule
-from omegaopt.formulations.base.slopes import TOUCHING, Slope
+from omegaopt.formulations.base.rule import DUST_FACTOR, ReturnFloor, Rule
+from omegaopt.numerics.functions import Hinge, HingeSum
+from omegaopt.numerics.modelling import cp
 from omegaopt.support.arrays import Floats, Indices
 from omegaopt.support.caching import cached_property
-from omegaopt.support.tolerances import CURVED_FEASIBILITY
+from omegaopt.support.tolerances import NONLINEAR_FEASIBILITY
 
 #: Each round cuts once in each band of shares, spaced evenly in the logarithm. There is a band for
 #: each asset held, within these numbers, as about that many cuts pin the answer down.
@@ -45,7 +43,6 @@ class Dominance(Rule):
 
     benchmark: Floats
     probabilities: Floats
-    is_refinable: ClassVar[bool] = True
     is_lazy: ClassVar[bool] = True
 
     def state(self, program: Program) -> list[Any]:
@@ -96,7 +93,7 @@ class Dominance(Rule):
 
     def _tolerance(self, market: Market, weights: Floats) -> float:
         typical = float(self.probabilities @ np.abs(self.benchmark))
-        return CURVED_FEASIBILITY * typical + DUST_FACTOR * market.noise(weights)
+        return NONLINEAR_FEASIBILITY * typical + DUST_FACTOR * market.noise(weights)
 
     @cached_property
     def _lorenz(self) -> tuple[Floats, Floats]:

@@ -13,13 +13,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.modelling import cp
+from omegaopt.formulations.base.market import TOUCHING, Market, Slope
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import ReturnFloor, Rule
-from omegaopt.formulations.base.slopes import TOUCHING, Slope
+from omegaopt.numerics.modelling import cp
 from omegaopt.support.arrays import Floats
-from omegaopt.support.tolerances import CURVED_FEASIBILITY
+from omegaopt.support.tolerances import NONLINEAR_FEASIBILITY
 
 #: The deepest falls to cut in one round.
 _MOST_CUTS = 8
@@ -31,7 +30,6 @@ class DrawdownCap(Rule):
 
     limit: float
     returns: Floats
-    is_refinable: ClassVar[bool] = True
     is_lazy: ClassVar[bool] = True
 
     def state(self, program: Program) -> list[Any]:
@@ -43,7 +41,7 @@ class DrawdownCap(Rule):
 
     def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
         drawdown = self.reading(market, weights)
-        return drawdown < 1 and drawdown <= self.limit * (1 + CURVED_FEASIBILITY)
+        return drawdown < 1 and drawdown <= self.limit * (1 + NONLINEAR_FEASIBILITY)
 
     def reading(self, market: Market, weights: Floats) -> float:
         net = self._net(market, weights)

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from omegaopt.formulations.base.goal import ConvexGoal, LeastRisk, NonconvexGoal, RiskGoal
-from omegaopt.formulations.base.modelling import cp, norm
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.omega import OMEGA
-from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.formulations.sortino import SORTINO, KappaRatio
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.numerics.modelling import cp, norm
+from omegaopt.risks.shortfall import DownsideDeviation, Shortfall
 from omegaopt.support.arrays import Floats
 
 
@@ -33,7 +33,7 @@ class UpsideRatio(NonconvexGoal):
     def value(self, sample: SampleExcess) -> Floats:
         return formulas.farinelli_tibiletti(sample, self.power, self.risk.order)
 
-    def relatives(self) -> list[ConvexGoal]:
+    def warm_start_goals(self) -> list[ConvexGoal]:
         own = [KappaRatio(self.risk)] if self.risk.order > 1 and self.risk.order != 2 else []
         return [OMEGA, SORTINO, *own]
 
@@ -48,7 +48,10 @@ class UpsideRatio(NonconvexGoal):
             )
 
     def safest(self) -> RiskGoal:
-        return LeastRisk(self.risk if self.risk.is_convex else Shortfall(2))
+        return LeastRisk(self.risk if self.risk.order >= 1 else DownsideDeviation())
+
+    def along_frontier(self) -> RiskGoal:
+        return LeastRisk(self.risk) if self.risk.order >= 1 else self
 
     def surrogate(self, program: Program, current: Floats) -> tuple[Any, list[Any]]:
         """Replace each norm that curves the wrong way by its tangent."""
@@ -63,8 +66,8 @@ class UpsideRatio(NonconvexGoal):
             shares = probabilities[gaining] ** (1 / self.power)
             gain = norm(cp.multiply(shares, excess[gaining]), self.power)
         ratio = float(self.value(sample))
-        if self.risk.is_convex:
-            return gain - ratio * self.risk.state(program), []
+        if self.risk.order >= 1:
+            return gain - ratio * program.risk(self.risk)[0], []
         # Below order 1 the first step into loss is infinitely steep, so none may be taken.
         slopes = _slopes(-current[losing], probabilities[losing], self.risk.order)
         return gain - ratio * slopes @ cp.pos(-excess[losing]), [excess[~losing] >= 0]

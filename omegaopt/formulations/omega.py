@@ -26,20 +26,20 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from omegaopt.formulations.base.goal import Ratio
-from omegaopt.formulations.base.hinges import Hinge, HingeSum
-from omegaopt.formulations.base.limits import HingeCap
+from omegaopt.formulations.base.goal import RiskRatio
 from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
-from omegaopt.formulations.shortfall import Shortfall
+from omegaopt.formulations.base.rule import HingeCap
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.numerics.functions import Hinge, HingeSum
+from omegaopt.numerics.modelling import cp
+from omegaopt.risks.shortfall import AverageLoss
 from omegaopt.support.arrays import Floats
 
 
 @dataclass(frozen=True)
-class OmegaRatio(Ratio):
+class OmegaRatio(RiskRatio):
     """1 + mean excess / average loss."""
 
     par: ClassVar[float] = 1.0
@@ -55,7 +55,7 @@ class OmegaRatio(Ratio):
         )
 
 
-OMEGA = OmegaRatio(Shortfall(1))
+OMEGA = OmegaRatio(AverageLoss())
 
 
 @dataclass(frozen=True)

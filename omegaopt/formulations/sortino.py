@@ -19,23 +19,17 @@ same minimiser, and is quadratic.
 from dataclasses import dataclass
 from typing import Any
 
-from omegaopt.formulations.base.goal import Ratio
-from omegaopt.formulations.base.modelling import cp, norm
+from omegaopt.formulations.base.goal import RiskRatio
 from omegaopt.formulations.base.program import Program
-from omegaopt.formulations.shortfall import Shortfall
-from omegaopt.measures.core import formulas
-from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.support.arrays import Floats
+from omegaopt.numerics.modelling import cp, norm
+from omegaopt.risks.shortfall import DownsideDeviation, Shortfall
 
 
 @dataclass(frozen=True)
-class KappaRatio(Ratio):
+class KappaRatio(RiskRatio):
     """Mean excess over the root of a lower partial moment."""
 
     risk: Shortfall
-
-    def value(self, sample: SampleExcess) -> Floats:
-        return formulas.kappa(sample, self.risk.order)
 
     def state(self, program: Program, mean: float) -> Any:
         order, shortfall = self.risk.order, cp.Variable(len(program.probabilities))
@@ -46,4 +40,4 @@ class KappaRatio(Ratio):
         )
 
 
-SORTINO = KappaRatio(Shortfall(2))
+SORTINO = KappaRatio(DownsideDeviation())

@@ -13,25 +13,55 @@ ratio is arbitrary, is here the risk aversion, and is chosen along with the weig
 Its answer gives w = y / k, and the index is minus the logarithm of the minimum.
 """
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from omegaopt.formulations.base.goal import ConvexGoal, LeastRisk, Regime, RiskGoal, Tangent
-from omegaopt.formulations.base.losses import ExponentialLoss, Loss
-from omegaopt.formulations.base.modelling import cp
-from omegaopt.formulations.base.program import FREE_SIZE, Normalization, Program
+from omegaopt.formulations.base.goal import ConvexGoal, LeastRisk, Regime, RiskGoal
+from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.markowitz import SHARPE
-from omegaopt.formulations.shortfall import Shortfall
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.numerics.functions import Loss
+from omegaopt.numerics.modelling import cp
+from omegaopt.numerics.program import FREE_SIZE, Normalization
+from omegaopt.risks.shortfall import AverageLoss, DownsideDeviation
 from omegaopt.support.arrays import Floats
 
 #: Below this index, E[exp(.)] = 1 - index is too near 1 for a conic solver.
-_FAINT_INDEX = 1e-6
+_SMALL_INDEX = 1e-6
 #: A gain of this many times 1 / k has next to no weight in the loss.
 _WEIGHTLESS = 20
+
+
+@dataclass(frozen=True)
+class ExponentialLoss(Loss):
+    """E[exp(-scale x excess)] - 1, where `scale` is the risk aversion."""
+
+    def rescaled(self, excess: Floats) -> Self:
+        aversion = float(formulas.hodges_rate(SampleExcess(excess, self.weights)))
+        if not np.isfinite(aversion) or aversion == 0:
+            aversion = float(np.copysign(1 / (np.abs(excess).max() or 1.0), aversion))
+        return replace(self, scale=aversion)
+
+    def size(self, excess: Floats) -> float:
+        mean = float(self.weights @ np.exp(self._exponent(excess)))
+        return abs(mean * np.log(mean or 1.0))
+
+    def total(self, excess: Floats) -> float:
+        return float(self.weights @ np.expm1(self._exponent(excess)))
+
+    def derivatives(self, excess: Floats) -> tuple[Floats, Floats]:
+        tilted = self.weights * np.exp(self._exponent(excess))
+        return -self.scale * tilted, self.scale**2 * tilted
+
+    def falls_forever(self, excess: Floats) -> bool:
+        return bool(excess.min() >= 0)
+
+    def _exponent(self, excess: Floats) -> Floats:
+        # Only a trial step that is about to be rejected reaches the cap.
+        return np.minimum(-self.scale * excess, 500)
 
 
 @dataclass(frozen=True)
@@ -43,10 +73,6 @@ class StutzerIndex(ConvexGoal):
     #: Without losses the index is -ln P(X = 0).
     needs_clearance: ClassVar[bool] = True
 
-    @property
-    def is_piecewise_linear(self) -> bool:
-        return False
-
     def value(self, sample: SampleExcess) -> Floats:
         return formulas.stutzer_index(sample)
 
@@ -54,25 +80,26 @@ class StutzerIndex(ConvexGoal):
         return program.minimize(program.probabilities @ cp.exp(-program.excess))
 
     def aversion(self, excess: Floats, probabilities: Floats) -> float:
-        aversion = float(formulas.hodges_rate(SampleExcess(excess, probabilities)))
-        if not np.isfinite(aversion) or aversion == 0:
-            return float(np.copysign(1 / (np.abs(excess).max() or 1.0), aversion))
-        return aversion
+        return self.structure(probabilities).rescaled(excess).scale
 
-    def loss(self, excess: Floats, probabilities: Floats) -> Loss:
-        return ExponentialLoss(probabilities, self.aversion(excess, probabilities))
+    def structure(self, probabilities: Floats) -> ExponentialLoss:
+        return ExponentialLoss(probabilities, 1.0)
 
-    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
-        per_loss = -abs(loss.scale) / float(slope.sum())
-        return Tangent(-per_loss * slope, -per_loss * float(slope @ sample.values), per_loss)
+    def per_loss(self, sample: SampleExcess, loss: Loss | None) -> float:
+        assert loss is not None
+        return -abs(loss.scale) / float(loss.derivatives(sample.values)[0].sum())
+
+    def gradient(self, sample: SampleExcess) -> Floats:
+        loss = self.structure(sample.probabilities).rescaled(sample.values)
+        return -self.per_loss(sample, loss) * loss.derivatives(sample.values)[0]
 
     def approximation(self, sample: SampleExcess) -> ConvexGoal | None:
-        # A faint index is half the squared Sharpe ratio, to within skewness x Sharpe / 3.
-        return SHARPE if self.value(sample) < _FAINT_INDEX else None
+        # A small index is half the squared Sharpe ratio, to within skewness x Sharpe / 3.
+        return SHARPE if self.value(sample) < _SMALL_INDEX else None
 
-    def nears_riskless(self, excess: Floats, loss: Loss, tiny: float) -> bool:
+    def nears_riskless(self, excess: Floats, loss: Loss | None, tiny: float) -> bool:
         # The index can approach a no-loss portfolio while it keeps small losses.
-        is_far = bool(loss.scale * excess.max() > _WEIGHTLESS)
+        is_far = bool(loss and loss.scale * excess.max() > _WEIGHTLESS)
         return is_far or super().nears_riskless(excess, loss, tiny)
 
     def no_worse(self, program: Program, best: Floats, multiple: Any) -> list[Any]:
@@ -97,13 +124,13 @@ class StutzerIndex(ConvexGoal):
         return self
 
     def safest(self) -> RiskGoal:
-        return LeastRisk(Shortfall(2))
+        return LeastRisk(DownsideDeviation())
 
     def frontier_risk(self, sample: SampleExcess) -> Floats:
-        """Return the volatility at which a normal law of this mean has the same Stutzer ratio."""
+        """Return the volatility of a normal distribution with the same mean and Stutzer ratio."""
         ratio = formulas.stutzer_ratio(sample)
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.where(np.abs(ratio) > 0, sample.mean() / ratio, sample.deviation())
 
 
-STUTZER = StutzerIndex(Shortfall(1))
+STUTZER = StutzerIndex(AverageLoss())

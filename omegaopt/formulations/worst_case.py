@@ -15,16 +15,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from omegaopt.formulations.base.goal import ConvexGoal, QuasiconcaveGoal
-from omegaopt.formulations.base.hinges import Hinge, HingeSum
 from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.modelling import cp
 from omegaopt.formulations.base.program import Program
-from omegaopt.formulations.base.risk import NO_LOSS, Floor, Risk
-from omegaopt.formulations.base.spread import rank_of
 from omegaopt.formulations.omega import OMEGA
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.numerics.factorization import rank_of
+from omegaopt.numerics.functions import Hinge, HingeSum
+from omegaopt.numerics.modelling import cp
+from omegaopt.risks.base import NO_LOSS, Risk
 from omegaopt.support.arrays import Floats
 
 #: Keeps a step from ignoring losses, or a group, altogether.
@@ -36,13 +36,16 @@ class WorstShortfall(Risk):
     """The highest average loss over a set of probabilities."""
 
     ambiguity: Mixtures | ProbabilityBox
-    zero: ClassVar[Floor] = NO_LOSS
+    _zero = NO_LOSS
 
-    def measure(self, sample: SampleExcess) -> Floats:
+    def value(self, excess: Floats, probabilities: Floats) -> float:
+        return float(self._score(SampleExcess(excess, probabilities)))
+
+    def _score(self, sample: SampleExcess) -> Floats:
         return self.ambiguity.shortfall(sample)
 
-    def state(self, program: Program) -> Any:
-        return -self.lowest_mean(cp.minimum(program.excess, 0))
+    def to_cvxpy(self, excess: Any, probabilities: Floats) -> Any:
+        return -self.lowest_mean(cp.minimum(excess, 0))
 
     def lowest_mean(self, outcomes: Any) -> Any:
         """State the lowest expectation of a concave vector, for cvxpy."""
@@ -63,7 +66,7 @@ class WorstOmega(QuasiconcaveGoal):
     def value(self, sample: SampleExcess) -> Floats:
         return self.risk.ambiguity.omega(sample)
 
-    def relatives(self) -> list[ConvexGoal]:
+    def warm_start_goals(self) -> list[ConvexGoal]:
         return [OMEGA]
 
     def margin(self, sample: SampleExcess) -> Floats:
@@ -82,7 +85,7 @@ class WorstOmega(QuasiconcaveGoal):
                 HingeSum((Hinge(odds * law, threshold),), law, float(np.sum(law * threshold)))
                 for law in laws
             ]
-        loss = float(self.risk.measure(sample))
+        loss = float(self.risk._score(sample))
         floor, room, spare = ambiguity.floor / loss, ambiguity.room / loss, ambiguity.spare / loss
         # The spare probability goes to the worst rows, for the mean and for the losses alike.
         hinges = (

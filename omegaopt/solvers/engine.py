@@ -2,25 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 
 from omegaopt.errors import SolverError, UnboundedError
-from omegaopt.formulations.base.goal import ConvexGoal
-from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
-from omegaopt.formulations.base.risk import Floor
+from omegaopt.formulations.base.goal import ConvexGoal, Goal
+from omegaopt.formulations.base.problem import Problem, Solution
+from omegaopt.numerics.driver import RADII
+from omegaopt.numerics.linear import NoSolutionError
+from omegaopt.risks.base import Floor
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.support.arrays import Floats, largest_size
 from omegaopt.support.messages import SIZE_LIMITS
 from omegaopt.support.tolerances import ROUNDING, RUNAWAY
 
-#: Where the rules leave weights open-ended, they are boxed at each of these sizes in turn.
-_RADII = (2.0, 2e2, 2e4, 2e6)
 #: A wider box that gains less than this share has gained nothing.
 _SETTLED = 1e-9
 #: Weights beyond this share of a box's size may have been held back by it.
 _ON_BOX = 0.9
+
+EngineName: TypeAlias = Literal["auto", "fast", "cvxpy"]
+
+#: A search that has run out of time still gets this long, to return what it starts from.
+_LEAST_SECONDS = 1e-3
 
 
 def runaway_error() -> UnboundedError:
@@ -42,12 +48,12 @@ def breach_error(engine: str) -> SolverError:
 
 def polish_to_floor(polytope: Polytope, floor: Floor, point: Floats, tolerance: float) -> Floats:
     """Put the scenarios that a solver left near the floor's level exactly on it."""
-    excess = polytope.excess(point)
+    excess = polytope.excess.at(point)
     if floor.lower < floor.upper and not floor.exact:
         return polytope.polish(point, tolerance)
     unit = polytope.problem.magnitude or 1.0
     near = np.flatnonzero(floor.exact | (excess <= floor.lower + tolerance * unit))
-    rows = polytope.block(near, np.arange(len(point)))
+    rows = polytope.excess.block(near, np.arange(len(point)))
     misses = floor.lower - excess[near]
     if floor.exact:
         rows, misses = rows - rows.mean(axis=0), excess.mean() - excess
@@ -93,7 +99,7 @@ class Engine(ABC):
             return None
         try:
             return self.optimum(goal, top, start)
-        except NoPortfolioError:  # `top` is feasible, so the solver is wrong.
+        except NoSolutionError:  # `top` is feasible, so the solver is wrong.
             raise breach_error(self.name) from None
 
     def check_size(self, weights: Floats) -> None:
@@ -103,11 +109,11 @@ class Engine(ABC):
 
     def widening(self, solve: Callable[[float], Floats]) -> Iterator[Floats]:
         """Solve within ever larger boxes, or just once if the rules limit the weights."""
-        radii = _RADII[-1:] if self.polytope.is_bounded else _RADII
+        radii = RADII[-1:] if self.polytope.is_bounded else RADII
         for radius in radii:
             try:
                 yield solve(radius)
-            except NoPortfolioError:
+            except NoSolutionError:
                 if radius == radii[-1]:
                     raise
 
@@ -150,7 +156,7 @@ class Engine(ABC):
     def promising_start(self) -> Floats:
         """Return weights whose mean beats the threshold if any does, or else the highest mean."""
         if self.polytope.is_bounded:
-            return self.highest(None, _RADII[-1])
+            return self.highest(None, RADII[-1])
         tried = []
         for weights in self.widening(lambda radius: self.highest(None, radius)):
             if self.problem.beats_threshold(weights):
@@ -158,3 +164,22 @@ class Engine(ABC):
             tried.append(weights)
         means = np.array([self.problem.net_mean(weights) for weights in tried])
         return tried[int(np.argmax(means >= means[-1] - self.problem.noise(tried[-1])))]
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """An engine and a time limit, for any problem."""
+
+    engine: EngineName
+    #: Seconds for a search. Convex solves ignore it.
+    time_limit: float
+    #: When even a convex solve must stop, because it is one step of a search.
+    deadline: float = np.inf
+
+    def within(self, seconds: float) -> Self:
+        """Give a search this long."""
+        return replace(self, time_limit=max(seconds, _LEAST_SECONDS))
+
+
+#: Solves a problem for a goal, from any start. A search is given one for its subproblems.
+Solver: TypeAlias = Callable[[Problem, Goal, SolverSettings, Floats | None], Solution]

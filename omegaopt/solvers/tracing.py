@@ -5,13 +5,12 @@ import time
 import numpy as np
 
 from omegaopt.errors import SearchWarning, SolverError, warn
-from omegaopt.formulations.base.goal import HIGHEST_MEAN, Goal, LeastRisk, RiskGoal
-from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
+from omegaopt.formulations.base.goal import HIGHEST_MEAN, Goal, RiskGoal
+from omegaopt.formulations.base.problem import Problem, Solution
 from omegaopt.formulations.base.rule import ReturnFloor, Rows
-from omegaopt.solvers.dispatch import solve
-from omegaopt.solvers.fast.least_loss import LeastLoss
-from omegaopt.solvers.fast.least_variance import LeastVariance
-from omegaopt.solvers.settings import SolverSettings
+from omegaopt.numerics.linear import NoSolutionError
+from omegaopt.solvers.engine import SolverSettings
+from omegaopt.solvers.methods import frontier_method, solve
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import ROUNDING
 
@@ -29,12 +28,12 @@ def trace(problem: Problem, goal: RiskGoal, settings: SolverSettings, points: in
     # A hair below the highest mean, so that rounding cannot leave the last point infeasible.
     highest = problem.net_mean(top.weights) - problem.noise(top.weights) / 10
     means = np.linspace(problem.net_mean(found[0].weights), highest, points).clip(max=highest)
-    shortcut = _shortcut(problem, goal) if settings.engine != "cvxpy" else None
+    shortcut = frontier_method(problem, goal, settings)
     for mean in means[1:]:
         ahead = 2 * found[-1].weights - found[-min(len(found), 2)].weights
         if len(found) == points - 1 and not problem.rules.is_linear:
             found.append(top)  # A curved rule meets the highest mean at a single point.
-        elif shortcut and (solution := shortcut.at(mean, ahead)):
+        elif shortcut and (solution := shortcut(mean, ahead)):
             found.append(solution)
         else:
             # An integer search needs a start that is allowed; a convex solve, one that is near.
@@ -45,14 +44,6 @@ def trace(problem: Problem, goal: RiskGoal, settings: SolverSettings, points: in
             found.append(solve(floored, goal, share_of_time(points - len(found)), start))
     _warn_unless_proved(found, "frontier's points")
     return np.array([solution.weights for solution in found])
-
-
-def _shortcut(problem: Problem, goal: RiskGoal) -> LeastVariance | LeastLoss | None:
-    """Return a method that goes from point to point without a whole solve, if there is one."""
-    if goal.risk.is_deviation:
-        return LeastVariance.of(problem)
-    is_plain_hinge = isinstance(goal, LeastRisk) and goal.is_piecewise_linear and not goal.has_edge
-    return LeastLoss.of(problem) if is_plain_hinge else None
 
 
 def _predict(problem: Problem, mean: float, found: list[Solution], top: Floats) -> Floats:
@@ -86,7 +77,7 @@ def least_risk_like(
         problem = problem.plus(Rows.single(problem.means, mean, mean))
     try:
         solution = solve(problem, goal, settings, weights)
-    except (NoPortfolioError, SolverError):
+    except (NoSolutionError, SolverError):
         if problem.rules.is_linear:
             raise
         # A curved rule can leave the given weights as the only ones with their mean.

@@ -3,7 +3,7 @@
 #: Every returned portfolio keeps every linear rule to within this.
 FEASIBILITY = 1e-9
 #: A curved limit, such as one on a standard deviation, is kept to within this share of it.
-CURVED_FEASIBILITY = 1e-8
+NONLINEAR_FEASIBILITY = 1e-8
 #: An answer is optimal when its bound is within this share of its value.
 OPTIMALITY = 1e-7
 #: Weights beyond this size are taken as proof that the optimum needs unlimited leverage.

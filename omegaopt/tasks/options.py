@@ -10,7 +10,7 @@ import pandas as pd
 
 from omegaopt.errors import UnknownOptionError
 from omegaopt.scenarios.base import AnyStep
-from omegaopt.solvers.settings import EngineName
+from omegaopt.solvers.engine import EngineName
 
 ByAsset: TypeAlias = Mapping[Any, float] | pd.Series
 _Function = TypeVar("_Function", bound=Callable[..., Any])

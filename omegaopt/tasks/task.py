@@ -27,20 +27,20 @@ from omegaopt.errors import (
     UnboundedError,
     warn,
 )
-from omegaopt.formulations.base.goal import HIGHEST_MEAN, NonconvexGoal, Ratio, RiskGoal
+from omegaopt.formulations.base.goal import HIGHEST_MEAN, NonconvexGoal, RiskGoal, RiskRatio
 from omegaopt.formulations.base.market import Trading
-from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution
+from omegaopt.formulations.base.problem import Problem, Solution
+from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.objectives import Objective, ThresholdObjective, goal_for, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.results.scores import score
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import apply
 from omegaopt.solvers import tracing
-from omegaopt.solvers.convex import suits_fast_engine
-from omegaopt.solvers.dispatch import is_feasible, solve
+from omegaopt.solvers.engine import SolverSettings
+from omegaopt.solvers.methods import is_feasible, solve, suits_fast_engine
 from omegaopt.solvers.regimes.no_downside import regime_at
 from omegaopt.solvers.regimes.semidefinite import tightened
-from omegaopt.solvers.settings import SolverSettings
 from omegaopt.support.arrays import Floats, all_of
 from omegaopt.support.caching import cached_property
 from omegaopt.support.messages import mention
@@ -99,7 +99,7 @@ class Task:
         with task._explaining_conflicts():
             found = solve(problem, goal, self.settings, start)
         is_open = found.regime == "below_threshold" and not found.proved
-        if thorough and is_open and isinstance(goal, Ratio):
+        if thorough and is_open and isinstance(goal, RiskRatio):
             found = tightened(problem, goal, found, deadline)
         portfolio = task._describe(objective, found)
         is_cut_short = is_open and problem.rules.is_integer and not isinstance(goal, NonconvexGoal)
@@ -225,7 +225,7 @@ class Task:
     def _explaining_conflicts(self) -> Iterator[None]:
         try:
             yield
-        except (NoPortfolioError, UnboundedError, SolverError) as error:
+        except (NoSolutionError, UnboundedError, SolverError) as error:
             deadline = time.monotonic() + max(self.settings.time_limit, 1)
             # A solver can take rules that leave no room for rules that leave no limit.
             in_force = with_defaults(self.constraints)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import omegaopt as oo
+from omegaopt.solvers import methods
 from omegaopt.solvers.search import integer
 from tests.support import factor_returns
 
@@ -117,7 +118,7 @@ def test_a_search_that_is_cut_off_counts_every_open_node(seed, monkeypatch):
     """Nodes get answers that are poor and unproved, and the clock stops after a few of them."""
     returns, rules = factor_returns(60, 7, seed), [oo.MaxAssets(2), oo.Bounds(0, 0.7)]
     true = oo.optimize(returns, oo.Omega(), rules).value
-    solve, now = integer.solve_continuous, time.monotonic()
+    solve, now = methods.solve, time.monotonic()
     for nodes in range(2, 14):
         solved = []
 
@@ -127,7 +128,7 @@ def test_a_search_that_is_cut_off_counts_every_open_node(seed, monkeypatch):
             solved.append(best)
             return type(best)(spread, best.bound, proved=False) if problem.allows(spread) else best
 
-        monkeypatch.setattr(integer, "solve_continuous", poorly)
+        monkeypatch.setattr(methods, "solve", poorly)
         clock = lambda solved=solved, nodes=nodes: now + 1e6 * (len(solved) >= nodes)  # noqa: E731
         monkeypatch.setattr(integer, "time", type("Clock", (), {"monotonic": staticmethod(clock)}))
         try:

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import omegaopt as oo
+from omegaopt.solvers.engine import SolverSettings
+from omegaopt.solvers.methods import solve
 from omegaopt.solvers.search import integer
 from omegaopt.solvers.search.branching import Node
-from omegaopt.solvers.search.continuous import solve_continuous
 from omegaopt.solvers.search.forward import build_up
-from omegaopt.solvers.settings import SolverSettings
 from tests.support import factor_returns, shared_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
@@ -154,8 +154,8 @@ def test_dust_on_an_excluded_asset_does_not_stall_the_search():
 def least_tracking_error(returns, index, count):
     rules = [oo.MaxAssets(count), oo.TrackingError(index, 1)]
     problem = oo.optimization.prepare(returns, 0.0, rules, {}).problem
-    least = problem.rules.curved[0].as_goal()
-    return replace(problem.without_curved_rules(), threshold=least.threshold), least.goal
+    least = problem.rules.nonlinear[0].as_goal()
+    return replace(problem.without_nonlinear_rules(), threshold=least.threshold), least.goal
 
 
 def test_forward_selection_finds_the_members_of_an_index():
@@ -164,7 +164,7 @@ def test_forward_selection_finds_the_members_of_an_index():
     root = Node.root(problem.rules)
 
     def best_among(assets):
-        return solve_continuous(root.among(assets).relax(problem), goal, UNHURRIED)
+        return solve(root.among(assets).relax(problem), goal, UNHURRIED)
 
     sizes = list(build_up(problem, goal, best_among))
     assert [np.count_nonzero(one.weights) for one in sizes] == [1, 2, 3, 4, 5]
@@ -175,6 +175,7 @@ def test_a_tracking_limit_that_is_easy_to_meet_takes_few_nodes():
     returns = oo.read_returns(shared_path("data/bruni_nasdaq100.csv.gz"))
     index = returns.mean(axis=1)
     search = integer.IntegerSearch(
+        solve,
         *least_tracking_error(returns, index, 10),
         UNHURRIED,
         enough=lambda weights: (returns @ weights - index).std() <= 0.0083,

@@ -11,9 +11,9 @@ import pytest
 import omegaopt as oo
 from omegaopt import measures as m
 from omegaopt.measures.inference.blocks import draw_rows
-from omegaopt.solvers import convex
-from omegaopt.solvers.fast import curved
-from omegaopt.solvers.fast.least_variance import LeastVariance
+from omegaopt.numerics import generation
+from omegaopt.solvers import methods
+from omegaopt.solvers.parametric import by_active_set
 from tests.solvers import awkward, limited, mixed
 from tests.support import factor_returns
 
@@ -136,8 +136,8 @@ def test_working_sets_and_merged_scenarios_lose_nothing(objective, monkeypatch):
         oo.MaxCVaR(m.conditional_value_at_risk(safest, level=0.9), 0.9),
     ]
     whole = oo.optimize(returns, objective, rules, engine="fast")
-    monkeypatch.setattr(curved, "_FEW_VARIABLES", 8)
-    monkeypatch.setattr(curved, "_FEW_ENTRIES", 0)
+    monkeypatch.setattr(generation, "_FEW_VARIABLES", 8)
+    monkeypatch.setattr(generation, "_FEW_ENTRIES", 0)
     parts = oo.optimize(returns, objective, rules, engine="fast")
     assert parts.value == pytest.approx(whole.value, rel=1e-7)
 
@@ -158,14 +158,14 @@ def test_a_cap_at_the_least_volatility_gives_that_portfolio(seed):
 @pytest.fixture
 def no_proof_under_limits(monkeypatch):
     """Both engines give up on curved rules. Whether they really do turns on rounding."""
-    solve_on = convex._solve_on
+    solve_on = methods.solve_convex
 
-    def failing(engine, *arguments):
-        if not engine.problem.rules.is_linear:
+    def failing(engine, problem, *arguments):
+        if not problem.rules.is_linear:
             raise oo.SolverError("No proof.")
-        return solve_on(engine, *arguments)
+        return solve_on(engine, problem, *arguments)
 
-    monkeypatch.setattr(convex, "_solve_on", failing)
+    monkeypatch.setattr(methods, "solve_convex", failing)
 
 
 @pytest.mark.usefixtures("no_proof_under_limits")
@@ -223,8 +223,8 @@ def test_the_covariance_shortcut_traces_the_same_frontier(bounds):
     )
     np.testing.assert_allclose(ours, theirs, atol=1e-5)
     problem = oo.optimization.prepare(returns, 0.0, rules, {}).problem
-    direct = LeastVariance.of(problem).at(returns.mean() @ ours.iloc[3], ours.iloc[2].to_numpy())
-    assert direct.bound == pytest.approx((returns @ theirs.iloc[3]).var(), rel=1e-6)
+    direct = by_active_set(problem)(returns.mean() @ ours.iloc[3], ours.iloc[2].to_numpy())
+    assert direct.bound == pytest.approx((returns @ theirs.iloc[3]).std(), rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import omegaopt as oo
-from omegaopt.formulations.omega import OMEGA
-from omegaopt.solvers.fast.starts import feasible_start
-from omegaopt.solvers.fast.ties import is_pinned
+from omegaopt.numerics.program import FIXED_MEAN, StandardProgram
+from omegaopt.numerics.starts import feasible_start
+from omegaopt.numerics.ties import _is_determined
 from omegaopt.solvers.polytope import Polytope
 from tests.support import factor_returns
 
@@ -21,8 +21,12 @@ def start_under_a_new_cap(cut):
     returns = factor_returns(300, 10, seed=2) + 0.01
     best = returns.mean().nlargest(3).index
     polytope = polytope_of(returns, [oo.Linear(dict.fromkeys(best, 1.0), upper=0.3 - cut)])
-    guess, top = np.full(10, 0.1), polytope.maximize(polytope.gains).point
-    return *feasible_start(polytope, OMEGA, guess, top), returns.columns.isin(best), top
+    guess, top = np.full(10, 0.1), polytope.maximize(polytope.excess.mean).point
+    return (
+        *feasible_start(StandardProgram(polytope, polytope.excess, None, FIXED_MEAN), guess, top),
+        returns.columns.isin(best),
+        top,
+    )
 
 
 def test_a_guess_that_slightly_breaks_a_row_is_projected():
@@ -52,6 +56,15 @@ def test_a_guess_that_is_far_from_allowed_is_dropped():
 def test_rows_pin_a_point_only_if_they_and_the_budget_have_full_rank(rows, pins):
     returns = factor_returns(20, 3)
     rules = [oo.Linear(dict(zip(returns.columns, row, strict=True)), upper=1) for row in rows]
-    every, priced = np.ones(3, bool), np.ones(len(rows) + 1, bool)
+    every, priced = np.arange(3), np.ones(len(rows) + 1, bool)
     polytope = polytope_of(returns, rules)
-    assert is_pinned(polytope, every, np.zeros(20, bool), priced, np.ones(20)) == pins
+    assert (
+        _is_determined(
+            StandardProgram(polytope, polytope.excess),
+            every,
+            np.zeros(20, bool),
+            priced,
+            np.ones(20),
+        )
+        == pins
+    )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import omegaopt as oo
-from omegaopt.solvers.dispatch import is_feasible
+from omegaopt.solvers.methods import is_feasible
 from tests.support import factor_returns
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from omegaopt.analysis.backtest.events import Event
 from omegaopt.constraints import Constraint, Turnover
 from omegaopt.formulations.base.goal import HIGHEST_MEAN
-from omegaopt.formulations.base.problem import NoPortfolioError
-from omegaopt.solvers.conic.engine import CvxpyEngine
-from omegaopt.solvers.dispatch import is_feasible, solve
+from omegaopt.numerics.linear import NoSolutionError
+from omegaopt.solvers.conic import CvxpyEngine
+from omegaopt.solvers.methods import is_feasible, solve
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import FEASIBILITY
 from omegaopt.tasks.task import Task
@@ -36,7 +36,7 @@ def with_least_trade(task: Task) -> tuple[Task, Floats | None]:
         if free.problem.allows(weights):
             return _limited(free, _traded(free, weights)), weights
         return _limited(free, _bisected(free, _traded(free, weights))), None
-    except NoPortfolioError:
+    except NoSolutionError:
         return free, None  # Its solve explains the conflict, in which `Turnover` has no part.
 
 

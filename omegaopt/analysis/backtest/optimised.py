@@ -17,13 +17,13 @@ from omegaopt.errors import (
     SolverError,
 )
 from omegaopt.formulations.base.goal import HIGHEST_MEAN
-from omegaopt.formulations.base.problem import NoPortfolioError
+from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.objectives import Objective, goal_for, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.results.portfolio import REGIME_NOTES
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import fills_gaps
-from omegaopt.solvers.dispatch import solve
+from omegaopt.solvers.methods import solve
 from omegaopt.support.arrays import Floats
 from omegaopt.tasks.task import Task
 
@@ -59,7 +59,7 @@ class Optimised(Windowed):
         task, least = with_least_trade(task)
         try:
             chosen = self._solve(task, start, events)
-        except (InfeasibleError, NoPortfolioError, SolverError):
+        except (InfeasibleError, NoSolutionError, SolverError):
             if least is None:
                 raise
             chosen = least  # Under a curved rule, the least trade leaves a solver no room.
@@ -94,7 +94,7 @@ def _is_surely_below(task: Task, start: Floats | None) -> bool:
         return False
     try:
         top = solve(problem, HIGHEST_MEAN, task.settings)
-    except (NoPortfolioError, OmegaOptError):
+    except (NoSolutionError, OmegaOptError):
         return False  # The objective's own solve either succeeds or explains why not.
     return top.proved and not problem.beats_threshold(top.weights)
 

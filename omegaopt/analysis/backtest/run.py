@@ -50,7 +50,7 @@ from omegaopt.scenarios.pipeline import (
     with_shrinkage,
 )
 from omegaopt.scenarios.shrink import Intensity
-from omegaopt.solvers.settings import EngineName
+from omegaopt.solvers.engine import EngineName
 from omegaopt.support.messages import mention, option
 from omegaopt.tasks.options import TIME_LIMIT, ByAsset, Options, checks_keywords
 from omegaopt.tasks.posing import checked_steps, compile_trading, warn_of_idle_horizon

@@ -10,9 +10,9 @@ import numpy as np
 
 from omegaopt.constraints import Bounds, with_defaults
 from omegaopt.errors import OmegaOptError, SolverError, collecting
-from omegaopt.formulations.base.slopes import TOUCHING
+from omegaopt.formulations.base.market import TOUCHING
 from omegaopt.results import Portfolio
-from omegaopt.solvers.duals import Duals, Range
+from omegaopt.solvers.shadow_prices import Range, ShadowPrices
 from omegaopt.support.arrays import Floats
 from omegaopt.tasks.limits import Limit, with_limit_at
 from omegaopt.tasks.task import Task
@@ -71,7 +71,7 @@ def price(task: Task, best: Portfolio, limits: Sequence[Limit]) -> Pricing:
     known = [one for one in slopes if one is not None]
     with suppress(SolverError):
         if len(known) == len(slopes):
-            duals = Duals(problem, weights, problem.rules.box, own, known)
+            duals = ShadowPrices(problem, weights, problem.rules.box, own, known)
             prices = [_price_of(one, duals, goal.sense) for one in limits]
             hurdles = np.full(len(weights), np.nan)
             for asset in np.flatnonzero(np.abs(weights) <= TOUCHING).tolist():
@@ -107,14 +107,14 @@ def _obstacle(task: Task, best: Portfolio) -> str:
         return "limits on the number or size of positions make the optimum jump"
     if best.regime == "below_threshold":
         return "no allowed mean beats the threshold, where the problem is not convex"
-    risk = goal.risk.measure(problem.sample(best.weights.to_numpy()))
+    risk = goal.risk._score(problem.sample(best.weights.to_numpy()))
     is_riskless = goal.riskless is not None and risk <= TOUCHING * problem.magnitude
     if best.regime == "no_downside" or (is_riskless and goal.sense < 0):
         return "the portfolio has no risk in this sample"
     return ""
 
 
-def _price_of(limit: Limit, duals: Duals, sense: int) -> Price:
+def _price_of(limit: Limit, duals: ShadowPrices, sense: int) -> Price:
     if not (limit.fields or limit.asset is not None):
         return Price(np.nan, _NO_NUMBER)
     if limit.room > TOUCHING and limit.asset is not None:

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from omegaopt.analysis.trading.lots import Choice, Move
-from omegaopt.formulations.base.modelling import cp, run
 from omegaopt.formulations.base.rule import Rows
+from omegaopt.numerics.modelling import cp, run
 from omegaopt.support.arrays import Floats
 
 #: A weight may move this far, and a few lots, beyond the nearest that it can come to its target.

@@ -2,31 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from omegaopt.formulations.base.hinges import Hinge, HingeSum
-from omegaopt.formulations.base.losses import Loss
-from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.program import FIXED_MEAN, FIXED_SIZE, Normalization, Program
-from omegaopt.formulations.base.risk import Floor, Risk
-from omegaopt.formulations.base.slopes import TOUCHING, Slope
+from omegaopt.formulations.base.market import TOUCHING, Market, Slope, touching
+from omegaopt.formulations.base.program import Program
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.measures.core.formulas import quotient
+from omegaopt.numerics.functions import HingeSum, Loss, Sublinear
+from omegaopt.numerics.program import FIXED_MEAN, FIXED_SIZE, Normalization
+from omegaopt.risks.base import Floor, Risk, Structure
 from omegaopt.support.arrays import Floats
-from omegaopt.support.tolerances import RUNAWAY
+from omegaopt.support.caching import cached_property
+from omegaopt.support.tolerances import DUST, RUNAWAY
 
 Regime: TypeAlias = Literal["normal", "no_downside", "below_threshold"]
-
-
-class Tangent(NamedTuple):
-    """A portfolio with excess e gains at most direction @ e - offset in value."""
-
-    direction: Floats
-    offset: float
-    #: The value gained for each unit by which the loss falls.
-    per_loss: float
 
 
 @dataclass(frozen=True)
@@ -37,16 +29,6 @@ class Goal(ABC):
     sense: ClassVar[int] = 1
     #: Whether the value is the same for every multiple of the excess, and so has regimes.
     is_ratio: ClassVar[bool] = False
-
-    @property
-    def suits_fast_engine(self) -> bool:
-        """Whether the fast engine can solve it."""
-        return False
-
-    @property
-    def is_linear_fractional(self) -> bool:
-        """Whether it is a ratio that linear programs solve."""
-        return False
 
     @abstractmethod
     def value(self, sample: SampleExcess) -> Floats:
@@ -68,8 +50,8 @@ class Goal(ABC):
         """Score a portfolio against others of the same rank."""
         return float(-sample.mean() if regime == "below_threshold" else sample.mean())
 
-    def relatives(self) -> list["ConvexGoal"]:
-        """Return goals whose optima are good starts for a search. The first has its regimes."""
+    def warm_start_goals(self) -> list["ConvexGoal"]:
+        """Return goals whose optima start a search. The first has the same regimes."""
         return []
 
     def slopes_at(self, market: Market, weights: Floats) -> list[Slope] | None:
@@ -83,10 +65,6 @@ class Goal(ABC):
 @dataclass(frozen=True)
 class HighestMean(Goal):
     """Maximise the mean, whatever the risk: the far end of every frontier."""
-
-    @property
-    def suits_fast_engine(self) -> bool:
-        return True
 
     def value(self, sample: SampleExcess) -> Floats:
         return sample.mean()
@@ -113,11 +91,11 @@ class RiskGoal(Goal):
     @property
     def riskless(self) -> Floor | None:
         """The excesses that beat every excess with some risk, if there are such."""
-        return self.risk.zero
+        return self.risk._zero
 
     def along_frontier(self) -> "RiskGoal":
         """Return the goal that picks the frontier's point for each mean."""
-        return LeastRisk(self.risk) if self.risk.is_convex else self
+        return LeastRisk(self.risk)
 
     def safest(self) -> "RiskGoal":
         """Return the convex goal to fall back on when no mean beats the threshold."""
@@ -125,16 +103,16 @@ class RiskGoal(Goal):
 
     def frontier_risk(self, sample: SampleExcess) -> Floats:
         """Return the risk against which the frontier is drawn."""
-        return self.risk.measure(sample)
+        return self.risk._score(sample)
 
     def surrogate(self, program: Program, current: Floats) -> tuple[Any, list[Any]]:
         """State a concave function, and rules, under which any value above zero beats `current`.
 
-        This is one step of Dinkelbach's iteration, for ratios of a mean to the risk.
+        This is one step of Dinkelbach's iteration, for a ratio of the mean to the risk.
         """
         sample = SampleExcess(current, program.probabilities)
-        ratio = sample.mean() / self.risk.measure(sample)
-        return program.mean - ratio * self.risk.state(program), []
+        risk, own = program.risk(self.risk)
+        return program.mean - sample.mean() / self.risk._score(sample) * risk, own
 
     def no_worse(self, program: Program, best: Floats, multiple: Any) -> list[Any]:
         """State that the value is at least that of the excess `multiple` x `best`."""
@@ -147,44 +125,29 @@ class ConvexGoal(RiskGoal):
     """A goal that one convex program solves, if it is a ratio then above the threshold."""
 
     normalization: ClassVar[Normalization] = FIXED_SIZE
-    #: Whether its `hinge` has a mass, and so an edge that is to be chosen too.
-    has_edge: ClassVar[bool] = False
-
-    @property
-    def suits_fast_engine(self) -> bool:
-        return self.risk.has_loss
-
-    @property
-    def is_piecewise_linear(self) -> bool:
-        """Whether the loss is the hinge, which makes the program linear."""
-        return self.risk.is_piecewise_linear
 
     @abstractmethod
     def state(self, program: Program, mean: float) -> Any:
         """Return the cvxpy problem. A ratio may hold the mean excess at `mean`."""
 
     @abstractmethod
-    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
-        """Limit what any portfolio can gain on this one. `slope` is a subgradient of `loss`."""
+    def gradient(self, sample: SampleExcess) -> Floats:
+        """Return a supergradient, by scenario, of `sense` x the value."""
 
-    def loss(self, excess: Floats, probabilities: Floats) -> Loss:
-        """Return what the fast engine minimises, scaled to suit a portfolio with this excess."""
-        return self.risk.loss(excess, probabilities)
+    @abstractmethod
+    def per_loss(self, sample: SampleExcess, loss: Loss | None) -> float:
+        """Return the value gained for each unit by which the `structure` falls.
 
-    def hinge(self, market: Market) -> Hinge:
-        """Return what a piecewise linear goal minimises."""
-        return Hinge(market.probabilities, market.threshold)
+        A smooth structure is given as `loss`, at the scale that the method ended on.
+        """
+
+    def structure(self, probabilities: Floats) -> Structure:
+        """Return what the fast engine minimises, as a function of the excess."""
+        own = self.risk._structure(probabilities)
+        return replace(own, known=self._subgradients) if isinstance(own, Sublinear) else own
 
     def slopes_at(self, market: Market, weights: Floats) -> list[Slope]:
-        excess = market.excess(weights)
-        loss = self.loss(excess, market.probabilities)
-        sample = SampleExcess(excess, market.probabilities)
-        if not self.is_piecewise_linear:
-            gains = self.tangent(sample, loss, loss.derivatives(excess)[0]).direction
-            return [Slope(total=HingeSum((), gains))]
-        linear = self.tangent(sample, loss, np.zeros(len(excess)))
-        hinge = self.hinge(market).times(linear.per_loss * loss.scale)
-        return [Slope(total=HingeSum((hinge,), linear.direction))]
+        return [Slope(total=HingeSum((), self.gradient(market.sample(weights))))]
 
     def aversion(self, excess: Floats, probabilities: Floats) -> float | None:
         """Return the size k that is best for this excess, if the goal leaves k free."""
@@ -194,8 +157,8 @@ class ConvexGoal(RiskGoal):
         """Return a goal with the same optimum, where a conic solver would lose this one's."""
         return None
 
-    def nears_riskless(self, excess: Floats, loss: Loss, tiny: float) -> bool:
-        """Tell whether a descent that ended at this excess may have been chasing zero risk."""
+    def nears_riskless(self, excess: Floats, loss: Loss | None, tiny: float) -> bool:
+        """Tell whether a method that ended at this excess may have been converging to zero risk."""
         return self.riskless is not None and self.riskless.miss(excess) <= tiny
 
     def bound_below_threshold(self, mean_over_risk: float) -> float:
@@ -204,42 +167,84 @@ class ConvexGoal(RiskGoal):
 
     def no_worse(self, program: Program, best: Floats, multiple: Any) -> list[Any]:
         mean = program.probabilities @ best
-        return [program.mean >= multiple * mean, self.risk.no_higher(program, best, multiple)]
+        return [program.mean >= multiple * mean, *program.no_riskier(self.risk, best, multiple)]
+
+    @cached_property
+    def _subgradients(self) -> list[Floats]:
+        """The cuts that proved the last optimum, with which the next solve of this goal starts."""
+        return []
 
 
 @dataclass(frozen=True)
-class Ratio(ConvexGoal):
-    """Maximise `par` + mean excess / risk."""
+class MeanRiskGoal(ConvexGoal):
+    """A function of the mean and the risk."""
+
+    @abstractmethod
+    def partials(self, mean: float, risk: float) -> tuple[float, float]:
+        """Return the value gained for each unit of mean, and lost for each unit of risk."""
+
+    def gradient(self, sample: SampleExcess) -> Floats:
+        (per_mean, per_risk), probabilities = self._partials(sample), sample.probabilities
+        return per_mean * probabilities - per_risk * self.risk._slopes(sample.values, probabilities)
+
+    def per_loss(self, sample: SampleExcess, loss: Loss | None) -> float:
+        risk = float(self.risk._score(sample))
+        per_risk = self.partials(float(sample.mean()), risk)[1]
+        return per_risk * (
+            risk / (loss.degree * loss.total(sample.values) or np.inf) if loss else 1
+        )
+
+    def slopes_at(self, market: Market, weights: Floats) -> list[Slope]:
+        sample, structure = market.sample(weights), self.structure(market.probabilities)
+        per_mean, per_risk = self._partials(sample)
+        gains = per_mean * market.probabilities
+        if isinstance(structure, HingeSum):
+            hinges = structure.shifted(-market.threshold).hinges
+            return [Slope(total=HingeSum(tuple(one.times(per_risk) for one in hinges), gains))]
+        if active := touching(self._subgradients, sample.values):
+            return [Slope(total=HingeSum((), gains - per_risk * one)) for one in active]
+        return super().slopes_at(market, weights)
+
+    def _partials(self, sample: SampleExcess) -> tuple[float, float]:
+        return self.partials(float(sample.mean()), float(self.risk._score(sample)))
+
+
+@dataclass(frozen=True)
+class RiskRatio(MeanRiskGoal):
+    """Maximise `par` + mean excess / risk: hold the mean fixed, and minimise the risk."""
 
     is_ratio: ClassVar[bool] = True
     normalization: ClassVar[Normalization] = FIXED_MEAN
 
-    @property
-    def is_linear_fractional(self) -> bool:
-        return self.is_piecewise_linear
+    def value(self, sample: SampleExcess) -> Floats:
+        risk = self.risk._score(sample)
+        if self.riskless is None:  # Such a risk can be below zero, or above it only by rounding.
+            risk = np.where(risk > DUST * np.abs(sample.values).max(axis=0), risk, 0.0)
+        return self.par + quotient(sample.mean(), risk)
 
-    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
-        probabilities, excess, risk = loss.probabilities, sample.values, self.risk.measure(sample)
-        per_loss = float(probabilities @ excess / (risk * self.risk.degree * loss.total(excess)))
-        return Tangent(probabilities / risk - per_loss * slope, 0.0, per_loss)
+    def state(self, program: Program, mean: float) -> Any:
+        return program.least(self.risk, subject_to=[program.mean / mean == 1])
+
+    def partials(self, mean: float, risk: float) -> tuple[float, float]:
+        return 1 / risk, mean / risk**2
 
 
 @dataclass(frozen=True)
-class LeastRisk(ConvexGoal):
-    """Minimise a risk."""
+class LeastRisk(MeanRiskGoal):
+    """Minimise a risk. The value is a `power` of it, such as the variance."""
+
+    power: float = 1
 
     sense: ClassVar[int] = -1
 
     def value(self, sample: SampleExcess) -> Floats:
-        return self.risk.value(sample)
+        return self.risk._score(sample) ** self.power
 
     def state(self, program: Program, mean: float) -> Any:
-        return program.minimize(self.risk.minimand(program))
+        return program.least(self.risk)
 
-    def tangent(self, sample: SampleExcess, loss: Loss, slope: Floats) -> Tangent:
-        value = float(self.value(sample))
-        per_loss = value / (loss.total(sample.values) or np.inf)
-        return Tangent(-per_loss * slope, -self.risk.degree * value, per_loss)
+    def partials(self, mean: float, risk: float) -> tuple[float, float]:
+        return 0.0, self.power * risk ** (self.power - 1)
 
 
 @dataclass(frozen=True)
@@ -247,10 +252,6 @@ class QuasiconcaveGoal(RiskGoal):
     """A ratio that Dinkelbach's iteration solves from any portfolio with a margin above zero."""
 
     is_ratio: ClassVar[bool] = True
-
-    @property
-    def suits_fast_engine(self) -> bool:
-        return True
 
     def beats_threshold(self, market: Market, weights: Floats) -> bool:
         if not market.beats_threshold(weights):
@@ -300,4 +301,4 @@ class NonconvexGoal(RiskGoal):
 
     @abstractmethod
     def bound(self, bounds: Sequence[float], probabilities: Floats) -> float:
-        """Derive a bound on the value from one on each of the `relatives`, of which it has some."""
+        """Derive a bound on the value from one on each of the `warm_start_goals`."""

@@ -1,13 +1,19 @@
-"""The scenarios and the cost of trading: all that a portfolio's excess return depends on."""
+"""The scenarios and the cost of trading, and the subgradients of a function of them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.numerics.functions import HingeSum
 from omegaopt.support.arrays import Floats, Indices, any_of
 from omegaopt.support.caching import cached_property
 from omegaopt.support.tolerances import ROUNDING
+
+#: A limit binds, and a return is on a hinge, when it is within this share of a typical size.
+TOUCHING = 1e-6
 
 
 def side_of(centre: Floats, weights: Floats) -> Floats:
@@ -75,3 +81,26 @@ class Market:
     def beats_threshold(self, weights: Floats) -> bool:
         """Tell whether the mean excess is above zero by more than rounding."""
         return bool(self.probabilities @ self.excess(weights) > self.noise(weights))
+
+
+class Slope(NamedTuple):
+    """The subgradients of one convex function: a rule's excess over its limit, or a goal's loss."""
+
+    #: The gradient in the weights, before costs, and how far each entry can be off at a kink.
+    gradient: Floats | float = 0.0
+    kinks: Floats | float = 0.0
+    #: How much that part falls when every net return rises by one.
+    shift: float = 0.0
+    #: The part that goes by the net returns.
+    total: HingeSum | None = None
+    #: How much the function falls when the limit, as its constraint states it, rises by one.
+    per_limit: float = 1.0
+    #: Whether it is held at zero from both sides.
+    is_equality: bool = False
+
+
+def touching(subgradients: Iterable[Floats], excess: Floats) -> list[Floats]:
+    """Pick the subgradients of a risk, taken at other excesses, that are highest at this one."""
+    levels = [(float(one @ excess), one) for one in subgradients]
+    highest = max((level for level, _ in levels), default=0.0)
+    return [one for level, one in levels if level >= highest - TOUCHING * abs(highest)]

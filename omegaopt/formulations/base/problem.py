@@ -10,14 +10,18 @@ from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import Regime
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.program import Program
-from omegaopt.formulations.base.rule import Box, IntegerRule, PiecewiseLinearCap, Rows, Rule
+from omegaopt.formulations.base.rule import (
+    Box,
+    ConeCap,
+    HingeCap,
+    IntegerRule,
+    PiecewiseLinearCap,
+    Rows,
+    Rule,
+)
 from omegaopt.support.arrays import Floats, all_of
 from omegaopt.support.caching import cached_property
 from omegaopt.support.tolerances import FEASIBILITY
-
-
-class NoPortfolioError(Exception):
-    """The rules cannot all hold. `optimize` turns this into an explained `InfeasibleError`."""
 
 
 class TimeIsUpError(SolverError):
@@ -64,9 +68,9 @@ class Rules:
         return [rule for rule in self.others if isinstance(rule, IntegerRule)]
 
     @cached_property
-    def curved(self) -> list[Rule]:
+    def nonlinear(self) -> list[Rule]:
         """The rules of every other kind."""
-        return [rule for rule in self.others if _is_curved(rule)]
+        return [rule for rule in self.others if _is_nonlinear(rule)]
 
     @property
     def exact_box(self) -> Box:
@@ -81,12 +85,12 @@ class Rules:
     @property
     def is_linear(self) -> bool:
         """Whether the rules, the integer ones aside, describe a polytope."""
-        return not self.curved
+        return not self.nonlinear
 
     @property
-    def are_refinable(self) -> bool:
-        """Whether the fast engine can take every curved rule."""
-        return all(rule.is_refinable for rule in self.curved)
+    def suit_fast_engine(self) -> bool:
+        """Whether the fast engine can take every nonlinear rule."""
+        return all(isinstance(one, ConeCap | HingeCap) or one.has_cuts for one in self.nonlinear)
 
     @property
     def max_assets(self) -> float:
@@ -132,9 +136,9 @@ class Problem(Market):
         others = tuple(rule for rule in self.rules.others if not unwanted(rule))
         return replace(self, rules=replace(self.rules, others=others))
 
-    def without_curved_rules(self) -> Self:
+    def without_nonlinear_rules(self) -> Self:
         """Return the problem under its linear and integer rules alone."""
-        return self.without(_is_curved)
+        return self.without(_is_nonlinear)
 
     def without_integer_rules(self) -> Self:
         """Return the problem under its convex rules alone."""
@@ -169,5 +173,5 @@ class Solution:
     engine: str = "fast"
 
 
-def _is_curved(rule: Rule) -> bool:
+def _is_nonlinear(rule: Rule) -> bool:
     return not isinstance(rule, PiecewiseLinearCap | IntegerRule)

@@ -6,35 +6,16 @@ that each grow in step with k does not depend on k, so k is free to hold one of 
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.modelling import cp
-from omegaopt.formulations.base.spread import spread_factor
+from omegaopt.numerics.factorization import covariance_factor
+from omegaopt.numerics.functions import HingeSum, PowerLoss, VarianceLoss
+from omegaopt.numerics.modelling import as_pair, cp
+from omegaopt.risks.base import Risk
 from omegaopt.support.arrays import Floats, Mask
-
-_Term = TypeVar("_Term")
-
-
-class Normalization(NamedTuple):
-    """What stays fixed in (y, k) while a loss is minimised."""
-
-    fixes_mean: bool
-    fixes_size: bool
-
-    def fixed(self, mean: _Term, size: _Term) -> list[_Term]:
-        """Of two like things, one for the mean and one for k, keep any that is fixed."""
-        return [mean] * self.fixes_mean + [size] * self.fixes_size
-
-
-#: For a ratio of the mean to a risk.
-FIXED_MEAN = Normalization(fixes_mean=True, fixes_size=False)
-#: No change of variables: k = 1.
-FIXED_SIZE = Normalization(fixes_mean=False, fixes_size=True)
-#: k is itself to be chosen, as a risk aversion.
-FREE_SIZE = Normalization(fixes_mean=False, fixes_size=False)
 
 
 class Selection(NamedTuple):
@@ -90,8 +71,53 @@ class Program:
 
     def deviations(self) -> Any:
         """State a short vector whose length is the standard deviation of the excess."""
-        factor = spread_factor(self.returns, self.market.threshold, self.probabilities) / self.unit
+        factor = (
+            covariance_factor(self.returns, self.market.threshold, self.probabilities) / self.unit
+        )
         return factor[:, :-1] @ self.held - factor[:, -1] * self.size
+
+    def risk(self, risk: Risk, excess: Any = None) -> tuple[Any, list[Any]]:
+        """State a risk, by default of the program's own excess, and any constraints that it has."""
+        if excess is None and isinstance(risk._structure(self.probabilities), VarianceLoss):
+            return cp.norm(self.deviations()), []
+        return as_pair(risk.to_cvxpy(self.excess if excess is None else excess, self.probabilities))
+
+    def least(self, risk: Risk, subject_to: Sequence[Any] = ()) -> Any:
+        """Return the problem of least risk, as a quadratic program if it can be."""
+        match risk._structure(self.probabilities):
+            case VarianceLoss():
+                return self.minimize(self.squares(self.deviations()), subject_to)
+            case PowerLoss(order=2):
+                shortfalls = cp.multiply(np.sqrt(self.probabilities), cp.pos(-self.excess))
+                return self.minimize(self.squares(shortfalls), subject_to)
+        level, own = self.risk(risk)
+        return self.minimize(level, [*own, *subject_to])
+
+    def no_riskier(self, risk: Risk, excess: Floats, multiple: Any) -> list[Any]:
+        """State that the risk is at most that of `multiple` x an optimal `excess`."""
+        # These two are strictly convex, so tied optima share their deviations or their shortfalls.
+        match risk._structure(self.probabilities):
+            case VarianceLoss():
+                return [
+                    self.excess - self.mean == multiple * (excess - self.probabilities @ excess)
+                ]
+            case PowerLoss():
+                return [self.excess >= multiple * np.minimum(excess, 0)]
+        level, own = self.risk(risk)
+        return [level <= multiple * risk.value(excess, self.probabilities), *own]
+
+    def hinges(self, total: HingeSum) -> Any:
+        """State a sum of hinges of the net returns."""
+        stated = self.size * total.constant / self.unit
+        if total.gains is not None:
+            stated = stated - total.gains @ self.net
+        for hinge in total.hinges:
+            shortfall = self.size * hinge.level / self.unit - self.net
+            if hinge.mass is not None:
+                quantile = cp.Variable(nonneg=hinge.losses_only)
+                stated, shortfall = stated + hinge.mass * quantile, shortfall - quantile
+            stated = stated + hinge.weights @ cp.pos(shortfall)
+        return stated
 
     def between(self, levels: Any, lower: Floats, upper: Floats) -> list[Any]:
         """State lower k <= levels <= upper k, leaving out the infinite limits."""

@@ -1,7 +1,7 @@
 """A constraint as the solvers see it, and the kinds that they have special methods for.
 
-A kind that is neither linear nor integer is curved. Unless it says that it can be refined into
-linear rules or `limits`, only cvxpy takes it. Every answer must pass its check.
+A kind that is neither linear nor integer is nonlinear. The fast engine takes it if it is a cone, a
+sum of hinges, or has cuts; otherwise only cvxpy does. Every answer must pass its check.
 """
 
 from abc import ABC, abstractmethod
@@ -11,15 +11,19 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from omegaopt.formulations.base.goal import ConvexGoal
-from omegaopt.formulations.base.market import Market
+from omegaopt.formulations.base.market import TOUCHING, Market, Slope
 from omegaopt.formulations.base.program import Program
-from omegaopt.formulations.base.slopes import TOUCHING, Slope
+from omegaopt.numerics.functions import HingeSum
+from omegaopt.numerics.modelling import cp
 from omegaopt.support.arrays import Floats, Indices, all_of
 from omegaopt.support.caching import cached_property
-from omegaopt.support.tolerances import CURVED_FEASIBILITY
+from omegaopt.support.tolerances import NONLINEAR_FEASIBILITY
 
 #: Entries beyond this, such as market values, cannot meet an absolute tolerance in floating point.
 _LARGE_ENTRY = 1e4
+
+#: A limit of zero is kept to within this many times rounding error.
+DUST_FACTOR = 1e3
 
 
 class LeastLevel(NamedTuple):
@@ -38,10 +42,13 @@ class Rule(ABC):
     reads_returns: ClassVar[bool] = True
     #: Whether `state` holds for any size k, and not only for k = 1.
     is_scalable: ClassVar[bool] = True
-    #: Whether a few rounds of `refine` pin it down, as the fast engine needs.
-    is_refinable: ClassVar[bool] = False
     #: Whether cvxpy too should go by `refine`, because the whole statement is so large.
     is_lazy: ClassVar[bool] = False
+
+    @property
+    def has_cuts(self) -> bool:
+        """Whether `refine` gives linear rules, a few rounds of which pin this one down."""
+        return self.is_lazy
 
     @abstractmethod
     def state(self, program: Program) -> list[Any]:
@@ -59,7 +66,7 @@ class Rule(ABC):
         return None
 
     def refine(self, market: Market, weights: Floats) -> "list[Rule]":
-        """Return rules that follow from this one and forbid these weights: cuts, if it is lazy."""
+        """Return rules that follow from this one and forbid these weights: its cuts, or itself."""
         return [self]
 
     def as_goal(self) -> LeastLevel | None:
@@ -170,7 +177,7 @@ class Cap(Rule):
         """Return a subgradient of the level."""
 
     def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
-        return self.level(market, weights) <= self.limit + CURVED_FEASIBILITY * abs(self.limit)
+        return self.level(market, weights) <= self.limit + NONLINEAR_FEASIBILITY * abs(self.limit)
 
     def cut(self, market: Market, weights: Floats) -> Rows:
         gradient, room = self.gradient(market, weights), self.limit - self.level(market, weights)
@@ -227,9 +234,9 @@ class ReturnFloor(PiecewiseLinearCap):
 
     @classmethod
     def on_rows(cls, returns: Floats, by_scenario: Floats, floor: float) -> Self:
-        """Require by_scenario @ Y >= floor, for weights on the rows that are not negative."""
-        total = float(by_scenario.sum()) or 1.0
-        return cls(-floor / total, by_scenario @ returns / total, float(by_scenario.any()))
+        """Require by_scenario @ Y >= floor. With costs, the weights must not sum below zero."""
+        size = float(np.abs(by_scenario).sum()) or 1.0
+        return cls(-floor / size, by_scenario @ returns / size, max(by_scenario.sum() / size, 0.0))
 
     def state(self, program: Program) -> list[Any]:
         gross = self._gains(program.market) / program.unit @ program.positions
@@ -261,3 +268,47 @@ class IntegerRule(Rule):
     max_assets: float = np.inf
     min_position: float = 0.0
     reads_returns: ClassVar[bool] = False
+
+
+@dataclass(frozen=True)
+class ConeCap(Cap):
+    """The length of factor @ (w, -1) is at most `limit`: a second-order cone."""
+
+    @property
+    @abstractmethod
+    def factor(self) -> Floats:
+        """A column for each asset, and one more."""
+
+    def state(self, program: Program) -> list[Any]:
+        factor, program.has_cones = self.factor / self.limit, True
+        vector = factor[:, :-1] @ program.positions - factor[:, -1] * program.size
+        return [cp.norm(vector) <= program.size]
+
+    def gradient(self, market: Market, weights: Floats) -> Floats:
+        vector = self.factor @ np.append(weights, -1)
+        return vector @ self.factor[:, :-1] / (np.linalg.norm(vector) or 1.0)
+
+
+@dataclass(frozen=True)
+class HingeCap(Rule):
+    """A sum of hinges is at most zero."""
+
+    total: HingeSum
+
+    def state(self, program: Program) -> list[Any]:
+        return [program.hinges(self.total) <= 0]
+
+    def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
+        net = market.net(weights)
+        by_scenario, constant = self.total.tangent(net)
+        size = max(abs(self.total.constant), self.total.size(net) / 2)
+        dust = DUST_FACTOR * by_scenario.sum() * market.noise(weights)
+        return bool(constant - by_scenario @ net <= NONLINEAR_FEASIBILITY * size + dust)
+
+    def slopes_at(self, market: Market, weights: Floats) -> list[Slope]:
+        net = market.net(weights)
+        binds = self.total.value(net) >= -TOUCHING * self.total.size(net)
+        return [Slope(total=self.total, per_limit=self._per_limit(net))] * bool(binds)
+
+    def _per_limit(self, net: Floats) -> float:
+        return 1.0

@@ -95,6 +95,17 @@ class SampleExcess:
         """The excess returns, with the negligible ones set to zero."""
         return self._values
 
+    @property
+    def probabilities(self) -> Floats:
+        """The probability of each row, or of each row in each series."""
+        rows = len(self._values)
+        return np.full(rows, 1 / rows) if self._probabilities is None else self._probabilities
+
+    def each(self, function: Callable[[Floats, Floats], float]) -> Score:
+        """Score each series by a function of its possible rows and their probabilities."""
+        scores = [function(x[p > 0], p[p > 0]) for x, p in zip(*self._by_series, strict=True)]
+        return np.array(scores, float).reshape(self._values.shape[1:])[()]
+
     def lower(self, order: float) -> Score:
         """Return the lower partial moment; order 0 counts an excess of zero as a loss."""
         return self._expect(self._losses**order if order else self._values <= 0)

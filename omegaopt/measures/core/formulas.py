@@ -11,7 +11,7 @@ from omegaopt.measures.core.excess import Excess, Score, Transform
 def omega(e: Excess, order: float = 1) -> Score:
     """Return the upper partial moment over the lower."""
     if order <= 2:
-        return _ratio(e.upper(order), e.lower(order))
+        return quotient(e.upper(order), e.lower(order))
     with np.errstate(over="ignore"):
         return farinelli_tibiletti(e, order, order) ** order
 
@@ -23,28 +23,28 @@ def psi(e: Excess, order: float = 1) -> Score:
 
 def generalized_omega(e: Excess, gain: Transform, loss: Transform) -> Score:
     """Return the expected `gain` of the gains over the expected `loss` of the losses."""
-    return _ratio(e.expect_gain(gain), e.expect_loss(loss))
+    return quotient(e.expect_gain(gain), e.expect_loss(loss))
 
 
 def given_sides(e: Excess, ratio: Score) -> Score:
     """Turn a ratio of gains to losses into the ratio of their conditional expectations."""
     with np.errstate(invalid="ignore", over="ignore"):
-        return _ratio(ratio * e.lower(0), e.upper(0))
+        return quotient(ratio * e.lower(0), e.upper(0))
 
 
 def conditional_lower(e: Excess, order: float) -> Score:
     """Return the lower partial moment, given a loss."""
-    return _ratio(e.lower(order), e.lower(0))
+    return quotient(e.lower(order), e.lower(0))
 
 
 def conditional_upper(e: Excess, order: float) -> Score:
     """Return the upper partial moment, given a gain."""
-    return _ratio(e.upper(order), e.upper(0))
+    return quotient(e.upper(order), e.upper(0))
 
 
 def kappa(e: Excess, order: float) -> Score:
     """Return the mean over the root of the lower partial moment."""
-    return _ratio(e.mean(), e.lower_norm(order))
+    return quotient(e.mean(), e.lower_norm(order))
 
 
 def sortino(e: Excess) -> Score:
@@ -54,12 +54,12 @@ def sortino(e: Excess) -> Score:
 
 def sharpe(e: Excess) -> Score:
     """Return the mean over the standard deviation."""
-    return _ratio(e.mean(), e.deviation())
+    return quotient(e.mean(), e.deviation())
 
 
 def farinelli_tibiletti(e: Excess, p: float, q: float) -> Score:
     """Return the p-norm of gains over the q-norm of losses."""
-    return _ratio(e.upper_norm(p), e.lower_norm(q))
+    return quotient(e.upper_norm(p), e.lower_norm(q))
 
 
 def hodges(e: Excess) -> Score:
@@ -91,6 +91,7 @@ def stutzer_ratio(e: Excess) -> Score:
     return np.sign(e.mean()) * np.sqrt(2 * hodges(e))
 
 
-def _ratio(numerator: Score, denominator: Score) -> Score:
+def quotient(numerator: Score, denominator: Score) -> Score:
+    """Divide, with x/0 infinite and 0/0 NaN."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.divide(numerator, denominator)

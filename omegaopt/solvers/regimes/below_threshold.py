@@ -5,7 +5,7 @@ vertex. Costs do not change that, because the polytope has a corner wherever the
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import chain
 
@@ -13,12 +13,13 @@ import numpy as np
 
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.problem import Problem, Solution, TimeIsUpError
+from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.numerics.fractional import dinkelbach
+from omegaopt.numerics.vertices import Vertices
 from omegaopt.solvers.engine import Engine
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.regimes.ceiling import ceiling
-from omegaopt.solvers.regimes.vertices import Vertices
 from omegaopt.support.arrays import Floats
-from omegaopt.support.tolerances import DUST, OPTIMALITY
+from omegaopt.support.tolerances import DUST, OPTIMALITY, ROUNDING
 
 _STARTS = 12
 #: Rough seconds per partial assignment, per complete one, and per scenario of a vertex scored.
@@ -141,8 +142,62 @@ def _climb_from_many(
 def _ascent(problem: Problem, goal: ConvexGoal, weights: Floats) -> Floats:
     """Return scenario weights along which the ratio rises; quasi-convexity makes any gain real."""
     excess, sample = problem.excess(weights), problem.sample(weights)
-    if goal.risk.measure(sample) <= problem.noise(weights):
+    if goal.risk._score(sample) <= problem.noise(weights):
         # A riskless portfolio has no slope; any fixed direction leads away from it.
         return np.random.default_rng(0).random(len(excess))
-    loss = goal.loss(excess, problem.probabilities)
-    return goal.tangent(sample, loss, loss.derivatives(excess)[0]).direction
+    return goal.gradient(sample)
+
+
+def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:
+    """Return a value that no point of a bounded polytope exceeds.
+
+    Risk is convex, so it is at most the sum of the positions' own risks. With a negative mean,
+    overstating the risk overstates the ratio, and the overstated ratio is linear-fractional.
+    """
+    slopes, base = _risk_limit(polytope, goal)
+    base_mean = polytope.problem.probabilities @ polytope.excess.at(np.zeros(len(slopes)))
+    means = polytope.excess.mean
+
+    def ratio(point: Floats) -> float:
+        risk = base + slopes @ point
+        return float((base_mean + means @ point) / risk) if risk > 0 else np.inf
+
+    def step(_: Floats, level: float) -> Floats | None:
+        return polytope.maximize(means - level * slopes).point if level < np.inf else None
+
+    best = dinkelbach(step, ratio, polytope.maximize(means).point, absolute=10 * ROUNDING)
+    return goal.bound_below_threshold(min(ratio(best), 0.0))
+
+
+def _risk_limit(polytope: Polytope, goal: ConvexGoal) -> tuple[Floats, float]:
+    """Return (slopes, base) such that the risk at x is at most base + slopes @ x."""
+    problem = polytope.problem
+
+    def risk(excess: Floats) -> Floats:
+        return goal.risk._score(SampleExcess(excess, problem.probabilities))
+
+    threshold = np.broadcast_to(problem.threshold, len(problem.returns))
+    if budget := problem.rules.budget:
+        # With a fixed budget, each position can carry its own share of the threshold.
+        columns, base = problem.returns - threshold[:, np.newaxis] / budget, 0.0
+    else:
+        columns, base = problem.returns, float(risk(-threshold))
+    long, short = risk(columns), risk(-columns)
+
+    def by_asset(weights: Floats) -> Floats:
+        return np.maximum(weights, 0) * long + np.maximum(-weights, 0) * short
+
+    slopes, offset = _chords(by_asset, polytope)
+    per_cost = float(risk(-np.ones(len(threshold))))
+    return (
+        slopes + per_cost * polytope.charge,
+        base + offset + per_cost * polytope.excess.anchor_cost,
+    )
+
+
+def _chords(convex: Callable[[Floats], Floats], polytope: Polytope) -> tuple[Floats, float]:
+    """Overstate a sum of convex functions, one of each weight, by their chords."""
+    lowest, highest = polytope.weights(polytope.lower), polytope.weights(polytope.upper)
+    room = highest - lowest
+    slopes = (convex(highest) - convex(lowest)) / np.where(room > 0, room, 1)
+    return slopes[polytope.asset], float(convex(lowest).sum() + slopes @ (polytope.anchor - lowest))

@@ -6,8 +6,9 @@ import numpy as np
 
 from omegaopt.formulations.base.goal import Goal, Regime, RiskGoal
 from omegaopt.formulations.base.market import Market
-from omegaopt.formulations.base.problem import NoPortfolioError, Solution
-from omegaopt.formulations.base.risk import NO_LOSS, Floor
+from omegaopt.formulations.base.problem import Solution
+from omegaopt.numerics.linear import NoSolutionError
+from omegaopt.risks.base import NO_LOSS, Floor
 from omegaopt.solvers.engine import Engine
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import DUST
@@ -24,7 +25,7 @@ def best_riskless(engine: Engine, goal: RiskGoal) -> Solution | None:
         return None
     try:
         weights = _highest(engine, problem.probabilities, goal.riskless)
-    except NoPortfolioError:
+    except NoSolutionError:
         return None
     if not goal.is_ratio:
         # Zero risk, or the rounding left by a portfolio that sits at the threshold.
@@ -48,7 +49,7 @@ def regime_at(market: Market, goal: Goal, weights: Floats) -> Regime:
 
 def _is_riskless(market: Market, goal: RiskGoal, weights: Floats) -> bool:
     """Confirm it with the measures core, which is stricter than any solver's tolerance."""
-    return bool(goal.risk.value(market.sample(weights)) == 0)
+    return bool(goal.risk._score(market.sample(weights)) <= 0)
 
 
 def _highest(engine: Engine, by_scenario: Floats, floor: Floor) -> Floats:
@@ -74,7 +75,7 @@ def _clear_of_threshold(engine: Engine, touching: Floats) -> Solution:
         return Solution(_touch_least(engine, touching), bound, "no_downside", proved=False)
     level = worst(safest) * (1 - DUST)
     # If the safest portfolio is unique, rounding can put it just outside its own floor.
-    with suppress(NoPortfolioError):
+    with suppress(NoSolutionError):
         safest = _highest(engine, problem.probabilities, Floor(level, level))
     return Solution(safest, np.inf, "no_downside")
 

@@ -1,4 +1,8 @@
-"""Branch and bound for integer rules, over any goal."""
+"""Branch and bound, for rules on which assets are held, over any goal.
+
+Each node is the problem under tighter bounds and without those rules, whose optimum bounds every
+portfolio below it. A node is split into holding an asset and not, or pruned by the best so far.
+"""
 
 import heapq
 import itertools
@@ -12,16 +16,18 @@ from typing import NamedTuple
 import numpy as np
 
 from omegaopt.errors import InputError, SolverError
-from omegaopt.formulations.base.goal import Goal
-from omegaopt.formulations.base.problem import NoPortfolioError, Problem, Solution, TimeIsUpError
+from omegaopt.formulations.base.goal import Goal, RiskRatio
+from omegaopt.formulations.base.problem import Problem, Solution, TimeIsUpError
 from omegaopt.formulations.base.rule import LeastLevel
-from omegaopt.solvers.conic.mixed import select
+from omegaopt.numerics.fractional import dinkelbach
+from omegaopt.numerics.functions import HingeSum
+from omegaopt.numerics.linear import NoSolutionError
+from omegaopt.solvers.engine import Solver, SolverSettings
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.regimes.no_downside import regime_at
 from omegaopt.solvers.search.branching import Node
-from omegaopt.solvers.search.continuous import solve_continuous
 from omegaopt.solvers.search.forward import build_up
-from omegaopt.solvers.settings import SolverSettings
+from omegaopt.solvers.search.mixed import select
 from omegaopt.support.arrays import Floats
 from omegaopt.support.messages import SIZE_LIMITS
 from omegaopt.support.tolerances import OPTIMALITY, ROUNDING
@@ -50,11 +56,27 @@ class Merit(NamedTuple):
         return self.rank > other.rank
 
 
+def branch_and_bound(
+    solve: Solver, problem: Problem, goal: Goal, settings: SolverSettings, start: Floats | None
+) -> Solution:
+    """Search for the best choice of assets, beginning with those of any simpler goals."""
+    deadline = time.monotonic() + settings.time_limit
+    brief = settings.within(settings.time_limit / 5)
+    seeds: list[Solution] = []
+    with suppress(SolverError):  # The search proper has longer to find a portfolio.
+        seeds.extend(solve(problem, simpler, brief, None) for simpler in goal.warm_start_goals())
+    search = IntegerSearch(solve, problem, goal, settings.within(deadline - time.monotonic()))
+    for seed in seeds:
+        search.borrow(seed)
+    return search.run(start)
+
+
 class IntegerSearch:
     """Explores the nodes best first, diving from each to find good portfolios early."""
 
     def __init__(
         self,
+        solve: Solver,
         problem: Problem,
         goal: Goal,
         settings: SolverSettings,
@@ -65,6 +87,7 @@ class IntegerSearch:
                 "MaxAssets and MinPosition need a limit on position sizes; add " + SIZE_LIMITS + "."
             )
         self._settings, self._problem, self._goal = settings, problem, goal
+        self._solver = solve
         self._deadline = time.monotonic() + settings.time_limit
         self._root = Node.root(problem.rules)
         self._best: Solution | None = None
@@ -123,18 +146,18 @@ class IntegerSearch:
         rules = self._problem.rules
         fewest = max((rule.fewest_assets(rules.budget or 0.0) for rule in rules), default=0)
         if self._root.places_left < 0 or fewest > rules.max_assets:
-            raise NoPortfolioError
+            raise NoSolutionError
         settings = self._settings.within(self._settings.time_limit / 4)
         if self._best is not None:
             settings = replace(settings, deadline=self._deadline + _GRACE)
-        return solve_continuous(self._root.relax(self._problem), self._goal, settings, start)
+        return self._solver(self._root.relax(self._problem), self._goal, settings, start)
 
     def _find_first(self, start: Floats | None, relaxed: Solution) -> None:
         """Try the quick ways to a good portfolio, before any branching."""
         rules = self._problem.rules
         if start is not None and self._problem.allows(start):
             self._try(np.sign(start))
-        for rule in rules.curved:
+        for rule in rules.nonlinear:
             if self._best is None and (least := rule.as_goal()):
                 self._find_within(least)
         self._thin_out(relaxed)
@@ -193,8 +216,8 @@ class IntegerSearch:
         self._solved += 1
         settings = replace(self._settings, time_limit=seconds / 10, deadline=end)
         try:
-            return solve_continuous(problem, self._goal, settings, _fitted(node, parent))
-        except NoPortfolioError:
+            return self._solver(problem, self._goal, settings, _fitted(node, parent))
+        except NoSolutionError:
             return None
         except TimeIsUpError:
             raise
@@ -251,35 +274,49 @@ class IntegerSearch:
 
     def _find_within(self, least: LeastLevel) -> None:
         """Find assets that keep a curved rule by minimising its level, which is far quicker."""
-        problem = replace(self._problem.without_curved_rules(), threshold=least.threshold)
+        problem = replace(self._problem.without_nonlinear_rules(), threshold=least.threshold)
         seconds = self._settings.time_limit / 3
-        if len(self._problem.rules.curved) == 1:  # Then this settles whether there is any at all.
+        if (
+            len(self._problem.rules.nonlinear) == 1
+        ):  # Then this settles whether there is any at all.
             seconds = max(seconds, self._deadline - time.monotonic())
         settings = replace(self._settings, engine="auto", time_limit=seconds)
         with suppress(SolverError):
-            lowest = IntegerSearch(problem, least.goal, settings, self._problem.allows).run()
+            lowest = IntegerSearch(
+                self._solver, problem, least.goal, settings, self._problem.allows
+            ).run()
             if lowest.bound > least.limit + OPTIMALITY * abs(least.limit):
-                raise NoPortfolioError
+                raise NoSolutionError
             with suppress(TimeIsUpError):
                 self._try(np.sign(lowest.weights))
             self.borrow(lowest)
 
     def _suits_milp(self, relaxed: Solution) -> bool:
-        wanted = self._settings.engine == "cvxpy" and self._goal.is_linear_fractional
+        goal, probabilities = self._goal, self._problem.probabilities
+        wanted = self._settings.engine == "cvxpy"
+        wanted = (
+            wanted
+            and isinstance(goal, RiskRatio)
+            and isinstance(goal.structure(probabilities), HingeSum)
+        )
         return wanted and self._problem.rules.is_linear and relaxed.regime == "normal"
 
     def _solve_by_milp(self, relaxed: Solution) -> bool:
         """Maximise the ratio by Dinkelbach's iteration on a MILP; tell whether that proved it."""
         self._dive(self._root, relaxed)
-        while self._best is not None and self._best.regime == "normal":
-            before = self._best
-            selection = select(self._problem, self._deadline, (self._goal, before.weights))
-            if selection is None:
-                return False
-            solved = self._try(selection.sides)
-            if self._best is before:
-                return solved and selection.proved
-        return False
+        proofs: list[bool] = []
+
+        def step(best: Solution, _: float) -> Solution | None:
+            if best.regime != "normal":
+                return None
+            selection = select(self._problem, self._deadline, (self._goal, best.weights))
+            if selection and self._try(selection.sides) and self._best is best:
+                proofs.append(selection.proved)
+            return self._best
+
+        if self._best is not None:
+            dinkelbach(step, lambda one: self._merit_of(one).rank, self._best)
+        return any(proofs)
 
     def _push(self, node: Node, parent: Solution) -> None:
         rank, tie = self._merit_of(parent)
@@ -310,7 +347,7 @@ class IntegerSearch:
                     "No portfolio was found in time, though one may exist; raise time_limit, "
                     f"or loosen MaxAssets or MinPosition{limits}."
                 )
-            raise NoPortfolioError
+            raise NoSolutionError
         goal, rank = self._goal, self._merit.rank
         slack = OPTIMALITY * abs(rank) if np.isfinite(rank) else 0.0
         # A parent whose own weights are no better still leaves its parts open, up to its bound.

@@ -1,0 +1,319 @@
+"""A primal-dual interior point method, by Mehrotra's predictor and corrector.
+
+It solves a `DenseProgram` by Newton steps on the optimality conditions, with each product of a
+slack s and its multiplier y held at a value mu that falls to zero:
+
+    gradient of the objective = A' y,  A z = s,  s y = mu.
+
+A hinge also has a shortfall, paired with its cap less y. The cap is 1 in the objective, and in a
+sum it is that sum's own multiplier. Eliminating all these leaves a row for each variable.
+
+A second-order cone, {u: u[0] >= |u[1:]|}, has Nesterov and Todd's scaling: one matrix W with
+W dual = slack / W, under which it acts like a single inequality.
+"""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from omegaopt.errors import SolverError
+from omegaopt.numerics.dense import DenseProgram, NormalEquations, State
+from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.tolerances import FEASIBILITY
+
+_MOST_STEPS = 80
+GAP = 1e-11
+#: Until the gap is this small, a single-precision Gram matrix is good enough, and twice as quick.
+_ROUGH_GAP = 1e-3
+#: The gap is a share of the objective, or of this share of its first size if it heads for zero.
+_LEAST_LOSS = 1e-3
+#: Below this error, so many steps without progress mean that rounding has taken over.
+_ENDGAME, _PATIENCE = 1e-7, 2
+#: Below this gap, the steps of a program with limits are refined, up to so many times.
+_FINE_GAP, _REFINEMENTS = 1e-6, 3
+
+
+class _Misses(NamedTuple):
+    """By how much an iterate fails each kind of equation."""
+
+    rows: Floats
+    cones: list[Floats]
+    drift: Floats
+    dual: Floats
+
+
+class _Newton:
+    """What an iterate misses, and the steps that would put that right."""
+
+    def __init__(self, program: DenseProgram, state: State) -> None:
+        self._program, self._state, size = program, state, len(program.matrix)
+        misses = program.levels(state.vector) - state.primal[:size]
+        misses[: program.hinges] += state.primal[size:]
+        for row, rows in enumerate(program.sums, program.first_sum):
+            misses[row] -= state.primal[size:][rows].sum()
+        cones = zip(program.cones, state.slacks, strict=True)
+        residual, self._hessian = self._pull(state), None
+        if program.cost is not None:
+            residual -= program.cost
+        if program.smooth is not None:
+            gradient, self._hessian = program.smooth(state.vector)
+            residual -= gradient
+        self._misses = _Misses(
+            misses,
+            [cone @ state.vector - slack for cone, slack in cones],
+            program.targets - program.equations @ state.vector,
+            residual,
+        )
+
+    def error(self) -> float:
+        """Return roughly how far the misses could move the objective."""
+        state, misses = self._state, self._misses
+        pairs = zip(
+            (misses.rows, misses.drift, *misses.cones),
+            (state.dual[: len(misses.rows)], state.balance, *state.duals),
+            strict=True,
+        )
+        primal = sum(np.abs(miss) @ np.abs(dual) for miss, dual in pairs)
+        return float(primal + np.abs(misses.dual).max() * np.abs(state.vector).max())
+
+    def factor(self, *, rough: bool) -> None:
+        """Eliminate everything but the variables, and factor what is left."""
+        program, state, size = self._program, self._state, len(self._misses.rows)
+        ratios = self._ratios = state.primal / state.dual
+        spread = ratios[:size].copy()
+        spread[: program.hinges] += ratios[size:]
+        # The share of a rise in a sum's multiplier that goes to each of its hinges.
+        self._shares = ratios[size:] / spread[: program.hinges]
+        self._sum_rows = program.matrix[program.first_sum :].copy()
+        for at, rows in enumerate(program.sums):
+            spread[program.first_sum + at] += ratios[rows] @ self._shares[rows]
+            self._sum_rows[at] += self._shares[rows] @ program.matrix[rows]
+        self._weights = 1 / spread
+        gram = program.gram(self._weights, rough=rough)
+        if program.sums:
+            gram += (self._sum_rows.T * self._weights[program.first_sum :]) @ self._sum_rows
+        self.scalings = list(map(Scaling, state.slacks, state.duals))
+        for part in map(Scaling.gram, self.scalings, program.cones, program.signed_grams):
+            gram += part
+        if self._hessian is not None:
+            gram += self._hessian
+        self._system = NormalEquations(gram, program.equations)
+
+    def step(self, wanted: Floats, cone_shares: list[Floats]) -> State:
+        """Take the step that changes each product primal x dual by `wanted`."""
+        return self._solve(wanted / self._state.dual, cone_shares, self._misses)
+
+    def refined(self, move: State) -> State:
+        """Take out the rounding error of a step, which a cone's edge magnifies."""
+        for _ in range(_REFINEMENTS):
+            residual = self._misses.dual + self._pull(move)
+            if self._hessian is not None:
+                residual -= self._hessian @ move.vector
+            if np.abs(residual).max() < GAP:
+                break
+            zeros = [0 * slack for slack in move.slacks]
+            drift = self._misses.drift - self._program.equations @ move.vector
+            left = _Misses(0 * self._misses.rows, zeros, drift, residual)
+            move = move.advance(self._solve(0 * move.dual, zeros, left), 1, 1)
+        return move
+
+    def _pull(self, state: State) -> Floats:
+        """Return the sum of each row times its multiplier."""
+        program = self._program
+        pull = program.total(state.dual[: len(program.matrix)])
+        return (
+            pull + state.balance @ program.equations + sum(map(np.dot, state.duals, program.cones))
+        )
+
+    def _solve(self, shares: Floats, cone_shares: list[Floats], misses: _Misses) -> State:
+        program, size = self._program, len(misses.rows)
+        count, first_sum = program.hinges, program.first_sum
+        shift = shares[:size] - misses.rows
+        shift[:count] -= shares[size:]
+        for row, rows in enumerate(program.sums, first_sum):
+            shift[row] += shares[size:][rows].sum() + self._shares[rows] @ shift[rows]
+        pushes = self._weights * shift
+        target = misses.dual + program.total(pushes[:first_sum])
+        if program.sums:
+            target += pushes[first_sum:] @ self._sum_rows
+        cones = list(zip(program.cones, self.scalings, cone_shares, misses.cones, strict=True))
+        for cone, scaling, share, miss in cones:
+            target += scaling.weigh(share - miss) @ cone
+        move, balance = self._system.solve(target, misses.drift)
+        change = pushes - self._weights * program.levels(move)
+        distances = -change[:count]
+        for row, rows in enumerate(program.sums, first_sum):
+            change[row] = pushes[row] - self._weights[row] * (
+                self._sum_rows[row - first_sum] @ move
+            )
+            change[rows] += self._shares[rows] * change[row]
+            distances[rows] = change[row] - change[rows]
+        dual = np.concatenate([change, distances])
+        slacks = tuple(cone @ move + miss for cone, _, _, miss in cones)
+        duals = tuple(
+            one[1].weigh(one[2] - slack) for one, slack in zip(cones, slacks, strict=True)
+        )
+        return State(move, shares - self._ratios * dual, dual, balance, slacks, duals)
+
+
+def follow_central_path(program: DenseProgram, state: State, gap: float = GAP) -> State:
+    """Return the iterate with the least error. It need not be optimal: the caller checks."""
+    least = _LEAST_LOSS * program.shortfall(state) if program.is_plain else 1.0
+    best, lowest, stalled = state, np.inf, 0
+    # With no interior the iterates run to zero or infinity, where any of the arithmetic can fail.
+    with suppress(SolverError, ArithmeticError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS):
+            scale = max(program.shortfall(state), least)
+            own = state.gap() / scale
+            newton = _Newton(program, state)
+            error = own + (newton.error() / scale if own < _ROUGH_GAP else 0)
+            stalled = 0 if error < lowest / 2 or lowest > _ENDGAME else stalled + 1
+            if error < lowest or own > _ROUGH_GAP:
+                best, lowest = state, error
+            if (own < gap and error < 100 * gap) or stalled > _PATIENCE or not np.isfinite(error):
+                break
+            newton.factor(rough=own > _ROUGH_GAP)
+            move = _direction(program, state, newton)
+            if own < _FINE_GAP and not program.is_plain:
+                move = newton.refined(move)
+            lengths = max(0.98, min(1 - own, 0.999)) * _lengths(program, state, move)
+            state = state.advance(move, *lengths)
+    return best
+
+
+def _direction(program: DenseProgram, state: State, newton: _Newton) -> State:
+    products, gap = state.primal * state.dual, state.gap()
+    shares = [-slack for slack in state.slacks]
+    predictor = newton.step(-products, shares)
+    reached = state.advance(predictor, *_lengths(program, state, predictor))
+    centre = (reached.gap() / gap) ** 3 * gap / (len(products) + len(shares))
+    wanted = centre - products - predictor.primal * predictor.dual
+    for at, scaling in enumerate(newton.scalings):
+        shares[at] = shares[at] + scaling.correction(
+            centre, predictor.slacks[at], predictor.duals[at]
+        )
+    move = newton.step(wanted, shares)
+    # Gondzio's corrections lengthen the step, which pays where factoring is the main cost.
+    for _ in range(min(len(state.vector) // 150, 3)):
+        lengths = _lengths(program, state, move)
+        trial = state.advance(move, *np.minimum(1.5 * lengths + 0.1, 1))
+        products = trial.primal * trial.dual
+        wanted = wanted + np.maximum(
+            products.clip(centre / 10, 10 * centre) - products, -10 * centre
+        )
+        corrected = newton.step(wanted, shares)
+        if _lengths(program, state, corrected).sum() < 1.02 * lengths.sum():
+            break
+        move = corrected
+    return move
+
+
+def _lengths(program: DenseProgram, state: State, move: State) -> Floats:
+    """Return the longest primal and dual steps, up to 1, that stay inside every cone."""
+    primal = max(1, -(move.primal / state.primal).min(), *map(fall, state.slacks, move.slacks))
+    dual = max(1, -(move.dual / state.dual).min(), *map(fall, state.duals, move.duals))
+    # A smooth objective's gradient ties the two halves together.
+    return 1 / np.array([max(primal, dual)] * 2 if program.smooth else [primal, dual])
+
+
+def least_squares_start(program: DenseProgram) -> State:
+    """Start a plain hinge program, with every slack padded by a typical hinge's size."""
+    count, (size, width) = program.hinges, program.matrix.shape
+    system = NormalEquations(program.gram(np.ones(size), rough=True), program.equations)
+    vector, balance = system.solve(np.zeros(width), program.targets)
+    levels = program.matrix @ vector
+    margin = float(np.abs(levels[:count]).mean() + FEASIBILITY * np.abs(levels).max())
+    primal = np.append(levels, -levels[:count]).clip(0) + margin
+    dual = np.full(size + count, 0.5)
+    dual[count:size] = margin / primal[count:size]
+    return State(vector, primal, dual, 0 * balance)
+
+
+def start_near(program: DenseProgram, vector: Floats) -> State:
+    """Start a program whose objective, sums and cones are each about 1 in size at this z."""
+    count, size = program.hinges, len(program.matrix)
+    levels = program.matrix @ vector
+    margins = np.ones(size)
+    margins[count : count + len(program.bounded)] = 1 / len(vector)
+    for rows in (slice(program.counted), *program.sums):
+        if len(part := np.abs(levels[rows])):
+            margins[rows] = (part + part.mean()) / 2 + FEASIBILITY / len(part)
+    primal = np.append(levels, -levels[:count]).clip(0) + np.append(margins, margins[:count])
+    dual = np.append(margins / primal[:size], np.full(count, 0.5))
+    dual[:count], dual[program.first_sum : size] = 0.5, 1
+    slacks = [cone @ vector for cone in program.cones]
+    for slack in slacks:
+        slack[0] = np.linalg.norm(slack[1:]) + 1
+    duals = tuple(np.eye(1, len(slack))[0] for slack in slacks)
+    return State(vector, primal, dual, np.zeros(len(program.equations)), tuple(slacks), duals)
+
+
+def tight_rows(program: DenseProgram, start: State, end: State) -> Mask:
+    """Mark the inequalities whose slack has fallen further than their multiplier."""
+    rows = slice(program.hinges, len(program.matrix))
+    unit = np.median(start.primal[rows] / start.dual[rows])
+    return end.dual[rows] * min(unit, 1) > end.primal[rows]
+
+
+class Scaling:
+    """W for one cone, at a slack and a dual that are both inside it."""
+
+    def __init__(self, slack: Floats, dual: Floats) -> None:
+        depths = _depth(slack), _depth(dual)
+        self._size = math.sqrt(depths[0] / depths[1])
+        unit_slack, unit_dual = slack / depths[0], dual / depths[1]
+        self._axis = (unit_slack + _mirror(unit_dual)) / np.sqrt(2 + 2 * unit_slack @ unit_dual)
+        self._middle = self._times(dual)
+
+    def gram(self, rows: Floats, signed_gram: Floats) -> Floats:
+        """Return rows' W^-2 rows. `signed_gram` is rows' rows with the first row counted minus."""
+        edge = _mirror(self._axis) @ rows
+        return (np.outer(2 * edge, edge) + signed_gram) / self._size**2
+
+    def weigh(self, vector: Floats) -> Floats:
+        """Return W^-2 vector."""
+        mirrored = _mirror(self._axis)
+        return (2 * (mirrored @ vector) * mirrored - _mirror(vector)) / self._size**2
+
+    def correction(self, centre: float, slack_move: Floats, dual_move: Floats) -> Floats:
+        """Return what centring, and the predictor's second-order error, add to the slack's move."""
+        one = _mirror(self._times(_mirror(slack_move))) / self._size**2
+        other = self._times(dual_move)
+        wanted = -(one[0] * other + other[0] * one)
+        wanted[0] = centre - one @ other
+        middle = self._middle
+        first = (_mirror(middle) @ wanted) / _depth(middle) ** 2
+        quotient = (wanted - first * middle) / middle[0]
+        quotient[0] = first
+        return self._times(quotient)
+
+    def _times(self, vector: Floats) -> Floats:
+        axis = self._axis
+        along = axis[1:] @ vector[1:]
+        product = vector + (vector[0] + along / (1 + axis[0])) * axis
+        product[0] = axis[0] * vector[0] + along
+        return self._size * product
+
+
+def fall(point: Floats, move: Floats) -> float:
+    """Return 1 over the share of the move that reaches the cone's edge; 0 or less if none does."""
+    depth = _depth(point)
+    unit = point / depth
+    first = _mirror(unit) @ move
+    rest = move[1:] - (first + move[0]) / (unit[0] + 1) * unit[1:]
+    return float((math.sqrt(rest @ rest) - first) / depth)
+
+
+def _depth(point: Floats) -> float:
+    length = math.sqrt(point[1:] @ point[1:])
+    if not point[0] > length:
+        raise SolverError("The interior point method reached the edge of a cone.")
+    return math.sqrt((point[0] - length) * (point[0] + length))
+
+
+def _mirror(vector: Floats) -> Floats:
+    mirrored = -vector
+    mirrored[0] = vector[0]
+    return mirrored

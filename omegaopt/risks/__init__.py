@@ -1,0 +1,14 @@
+"""Risks. Each is one object, which gives a measure, a minimum, a ratio and a limit.
+
+Examples
+--------
+>>> CVaR(0.5)([-0.04, 0.01, -0.02, 0.03])
+0.03
+"""
+
+from omegaopt.risks.base import Risk
+from omegaopt.risks.cvar import CVaR
+from omegaopt.risks.shortfall import AverageLoss, DownsideDeviation
+from omegaopt.risks.volatility import Volatility
+
+__all__ = ["AverageLoss", "CVaR", "DownsideDeviation", "Risk", "Volatility"]

@@ -1,1 +1,0 @@
-"""The cvxpy engine: each formulation's own statement, for any convex rule."""

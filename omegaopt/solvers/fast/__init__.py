@@ -1,1 +1,0 @@
-"""The fast engine: Newton's method and small linear programs on a working set."""
