@@ -11,6 +11,7 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
+from omegaopt.numerics.functions import Hinge
 from omegaopt.numerics.working_set import WorkingSet
 from omegaopt.support.arrays import Floats, Indices, Mask, largest_size
 from omegaopt.support.tolerances import ROUNDING
@@ -23,10 +24,15 @@ _FEW_MERGED = 4
 class Aggregation:
     """The groups of one hinge's rows. At first each row with any weight is its own."""
 
-    def __init__(self, weights: Floats, margins: Floats) -> None:
-        self._live = weights.nonzero()[0]
-        self._weights, self._rows = weights[self._live], len(weights)
-        self._margins = margins[self._live]
+    def __init__(self, hinge: Hinge, y: Floats) -> None:
+        self._live = hinge.weights.nonzero()[0]
+        self._weights, self._rows = hinge.weights[self._live], len(y)
+        self._margins = (y - hinge.level)[self._live]
+        #: About how many rows count, if the hinge has a mass. The margins are then from the last.
+        self.tail = len(self._live)
+        if hinge.mass is not None and self.tail:
+            self.tail = min(int(self.tail * hinge.mass / self._weights.sum()), self.tail - 1)
+            self._margins -= np.partition(self._margins, self.tail)[self.tail]
         self._groups: Indices | None = None
         self._is_banded = False
 

@@ -35,6 +35,8 @@ _NARROWEST = 1e-6
 _FEW_VARIABLES, _FEW_ENTRIES = 220, 1_500_000
 #: On a taller program its steps grow short, as so many rows lie near each hinge.
 _FEW_ROWS, _ROWS_PER_VARIABLE = 3000, 100
+#: Rows seldom enter a tail from further off than this many times its size.
+_TAIL_BAND = 7
 #: The gap to which it solves a program that still leaves something out.
 _LOOSE = 1e-5
 
@@ -82,8 +84,11 @@ def elastic_program(
     rows = sum(len(groups.sizes) for groups in restriction.groups)
     width = min(int(region.movable.sum()), _FEW_VARIABLES)
     is_whole = rows * width <= _FEW_ENTRIES and rows <= max(_FEW_ROWS, _ROWS_PER_VARIABLE * width)
-    for groups in [] if is_whole else restriction.groups:
-        groups.by_rank()
+    for groups in restriction.groups:
+        if not is_whole:
+            groups.by_rank()
+        elif (band := _TAIL_BAND * groups.tail + _FEW_VARIABLES) < len(groups.sizes) / 2:
+            groups.outside_band(band)
     gap = GAP if is_whole and working[region.movable].all() else _LOOSE
     subspace, end = _generate(subspace, restriction, gap, exact=False)
     duals, loss, size = end.duals, program.loss, end.vector[-1]

@@ -139,8 +139,9 @@ class Restriction:
 
     def _term(self, hinge: Hinge) -> _Term:
         has_quantile = hinge.mass is not None and hinge.weights.any()
-        groups = Aggregation(hinge.weights, self._y - hinge.level)
-        return _Term(hinge, groups, self._new_variable() if has_quantile else None)
+        return _Term(
+            hinge, Aggregation(hinge, self._y), self._new_variable() if has_quantile else None
+        )
 
     def _new_variable(self) -> int:
         """Count the extras from the end, so that they keep their place as the working set grows."""
