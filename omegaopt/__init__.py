@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from omegaopt import datasets, distributions, measures, scenarios
+from omegaopt import datasets, distributions, measures, risks, scenarios
 from omegaopt.analysis import (
     Allocation,
     Backtest,
@@ -36,6 +36,7 @@ from omegaopt.constraints import (
     MaxAssets,
     MaxCVaR,
     MaxDrawdown,
+    MaxRisk,
     MaxVolatility,
     MinEffectiveAssets,
     MinOmega,
@@ -67,10 +68,12 @@ from omegaopt.objectives import (
     MaxReturn,
     MeanVariance,
     MinCVaR,
+    MinRisk,
     MinShortfall,
     MinVariance,
     Objective,
     Omega,
+    Ratio,
     Sharpe,
     Sortino,
     Stutzer,
@@ -79,6 +82,7 @@ from omegaopt.objectives import (
 from omegaopt.optimization import optimize
 from omegaopt.reporting import Report, report
 from omegaopt.results import Portfolio
+from omegaopt.risks import Risk
 from omegaopt.scenarios.shrink import shrink_means
 from omegaopt.support import migration
 from omegaopt.version import __version__ as __version__
@@ -111,6 +115,7 @@ __all__ = [
     "MaxCVaR",
     "MaxDrawdown",
     "MaxReturn",
+    "MaxRisk",
     "MaxVolatility",
     "MeanVariance",
     "MinCVaR",
@@ -118,6 +123,7 @@ __all__ = [
     "MinOmega",
     "MinPosition",
     "MinReturn",
+    "MinRisk",
     "MinShortfall",
     "MinVariance",
     "Objective",
@@ -126,8 +132,10 @@ __all__ = [
     "OmegaOptWarning",
     "OverfittingWarning",
     "Portfolio",
+    "Ratio",
     "Report",
     "Resampled",
+    "Risk",
     "SearchWarning",
     "Sharpe",
     "SolverError",
@@ -153,6 +161,7 @@ __all__ = [
     "read_returns",
     "report",
     "resample",
+    "risks",
     "scenarios",
     "shrink_means",
     "threshold_frontier",

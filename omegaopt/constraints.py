@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,7 @@ from omegaopt.formulations.omega import OmegaFloor
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.measures.funds.tail import tail_mass
 from omegaopt.risks.base import Risk
+from omegaopt.risks.checks import as_risk, check_costs_count, check_risk
 from omegaopt.risks.cvar import CVaR
 from omegaopt.risks.volatility import Volatility
 from omegaopt.support.arrays import Floats
@@ -58,8 +59,8 @@ class MandateTable(NamedTuple):
     #: A bare number from this up was probably meant as a percentage.
     suspect: float = math.inf
     repeats: bool = False
-    #: The key, if any, that may be written like "8%/yr".
-    yearly: str | None = None
+    #: The keys that may be written like "8%/yr".
+    yearly: tuple[str, ...] = ()
 
 
 class Lever(NamedTuple):
@@ -369,7 +370,7 @@ class MinReturn(Constraint):
 
     mean: float | Annual
 
-    _table = MandateTable("min_return", ("mean",), suspect=0.25, yearly="mean")
+    _table = MandateTable("min_return", ("mean",), suspect=0.25, yearly=("mean",))
     _levers = (Lever("mean", "floor", -1, to_year=lambda mean, periods: (1 + mean) ** periods - 1),)
     _needs_returns = True
 
@@ -520,6 +521,88 @@ class MinEffectiveAssets(Constraint):
 
 
 @dataclass(frozen=True, eq=False)
+class MaxRisk(Constraint):
+    """Keep any `Risk` of the returns, net of cost and less `threshold`, at or below `limit`.
+
+    The threshold is given as for an `Objective`, and need not be the objective's. The limit is per
+    period. Only for `risks.Volatility` may it be ``annual(...)``, as in `MaxVolatility`.
+
+    Examples
+    --------
+    >>> MaxRisk(CVaR(0.9), 0.05).limit
+    0.05
+    """
+
+    risk: Risk
+    limit: float | Annual
+    threshold: Threshold = 0.0
+
+    _table = MandateTable(
+        "max_risk",
+        ("risk", "limit"),
+        ("threshold", "column", "weights"),
+        1,
+        repeats=True,
+        yearly=("limit", "threshold"),
+    )
+    _levers = (_DEVIATION,)
+    _needs_returns = True
+
+    def _check(self) -> None:
+        if type(as_risk(self.risk, "MaxRisk")) is Volatility:
+            check_deviation(self.limit, "MaxRisk's limit")
+        elif isinstance(self.limit, Annual):
+            raise InputError(
+                f"A limit on {self.risk._words} has no yearly form; give it per period, or make "
+                "the rows yearly with scenarios.Horizon."
+            )
+        else:
+            check_number(self.limit, "MaxRisk's limit")
+        self._keep("threshold", copy.copy(as_threshold(self.threshold)))
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        if type(check_risk(self.risk, panel)) is Volatility:
+            return _deviation_cap(self.limit, panel, self._level)
+        if trading.is_costly:
+            rows = map(panel.possible, (panel.values.mean(axis=1), panel.probabilities))
+            check_costs_count(self.risk, *rows)
+        assert not isinstance(self.limit, Annual)
+        return _risk_cap(self.risk, self.limit, self._level(panel), panel)
+
+    def _level(self, panel: Panel) -> float | Floats:
+        return panel.possible(panel.per_period(self.threshold, "MaxRisk's threshold"))
+
+    def _describe(self, period: str) -> str:
+        subject, limit = self._subject(), self.limit
+        is_per_period = isinstance(limit, Annual) or not self.risk.needs_time_order
+        amount = in_words(limit, period) if is_per_period else share(cast(float, limit))
+        return f"{subject[0].upper()}{subject[1:]} of at most {amount}"
+
+    def _subject(self) -> str:
+        about = self.threshold
+        if isinstance(about, float | int):
+            return self.risk._words + (f" about {share(about)}" if about else "")
+        return f"{self.risk._words} about {_name_of(about)}"
+
+    def _label(self) -> str:
+        return f"MaxRisk on {self._subject()}"
+
+    def _cite(self) -> str:
+        return f"MaxRisk({shorten(repr(self.risk))}, {self.limit})"
+
+    def _by_label(self, rows: pd.Index) -> Self:
+        return replace(self, threshold=by_label(self.threshold, rows))
+
+    def _warn_if_doubtful(self, panel: Panel) -> None:
+        super()._warn_if_doubtful(panel)
+        (panel.history if is_dated(self.threshold) else panel).warn_of_benchmark(self.threshold)
+        if type(self.risk) is Volatility:
+            warn_if_yearly(self.limit, panel, self._level(panel), "A volatility limit", high=0.25)
+        elif cast(float, self.limit) >= 1:
+            _warn_of_percent("MaxRisk", cast(float, self.limit))
+
+
+@dataclass(frozen=True, eq=False)
 class MaxVolatility(Constraint):
     """Keep the standard deviation of returns within `limit`: per period, or ``annual(...)``.
 
@@ -530,7 +613,7 @@ class MaxVolatility(Constraint):
 
     limit: float | Annual
 
-    _table = MandateTable("max_volatility", ("limit",), suspect=1, yearly="limit")
+    _table = MandateTable("max_volatility", ("limit",), suspect=1, yearly=("limit",))
     _levers = (_DEVIATION,)
     _needs_returns = True
 
@@ -563,7 +646,7 @@ class TrackingError(Constraint):
     limit: float | Annual
 
     _table = MandateTable(
-        "tracking_error", ("limit",), ("column", "weights"), 1, repeats=True, yearly="limit"
+        "tracking_error", ("limit",), ("column", "weights"), 1, repeats=True, yearly=("limit",)
     )
     _levers = (_DEVIATION,)
     _needs_returns = True
@@ -625,10 +708,7 @@ class MaxCVaR(Constraint):
 
     def _warn_if_doubtful(self, panel: Panel) -> None:
         if self.limit >= 1:
-            meant = f"for {self.limit:g}% write {self.limit / 100:g}"
-            warn(
-                f"MaxCVaR's limit of {self.limit:g} is {self.limit:.0%}; {meant}", ConstraintWarning
-            )
+            _warn_of_percent("MaxCVaR", self.limit)
         values, chances = panel.possible(panel.values), panel.possible(panel.probabilities)
         losses = CVaR(self.level)._score
         typical = float(losses(SampleExcess(values.mean(axis=1), chances)))
@@ -681,7 +761,9 @@ class MinOmega(Constraint):
     ratio: float
     threshold: Threshold = 0.0
 
-    _table = MandateTable("min_omega", ("ratio",), ("threshold",), repeats=True, yearly="threshold")
+    _table = MandateTable(
+        "min_omega", ("ratio",), ("threshold",), repeats=True, yearly=("threshold",)
+    )
     _levers = (Lever("ratio", "ratio", -1, plain, loosest=1),)
     _needs_returns = True
 
@@ -871,6 +953,11 @@ def _deviation_cap(
     returns = scale * year.possible(year.values)
     chances = panel.possible(panel.probabilities)
     return DeviationCap(level, returns, scale * benchmark(year), chances, None)
+
+
+def _warn_of_percent(kind: str, limit: float) -> None:
+    meant = f"for {limit:g}% write {limit / 100:g}"
+    warn(f"{kind}'s limit of {limit:g} is {limit:.0%}; {meant}", ConstraintWarning)
 
 
 def _name_of(benchmark: object) -> str:

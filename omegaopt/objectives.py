@@ -11,7 +11,7 @@ from omegaopt.data.groups import as_groups, check_group_count, number_groups
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Threshold, as_threshold
 from omegaopt.errors import InputError
-from omegaopt.formulations.base.goal import LeastRisk, RiskGoal
+from omegaopt.formulations.base.goal import LeastRisk, RiskGoal, RiskRatio
 from omegaopt.formulations.farinelli_tibiletti import UpsideRatio
 from omegaopt.formulations.markowitz import LEAST_VARIANCE, SHARPE, HighestReturn, Utility
 from omegaopt.formulations.omega import OMEGA
@@ -20,6 +20,8 @@ from omegaopt.formulations.stutzer import STUTZER
 from omegaopt.formulations.worst_case import WorstOmega, WorstShortfall
 from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 from omegaopt.measures.funds.tail import tail_mass
+from omegaopt.risks.base import Risk
+from omegaopt.risks.checks import as_risk, check_risk
 from omegaopt.risks.cvar import CVaR
 from omegaopt.risks.shortfall import Shortfall
 from omegaopt.risks.volatility import Volatility
@@ -32,13 +34,19 @@ class Objective(ByValue):
     """Base of all objectives.
 
     In the formulas, X is the portfolio's return, net of cost, and t the `threshold`. That is a
-    return per period (0 by default), a Series of a benchmark's returns, matched by date, or
-    ``annual(...)``. If the returns are an array, it may be one too. It applies to all the capital,
+    return per period (0 by default), a Series of a benchmark's returns, matched by date, a
+    benchmark's weights by asset, or ``annual(...)``.
+    If the returns are an array, it may be one too. It applies to all the capital,
     invested or not.
 
     The formula gives `Portfolio.value`. Among portfolios of equal value the highest mean wins, or
     the lowest for a ratio whose threshold no allowed mean beats.
     """
+
+    @property
+    def _title(self) -> str:
+        """Name the objective before a word such as "portfolio"."""
+        return type(self).__name__
 
     def _formulate(self, panel: Panel) -> RiskGoal:
         """Return the mathematics, from `omegaopt.formulations`."""
@@ -59,7 +67,55 @@ class ThresholdObjective(Objective):
     threshold: Threshold = 0.0
 
     def _check(self) -> None:
+        super()._check()
         self._keep("threshold", as_threshold(self.threshold))
+
+
+@dataclass(frozen=True, eq=False)
+class _OfRisk(Objective):
+    """Puts `risk` before `threshold` among the arguments."""
+
+    risk: Risk
+
+    def _check(self) -> None:
+        as_risk(self.risk, type(self).__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class MinRisk(ThresholdObjective, _OfRisk):
+    """Minimise any `Risk` of X - t. Its `frontier` is the mean-risk frontier.
+
+    The threshold t is given as for any `Objective`.
+
+    Examples
+    --------
+    >>> MinRisk(CVaR(0.9))
+    MinRisk(risk=CVaR(level=0.9), threshold=0.0)
+    """
+
+    @property
+    def _title(self) -> str:
+        return f"Least {self.risk._words}"
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return LeastRisk(check_risk(self.risk, panel))
+
+
+@dataclass(frozen=True, eq=False)
+class Ratio(ThresholdObjective, _OfRisk):
+    """Maximise E[X - t] over any `Risk` of X - t.
+
+    If an allowed portfolio has a mean above t and a risk of zero or less, the regime is
+    "no_downside" and the value infinite. Of such portfolios, that of the highest mean wins.
+    The threshold t is given as for any `Objective`.
+    """
+
+    @property
+    def _title(self) -> str:
+        return f"Mean over {self.risk._words}"
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return RiskRatio(check_risk(self.risk, panel))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from omegaopt.data.labels import list_labels
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.table import as_table, as_vector, is_unlabelled, not_blank
+from omegaopt.data.threshold import on_table
 from omegaopt.data.timeline.alignment import looked_up
 from omegaopt.errors import DataWarning, InputError, OverfittingWarning, warn
 from omegaopt.measures.core.excess import SampleExcess
@@ -180,7 +181,8 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
         if blank.any():
             lacking = list_labels(returns.index[blank])
             warn(f"a holding has no return in rows {lacking}; skipped those rows", DataWarning)
-        panel = prepare_panel(returns, threshold_of(scoring), periods_per_year=periods)
+        threshold = on_table(threshold_of(scoring), as_table(_as_frame(X), "returns"))
+        panel = prepare_panel(returns, threshold, periods_per_year=periods)
         excess = SampleExcess(panel.values[:, 0] - panel.threshold)
         if (score := float(goal_for(scoring, panel).rank(excess))) == np.inf:
             warn(

@@ -30,6 +30,7 @@ _SPELLINGS: dict[str, Callable[[Any], str]] = {
     "dayfirst": lambda first: "--dayfirst" if first else "--monthfirst",
     "log": lambda _: "log (--export log)",
     "min_shortfall": lambda _: "the objective min-shortfall",
+    "risks": lambda _: "define your own in --risks FILE",
     "bounds": lambda _: "[bounds]",
     "size_limits": lambda _: "[leverage] or finite [bounds] in --constraints",
 }

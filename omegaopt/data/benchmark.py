@@ -6,10 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.by_asset import as_mapping, warn_if_in_percent
+from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.table import align, as_series, on_rows
+from omegaopt.data.threshold import weights_in
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Floats
 
@@ -32,7 +33,7 @@ def as_benchmark(benchmark: object, what: str) -> Benchmark:
 def benchmark_returns(benchmark: Benchmark, panel: Panel, what: str) -> Floats:
     """Return the benchmark's return in each possible scenario."""
     history = panel.history
-    if isinstance(benchmark, pd.Series) and not _holds_weights(benchmark, history):
+    if weights_in(benchmark, history.all_assets, history.index) is None:
         benchmark = on_rows(benchmark, history.index, what, history.kept)
         returns = align(benchmark, history.index, what, history.periods_per_year)
         history.warn_of_benchmark(benchmark)
@@ -43,20 +44,5 @@ def benchmark_returns(benchmark: Benchmark, panel: Panel, what: str) -> Floats:
             )
         returns = panel.carried(returns)
     else:
-        weights = as_mapping(benchmark, what)
-        warn_if_in_percent(by_asset := panel.spread(weights, what), what)
-        returns = panel.values @ by_asset
-        if dropped := [name for name in weights if weights[name] and name not in panel.assets]:
-            raise InputError(
-                f"{what} holds {list_labels(dropped)}, dropped for missing data; "
-                "give the benchmark as a Series of returns."
-            )
+        returns = np.asarray(panel.per_period(benchmark, what))
     return returns[panel.probabilities > 0]
-
-
-def _holds_weights(benchmark: pd.Series, panel: Panel) -> bool:
-    """Tell whether a Series is labelled by asset, and not by row."""
-    if len(benchmark) > len(panel.all_assets):
-        return False
-    labels = set(benchmark.index)
-    return labels <= set(panel.all_assets) and not set(panel.index) <= labels

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.by_asset import spread
+from omegaopt.data.by_asset import spread, warn_if_in_percent
 from omegaopt.data.frames import from_other_library
-from omegaopt.data.labels import SCENARIO
+from omegaopt.data.labels import SCENARIO, list_labels
 from omegaopt.data.memory import check_fits
 from omegaopt.data.missing import (
     FEWEST_ROWS,
@@ -29,6 +29,7 @@ from omegaopt.data.threshold import (
     describe_gaps,
     is_dated,
     resolve_threshold,
+    weights_in,
 )
 from omegaopt.data.timeline.frequency import check_periods_per_year, frequency_despite_holes
 from omegaopt.data.timeline.order import warn_of_repeats
@@ -172,6 +173,8 @@ class Panel:
 
     def per_period(self, rate: Threshold, what: str) -> float | Floats:
         """Resolve a rate as a threshold is. It must cover every row."""
+        if (weights := weights_in(rate, self.all_assets, self.history.index)) is not None:
+            return self._returns_of(weights, what)
         if self.origin and is_dated(rate):
             margin: float | Floats = 0.0
             if isinstance(rate, Annual) and rate.over is not None and not np.ndim(rate.rate):
@@ -182,6 +185,15 @@ class Panel:
         if isinstance(level, np.ndarray) and (lacking := np.isnan(level)).any():
             raise InputError(f"{describe_gaps(lacking, self.index, what)}; extend it to cover them")
         return level
+
+    def _returns_of(self, weights: Mapping[Any, float], what: str) -> Floats:
+        warn_if_in_percent(by_asset := self.spread(weights, what), what)
+        if dropped := [name for name in weights if weights[name] and name not in self.assets]:
+            raise InputError(
+                f"{what} holds {list_labels(dropped)}, dropped for missing data; "
+                "give the benchmark as a Series of returns."
+            )
+        return self.values @ by_asset
 
 
 def prepare_panel(
@@ -203,6 +215,8 @@ def prepare_panel(
     check_fits(getattr(returns, "shape", ()), _BYTES_PER_RETURN, "use fewer rows or assets")
     table = as_table(returns, "returns")
     threshold, all_assets, rows = by_label(threshold, table.rows), table.columns, None
+    if (benchmark := weights_in(threshold, all_assets, table.rows)) is not None:
+        threshold = 0.0
     warn_of_repeats(table.rows)
     # NaN and infinity both show in the extremes, which saves a pass to look for them.
     extremes = float(table.values.min()), float(table.values.max())
@@ -231,7 +245,7 @@ def prepare_panel(
     warn_of_threshold(threshold, table, extremes, periods_per_year)
     count = len(table.rows)
     weights = np.full(count, 1 / count) if given is None else _renormalise(given)
-    return Panel(
+    panel = Panel(
         *table[:3],
         all_assets,
         level,
@@ -241,6 +255,7 @@ def prepare_panel(
         *extremes,
         rows,
     )
+    return panel if benchmark is None else panel.with_threshold(benchmark)
 
 
 def _without_gaps(

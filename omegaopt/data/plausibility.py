@@ -1,12 +1,13 @@
 """Noticing a yearly figure where one per period belongs, and the reverse."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from omegaopt.data.table import Table, not_blank
-from omegaopt.data.threshold import Annual, Threshold, spell_annual
+from omegaopt.data.threshold import Annual, Threshold, spell_annual, weights_in
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, warn
@@ -33,6 +34,8 @@ def warn_of_threshold(
 ) -> None:
     """Warn if a threshold seems to be in other units than returns with these extremes."""
     lowest, highest = extremes
+    if isinstance(threshold, Mapping) or weights_in(threshold, table.columns, table.rows):
+        return
     if isinstance(threshold, Annual):
         if periods is None:
             warn_of_overlap(table)

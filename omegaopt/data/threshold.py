@@ -1,6 +1,7 @@
 """The kinds of threshold, and their value in each period."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
@@ -8,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import check_number, describe
 from omegaopt.data.labels import list_labels
 from omegaopt.data.table import Table, align, as_series, as_vector, is_unlabelled, on_rows
@@ -70,7 +72,7 @@ class Annual(ByValue):
 
 
 #: As users give it, it may also be an array or a table of one column.
-Threshold: TypeAlias = float | pd.Series | Annual | tuple[float, ...]
+Threshold: TypeAlias = float | pd.Series | Annual | tuple[float, ...] | Mapping[Any, float]
 
 
 def annual(rate: float | pd.Series, over: pd.Series | None = None) -> Annual:
@@ -124,6 +126,8 @@ def as_threshold(threshold: Any) -> Threshold:
     if isinstance(threshold := as_plain(threshold), Real):
         check_number(threshold, "threshold")
         return threshold
+    if isinstance(threshold, Mapping):
+        return as_mapping(threshold, "the threshold's weights")
     given = as_series(threshold, "the threshold")
     if isinstance(given, pd.Series):
         as_vector(given, "the threshold")
@@ -132,9 +136,29 @@ def as_threshold(threshold: Any) -> Threshold:
         column = np.ravel(given) if getattr(given, "shape", ())[1:] == (1,) else given
         return tuple(as_vector(column, "the threshold").tolist())
     raise InputError(
-        "threshold must be a return per period, a Series labelled like the returns or "
-        f"annual(rate), not {describe(threshold)}"
+        "threshold must be a return per period, a Series labelled like the returns, weights by "
+        f"asset or annual(rate), not {describe(threshold)}"
     )
+
+
+def weights_in(benchmark: object, assets: pd.Index, rows: pd.Index) -> Mapping[Any, float] | None:
+    """Return a benchmark's weights, if it is a mapping or a Series that is labelled by asset."""
+    if isinstance(benchmark, pd.Series) and len(benchmark) <= len(assets):
+        labels = set(benchmark.index)
+        if labels <= set(assets) and not set(rows) <= labels:
+            return as_mapping(benchmark, "the benchmark's weights")
+    return benchmark if isinstance(benchmark, Mapping) else None
+
+
+def on_table(threshold: Any, table: Table) -> Any:
+    """Turn a threshold of weights into their returns, missing wherever a holding's are."""
+    if table.is_vector or (weights := weights_in(threshold, table.columns, table.rows)) is None:
+        return threshold
+    held = spread(
+        as_mapping(weights, "the threshold"), table.columns, table.columns, "The threshold"
+    )
+    warn_if_in_percent(held, "the threshold")
+    return pd.Series(table.values[:, held != 0] @ held[held != 0], table.rows, name="the benchmark")
 
 
 def is_dated(threshold: Threshold) -> bool:
@@ -151,7 +175,7 @@ def in_words(rate: float | Annual, period: str) -> str:
 
 def by_label(
     threshold: Any, rows: pd.Index, kept: Mask | None = None
-) -> float | pd.Series | Annual:
+) -> float | pd.Series | Annual | Mapping[Any, float]:
     """Check a threshold, and tie one given by position to the rows, which are those `kept`."""
     threshold, what = as_threshold(threshold), "the threshold"
     if isinstance(threshold, Annual) and not threshold.is_constant:
@@ -179,7 +203,8 @@ def resolve_threshold(
     what: str = "the threshold",
 ) -> float | Floats:
     """Return the threshold per period: a number, or one per row with NaN where it is unknown."""
-    threshold = by_label(threshold, rows)
+    if isinstance(threshold := by_label(threshold, rows), Mapping):
+        raise InputError(f"{what} is weights by asset, so give a table of those assets' returns")
     if isinstance(threshold, pd.Series):
         return align(threshold, rows, what, periods_per_year)
     if not isinstance(threshold, Annual):
@@ -204,9 +229,9 @@ def resolve_by_column(threshold: Threshold, table: Table, periods_per_year: floa
 
     The result broadcasts to the table: it has one row if constant, and one column if shared.
     """
-    threshold = by_label(threshold, table.rows)
+    threshold = by_label(on_table(threshold, table), table.rows)
     if not isinstance(threshold, pd.Series | Annual):
-        return np.full((1, 1), float(threshold))
+        return np.full((1, 1), resolve_threshold(threshold, table.rows, periods_per_year))
     constant = isinstance(threshold, Annual) and threshold.is_constant
     masks, resolved = own_rows(table.values, table.rows), {}
     levels = np.full((1 if constant else len(table.rows), len(masks)), np.nan)

@@ -1,5 +1,6 @@
 """A mandate's constraints: a table for each, named and keyed as its class is."""
 
+import inspect
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -13,6 +14,7 @@ from omegaopt.data.labels import check_labels
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.files.rates import read_rate, read_yearly
 from omegaopt.mandate.document import check_keys, expect, within
+from omegaopt.mandate.risks import find_risk, make_risk
 
 _NO_LIMIT = {"lower": -math.inf, "upper": math.inf}
 _DEFAULT_BOUNDS = {"lower": 0.0, "upper": 1.0}
@@ -47,7 +49,11 @@ def read_rules(
             if name == "bounds":
                 found += _bounds(values, assets)
                 continue
-            if "column" in TABLES[name].optional:
+            if name == "max_risk" and {"column", "weights"} & set(values):
+                if "threshold" in values:
+                    raise InputError("give only one of threshold, column and weights.")
+                values["threshold"] = _take_benchmark(values, benchmarks)
+            elif name != "max_risk" and "column" in TABLES[name].optional:
                 values["benchmark"] = _take_benchmark(values, benchmarks)
             found.append(KINDS[name](**values))
     return found
@@ -68,6 +74,11 @@ def _tables(name: str, value: Any) -> list[tuple[str, str, dict[str, Any]]]:
 
 def _read_table(table: dict[str, Any], kind: rules.MandateTable) -> dict[str, Any]:
     known = kind.required + kind.optional
+    if "risk" in known and "risk" in table:  # The keys that are not the rule's are the risk's.
+        risk = find_risk(expect(table["risk"], str, "risk", 'a name in quotes, such as "CVaR"'))
+        check_keys(table, [*known, *inspect.signature(risk).parameters])
+        own = {key: value for key, value in table.items() if key not in known}
+        table = {key: table[key] for key in known if key in table} | {"risk": make_risk(risk, own)}
     check_keys(table, known)
     if lacking := [key for key in kind.required if key not in table]:
         raise InputError(f"{lacking[0]} is missing; add it.")
@@ -78,7 +89,7 @@ def _read_table(table: dict[str, Any], kind: rules.MandateTable) -> dict[str, An
 
 def _read_value(key: str, value: Any, kind: rules.MandateTable) -> Any:
     match key:
-        case "count":
+        case "count" | "risk":
             return value
         case "name" | "column":
             return expect(value, str, key, "text in quotes")
@@ -92,7 +103,7 @@ def _read_value(key: str, value: Any, kind: rules.MandateTable) -> Any:
             limits = expect(value, dict, key, "limits by asset, such as AAPL = { upper = 0.1 }")
             return {asset: _own_bounds(asset, own, kind) for asset, own in limits.items()}
     if isinstance(value, str) and (yearly := read_yearly(value, key)):
-        if key != kind.yearly:
+        if key not in kind.yearly:
             raise InputError(f"{key} is {value!r}, but this limit has no yearly form.")
         return yearly
     if value == _NO_LIMIT.get(key):
@@ -104,7 +115,7 @@ def _number(what: str, value: Any, kind: rules.MandateTable) -> float:
     _refuse_dotted(what, value)
     number = read_rate(str(value))
     if number is None:
-        examples = '"8%/yr", or "2%" a period' if what == kind.yearly else '0.3 or "30%"'
+        examples = '"8%/yr", or "2%" a period' if what in kind.yearly else '0.3 or "30%"'
         raise InputError(f"{what} is {value!r}; write a number, such as {examples}.")
     if abs(number) >= kind.suspect and not str(value).endswith(("%", "bp", "bps")):
         warn(

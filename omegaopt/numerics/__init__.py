@@ -18,7 +18,13 @@ The least sum of shortfalls below zero of three affine functions, on a line segm
 from omegaopt.numerics.driver import Result, solve
 from omegaopt.numerics.functions import Hinge, HingeSum, PowerLoss, Sublinear, VarianceLoss
 from omegaopt.numerics.polyhedron import Polyhedron
-from omegaopt.numerics.program import FIXED_MEAN, DenseMap, NormLimit, StandardProgram
+from omegaopt.numerics.program import (
+    FIXED_MEAN,
+    DenseMap,
+    NormLimit,
+    ShortfallLimit,
+    StandardProgram,
+)
 
 __all__ = [
     "FIXED_MEAN",
@@ -29,6 +35,7 @@ __all__ = [
     "Polyhedron",
     "PowerLoss",
     "Result",
+    "ShortfallLimit",
     "StandardProgram",
     "Sublinear",
     "VarianceLoss",

@@ -18,7 +18,14 @@ import numpy as np
 from omegaopt.errors import SolverError
 from omegaopt.numerics.functions import HingeSum, Sublinear
 from omegaopt.numerics.linear import LinearProgram, NoSolutionError
-from omegaopt.numerics.program import Candidate, Duals, Minorant, NormLimit, StandardProgram
+from omegaopt.numerics.program import (
+    Candidate,
+    Duals,
+    Minorant,
+    NormLimit,
+    ShortfallLimit,
+    StandardProgram,
+)
 from omegaopt.numerics.working_set import WorkingSet
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import DUST, NONLINEAR_FEASIBILITY, OPTIMALITY, ROUNDING, SNAP
@@ -70,6 +77,7 @@ class _Master:
                 for one in program.hinge_limits
             ),
             *((partial(_norm_tangent, one), 1.0) for one in program.norm_limits),
+            *((partial(_shortfall_tangent, one), 1.0) for one in program.shortfall_limits),
         ]
         reach = np.full(subspace.width + 1, _LARGEST_MOVE)
         reach[-2:] = _LARGEST_SIZE, np.inf
@@ -148,3 +156,8 @@ def _norm_tangent(limit: NormLimit, point: Floats, y: Floats) -> Minorant:
     vector = limit.matrix @ point + limit.offset
     unit = vector / (np.linalg.norm(vector) or 1.0)
     return Minorant(0 * y, -unit @ limit.matrix, float(unit @ limit.offset) - 1)
+
+
+def _shortfall_tangent(limit: ShortfallLimit, _: Floats, y: Floats) -> Minorant:
+    shortfalls = limit.shortfalls(y)
+    return limit.minorant(shortfalls / (np.linalg.norm(shortfalls) or 1.0))

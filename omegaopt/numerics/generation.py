@@ -112,9 +112,9 @@ def _generate(
         if len(incoming := _price(subspace, end, exact * STATIONARY / restriction.scale)):
             working = np.union1d(subspace.working, incoming)
             subspace = WorkingSet(subspace.program, subspace.point, subspace.y, working)
-        elif gap == GAP and end.understated <= (0 if exact else 10 * GAP):
+        elif gap == GAP and end.misstated <= (0 if exact else 10 * GAP):
             return subspace, end
-        elif end.understated < _LOOSE:
+        elif end.misstated < _LOOSE:
             gap = GAP
     raise SolverError(f"Column generation did not converge in {_MOST_ROUNDS} rounds.")
 

@@ -4,6 +4,7 @@
     subject to  x in a polyhedron
                 h(y) <= 0        for each sum of hinges h
                 |F x + g| <= 1   for each norm limit
+                |s max(l - y, 0)| <= 1   for each shortfall limit
     where       y = A x + b
 
 The residuals y may have very many entries. The objective f is a linear cost c @ x, a smooth loss
@@ -104,6 +105,22 @@ class NormLimit(NamedTuple):
     offset: Floats
 
 
+class ShortfallLimit(NamedTuple):
+    """|scales x max(level - y, 0)| <= 1: a second-order cone, given the rows below level."""
+
+    scales: Floats
+    level: Floats | float = 0.0
+
+    def shortfalls(self, y: Floats) -> Floats:
+        """Return the vector whose length is limited."""
+        return self.scales * np.maximum(self.level - y, 0)
+
+    def minorant(self, pull: Floats) -> "Minorant":
+        """Return pull @ (scales x (level - y)) - |pull|, from the part of `pull` above zero."""
+        by_row = self.scales * (pull := pull.clip(0))
+        return Minorant(by_row, 0.0, float(np.sum(by_row * self.level) - np.linalg.norm(pull)))
+
+
 #: A vector is a linear cost, and of a tuple of sums the largest counts.
 Minimand: TypeAlias = Floats | Loss | HingeSum | tuple[HingeSum, ...] | Sublinear | None
 
@@ -118,6 +135,7 @@ class StandardProgram:
     normalization: Normalization = FIXED_SIZE
     hinge_limits: tuple[HingeSum, ...] = ()
     norm_limits: tuple[NormLimit, ...] = ()
+    shortfall_limits: tuple[ShortfallLimit, ...] = ()
 
     @property
     def cost(self) -> Floats | None:
@@ -139,7 +157,7 @@ class StandardProgram:
     @property
     def has_limits(self) -> bool:
         """Whether there is any constraint besides the polyhedron."""
-        return bool(self.hinge_limits or self.norm_limits)
+        return bool(self.hinge_limits or self.norm_limits or self.shortfall_limits)
 
     @property
     def is_hinge_program(self) -> bool:
@@ -157,7 +175,10 @@ class StandardProgram:
 
     def allows(self, point: Floats, y: Floats) -> bool:
         """Tell whether a point within the box, with residuals y, keeps to every constraint."""
-        lengths = (np.linalg.norm(one.matrix @ point + one.offset) for one in self.norm_limits)
+        vectors = [one.matrix @ point + one.offset for one in self.norm_limits]
+        lengths = map(
+            np.linalg.norm, [*vectors, *(one.shortfalls(y) for one in self.shortfall_limits)]
+        )
         return (
             self.region.contains(point)
             and all(length <= 1 + NONLINEAR_FEASIBILITY for length in lengths)

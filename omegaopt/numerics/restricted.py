@@ -3,6 +3,7 @@
 Its variables are the working set's moves d, then extras, then the size k. The extras are a
 quantile for each hinge that has a mass, the largest of the objective's sums, and a violation that
 every limit may have at a high price. That elastic variable keeps the program strictly feasible.
+A shortfall limit is a cone on the rows that were below its level in the last solution.
 
 One sum of hinges with no limits is a linear program,
 
@@ -13,6 +14,7 @@ whose dual has only a row for each variable, and so suits the simplex method:
     maximise  t @ m   subject to  A' u + G' v + E' m = c,  0 <= u <= 1,  v >= 0.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
@@ -31,7 +33,7 @@ from omegaopt.numerics.interior_point import (
     tight_rows,
 )
 from omegaopt.numerics.linear import LinearProgram, NoSolutionError
-from omegaopt.numerics.program import Duals, Minorant, NormLimit
+from omegaopt.numerics.program import Duals, Minorant
 from omegaopt.numerics.working_set import Multipliers, WorkingSet
 from omegaopt.support.arrays import Floats, Indices, Mask, any_of, largest_size
 
@@ -41,6 +43,10 @@ _STALE = 1e-4
 DENSE = 70
 #: With so many variables for each hinge, the simplex method is quicker again, and more exact.
 _WIDE = 1.2
+
+
+#: How much a row that crosses a shortfall limit's level counts, for each unit of its margin.
+_CROSSING = 1e-2
 
 
 class ElasticPenalty(NamedTuple):
@@ -60,8 +66,8 @@ class Restricted(NamedTuple):
     tight: Mask
     multipliers: Multipliers
     duals: Duals
-    #: The share by which aggregation understated a sum.
-    understated: float
+    #: The share by which the choice of rows misstated a sum or a limit.
+    misstated: float
 
 
 class _Optimum(NamedTuple):
@@ -100,7 +106,7 @@ class Restriction:
         #: Brings the objective to unit size.
         self.scale = self._scales[: self._own].min() if self._own else self._smooth_scale()
         self._scales[: self._own] = self.scale
-        self._extras = 0
+        self._extras, self._below = 0, [y < limit.level for limit in program.shortfall_limits]
         self._terms = [[self._term(hinge) for hinge in one.hinges] for one in self._sums]
         #: A lone sum is the objective itself. The others each have a row.
         self._first_row = int(self._own == 1)
@@ -125,8 +131,8 @@ class Restriction:
             end.dual[dense.hinges :][:count] / lengths[:count] / self.scale,
             end.balance / lengths[count:] / self.scale,
         )
-        duals, understated = self._duals(dense, end), self._split(subspace, vector, end.vector)
-        return Restricted(vector, end.tight[:count], multipliers, duals, understated)
+        duals, misstated = self._duals(dense, end), self._split(subspace, vector, end.vector)
+        return Restricted(vector, end.tight[:count], multipliers, duals, misstated)
 
     def _smooth_scale(self) -> float:
         loss, cost, y = self._program.loss, self._program.cost, self._y
@@ -182,7 +188,7 @@ class Restriction:
             linear[count:],
             linear[count:, -1],
             tuple(runs[self._first_row :]),
-            tuple(self._cone_rows(subspace, limit) for limit in program.norm_limits),
+            tuple(map(self._cone, self._norms(subspace))),
             cost if any_of(cost) else None,
             _Smooth(subspace, program.loss, self.scale, self._extras) if program.loss else None,
         )
@@ -214,13 +220,21 @@ class Restriction:
             runs.append(slice(first, count))
         return blocks, linear, runs
 
-    def _cone_rows(self, subspace: WorkingSet, limit: NormLimit) -> Floats:
+    def _norms(self, subspace: WorkingSet) -> Iterator[Floats]:
+        """Yield the rows that give, from z, each vector whose length is at most k."""
+        for norm in self._program.norm_limits:
+            at_point = norm.matrix @ subspace.point + norm.offset
+            yield np.column_stack([norm.matrix[:, subspace.working], at_point])
+        for limit, below in zip(self._program.shortfall_limits, self._below, strict=True):
+            rows = -subspace.rows(below.nonzero()[0])
+            rows[:, -1] = (limit.level - self._y)[below]
+            yield rows * limit.scales[below, np.newaxis]
+
+    def _cone(self, rows: Floats) -> Floats:
         assert self._penalty is not None
-        rows = np.zeros((len(limit.offset) + 1, subspace.width + self._extras))
-        rows[0, -1], rows[0, self._violation] = 1 + self._penalty.free, 1 / self._penalty.price
-        rows[1:, : subspace.width - 1] = limit.matrix[:, subspace.working]
-        rows[1:, -1] = limit.matrix @ subspace.point + limit.offset
-        return rows
+        cone = self._widen(np.pad(rows, ((1, 0), (0, 0))))
+        cone[0, -1], cone[0, self._violation] = 1 + self._penalty.free, 1 / self._penalty.price
+        return cone
 
     def _duals(self, dense: DenseProgram, end: _Optimum) -> Duals:
         caps = np.append(np.ones(self._first_row), end.dual[dense.first_sum : len(dense.matrix)])
@@ -231,22 +245,32 @@ class Restriction:
             counted = [t.hinge.admissible(t.groups.counted(end.dual[t.rows] / cap)) for t in terms]
             by_row, constant = total.minorant(counted, len(self._y))
             parts.append(Minorant(price * by_row, 0.0, price * constant))
-        for limit, dual in zip(self._program.norm_limits, end.duals, strict=True):
-            pull = dual[1:] / self.scale
-            constant = -float(pull @ limit.offset + np.linalg.norm(pull))
-            parts.append(Minorant(0 * self._y, pull @ limit.matrix, constant))
+        pulls = (dual[1:] / self.scale for dual in end.duals)
+        for norm, pull in zip(self._program.norm_limits, pulls, strict=False):
+            constant = -float(pull @ norm.offset + np.linalg.norm(pull))
+            parts.append(Minorant(0 * self._y, pull @ norm.matrix, constant))
+        for limit, below, pull in zip(
+            self._program.shortfall_limits, self._below, pulls, strict=True
+        ):
+            by_row = np.zeros(len(below))
+            by_row[below] = -pull
+            parts.append(limit.minorant(by_row))
         sides = parts[: self._own], parts[self._own :]
         return Duals(*(reduce(Minorant.__add__, side) if side else None for side in sides))
 
     def _split(self, subspace: WorkingSet, vector: Floats, wide: Floats) -> float:
-        y, understated = subspace.residuals_at(vector), 0.0
+        y, misstated = subspace.residuals_at(vector), 0.0
         for terms, scale in zip(self._terms, self._scales, strict=True):
             for term in terms:
                 quantile = self._unit * wide[term.quantile] if term.quantile else 0.0
-                understated += scale * term.groups.split(
-                    y - vector[-1] * term.hinge.level + quantile
-                )
-        return understated
+                misstated += scale * term.groups.split(y - vector[-1] * term.hinge.level + quantile)
+        for limit, below in zip(self._program.shortfall_limits, self._below, strict=True):
+            margins = limit.scales * (y / vector[-1] - limit.level)
+            crossed = below != (margins < 0)
+            # A row on the wrong side moves the duals by its margin, and the length by the square.
+            misstated += _CROSSING * float(np.linalg.norm(margins[crossed]))
+            below ^= crossed
+        return misstated
 
 
 def _unit_rows(rows: Floats) -> tuple[Floats, Floats]:

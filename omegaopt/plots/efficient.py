@@ -79,7 +79,7 @@ def frontier(result: Frontier, *, ax: Axes | None = None) -> Axes:
     To put several frontiers on the same axes, use `overlay`.
     """
     best, table, marks = result.best, result.table, result._marks
-    name = type(best.objective).__name__
+    name = best.objective._title
     ax = style.canvas(ax, style.titled(f"{name} frontier", best))
     ax.plot(table["risk"], table["mean"], "o-", color=style.BLUE, markersize=3, label="Frontier")
     mean = best.summary()["mean"].iloc[0]

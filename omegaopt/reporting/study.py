@@ -29,7 +29,7 @@ from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.plausibility import YEARLY
 from omegaopt.data.table import as_table, not_blank
-from omegaopt.data.threshold import Threshold, by_label, resolve_threshold
+from omegaopt.data.threshold import Threshold, by_label, on_table, resolve_threshold
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import InputError, collecting, warn
@@ -87,7 +87,7 @@ class ReportSettings:
             return "Least average loss"
         usual = {type(one): key for key, one in usual_objectives(0).items()}
         kind = type(self.objective)
-        return usual.get(kind) or _LABELS.get(kind.__name__, kind.__name__)
+        return usual.get(kind) or _LABELS.get(kind.__name__, self.objective._title)
 
     @property
     def name(self) -> str:
@@ -266,7 +266,8 @@ def _trial(returns: pd.DataFrame, settings: ReportSettings) -> Trial:
     threshold = settings.threshold
     returns = returns[not_blank(returns.to_numpy())]
     periods = known_frequency(returns.index, settings.periods_per_year)
-    if np.ndim(level := resolve_threshold(threshold, returns.index, periods)):
+    dated = on_table(threshold, as_table(returns, "returns"))
+    if np.ndim(level := resolve_threshold(dated, returns.index, periods)):
         returns = returns[~np.isnan(level)]
     rows, assets = returns.shape
     window = settings.window or default_window(rows, assets, periods)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.errors import InputError
+from omegaopt.risks.base import Risk
 
 FORMAT_VERSION = 1
 
@@ -34,6 +35,8 @@ def json_ready(value: Any) -> Any:
         return None if math.isnan(value) else str(value)
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, Risk):
+        return {"type": type(value).__name__, **_keyed(value._parameters)}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = {
             field.name: by_period(getattr(value, field.name)) for field in dataclasses.fields(value)

@@ -118,7 +118,7 @@ class Portfolio(Recorded):
         from omegaopt import plots
 
         ax = plots.weights(self.weights, ax=ax)
-        ax.set_title(f"{type(self.objective).__name__} portfolio", loc="left")
+        ax.set_title(f"{self.objective._title} portfolio", loc="left")
         return ax
 
     def shortcoming(self) -> str:
@@ -141,7 +141,7 @@ class Portfolio(Recorded):
 
     def _view(self) -> View:
         title = (
-            f"{type(self.objective).__name__} portfolio, {describe_threshold(self.threshold)}: "
+            f"{self.objective._title} portfolio, {describe_threshold(self.threshold)}: "
             f"value {number(self.value)} ({self.status})"
         )
         weights = self.weights.to_frame("weight")

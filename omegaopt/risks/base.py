@@ -96,7 +96,7 @@ class Risk(ABC):
         return score(self._score, returns, threshold, probabilities, periods_per_year)
 
     def __repr__(self) -> str:
-        given = (f"{key}={one!r}" for key, one in vars(self).items() if not key.startswith("_"))
+        given = (f"{key}={one!r}" for key, one in self._parameters.items())
         return f"{type(self).__name__}({', '.join(given)})"
 
     def __init_subclass__(cls) -> None:
@@ -104,6 +104,10 @@ class Risk(ABC):
         if "value" in vars(cls):
             for name in {"subgradient", "_score", "_structure", "_zero", "_words"} - set(vars(cls)):
                 setattr(cls, name, vars(Risk)[name])
+
+    @property
+    def _parameters(self) -> dict[str, Any]:
+        return {key: one for key, one in vars(self).items() if not key.startswith("_")}
 
     @property
     def _words(self) -> str:

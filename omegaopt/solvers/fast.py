@@ -5,9 +5,9 @@
 | Weights, split where a cost or a rule bends | The variables x, in a `Polytope` |
 | The excess return in each scenario | The residuals y |
 | The goal's structure, and for a ratio a fixed mean | The objective and its normalisation |
-| A `HingeCap`, such as on CVaR; a `ConeCap`, such as on volatility | Hinge limits; norm limits |
+| A cap on CVaR, volatility or downside deviation | A hinge, norm or shortfall limit |
 
-It takes no other nonlinear rule. `relaxation` replaces those by cuts, and brings in these two
+It takes no other nonlinear rule. `relaxation` replaces those by cuts, and brings in these
 kinds only once they are violated.
 """
 
@@ -21,6 +21,7 @@ import numpy as np
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal
 from omegaopt.formulations.base.problem import Solution
+from omegaopt.formulations.base.risk_limits import DownsideCap
 from omegaopt.formulations.base.rule import ConeCap, HingeCap
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics import driver
@@ -35,6 +36,7 @@ from omegaopt.numerics.program import (
     Minorant,
     Normalization,
     NormLimit,
+    ShortfallLimit,
     StandardProgram,
 )
 from omegaopt.numerics.starts import feasible_start
@@ -237,18 +239,23 @@ class FastEngine(Engine):
         return FastEngine(self.problem.without_nonlinear_rules())
 
     @cached_property
-    def _limits(self) -> tuple[tuple[HingeSum, ...], tuple[NormLimit, ...]]:
-        polytope, hinges, norms = self.polytope, [], []
+    def _limits(
+        self,
+    ) -> tuple[tuple[HingeSum, ...], tuple[NormLimit, ...], tuple[ShortfallLimit, ...]]:
+        polytope, threshold = self.polytope, self.problem.threshold
+        hinges, norms, shortfalls = [], [], []
         for rule in self.problem.rules.nonlinear:
-            if isinstance(rule, HingeCap):
-                hinges.append(rule.total.shifted(self.problem.threshold))
-            else:
-                assert isinstance(rule, ConeCap)
-                factor = rule.factor / rule.limit
-                norms.append(
-                    NormLimit(factor[:, polytope.asset], factor @ np.append(polytope.anchor, -1))
-                )
-        return tuple(hinges), tuple(norms)
+            match rule:
+                case HingeCap(total=total):
+                    hinges.append(total.shifted(threshold))
+                case ConeCap(limit=limit, factor=factor):
+                    offset = factor @ np.append(polytope.anchor, -1)
+                    norms.append(NormLimit(factor[:, polytope.asset] / limit, offset / limit))
+                case DownsideCap(least=(_, level, limit), probabilities=probabilities):
+                    shortfalls.append(
+                        ShortfallLimit(np.sqrt(probabilities) / limit, level - threshold)
+                    )
+        return tuple(hinges), tuple(norms), tuple(shortfalls)
 
 
 def _highest_above(polytope: Polytope, by_scenario: Floats | None, floor: Floor) -> Floats:

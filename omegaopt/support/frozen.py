@@ -1,6 +1,7 @@
 """Frozen data that may hold a Series: plain numbers within, and equality by value."""
 
 import copy
+from collections.abc import Hashable
 from dataclasses import fields
 from fractions import Fraction
 from typing import Any
@@ -29,10 +30,7 @@ class ByValue:
         return all(map(_same, _values(self), _values(other)))
 
     def __hash__(self) -> int:
-        simple = (
-            one for one in _values(self) if not isinstance(one, pd.Series | pd.DataFrame | dict)
-        )
-        return hash((type(self), *simple))
+        return hash((type(self), *(one for one in _values(self) if isinstance(one, Hashable))))
 
     def _keep(self, name: str, value: object) -> None:
         """Store the checked form of an argument."""

@@ -34,6 +34,7 @@ from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.objectives import Objective, ThresholdObjective, goal_for, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.results.scores import score
+from omegaopt.risks.checks import check_costs_count
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import apply
 from omegaopt.solvers import tracing
@@ -180,6 +181,8 @@ class Task:
         """Return the problem at the objective's threshold, and the objective's mathematics."""
         task = self.at(objective)
         goal = goal_for(objective, task.panel)
+        if self.trading.is_costly:
+            check_costs_count(goal.risk, task.problem.returns[:, 0], task.problem.probabilities)
         if isinstance(objective, ThresholdObjective):
             return task.problem, goal
         return replace(task.problem, threshold=0.0), goal

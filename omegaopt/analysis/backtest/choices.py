@@ -15,7 +15,7 @@ from omegaopt.constraints import for_first_purchase, with_defaults
 from omegaopt.data.checks import describe
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.panel import Panel
-from omegaopt.data.threshold import Annual, Threshold, by_label, is_dated
+from omegaopt.data.threshold import Annual, Threshold, by_label, is_dated, weights_in
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.problem import Problem
 from omegaopt.objectives import Objective, ThresholdObjective
@@ -78,6 +78,8 @@ class Binder:
         if not isinstance(objective, ThresholdObjective):
             return objective
         given = by_label(objective.threshold, self.rows)
+        if weights_in(given, self.history.assets, self.rows) is not None:
+            return objective
         per_row = per_row_of_history(given, self.steps)
         level: Threshold = self.history.threshold(per_row, self.periods_per_year)
         if span_of(self.steps) > 1:  # Only a series means the same for a longer period.

@@ -31,7 +31,7 @@ from omegaopt.constraints import Constraint, as_constraints
 from omegaopt.data.checks import check_count, check_number, describe
 from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.table import as_table
-from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label
+from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label, on_table
 from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency
 from omegaopt.errors import (
     ConstraintWarning,
@@ -259,6 +259,7 @@ def backtest(
         own = (one.threshold for one in choices.values() if isinstance(one, ThresholdObjective))
         threshold = per_row_of_history(next(own, 0.0), steps)
     with once_each():
+        threshold = on_table(threshold, table)
         binder = Binder(shared, steps, history, whole, table.rows, periods)
         strategies = {name: binder.bind(choice) for name, choice in choices.items()}
         plans = _plans(strategies, schedule, step)

@@ -8,10 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omegaopt.constraints import Bounds, with_defaults
+from omegaopt.constraints import with_defaults
 from omegaopt.errors import OmegaOptError, SolverError, collecting
+from omegaopt.formulations.base.goal import Goal
 from omegaopt.formulations.base.market import TOUCHING
+from omegaopt.formulations.base.problem import Problem, Rules
+from omegaopt.formulations.base.rule import Box, Rule
+from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.results import Portfolio
+from omegaopt.solvers.methods import solve
 from omegaopt.solvers.shadow_prices import Range, ShadowPrices
 from omegaopt.support.arrays import Floats
 from omegaopt.tasks.limits import Limit, with_limit_at
@@ -59,26 +64,34 @@ def price(task: Task, best: Portfolio, limits: Sequence[Limit]) -> Pricing:
     (problem, goal), weights = task.posed(best.objective), best.weights.to_numpy()
     if reason := _obstacle(task, best):
         return unpriced(limits, len(weights), reason)
-    own = goal.slopes_at(problem, weights)
-    slopes = [
-        []
-        if isinstance(one, Bounds)
-        else one._formulate(task.panel, task.trading).slopes_at(problem, weights)
-        for one in with_defaults(task.constraints)
-    ]
-    if own is None:
+    constraints = with_defaults(task.constraints)
+    rules = [one._formulate(task.panel, task.trading) for one in constraints]
+    if goal.slopes_at(problem, weights) is None:
         return unpriced(limits, len(weights), "the objective is not convex")
-    known = [one for one in slopes if one is not None]
     with suppress(SolverError):
-        if len(known) == len(slopes):
-            duals = ShadowPrices(problem, weights, problem.rules.box, own, known)
-            prices = [_price_of(one, duals, goal.sense) for one in limits]
-            hurdles = np.full(len(weights), np.nan)
-            for asset in np.flatnonzero(np.abs(weights) <= TOUCHING).tolist():
-                hurdles[asset] = duals.hurdle(asset)
-            return Pricing(prices, hurdles)
-    reason = "a limit leaves no room, or bends in a way that cannot be measured"
+        return _from_multipliers(problem, goal, rules, weights, limits)
+    # A risk that is known by subgradients needs several at a kink. A solve leaves those it used.
+    with suppress(OmegaOptError, NoSolutionError):
+        again = replace(problem, rules=Rules.none(len(weights)).plus(*rules))
+        solve(again, goal, replace(task.settings, engine="fast"))
+        return _from_multipliers(problem, goal, rules, weights, limits)
+    reason = "a limit leaves no room, or it or the risk bends in a way that cannot be measured"
     return unpriced(limits, len(weights), reason)
+
+
+def _from_multipliers(
+    problem: Problem, goal: Goal, rules: Sequence[Rule], weights: Floats, limits: Sequence[Limit]
+) -> Pricing:
+    slopes = [[] if isinstance(one, Box) else one.slopes_at(problem, weights) for one in rules]
+    if len(known := [one for one in slopes if one is not None]) < len(slopes):
+        raise SolverError("A rule's subgradients are unknown.")
+    duals = ShadowPrices(
+        problem, weights, problem.rules.box, goal.slopes_at(problem, weights) or [], known
+    )
+    hurdles = np.full(len(weights), np.nan)
+    for asset in np.flatnonzero(np.abs(weights) <= TOUCHING).tolist():
+        hurdles[asset] = duals.hurdle(asset)
+    return Pricing([_price_of(one, duals, goal.sense) for one in limits], hurdles)
 
 
 def try_moves(

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from omegaopt.data.labels import show_label
-from omegaopt.objectives import MinShortfall, Objective
+from omegaopt.objectives import MinRisk, MinShortfall, Objective, Ratio
 from omegaopt.results.display import MAX_ASSETS, percent, weights_text
 from omegaopt.support.text import listed
 from omegaopt.tasks.limits import describe_breach, write_figure
@@ -131,6 +131,10 @@ def signed(rate: float) -> str:
 def _value_of(objective: Objective) -> tuple[str, bool]:
     if isinstance(objective, MinShortfall) and objective.order == 1:
         return "the average loss", True
+    if isinstance(objective, MinRisk):
+        return objective.risk._words, True
+    if isinstance(objective, Ratio):
+        return f"the mean over {objective.risk._words}", False
     name = type(objective).__name__
     return _VALUES.get(name, (name, False))
 

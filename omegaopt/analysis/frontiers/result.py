@@ -13,6 +13,7 @@ from omegaopt.results.base import View
 from omegaopt.results.display import describe_threshold, in_prose, measures_text
 from omegaopt.results.record import Composite, Recorded
 from omegaopt.results.yearly import yearly
+from omegaopt.risks.volatility import Volatility
 from omegaopt.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ class Frontier(Composite):
         return self.best
 
     def _view(self) -> View:
-        name = type(self.best.objective).__name__
+        name = self.best.objective._title
         table = measures_text(self.table)
         if self.kind == "threshold":
             table = table[["threshold", "value", "regime", "status", "mean", "volatility"]]
@@ -104,6 +105,10 @@ def name_risk(best: Portfolio) -> tuple[str, str]:
     """Name the risk of a portfolio's objective: to head a column, and to label an axis."""
     order: float
     match best.objective:
+        case objectives.MinRisk(risk=risk) | objectives.Ratio(risk=risk):
+            is_relative = isinstance(risk, Volatility) and isinstance(best.threshold, pd.Series)
+            name = "tracking error" if is_relative else risk._words
+            return name, name[0].upper() + name[1:]
         case objectives.Omega():
             order = 1
         case objectives.Sortino():
@@ -142,6 +147,6 @@ def describe_best(result: Frontier) -> str:
     """Give the optimum's value and status in a sentence."""
     best = result.best
     return (
-        f"Best {type(best.objective).__name__}, {describe_threshold(best.threshold)}: "
+        f"Best {best.objective._title}, {describe_threshold(best.threshold)}: "
         f"{in_prose(best.value)} ({best.status})."
     )

@@ -48,7 +48,7 @@ def frontier(
       order n, which is `order` or `q`.
     - `Sharpe`, `MinVariance`, `MeanVariance`, `MaxReturn`: the volatility (divisor T - 1); for
       `Sharpe` about a Series, that of the excess over it.
-    - `MinCVaR`: the CVaR.
+    - `MinCVaR`: the CVaR. `MinRisk`, `Ratio`: their risk.
     - `Stutzer`: the volatility that gives a normal law the same mean and index.
 
     Parameters
@@ -75,7 +75,7 @@ def frontier(
         threshold = threshold_of(objective)
     elif isinstance(objective, ThresholdObjective):
         name = type(objective).__name__
-        raise InputError(f"{name} has a threshold of its own; write {name}(threshold) instead.")
+        raise InputError(f"{name} has a threshold of its own; give it to {name} instead.")
     task = prepare(returns, threshold, constraints, options)
     check_fits((points, len(task.panel.index)), 32, "ask for fewer points", ("points", "rows"))
     return trace_frontier(task, objective, None, points)

@@ -101,7 +101,7 @@ class Resampled(Composite):
 
     def _view(self) -> View:
         title = (
-            f"{type(self.best.objective).__name__} portfolio over {len(self.log)} resamples, "
+            f"{self.best.objective._title} portfolio over {len(self.log)} resamples, "
             f"with {100 * self.level:g}% ranges"
         )
         notes = [

@@ -36,6 +36,10 @@ from omegaopt.tasks.task import Task
 _MOST_DRAWS = 1_000_000
 
 
+#: The share of its probability that keeps a row in a risk's path, though the draw missed it.
+_UNDRAWN = 1e-9
+
+
 @checks_keywords
 def resample(
     returns: Any,
@@ -103,7 +107,7 @@ def resample(
     best = fitted.best(objective)
     start = best.weights.to_numpy()
     order = time_order(history.possible(history.index))
-    excess = sample @ start - history.possible(history.threshold)
+    excess = sample @ start - np.nan_to_num(history.possible(history.threshold))
     block = choose_block(block, [*drivers(excess[order]), sample.mean(axis=1)[order]], len(sample))
 
     solve_draw = partial(_solve_draw, task, objective, start, block, fitted.steps)
@@ -158,6 +162,9 @@ def _solve_draw(
     possible = (order := time_order(history.index))[given[order] > 0]
     taken = possible[draw_rows(rng, len(possible), block, 1)[0]]
     mass = given * np.bincount(taken, minlength=len(given))
+    risks = (getattr(one, "risk", None) for one in (objective, *task.constraints))
+    if any(risk and risk.needs_time_order for risk in risks):
+        mass += _UNDRAWN * given
     probabilities = mass / mass.sum()
     try:
         if np.count_nonzero(probabilities) < 2:

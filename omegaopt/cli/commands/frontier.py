@@ -79,7 +79,7 @@ def frontier(
 
 def _show(result: analysis.Frontier, annual: bool) -> None:
     best, weights = result.best, result.weights.T
-    name = type(best.objective).__name__
+    name = best.objective._title
     terminal.print_title(
         f"{name} by {result.kind}: {len(weights)} assets, {count_rows(best.returns)}"
     )

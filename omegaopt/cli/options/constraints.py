@@ -1,5 +1,6 @@
 """The options that limit a portfolio, and those that price its trades."""
 
+import runpy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,6 +27,9 @@ from omegaopt.files.rates import read_rate
 from omegaopt.mandate import Mandate, read_mandate
 from omegaopt.mandate.rules import KINDS, TABLES
 from omegaopt.tasks.options import TIME_LIMIT, Options
+
+#: What `--risks` defined. A class is found by name only while something holds it.
+_DEFINED: list[dict[str, Any]] = []
 
 Missing = Annotated[
     str,
@@ -79,6 +83,10 @@ class ConstraintFlags:
             "--dominates", "COLUMN", "Keep the average loss within a column's, at every threshold."
         ),
     ] = None
+    risks: Annotated[
+        Path | None,
+        option("--risks", "FILE", "Run a Python file, so that its own risks can be named."),
+    ] = None
     time_limit: Annotated[
         float, option("--time-limit", "SECONDS", "For each integer or non-convex search.")
     ] = round(TIME_LIMIT)
@@ -86,12 +94,14 @@ class ConstraintFlags:
     def apply(self, data: Data, beliefs: ScenarioFlags) -> tuple[Data, list[Constraint]]:
         """Return the data, with its steps and without tracked columns, and the constraints."""
         mandate = Mandate()
+        if self.risks is not None:
+            _define_risks(self.risks)
         if self.constraints is not None:
             mandate = read_mandate(self.constraints, assets=data.assets, benchmarks=data.columns)
         rules = [*mandate, *self._from_flags(data)]
         data = replace(data, scenarios=beliefs.added_to(mandate.scenarios, data.names))
         for rule in rules:
-            series = getattr(rule, "benchmark", None)
+            series = getattr(rule, "benchmark", getattr(rule, "threshold", None))
             data = data.using(getattr(series, "name", None))
             if isinstance(series, pd.Series) and series.name in data.assets:
                 note = f"A constraint tracks {series.name!r}, so that column is not an asset."
@@ -147,6 +157,13 @@ class TradingFlags(Held):
 def parse_missing(text: str) -> Any:
     """Read ``--missing``."""
     return choose(text, ("overlap", "drop_assets", "raise"), "--missing")
+
+
+def _define_risks(path: Path) -> None:
+    try:
+        _DEFINED.append(runpy.run_path(str(path)))
+    except Exception as error:
+        raise InputError(f"--risks {path} raised {type(error).__name__}: {error}") from None
 
 
 def _parse_cap(text: str) -> float:

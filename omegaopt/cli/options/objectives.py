@@ -16,6 +16,8 @@ from omegaopt.cli.options.values import (
     parse_rate,
 )
 from omegaopt.errors import InputError
+from omegaopt.mandate.document import within
+from omegaopt.mandate.risks import find_risk, make_risk
 
 OBJECTIVES: dict[str, type[objectives.Objective]] = {
     "omega": objectives.Omega,
@@ -23,6 +25,8 @@ OBJECTIVES: dict[str, type[objectives.Objective]] = {
     "stutzer": objectives.Stutzer,
     "sharpe": objectives.Sharpe,
     "min-variance": objectives.MinVariance,
+    "min-risk": objectives.MinRisk,
+    "ratio": objectives.Ratio,
     "kappa": objectives.Kappa,
     "min-shortfall": objectives.MinShortfall,
     "min-cvar": objectives.MinCVaR,
@@ -34,6 +38,7 @@ OBJECTIVES: dict[str, type[objectives.Objective]] = {
 HELP = (
     "\b\n"  # Tells the help formatter to keep these lines as they are.
     "omega, sortino, stutzer, sharpe, min-variance\n"
+    "min-risk:risk=cvar,level=0.9, ratio:risk=NAME\n"
     "kappa[:order=3], min-shortfall[:order=1]\n"
     "min-cvar[:level=0.95], max-return\n"
     "mean-variance:risk-aversion=X\n"
@@ -50,6 +55,13 @@ def parse_objective(text: str, data: Data) -> objectives.Objective:
     name = choose(given, OBJECTIVES, "--objective")
     kind, what = OBJECTIVES[name], f"--objective {name}"
     known = {one.name.replace("_", "-"): one for one in fields(kind) if one.name != "threshold"}
+    if "risk" in known:
+        parameters = dict(parse_pairs(settings, what))
+        with within(what):
+            if "risk" not in parameters:
+                raise InputError(f"name the risk, as in {name}:risk=cvar.")
+            risk = make_risk(find_risk(parameters.pop("risk")), parameters)
+        return kind(risk, data.threshold)  # type: ignore[call-arg]
     if settings and not known:
         raise InputError(f"{what} has no parameters; remove ':{settings}'.")
     values: dict[str, Any] = {}

@@ -12,8 +12,6 @@ from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import (
     Box,
-    ConeCap,
-    HingeCap,
     IntegerRule,
     PiecewiseLinearCap,
     Rows,
@@ -90,7 +88,7 @@ class Rules:
     @property
     def suit_fast_engine(self) -> bool:
         """Whether the fast engine can take every nonlinear rule."""
-        return all(isinstance(one, ConeCap | HingeCap) or one.has_cuts for one in self.nonlinear)
+        return all(one.is_standard or one.has_cuts for one in self.nonlinear)
 
     @property
     def max_assets(self) -> float:

@@ -5,6 +5,7 @@ A risk doubles when the excess does, so in (y, k) the cap is risk(R y - t k) <= 
 | Structure | Rule |
 |---|---|
 | A variance | A second-order cone, on a factor of the covariance matrix |
+| A squared shortfall | A second-order cone, on the scenarios that lose |
 | A sum of hinges | Linear, with a shortfall variable in each scenario |
 | Any other | For a subgradient g, the cut g @ X <= limit; or else its cvxpy statement |
 """
@@ -12,7 +13,7 @@ A risk doubles when the excess does, so in (y, k) the cap is risk(R y - t k) <= 
 from collections import deque
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from omegaopt.formulations.base.rule import (
 )
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics.factorization import covariance_factor
-from omegaopt.numerics.functions import HingeSum, VarianceLoss
+from omegaopt.numerics.functions import HingeSum, PowerLoss, VarianceLoss
 from omegaopt.risks.base import Risk
 from omegaopt.support.arrays import Floats
 from omegaopt.support.caching import cached_property
@@ -47,6 +48,8 @@ def risk_cap(
     match risk._structure(probabilities):
         case VarianceLoss() if limit > 0:
             return DeviationCap(limit, returns, threshold, probabilities, least)
+        case PowerLoss(order=2) if limit > 0:
+            return DownsideCap(least, probabilities)
         case HingeSum() as total:
             total = total.shifted(-threshold)
             return _HingeRiskCap(replace(total, constant=total.constant - limit), least)
@@ -132,3 +135,17 @@ class _RiskCap(Rule):
 
     def _excess(self, market: Market, weights: Floats) -> Floats:
         return market.net(weights) - self.least.threshold
+
+
+@dataclass(frozen=True)
+class DownsideCap(_RiskCap):
+    """The root mean square shortfall is at most the limit, which is above zero."""
+
+    is_standard: ClassVar[bool] = True
+
+    @property
+    def has_cuts(self) -> bool:
+        return False
+
+    def refine(self, market: Market, weights: Floats) -> list[Rule]:
+        return [self]

@@ -42,6 +42,8 @@ class Rule(ABC):
     reads_returns: ClassVar[bool] = True
     #: Whether `state` holds for any size k, and not only for k = 1.
     is_scalable: ClassVar[bool] = True
+    #: Whether it is nonlinear, but a kind of limit that the standard program has.
+    is_standard: ClassVar[bool] = False
     #: Whether cvxpy too should go by `refine`, because the whole statement is so large.
     is_lazy: ClassVar[bool] = False
 
@@ -274,6 +276,8 @@ class IntegerRule(Rule):
 class ConeCap(Cap):
     """The length of factor @ (w, -1) is at most `limit`: a second-order cone."""
 
+    is_standard: ClassVar[bool] = True
+
     @property
     @abstractmethod
     def factor(self) -> Floats:
@@ -294,6 +298,8 @@ class HingeCap(Rule):
     """A sum of hinges is at most zero."""
 
     total: HingeSum
+
+    is_standard: ClassVar[bool] = True
 
     def state(self, program: Program) -> list[Any]:
         return [program.hinges(self.total) <= 0]

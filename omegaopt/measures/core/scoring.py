@@ -15,6 +15,7 @@ from omegaopt.data.threshold import (
     Threshold,
     as_threshold,
     describe_gaps,
+    on_table,
     resolve_by_column,
     resolve_threshold,
 )
@@ -150,7 +151,7 @@ def checked_levels(
     probabilities: Floats | None = None,
 ) -> Floats:
     """Resolve a threshold by column, and warn if it does not seem to suit the returns."""
-    threshold, values = as_threshold(threshold), table.values
+    threshold, values = as_threshold(on_table(threshold, table)), table.values
     levels = resolve_by_column(threshold, table, periods_per_year)
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if not np.isnan(lowest):

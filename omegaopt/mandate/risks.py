@@ -1,0 +1,57 @@
+"""Risks by name, as a mandate or a command gives them."""
+
+import inspect
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from omegaopt import risks
+from omegaopt.errors import InputError
+from omegaopt.files.rates import read_rate
+from omegaopt.mandate.document import check_keys
+from omegaopt.risks.base import Risk
+from omegaopt.support.messages import mention
+
+
+def named_risks() -> dict[str, type[Risk]]:
+    """Return omegaopt's risks and the user's own. Of two of those with one name, the later wins."""
+    kinds, ours = [Risk], [getattr(risks, name) for name in risks.__all__]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    own = [kind for kind in kinds if not kind.__module__.startswith("omegaopt.")]
+    return {_plain(kind.__name__): kind for kind in (*own, *ours) if not inspect.isabstract(kind)}
+
+
+def find_risk(name: str) -> type[Risk]:
+    """Return the class of this name, whatever its case, hyphens and underscores."""
+    if _plain(name) in (known := named_risks()):
+        return known[_plain(name)]
+    names = ", ".join(sorted(kind.__name__ for kind in known.values()))
+    raise InputError(
+        f"there is no risk {name!r}; use one of {names}, or first "
+        + mention("risks", "import the module that defines your own", "FILE")
+        + "."
+    )
+
+
+def make_risk(kind: type[Risk], given: Mapping[str, Any]) -> Risk:
+    """Build a risk from its parameters. Text such as "95%" becomes a number."""
+    known = inspect.signature(kind).parameters
+    values = {key.replace("-", "_"): _read(value) for key, value in given.items()}
+    check_keys(values, list(known))
+    if lacking := [
+        key for key, one in known.items() if one.default is one.empty and key not in values
+    ]:
+        raise InputError(f"{kind.__name__} needs {lacking[0]}; add it.")
+    return kind(**values)
+
+
+def _read(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    number = int(value) if value.isdecimal() else read_rate(value)
+    return value if number is None else number
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[-_ ]", "", name).casefold()
