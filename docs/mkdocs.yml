@@ -56,6 +56,7 @@ nav:
       - scenarios.md
       - objectives.md
       - constraints.md
+      - risks.md
       - explaining.md
       - backtests.md
       - command-line.md
@@ -66,6 +67,7 @@ nav:
   - Reference:
       - reference/omegaopt.md
       - reference/results.md
+      - reference/risks.md
       - reference/scenarios.md
       - reference/measures.md
       - reference/distributions.md

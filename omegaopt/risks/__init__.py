@@ -7,8 +7,9 @@ Examples
 """
 
 from omegaopt.risks.base import Risk
+from omegaopt.risks.cdar import CDaR
 from omegaopt.risks.cvar import CVaR
 from omegaopt.risks.shortfall import AverageLoss, DownsideDeviation
 from omegaopt.risks.volatility import Volatility
 
-__all__ = ["AverageLoss", "CVaR", "DownsideDeviation", "Risk", "Volatility"]
+__all__ = ["AverageLoss", "CDaR", "CVaR", "DownsideDeviation", "Risk", "Volatility"]

@@ -34,6 +34,10 @@ EXAMPLES = {
         "weights = { A0 = '100%' }\nlimit = 0.04",
     ),
     oo.MaxCVaR: (oo.MaxCVaR(0.05, 0.9), "limit = 0.05\nlevel = 0.9"),
+    oo.MaxRisk: (
+        oo.MaxRisk(oo.risks.DownsideDeviation(), 0.015, 0.001),
+        "risk = 'DownsideDeviation'\nlimit = 0.015\nthreshold = 0.001",
+    ),
     oo.MaxDrawdown: (oo.MaxDrawdown(0.12), "limit = 0.12"),
     oo.MinOmega: (oo.MinOmega(2.5, -0.01), "ratio = 2.5\nthreshold = -0.01"),
     oo.Dominates: (oo.Dominates({"A0": -1}), "weights = { A0 = -1 }"),

@@ -10,13 +10,14 @@ import warnings
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 import omegaopt as oo
-from omegaopt import scenarios
+from omegaopt import risks, scenarios
 from tests.support import factor_returns
 
 STEPS = ([], [], [scenarios.Shrink(0.5)], [scenarios.Unsmooth()], [scenarios.Horizon(2, draws=80)])
@@ -41,6 +42,11 @@ def cvar(x, p):
     return (edge := cp.Variable()) + p @ cp.pos(-x - edge) / 0.1
 
 
+def cdar(x, p):
+    sums = np.tril(np.ones((len(p) + 1, len(p))), -1) @ x
+    return cvar((sums - cp.cummax(sums))[1:], p)
+
+
 def minus_mean(x, p):
     return -p @ x
 
@@ -52,6 +58,10 @@ OBJECTIVES = [
     (oo.Sortino(), downside_deviation, True, float),
     (oo.Sharpe(), volatility, True, float),
     (oo.MinCVaR(0.9), cvar, False, float),
+    (oo.Ratio(risks.CVaR(0.9)), cvar, True, float),
+    (oo.Ratio(risks.CDaR(0.9)), cdar, True, float),
+    (oo.MinRisk(risks.CDaR(0.9)), cdar, False, float),
+    (oo.MinRisk(risks.DownsideDeviation()), downside_deviation, False, float),
     (oo.MinShortfall(), average_loss, False, float),
     (oo.MinVariance(), volatility, False, np.square),
     (oo.MaxReturn(), minus_mean, False, np.negative),
@@ -132,6 +142,9 @@ def draw_rules(rng, case):
         limit = found + rng.choice([-0.05, 0.0001, 0.03, 0.1, 0.3, 0.3]) * abs(found)
         return make(limit / unit), lambda w, x: level(w, x) - limit
 
+    def risk_cap(risk, stated):
+        return cap(lambda at: oo.MaxRisk(risk, at), lambda w, x: stated(x, p), 100)
+
     def omega():
         gains, losses = p @ np.maximum(net.value + 1, 0), p @ np.maximum(-net.value - 1, 0)
         ratio = max(0.95 * gains / max(losses, gains / 50), 1)
@@ -170,7 +183,11 @@ def draw_rules(rng, case):
         ),
         lambda: cap(lambda at: oo.MaxCVaR(at, 0.9), lambda w, x: cvar(x, p), 100),
         omega,
+        partial(risk_cap, risks.AverageLoss(), average_loss),
+        partial(risk_cap, risks.DownsideDeviation(), downside_deviation),
     ]
+    if case.options["scenarios"] != STEPS[-1]:
+        menu.append(partial(risk_cap, risks.CDaR(0.9), cdar))
     if low:
         menu.append(lambda: (oo.Leverage(1.3), lambda w, x: cp.norm1(w) - 1.3))
     if len(p) <= 36 and not case.options["scenarios"]:
@@ -195,6 +212,8 @@ def make_case(seed, panels=()):
     }
     made = scenarios.build(returns, options["scenarios"], probabilities=options["probabilities"])
     objective = OBJECTIVES[rng.integers(len(OBJECTIVES))]
+    if objective[1] is cdar and options["scenarios"] == STEPS[-1]:  # That step loses the order.
+        objective = OBJECTIVES[0]
     case = Case(
         returns, objective, options, made.returns.to_numpy(), made.probabilities.to_numpy(), []
     )
