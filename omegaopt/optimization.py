@@ -1,19 +1,26 @@
 """`optimize`, and the checks on its arguments that every analysis shares."""
 
 import inspect
-from collections.abc import Iterable, Sequence
-from typing import Any, get_args
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypedDict, cast, get_args
 
-from omegaopt.constraints import Constraint, as_constraints
+from omegaopt.constraints import Constraint
+from omegaopt.constraints.base import as_constraints
+from omegaopt.constraints.compiling import warn_of_missing_shorts
+from omegaopt.data.by_asset import ByAsset
 from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, is_dated
-from omegaopt.errors import InputError, OverfittingWarning, warn
+from omegaopt.errors import ConstraintWarning, InputError, OverfittingWarning, warn
+from omegaopt.formulations.costs import compile_trading, warn_of_idle_horizon, warn_of_two_horizons
+from omegaopt.keywords import checks_keywords
+from omegaopt.mandate import Mandate
 from omegaopt.objectives import Objective, Omega, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import (
     apply,
+    as_steps,
     fills_gaps,
     span_of,
     warn_of_smoothing,
@@ -22,17 +29,34 @@ from omegaopt.scenarios.pipeline import (
 from omegaopt.scenarios.shrink import Intensity
 from omegaopt.solvers.engine import EngineName, SolverSettings
 from omegaopt.support.messages import mention, option
-from omegaopt.tasks.options import TIME_LIMIT, ByAsset, Options, checks_keywords, options_among
-from omegaopt.tasks.posing import (
-    checked_steps,
-    compile_trading,
-    warn_of_idle_horizon,
-    warn_of_missing_shorts,
-    warn_of_two_horizons,
-)
-from omegaopt.tasks.task import Task
+from omegaopt.task import Task
 
 _TIME_LIMIT = mention("time_limit")
+
+
+#: Seconds for an integer or non-convex search.
+TIME_LIMIT = 10.0
+
+
+class Options(TypedDict, total=False):
+    """The keyword options of `optimize`, which the analyses pass on."""
+
+    scenarios: Sequence[AnyStep]
+    holdings: ByAsset | None
+    cost: float | ByAsset
+    horizon: float
+    probabilities: Any
+    periods_per_year: float | None
+    missing: Any
+    engine: EngineName
+    time_limit: float
+
+
+def options_among(arguments: Mapping[str, Any]) -> Options:
+    """Pick the options out of a function's ``locals()``."""
+    return cast(
+        Options, {key: arguments[key] for key in Options.__annotations__ if key in arguments}
+    )
 
 
 @checks_keywords
@@ -186,3 +210,15 @@ def _scenarios(
     if is_longer:
         panel.warn_of_benchmark(threshold)
     return panel
+
+
+def checked_steps(scenarios: object, constraints: object) -> tuple[AnyStep, ...]:
+    """Check ``scenarios=``, and warn if it leaves out the steps of a mandate file."""
+    steps = as_steps(scenarios)
+    if isinstance(constraints, Mandate) and constraints.scenarios and not steps:
+        warn(
+            "The mandate's scenario steps are not being used; pass scenarios=mandate.scenarios, "
+            "or list(mandate) for its constraints alone.",
+            ConstraintWarning,
+        )
+    return steps

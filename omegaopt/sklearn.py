@@ -10,20 +10,20 @@ from scipy.sparse import issparse
 
 from omegaopt.constraints import Constraint
 from omegaopt.data.frames import from_other_library
-from omegaopt.data.labels import list_labels
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.table import as_table, as_vector, is_unlabelled, not_blank
 from omegaopt.data.threshold import on_table
 from omegaopt.data.timeline.alignment import looked_up
 from omegaopt.errors import DataWarning, InputError, OverfittingWarning, warn
+from omegaopt.keywords import check_keywords
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Objective, Omega, ThresholdObjective, goal_for, threshold_of
-from omegaopt.optimization import prepare
+from omegaopt.optimization import Options, prepare
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import as_steps
 from omegaopt.support.arrays import Floats
-from omegaopt.tasks.options import Options, check_keywords
+from omegaopt.support.text import list_labels
 
 try:
     from sklearn.base import BaseEstimator

@@ -9,7 +9,7 @@ import pytest
 
 import omegaopt as oo
 from omegaopt import scenarios as s
-from omegaopt.constraints import kinds_of_constraint
+from omegaopt.constraints.base import kinds_of_constraint
 from omegaopt.sklearn import Optimizer
 
 RETURNS = oo.datasets.stocks().iloc[-40:, :4]

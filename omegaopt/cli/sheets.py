@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from omegaopt.display.tables import round_to_total
 from omegaopt.files.workbook import Sheet
-from omegaopt.results.display import round_to_total
 
 _WEIGHT_DECIMALS = 6
 _FORMULA = r"'*(?:\s*[=+\-@]|[\t\r\n])"

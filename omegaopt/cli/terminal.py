@@ -10,8 +10,8 @@ from rich.table import Table
 from rich.text import Text
 
 from omegaopt.cli.messages import printable
+from omegaopt.display.tables import measures_text
 from omegaopt.results.base import View
-from omegaopt.results.display import measures_text
 from omegaopt.support.text import TEXT_WIDTH, blocks
 
 _LABELS = {"stutzer": "Stutzer index"}

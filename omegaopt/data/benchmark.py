@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.by_asset import as_mapping
-from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.table import align, as_series, on_rows
 from omegaopt.data.threshold import weights_in
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Floats
+from omegaopt.support.text import list_labels
 
 Benchmark: TypeAlias = pd.Series | Mapping[Any, float]
 

@@ -1,7 +1,7 @@
 """Numbers that the user gives by asset name: limits, exposures, holdings and costs."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ _SUSPECT_SIZE = 20
 
 class ByPosition(dict[int, Any]):
     """Numbers from an array, which suit only returns whose columns have no names."""
+
+
+ByAsset: TypeAlias = Mapping[Any, float] | pd.Series
 
 
 def as_mapping(

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.data.timeline.dates import read_dates
 from omegaopt.errors import InputError
+from omegaopt.support.text import list_labels
 
 _NATIVE = (pd.DataFrame, pd.Series, np.ndarray, list, tuple, dict, str, float, int, type(None))
 _UNNAMED = "__index_level_"

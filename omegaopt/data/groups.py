@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from omegaopt.data.labels import list_labels, same_labels
+from omegaopt.data.labels import same_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.timeline.alignment import positions_of
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Indices
+from omegaopt.support.text import list_labels
 
 
 def as_groups(groups: Any) -> pd.Series | tuple[Hashable, ...]:

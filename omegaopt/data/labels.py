@@ -1,14 +1,13 @@
 """Matching labels, and naming them in messages."""
 
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
-from itertools import islice
 
 import pandas as pd
 
 from omegaopt.errors import InputError
+from omegaopt.support.text import list_labels, show_label
 
-_LISTED = 6
 #: The name of the index of rows that were drawn, whose numbers are not those of history.
 SCENARIO = "scenario"
 
@@ -39,16 +38,3 @@ def same_labels(one: pd.Index, other: pd.Index) -> bool:
     arrow = isinstance(one.dtype, pd.ArrowDtype) or isinstance(other.dtype, pd.ArrowDtype)
     alike = one.dtype == other.dtype or (one.dtype.kind == other.dtype.kind and not arrow)
     return alike and one.equals(other)
-
-
-def show_label(label: object) -> str:
-    """Write a row or column label as the user would."""
-    if isinstance(label, pd.Timestamp):
-        return str(label).removesuffix(" 00:00:00")
-    return repr(str(label)) if isinstance(label, str) else str(label)
-
-
-def list_labels(labels: Collection[Hashable]) -> str:
-    """List the first few labels and count the rest."""
-    shown = ", ".join(map(show_label, islice(labels, _LISTED)))
-    return f"{shown} and {len(labels) - _LISTED} more" if len(labels) > _LISTED else shown

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.errors import InputError
+from omegaopt.support.text import list_labels, show_label
 
 _EDGES = (
     r"(date)?(start|from|begin|added|entry|joined)(date)?",

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import describe
-from omegaopt.data.labels import list_labels
 from omegaopt.data.table import Table
 from omegaopt.data.threshold import describe_gaps
 from omegaopt.data.timeline.frequency import known_frequency, own_rows
@@ -14,6 +13,7 @@ from omegaopt.data.timeline.spacing import NAMES, TRADING_DAYS
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Mask
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels
 
 Missing: TypeAlias = Literal["overlap", "drop_assets", "raise"]
 

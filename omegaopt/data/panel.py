@@ -10,7 +10,7 @@ import pandas as pd
 
 from omegaopt.data.by_asset import spread, warn_if_in_percent
 from omegaopt.data.frames import from_other_library
-from omegaopt.data.labels import SCENARIO, list_labels
+from omegaopt.data.labels import SCENARIO
 from omegaopt.data.memory import check_fits
 from omegaopt.data.missing import (
     FEWEST_ROWS,
@@ -36,6 +36,7 @@ from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.data.units import check_units
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Floats, Indices, Mask, all_of, any_of
+from omegaopt.support.text import list_labels
 
 _BYTES_PER_RETURN = 12  # the returns themselves, and half as much again to work in
 

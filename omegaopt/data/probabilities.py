@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import check_labels, list_labels, same_labels
+from omegaopt.data.labels import check_labels, same_labels
 from omegaopt.data.table import as_series, as_vector, on_rows
 from omegaopt.data.timeline.alignment import looked_up, positions_of
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.text import list_labels
 
 _SUM_TOLERANCE = 1e-6
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from omegaopt.data.checks import describe
 from omegaopt.data.frames import from_other_library, holds_dates
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.timeline.alignment import over_periods
 from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.text import list_labels, show_label
 
 _EARLIEST_DAY = 18_000_000
 _POSITION = "position"

@@ -11,7 +11,6 @@ import pandas as pd
 
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import check_number, describe
-from omegaopt.data.labels import list_labels
 from omegaopt.data.table import Table, align, as_series, as_vector, is_unlabelled, on_rows
 from omegaopt.data.timeline.alignment import UnmatchedError, over_periods
 from omegaopt.data.timeline.frequency import own_rows, periods_in_year
@@ -19,7 +18,7 @@ from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Mask
 from omegaopt.support.frozen import ByValue, as_plain
 from omegaopt.support.messages import Message, mention
-from omegaopt.support.text import share
+from omegaopt.support.text import list_labels, share
 
 #: A Series of yearly rates that is typically above this is probably in percent.
 _HIGH_YIELD = 0.5

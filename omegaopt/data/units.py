@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.data.table import Table
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Mask, all_of, any_of
+from omegaopt.support.text import list_labels
 
 _SAMPLED_ROWS = 64
 _LOWEST_PRICE = 0.5  # no asset earns 50% period after period

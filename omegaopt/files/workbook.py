@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from omegaopt.data.labels import show_label
 from omegaopt.errors import InputError
+from omegaopt.support.text import show_label
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
 _NARROWEST, _WIDEST = 11, 70

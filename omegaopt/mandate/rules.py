@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from omegaopt import constraints as rules
+from omegaopt.constraints.base import Constraint, MandateTable, kinds_of_constraint
+from omegaopt.constraints.weights import Bounds, Group
 from omegaopt.data.benchmark import Benchmark
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
@@ -22,7 +23,7 @@ _MOST_RULES = 10_000
 
 
 #: Each kind of constraint that has a table, by the table's name.
-KINDS = {kind._table.name: kind for kind in rules.kinds_of_constraint() if kind._table}
+KINDS = {kind._table.name: kind for kind in kinds_of_constraint() if kind._table}
 TABLES = {name: kind._table for name, kind in KINDS.items() if kind._table}
 
 
@@ -31,7 +32,7 @@ def read_rules(
     path: str,
     assets: Iterable[Hashable] | None,
     benchmarks: pd.DataFrame | None,
-) -> list[rules.Constraint]:
+) -> list[Constraint]:
     """Read the tables of a file that are constraints."""
     with within(path):
         tables = [
@@ -42,7 +43,7 @@ def read_rules(
     if assets is not None:
         tracked = [table.get("column") for _, _, table in tables]
         assets = [asset for asset in assets if asset not in tracked]
-    found: list[rules.Constraint] = []
+    found: list[Constraint] = []
     for name, heading, table in tables:
         with within(f"{path}, {heading}"):
             values = _read_table(table, TABLES[name])
@@ -72,7 +73,7 @@ def _tables(name: str, value: Any) -> list[tuple[str, str, dict[str, Any]]]:
     return [(name, f"[[{name}]] number {n}", table) for n, table in enumerate(tables, 1)]
 
 
-def _read_table(table: dict[str, Any], kind: rules.MandateTable) -> dict[str, Any]:
+def _read_table(table: dict[str, Any], kind: MandateTable) -> dict[str, Any]:
     known = kind.required + kind.optional
     if "risk" in known and "risk" in table:  # The keys that are not the rule's are the risk's.
         risk = find_risk(expect(table["risk"], str, "risk", 'a name in quotes, such as "CVaR"'))
@@ -87,7 +88,7 @@ def _read_table(table: dict[str, Any], kind: rules.MandateTable) -> dict[str, An
     return {key: _read_value(key, value, kind) for key, value in table.items()}
 
 
-def _read_value(key: str, value: Any, kind: rules.MandateTable) -> Any:
+def _read_value(key: str, value: Any, kind: MandateTable) -> Any:
     match key:
         case "count" | "risk":
             return value
@@ -111,7 +112,7 @@ def _read_value(key: str, value: Any, kind: rules.MandateTable) -> Any:
     return _number(key, value, kind)
 
 
-def _number(what: str, value: Any, kind: rules.MandateTable) -> float:
+def _number(what: str, value: Any, kind: MandateTable) -> float:
     _refuse_dotted(what, value)
     number = read_rate(str(value))
     if number is None:
@@ -135,17 +136,17 @@ def _refuse_dotted(what: str, value: object) -> None:
         )
 
 
-def _own_bounds(asset: str, limits: Any, kind: rules.MandateTable) -> dict[str, float]:
+def _own_bounds(asset: str, limits: Any, kind: MandateTable) -> dict[str, float]:
     with within(repr(asset)):
         for key, limit in expect(limits, dict, "the limits", "like { upper = 0.1 }").items():
             _refuse_dotted(key, limit)
         return _read_table(limits, kind._replace(optional=tuple(_NO_LIMIT)))
 
 
-def _bounds(values: dict[str, Any], assets: Iterable[Hashable] | None) -> list[rules.Constraint]:
+def _bounds(values: dict[str, Any], assets: Iterable[Hashable] | None) -> list[Constraint]:
     """Give each asset its own limit where it has one, and the common limit elsewhere."""
     sides: dict[str, Any] = {}
-    tighter: list[rules.Constraint] = []
+    tighter: list[Constraint] = []
     for side, default in _DEFAULT_BOUNDS.items():
         common = values.get(side, default)
         own = {name: one[side] for name, one in values.get("assets", {}).items() if side in one}
@@ -154,7 +155,7 @@ def _bounds(values: dict[str, Any], assets: Iterable[Hashable] | None) -> list[r
             # A second Bounds would impose its defaults on every other asset; a Group does not.
             sides[side] = _finite(common)
             tighter += [
-                rules.Group._own_bound(name, side, limit)
+                Group._own_bound(name, side, limit)
                 for name, limit in own.items()
                 if limit != common
             ]
@@ -167,7 +168,7 @@ def _bounds(values: dict[str, Any], assets: Iterable[Hashable] | None) -> list[r
                 )
             own = dict.fromkeys(assets, common) | own
         sides[side] = {name: _finite(limit) for name, limit in own.items()}
-    return [rules.Bounds(**sides), *tighter]
+    return [Bounds(**sides), *tighter]
 
 
 def _finite(limit: float) -> float | None:

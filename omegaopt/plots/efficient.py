@@ -1,19 +1,22 @@
 """Frontiers of mean against risk."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from itertools import cycle
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from omegaopt.analysis import Comparison, Frontier
-from omegaopt.analysis.frontiers.result import LOSS_LABEL, name_risk
-from omegaopt.data.labels import show_label
+from omegaopt.display.tables import LOSS_LABEL, PORTFOLIO_LABELS, name_risk
 from omegaopt.errors import InputError
 from omegaopt.plots import style
-from omegaopt.results.display import PORTFOLIO_LABELS, number
+from omegaopt.support.text import number, show_label
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Comparison, Frontier
 
 _MEAN_LABEL = "Mean return per period"
 _PLANES = {
@@ -105,7 +108,7 @@ def frontier(result: Frontier, *, ax: Axes | None = None) -> Axes:
         _name_points(
             ax, assets[near].iloc[np.argsort(-result.weights.abs().mean().to_numpy()[near])]
         )
-    return _finish(ax, name_risk(best)[1])
+    return _finish(ax, name_risk(best.objective, best.threshold)[1])
 
 
 def _name_points(ax: Axes, points: pd.DataFrame) -> None:
@@ -186,7 +189,7 @@ def overlay(
 
 def _check_comparable(lines: Mapping[Any, Frontier], risk: str) -> None:
     given = list(lines.values()) if isinstance(lines, Mapping) else []
-    if not given or not all(isinstance(one, Frontier) and one.kind != "weights" for one in given):
+    if not given or not all(getattr(one, "kind", None) in ("mean", "threshold") for one in given):
         raise InputError("Pass frontiers by name, such as {'Omega': frontier(returns, Omega())}.")
     if risk != "loss":
         return

@@ -1,8 +1,10 @@
 """Backtests: wealth, drawdown and weights through time."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,13 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from omegaopt.analysis import Backtest, BacktestComparison, FactSheet
 from omegaopt.errors import InputError
 from omegaopt.plots import style
 from omegaopt.plots.curves import MOST_NAMED, omega_curves
 from omegaopt.plots.stacks import colours_for, stack
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Backtest, BacktestComparison, FactSheet
 
 _MOST_YEARS = 14  # labelled on an axis
 _MOST_WEALTH = 1e100  # Thousands of periods of gains would overflow a log axis.
@@ -50,14 +54,14 @@ def weights_over_time(result: Backtest, *, ax: Axes | None = None) -> Axes:
 
     The 14 assets held most are named, and the rest are pale.
     """
-    if not isinstance(result, Backtest):
+    if not hasattr(result, "targets") or hasattr(result, "backtests"):
         raise InputError("Weights are drawn for one backtest; pick one with comparison[name].")
     return _stack(result, colours_for(result.weights.T), ax)
 
 
 def calendar_years(sheet: FactSheet, *, ax: Axes | None = None) -> Axes:
     """Draw a bar for each strategy's return in each year. A star marks part of a year."""
-    if not isinstance(sheet, FactSheet) or sheet.years.empty:
+    if not hasattr(sheet, "years") or sheet.years.empty:
         raise InputError(
             "Years are drawn from the fact_sheet() of a backtest whose rows have dates."
         )
@@ -116,9 +120,9 @@ def backtest(result: Backtest | BacktestComparison, *, figure: Figure | None = N
 
 
 def _members(result: Backtest | BacktestComparison) -> Mapping[Hashable, Backtest]:
-    if isinstance(result, BacktestComparison):
+    if hasattr(result, "backtests"):
         return result.backtests
-    if isinstance(result, Backtest):
+    if hasattr(result, "targets"):
         return {result.name: result}
     raise InputError(f"Cannot draw a {type(result).__name__}; pass the result of backtest().")
 

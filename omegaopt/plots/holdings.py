@@ -1,17 +1,22 @@
 """Weights: of a few portfolios side by side, or along a frontier."""
 
+from __future__ import annotations
+
 import textwrap
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from omegaopt.analysis import Frontier
+from omegaopt.display.tables import PORTFOLIO_LABELS, fold_others, largest_holdings, weights_text
 from omegaopt.errors import InputError
 from omegaopt.plots import style
 from omegaopt.plots.stacks import colours_for, stack
-from omegaopt.results.display import PORTFOLIO_LABELS, fold_others, largest_holdings, weights_text
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Frontier
 
 _MAX_ROWS = 15
 _SHORT_TO_LONG = LinearSegmentedColormap.from_list("weights", [style.ORANGE, "white", style.SKY])

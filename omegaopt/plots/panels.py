@@ -1,16 +1,22 @@
 """A whole comparison on one figure."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from omegaopt.analysis import Comparison
+from omegaopt.display.tables import PORTFOLIO_LABELS, describe_threshold
 from omegaopt.plots import style
 from omegaopt.plots.curves import middle_thresholds, omega_curves
 from omegaopt.plots.efficient import frontiers
 from omegaopt.plots.holdings import weights
-from omegaopt.results.display import PORTFOLIO_LABELS, describe_threshold
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Comparison
 
 _SIZE = (14.0, 9.5)
 _CURVES = ["omega", "markowitz_same_mean", "min_variance", "equal_weight"]

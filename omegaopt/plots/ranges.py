@@ -1,10 +1,16 @@
 """How far weights move when the history is resampled."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from matplotlib.axes import Axes
 
-from omegaopt.analysis import Resampled
+from omegaopt.display.tables import MAX_ASSETS, largest_holdings
 from omegaopt.plots import style
-from omegaopt.results.display import MAX_ASSETS, largest_holdings
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Resampled
 
 
 def weight_ranges(result: Resampled, *, ax: Axes | None = None) -> Axes:

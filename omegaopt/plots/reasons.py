@@ -1,15 +1,21 @@
 """An explanation: sources of loss, what limits cost, hurdles and stress tests."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from omegaopt.analysis import Explanation
-from omegaopt.analysis.explaining import words
+from omegaopt.display import explanations as words
+from omegaopt.display.tables import fold_others
 from omegaopt.plots import style
-from omegaopt.results.display import fold_others, percent
+from omegaopt.support.text import percent, signed
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Explanation
 
 _MOST_ROWS = 13
 
@@ -79,7 +85,7 @@ def _stress(result: Explanation, *, ax: Axes) -> None:
     returns = result.stress["return"]
     style.canvas(ax, "Stress tests, on history")
     names = [style.plain(name, 40) for name in returns.index]
-    _bars(ax, returns.fillna(0), names, returns.map(words.signed).tolist(), style.ORANGE)
+    _bars(ax, returns.fillna(0), names, returns.map(signed).tolist(), style.ORANGE)
     ax.set_xlabel("Return of these weights")
     style.in_percent(ax.xaxis)
 

@@ -1,16 +1,20 @@
 """The scan of two-asset and three-asset mixes."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from omegaopt.analysis import Frontier
 from omegaopt.errors import InputError
 from omegaopt.plots import style
 from omegaopt.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Frontier
 
 _LOG_SPAN = 30
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, np.sqrt(3) / 2]])

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from omegaopt.display.tables import largest_holdings
 from omegaopt.plots import style
-from omegaopt.results.display import largest_holdings
 
 #: Beyond this many, the assets without a name share bands.
 _MOST_BANDS = 60

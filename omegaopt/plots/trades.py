@@ -1,11 +1,17 @@
 """What a list of trades achieves."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import pandas as pd
 from matplotlib.axes import Axes
 
-from omegaopt.analysis import Allocation
+from omegaopt.display.tables import MAX_ASSETS, largest_holdings
 from omegaopt.plots import style
-from omegaopt.results.display import MAX_ASSETS, largest_holdings
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Allocation
 
 
 def allocation(result: Allocation, *, ax: Axes | None = None) -> Axes:

@@ -9,17 +9,19 @@ from typing import Any
 
 import pandas as pd
 
-from omegaopt.constraints import Constraint, as_constraints
+from omegaopt.constraints import Constraint
+from omegaopt.constraints.base import as_constraints
+from omegaopt.data.by_asset import ByAsset
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError, warn
 from omegaopt.files.reader import read_returns
 from omegaopt.files.writing import check_target, whole_file
+from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Objective, Omega, ThresholdObjective
+from omegaopt.optimization import TIME_LIMIT, checked_steps
 from omegaopt.reporting.journal import Journal
 from omegaopt.reporting.study import ReportSettings, conduct
 from omegaopt.scenarios.base import AnyStep
-from omegaopt.tasks.options import TIME_LIMIT, ByAsset, checks_keywords
-from omegaopt.tasks.posing import checked_steps
 
 
 @dataclass(frozen=True, repr=False)

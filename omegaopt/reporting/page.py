@@ -6,13 +6,13 @@ from typing import NamedTuple
 import jinja2
 import pandas as pd
 
-from omegaopt.analysis.explaining import words as reasons
-from omegaopt.constraints import describe_all
+from omegaopt.constraints.weights import describe_all
+from omegaopt.display import explanations as reasons
+from omegaopt.display.tables import MAX_ASSETS, PORTFOLIO_LABELS, weights_text
 from omegaopt.reporting import tables, words
 from omegaopt.reporting.journal import Journal
 from omegaopt.reporting.pictures import draw_all
 from omegaopt.reporting.study import CURRENT, Study
-from omegaopt.results.display import MAX_ASSETS, PORTFOLIO_LABELS, weights_text
 from omegaopt.support.messages import Message
 
 _MOST_BARS = 12

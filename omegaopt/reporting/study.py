@@ -23,7 +23,8 @@ from omegaopt.analysis.backtest.schedule import Schedule
 from omegaopt.analysis.backtest.strategies import equal_weight
 from omegaopt.analysis.explaining.run import explain_portfolio
 from omegaopt.analysis.parallel import check_jobs
-from omegaopt.constraints import Constraint, for_first_purchase
+from omegaopt.constraints import Constraint
+from omegaopt.constraints.base import for_first_purchase
 from omegaopt.data.checks import check_count, check_number
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel, prepare_panel
@@ -32,17 +33,16 @@ from omegaopt.data.table import as_table, not_blank
 from omegaopt.data.threshold import Threshold, by_label, on_table, resolve_threshold
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.data.timeline.order import time_order
+from omegaopt.display.tables import PORTFOLIO_LABELS
 from omegaopt.errors import InputError, collecting, warn
 from omegaopt.objectives import MinShortfall, Objective, Omega, ThresholdObjective, usual_objectives
-from omegaopt.optimization import prepare
+from omegaopt.optimization import Options, prepare
 from omegaopt.reporting.journal import Journal
-from omegaopt.results.display import PORTFOLIO_LABELS
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.changes import changes
 from omegaopt.scenarios.pipeline import fills_gaps, span_of, undated_beliefs
 from omegaopt.support.messages import mention
 from omegaopt.support.text import listed
-from omegaopt.tasks.options import Options
 
 CURRENT = "Current"
 _LABELS = {

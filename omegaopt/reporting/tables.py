@@ -4,17 +4,11 @@ import math
 
 import pandas as pd
 
-from omegaopt.analysis.explaining import words as reasons
+from omegaopt.display import explanations as reasons
+from omegaopt.display.tables import MAX_ASSETS, PORTFOLIO_LABELS, largest_holdings, weights_text
 from omegaopt.errors import InputError, collecting
 from omegaopt.reporting.study import CURRENT, Study, Trial
-from omegaopt.results.display import (
-    MAX_ASSETS,
-    PORTFOLIO_LABELS,
-    largest_holdings,
-    percent,
-    ratio,
-    weights_text,
-)
+from omegaopt.support.text import percent, ratio, signed
 
 _SMALLEST_P = 0.001
 _ORDER = [
@@ -61,7 +55,7 @@ def changes_table(study: Study) -> pd.DataFrame | None:
     ranked = weights.sort_values("Change", key=abs, ascending=False, kind="stable")
     text = weights_text(ranked, ranked.index[ranked.any(axis=1)][:MAX_ASSETS])
     shown = text.replace("-", "0%").map(lambda cell: float(cell.removesuffix("%")) / 100)
-    return text.assign(Change=(shown["Proposed"] - shown["Current"]).map(reasons.signed))
+    return text.assign(Change=(shown["Proposed"] - shown["Current"]).map(signed))
 
 
 def steps_table(study: Study) -> pd.DataFrame | None:

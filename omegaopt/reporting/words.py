@@ -4,11 +4,10 @@ import math
 
 import pandas as pd
 
-from omegaopt.data.labels import show_label
 from omegaopt.data.threshold import Annual
 from omegaopt.reporting.study import CURRENT, Study, Trial
-from omegaopt.results.display import percent, ratio
 from omegaopt.scenarios.pipeline import in_sentences, period_after
+from omegaopt.support.text import counted, percent, ratio, show_label
 
 _UNITS: dict[float | None, str] = {
     365: "day",
@@ -60,11 +59,6 @@ def basis(study: Study) -> str:
 def assumptions(study: Study) -> list[str]:
     """Describe each step from history to the scenarios."""
     return [f"{step}." for step in in_sentences(study.settings.scenarios, unit(study))]
-
-
-def count(amount: int, noun: str) -> str:
-    """Write a number of things."""
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def span(rows: pd.Index) -> str:
@@ -152,7 +146,7 @@ def out_of_sample(study: Study) -> str:
     if isinstance(trial, str):
         return f"Not tested, so nothing here shows that the weights would hold up. {trial}"
     ours = trial.scores.loc[study.settings.name]
-    periods = count(len(trial.race.returns), unit(study))
+    periods = counted(len(trial.race.returns), unit(study))
     interval = ""
     if not math.isnan(ours["low"]):
         interval = f" (95% interval {ratio(ours['low'])} to {ratio(ours['high'])})"
@@ -169,7 +163,7 @@ def out_of_sample(study: Study) -> str:
         sentences.append("The interval includes 1, so even its lead over the threshold is unsure.")
     sentences += [_against(trial, ours["omega"], one) for one in (study.rival, "Equal weight")]
     if ours["failed"]:
-        failed = count(int(ours["failed"]), "rebalance")
+        failed = counted(int(ours["failed"]), "rebalance")
         sentences.append(f"At {failed} it found no weights and kept what it held.")
     return " ".join(sentences)
 
@@ -194,14 +188,14 @@ def method(study: Study, trial: Trial) -> str:
     if isinstance(step, str | pd.offsets.BaseOffset):
         pace = f"At the start of each calendar period ({getattr(step, 'freqstr', step)})"
     else:
-        pace = f"Every {period if step == 1 else count(step, period)}"
+        pace = f"Every {period if step == 1 else counted(step, period)}"
     source = "scenarios made from " if study.settings.scenarios else ""
     return (
         f"{pace}, each method chose weights from {source}the previous "
-        f"{count(trial.window, period)} and held them, "
+        f"{counted(trial.window, period)} and held them, "
         f"paying {100 * study.settings.cost:.4g}% of every amount traded. The test "
         f"covers {span(trial.race.returns.index)}, with "
-        f"{count(len(trial.race['Omega'].weights), 'rebalance')}. It judges the methods, not the "
+        f"{counted(len(trial.race['Omega'].weights), 'rebalance')}. It judges the methods, not the "
         "particular weights above."
     )
 
@@ -210,7 +204,7 @@ def events(trial: Trial) -> list[str]:
     """Put the backtest's log into words. Its plain warnings are listed with all the others."""
     dates = trial.race.log.groupby("event")["date"].nunique()
     return [
-        f"On {count(dates[kind], 'date')}, {text}."
+        f"On {counted(dates[kind], 'date')}, {text}."
         for kind, text in _EVENTS.items()
         if kind in dates.index
     ]

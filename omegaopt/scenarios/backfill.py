@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from omegaopt.data.labels import check_labels, list_labels
+from omegaopt.data.labels import check_labels
 from omegaopt.data.missing import FEWEST_TO_FILL
 from omegaopt.data.panel import Panel
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import InputError
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.support.arrays import Floats, Mask
-from omegaopt.support.text import listed
+from omegaopt.support.text import list_labels, listed
 
 #: With fewer shared rows than this for each longer history, their main components stand for them.
 _ROWS_PER_REGRESSOR = 2

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.deviation import compounded
-from omegaopt.data.labels import show_label
 from omegaopt.data.panel import Panel
 from omegaopt.errors import DataWarning, warn
 from omegaopt.scenarios.rows import moments
 from omegaopt.support.arrays import Floats, Mask
-from omegaopt.support.text import listed
+from omegaopt.support.text import listed, show_label
 
 #: A large move: of a mean by so many standard errors, or of a volatility by this factor.
 _ERRORS, _FACTOR = 4, 2

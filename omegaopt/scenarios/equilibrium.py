@@ -6,7 +6,6 @@ from typing import Any
 
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_number
-from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import in_words
 from omegaopt.errors import DataWarning, warn
@@ -14,7 +13,7 @@ from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rates import Rate, check_rate, per_period
 from omegaopt.scenarios.rows import shifted
-from omegaopt.support.text import plain
+from omegaopt.support.text import list_labels, plain
 
 _SUSPECT_TOTAL = 2
 

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from omegaopt.data.checks import check_count, check_number, check_seed
-from omegaopt.data.labels import show_label
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel
 from omegaopt.distributions.copula import Copula
@@ -16,7 +15,7 @@ from omegaopt.errors import InputError
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.rows import check_room, drawn, risky_columns
 from omegaopt.support.arrays import Floats, Indices
-from omegaopt.support.text import plain
+from omegaopt.support.text import plain, show_label
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.frames import from_other_library
-from omegaopt.data.labels import check_labels, list_labels, show_label
+from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual, in_words
 from omegaopt.data.timeline.dates import read_dates
@@ -19,7 +19,7 @@ from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rates import Rate, check_confidence, per_period, rates_by_asset
 from omegaopt.scenarios.rows import moments, risky_columns, shifted
 from omegaopt.support.arrays import Floats, Mask
-from omegaopt.support.text import listed, share
+from omegaopt.support.text import list_labels, listed, share, show_label
 
 #: An asset is replicated if one other, or a mix of all, leaves under this share of its variance.
 _TWIN, _MIX = 0.1, 0.03

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import describe
-from omegaopt.data.labels import list_labels, same_labels
+from omegaopt.data.labels import same_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.table import is_unlabelled
 from omegaopt.errors import InputError
@@ -17,6 +17,7 @@ from omegaopt.scenarios.base import Scenarios
 from omegaopt.scenarios.changes import Intent, warn_of_side_effects
 from omegaopt.scenarios.rows import drawn, risky_columns, taken
 from omegaopt.support.arrays import Floats, Indices
+from omegaopt.support.text import list_labels
 
 _OLD_ROWS = "row"
 #: A column that is this closely correlated with its old self has kept its rows.

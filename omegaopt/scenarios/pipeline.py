@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from omegaopt.data.checks import check_number, describe
-from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.plausibility import smoothed_columns
 from omegaopt.data.table import Table
@@ -21,6 +20,7 @@ from omegaopt.scenarios.shrink import Intensity, Shrink
 from omegaopt.scenarios.unsmooth import Unsmooth
 from omegaopt.scenarios.views import View
 from omegaopt.support.messages import mention
+from omegaopt.support.text import list_labels
 
 #: The topic of a warning that a backtest gives once for its history, not for each window.
 SMOOTHED = "smoothed"

@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from omegaopt.data.checks import check_number
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import warn_if_yearly_mean
 from omegaopt.data.threshold import Annual
 from omegaopt.errors import InputError
+from omegaopt.support.text import list_labels, show_label
 
 Rate: TypeAlias = float | Annual
 

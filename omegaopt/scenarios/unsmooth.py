@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from omegaopt.data.labels import check_labels, list_labels
+from omegaopt.data.labels import check_labels
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import first_autocorrelation
@@ -16,7 +16,7 @@ from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rows import risky_columns, taken
 from omegaopt.support.arrays import Mask
-from omegaopt.support.text import listed
+from omegaopt.support.text import list_labels, listed
 
 #: Beyond this autocorrelation, the step multiplies volatility by more than four.
 _PERSISTENT = 0.9

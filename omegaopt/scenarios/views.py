@@ -10,7 +10,6 @@ from scipy.optimize import linprog
 
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import describe
-from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual, in_words
 from omegaopt.errors import InputError, OverfittingWarning, warn
@@ -20,7 +19,7 @@ from omegaopt.scenarios.entropy import reweighted
 from omegaopt.scenarios.rates import Rate, check_confidence, check_rate, per_period
 from omegaopt.support.arrays import Floats
 from omegaopt.support.frozen import ByValue
-from omegaopt.support.text import listed, plain, share
+from omegaopt.support.text import list_labels, listed, plain, share
 
 #: Views warn if they leave under this share of the rows, or halve them to under this many.
 _SMALL_SHARE, _FEW_ROWS = 0.1, 30

@@ -1,14 +1,19 @@
 """Numbers, lists and tables as text."""
 
+import math
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from itertools import islice
 
 import pandas as pd
 
 _LONGEST, _MOST_LISTED = 70, 12
 
 TEXT_WIDTH = 80
+_MAX_DECIMALS = 8
+_BILLION = 1e9
+_LISTED = 6
 _GAP = 2
 _LONGEST_NAME, _LONGEST_WORD = 40, 16
 
@@ -88,3 +93,99 @@ def _wrapped(heading: str, cells: Sequence[str]) -> list[str]:
     heading = shortened(heading, _LONGEST_NAME)
     longest = min(max(map(len, re.split(r"[_ ]", heading))), _LONGEST_WORD)
     return textwrap.wrap(heading.replace("_", " "), max(longest, *map(len, cells), 1)) or [""]
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Write a value to so many significant digits.
+
+    >>> number(2.5), number(float("inf")), number(float("nan"))
+    ('2.500', 'inf', 'n/a')
+    """
+    return "n/a" if math.isnan(value) else f"{value + 0.0:#.{digits}g}".removesuffix(".")
+
+
+def ratio(value: float, digits: int = 3) -> str:
+    """Write a ratio for people, with no exponent from a thousand to a billion.
+
+    >>> ratio(2.5), ratio(1850.26), ratio(1850.26, 5), ratio(float("inf"))
+    ('2.50', '1,850', '1,850.3', '∞')
+    """
+    whole = abs(round(value, 0))
+    if 1000 <= whole < _BILLION:
+        return f"{value:,.{max(digits - len(str(int(whole))), 0)}f}"
+    return number(value, digits).replace("inf", "∞")
+
+
+def in_prose(value: float, digits: int = 4) -> str:
+    """Write a value within a sentence, in characters that any terminal has.
+
+    >>> in_prose(2.5), in_prose(3e12), in_prose(float("-inf"))
+    ('2.500', 'over a billion', 'minus infinity')
+    """
+    if math.isinf(value):
+        return "infinity" if value > 0 else "minus infinity"
+    return "over a billion" if round(value, 0) >= _BILLION else ratio(value, digits)
+
+
+def percent(value: float, digits: int = 3) -> str:
+    """Write a rate in percent, to so many significant digits.
+
+    >>> percent(0.01234), percent(0.00001234), percent(0.0)
+    ('1.23%', '0.00123%', '0%')
+    """
+    if not math.isfinite(value):
+        return number(value)
+    if round(100 * value, _MAX_DECIMALS) == 0:
+        return "0%"
+    # The exponent after rounding, so that 0.9999% is 1.00% and not 1.000%.
+    decimals = digits - 1 - int(f"{100 * value:.{digits - 1}e}".partition("e")[2])
+    return f"{value:.{min(max(decimals, 0), _MAX_DECIMALS)}%}"
+
+
+def price_text(price: float) -> str:
+    """Write a price to the cent, or to four digits if that is finer.
+
+    >>> price_text(747.030029296875), price_text(1.2345678), price_text(0.5), price_text(0.000012)
+    ('747.03', '1.235', '0.50', '0.000012')
+    """
+    whole, _, part = f"{price:,.{max(3 - math.floor(math.log10(price)), 2)}f}".partition(".")
+    return f"{whole}.{part.rstrip('0'):0<2}"
+
+
+def show_label(label: object) -> str:
+    """Write a row or column label as the user would."""
+    if isinstance(label, pd.Timestamp):
+        return str(label).removesuffix(" 00:00:00")
+    return repr(str(label)) if isinstance(label, str) else str(label)
+
+
+def list_labels(labels: Collection[Hashable]) -> str:
+    """List the first few labels and count the rest."""
+    shown = ", ".join(map(show_label, islice(labels, _LISTED)))
+    return f"{shown} and {len(labels) - _LISTED} more" if len(labels) > _LISTED else shown
+
+
+def write_figure(figure: float, unit: str, digits: int = 4) -> str:
+    """Write a limit or a level."""
+    if math.isnan(figure):
+        return "-"
+    return f"{round(100 * figure if unit else figure, 9) + 0:.{digits}g}{unit}"
+
+
+def describe_breach(rule: str, level: float, limit: float, unit: str) -> str:
+    """Name a broken limit within a sentence, with as many digits as it takes to show the breach."""
+    if math.isnan(limit):
+        return rule
+    digits = next((n for n in range(4, 12) if f"{level:.{n}g}" != f"{limit:.{n}g}"), 4)
+    figures = (write_figure(one, unit, digits) for one in (level, limit))
+    return f"the {rule[0].lower()}{rule[1:]} ({' against '.join(figures)})"
+
+
+def signed(rate: float) -> str:
+    """Write a return or a change of weight, with its sign."""
+    return "n/a" if math.isnan(rate) else f"{rate:+z.1%}"
+
+
+def counted(amount: int, noun: str) -> str:
+    """Write a number of things."""
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"

@@ -9,7 +9,7 @@ from scipy.optimize import linprog, minimize
 
 import omegaopt as oo
 from omegaopt.errors import BelowThresholdWarning, InputError, OverfittingWarning
-from omegaopt.results.display import percent
+from omegaopt.support.text import percent
 from tests.support import factor_returns
 
 RETURNS = factor_returns(80, 5, seed=3)

@@ -67,7 +67,7 @@ def compiled(kind):
 
 @every_kind
 def test_it_declares_every_part_itself(kind):
-    assert {"_formulate", "_describe", "_table", "_levers"} <= vars(kind).keys()
+    assert {"_formulate", "_describe", "_table", "_adjustable"} <= vars(kind).keys()
     assert kind in EXAMPLES
     assert getattr(oo, kind.__name__) is kind
 
@@ -110,12 +110,18 @@ def test_its_cuts_part_forbidden_weights_from_all_allowed_ones(kind):
 @every_kind
 def test_each_lever_loosens_it(kind):
     example, (_, allowed, forbidden) = EXAMPLES[kind][0], compiled(kind)
-    levers = [lever for lever in kind._levers if getattr(example, lever.field) is not None]
-    assert levers or kind in (oo.Custom, oo.Dominates)
-    for lever in levers:
-        given = getattr(example, lever.field)
-        step = 1 if lever.whole else abs(given) / 2
-        looser = TASK.under([replace(example, **{lever.field: given + lever.loosens * step})])
+    adjustables = [
+        adjustable
+        for adjustable in kind._adjustable
+        if getattr(example, adjustable.field) is not None
+    ]
+    assert adjustables or kind in (oo.Custom, oo.Dominates)
+    for adjustable in adjustables:
+        given = getattr(example, adjustable.field)
+        step = 1 if adjustable.whole else abs(given) / 2
+        looser = TASK.under(
+            [replace(example, **{adjustable.field: given + adjustable.loosens * step})]
+        )
         assert all(map(looser.allows, allowed))
         assert any(map(looser.allows, forbidden))
 
@@ -135,8 +141,8 @@ def test_its_words_give_its_limits(kind):
     example = EXAMPLES[kind][0]
     words = example._describe("month")
     assert words[0].isupper()
-    for lever in kind._levers:
-        if (limit := getattr(example, lever.field)) is not None:
+    for adjustable in kind._adjustable:
+        if (limit := getattr(example, adjustable.field)) is not None:
             assert f"{limit:g}" in words or f"{100 * limit:g}%" in words
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import omegaopt as oo
-from omegaopt.constraints import describe_all
+from omegaopt.constraints.weights import describe_all
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from omegaopt.results.display import number, percent, round_to_total, weights_text
+from omegaopt.display.tables import round_to_total, weights_text
+from omegaopt.support.text import number, percent
 
 
 def test_rounding_keeps_the_total_where_plain_rounding_does_not():

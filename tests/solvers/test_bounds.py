@@ -159,6 +159,6 @@ def test_a_false_claim_of_no_limit_is_checked(monkeypatch):
     def runaway(*_):
         raise oo.UnboundedError("no limit")
 
-    monkeypatch.setattr("omegaopt.tasks.task.solve", runaway)
+    monkeypatch.setattr("omegaopt.task.solve", runaway)
     with pytest.raises(oo.InfeasibleError):
         oo.optimize(STOCKS, oo.Omega(), [oo.Bounds(0, 0.1)])

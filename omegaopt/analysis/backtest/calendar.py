@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.timeline.dates import Timeline, read_dates
 from omegaopt.data.timeline.spacing import DAY, LONGEST_HOLIDAY, SLACK_DAYS
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Indices, Mask
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels, show_label
 
 #: pandas lists every period, however few hold a row.
 _MOST_PERIODS = 10_000_000

@@ -11,17 +11,19 @@ from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.optimised import Optimised
 from omegaopt.analysis.backtest.strategies import SharedOptions, Strategy
 from omegaopt.analysis.backtest.supplied import Given, Supplied
-from omegaopt.constraints import for_first_purchase, with_defaults
+from omegaopt.constraints.base import for_first_purchase
+from omegaopt.constraints.compiling import pose
+from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.checks import describe
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual, Threshold, by_label, is_dated, weights_in
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.problem import Problem
+from omegaopt.formulations.costs import compile_trading
 from omegaopt.objectives import Objective, ThresholdObjective
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import per_row_of_history, span_of
-from omegaopt.tasks.posing import compile_trading, pose
 
 Choice: TypeAlias = Objective | Callable[..., Any] | pd.Series | pd.DataFrame
 

@@ -17,12 +17,12 @@ from omegaopt.analysis.backtest.result import (
     fact_sheet,
     summary_text,
 )
-from omegaopt.data.labels import list_labels, show_label
+from omegaopt.display.tables import describe_threshold
 from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.results.base import View
-from omegaopt.results.display import describe_threshold
 from omegaopt.results.record import Composite, Recorded
 from omegaopt.support.caching import cached_property
+from omegaopt.support.text import list_labels, show_label
 from omegaopt.support.tolerances import DUST
 
 if TYPE_CHECKING:

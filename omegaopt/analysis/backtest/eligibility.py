@@ -9,10 +9,10 @@ import numpy as np
 from omegaopt.analysis.backtest.events import Event
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.missing import FEWEST_TO_FILL
 from omegaopt.errors import DataWarning
 from omegaopt.support.arrays import Mask
+from omegaopt.support.text import list_labels, show_label
 
 
 class Admitted(NamedTuple):

@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from omegaopt.data.labels import show_label
 from omegaopt.data.missing import DROPPED_ASSETS
 from omegaopt.data.plausibility import YEARLY
 from omegaopt.errors import Caution, OmegaOptWarning, warn
 from omegaopt.scenarios.pipeline import SMOOTHED
 from omegaopt.support.messages import mention
+from omegaopt.support.text import show_label
 
 
 class Event(NamedTuple):

@@ -15,9 +15,9 @@ from omegaopt.data.timeline.dates import Timeline, read_dates
 from omegaopt.data.timeline.spacing import DAY, SLACK_DAYS
 from omegaopt.errors import InputError
 from omegaopt.results.base import Result, View
-from omegaopt.results.display import number, percent
 from omegaopt.results.scores import score
 from omegaopt.results.yearly import log_growth, yearly
+from omegaopt.support.text import number, percent
 from omegaopt.support.tolerances import DUST
 
 if TYPE_CHECKING:

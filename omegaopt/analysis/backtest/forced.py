@@ -13,7 +13,7 @@ from omegaopt.solvers.conic import CvxpyEngine
 from omegaopt.solvers.methods import is_feasible, solve
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import FEASIBILITY
-from omegaopt.tasks.task import Task
+from omegaopt.task import Task
 
 #: A trade within this much of a limit keeps it. The least trade is found as closely.
 _ACCURACY = 100 * FEASIBILITY

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
@@ -16,6 +15,7 @@ from omegaopt.data.timeline.order import check_time_order
 from omegaopt.data.units import check_units
 from omegaopt.errors import InputError, collecting
 from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.text import list_labels
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.analysis.backtest.strategies import Decision
 from omegaopt.analysis.backtest.terms import Terms
-from omegaopt.data.labels import show_label
 from omegaopt.errors import DataWarning, OmegaOptWarning
 from omegaopt.support.arrays import Floats
+from omegaopt.support.text import show_label
 
 
 class Ledger:

@@ -25,7 +25,7 @@ from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import fills_gaps
 from omegaopt.solvers.methods import solve
 from omegaopt.support.arrays import Floats
-from omegaopt.tasks.task import Task
+from omegaopt.task import Task
 
 _REMEDIES = {
     "min_risk": "took the portfolio of least risk",

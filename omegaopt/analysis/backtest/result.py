@@ -10,17 +10,16 @@ import pandas as pd
 from omegaopt import measures
 from omegaopt.analysis.backtest.calendar import AT_CLOSE, close_before
 from omegaopt.analysis.backtest.facts import FactSheet, compile_facts
-from omegaopt.data.labels import show_label
 from omegaopt.data.timeline.frequency import periods_in_year
+from omegaopt.display.tables import describe_threshold, measures_text
 from omegaopt.errors import InputError
 from omegaopt.results.base import View
-from omegaopt.results.display import describe_threshold, measures_text, percent
 from omegaopt.results.export import by_period
 from omegaopt.results.record import Recorded
 from omegaopt.results.scores import score
 from omegaopt.results.yearly import log_growth, yearly
 from omegaopt.scenarios.pipeline import in_sentences, undated_beliefs
-from omegaopt.support.text import listed
+from omegaopt.support.text import listed, percent, show_label
 from omegaopt.support.tolerances import DUST
 
 if TYPE_CHECKING:

@@ -27,9 +27,10 @@ from omegaopt.analysis.backtest.strategies import (
 from omegaopt.analysis.backtest.supplied import Given
 from omegaopt.analysis.backtest.terms import Terms, borrowing_by_asset, interest_by_row
 from omegaopt.analysis.backtest.universe import with_universe
-from omegaopt.constraints import Constraint, as_constraints
+from omegaopt.constraints import Constraint
+from omegaopt.constraints.base import as_constraints
+from omegaopt.data.by_asset import ByAsset
 from omegaopt.data.checks import check_count, check_number, describe
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label, on_table
 from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency
@@ -41,7 +42,10 @@ from omegaopt.errors import (
     once_each,
     warn,
 )
+from omegaopt.formulations.costs import compile_trading, warn_of_idle_horizon
+from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import ThresholdObjective
+from omegaopt.optimization import TIME_LIMIT, Options, checked_steps
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import (
     per_row_of_history,
@@ -52,8 +56,7 @@ from omegaopt.scenarios.pipeline import (
 from omegaopt.scenarios.shrink import Intensity
 from omegaopt.solvers.engine import EngineName
 from omegaopt.support.messages import mention, option
-from omegaopt.tasks.options import TIME_LIMIT, ByAsset, Options, checks_keywords
-from omegaopt.tasks.posing import checked_steps, compile_trading, warn_of_idle_horizon
+from omegaopt.support.text import list_labels, show_label
 from omegaopt.version import __version__
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from omegaopt.analysis.backtest.calendar import period_starts, rows_of, window_starts
 from omegaopt.data.checks import check_count
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.messages import mention, option
+from omegaopt.support.text import list_labels, show_label
 
 WindowLength: TypeAlias = int | pd.DateOffset | datetime.timedelta
 StepLength: TypeAlias = int | str | pd.DateOffset | Iterable[Any]

@@ -12,7 +12,8 @@ from omegaopt.analysis.backtest.eligibility import Admission, Admitted
 from omegaopt.analysis.backtest.events import Event, as_events
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
-from omegaopt.constraints import Constraint, for_first_purchase
+from omegaopt.constraints import Constraint
+from omegaopt.constraints.base import for_first_purchase
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import (
     InfeasibleError,
@@ -22,13 +23,12 @@ from omegaopt.errors import (
     SolverError,
     collecting,
 )
-from omegaopt.optimization import prepare
+from omegaopt.optimization import Options, prepare
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import fills_gaps
 from omegaopt.support.arrays import Floats
 from omegaopt.support.messages import message_of
-from omegaopt.tasks.options import Options
-from omegaopt.tasks.task import Task
+from omegaopt.task import Task
 
 IfBelow: TypeAlias = Literal["optimal", "min_risk", "hold", "cash"]
 
@@ -157,7 +157,7 @@ class Windowed(Strategy):
                     raise
                 detail = f"Kept the holdings. {type(error).__name__}: " + message_of(error)
                 events.append(Event("failed", detail, OmegaOptWarning))
-                fault = None if _is_bad_luck(error) else error
+                fault = None if _is_data_dependent(error) else error
         return Decision(weights, admitted, events + as_events(cautions), fault)
 
     @property
@@ -174,7 +174,7 @@ class Windowed(Strategy):
         """Return a weight for every asset, or None to hold, and add to `events`."""
 
 
-def _is_bad_luck(error: Exception) -> bool:
+def _is_data_dependent(error: Exception) -> bool:
     """Tell whether other returns might have been solved with the very same arguments."""
     if isinstance(error, InfeasibleError):
         return error._depends_on_returns

@@ -19,7 +19,7 @@ from omegaopt.analysis.backtest.strategies import Decision, Strategy, Window, Wi
 from omegaopt.constraints import Constraint
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import required_parameters
-from omegaopt.data.labels import check_labels, list_labels
+from omegaopt.data.labels import check_labels
 from omegaopt.data.table import Table, as_finite_table, as_vector
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import (
@@ -34,6 +34,7 @@ from omegaopt.formulations.base.problem import Problem
 from omegaopt.results import Portfolio
 from omegaopt.support.arrays import Floats, Indices, Mask
 from omegaopt.support.caching import cached_property
+from omegaopt.support.text import list_labels
 
 
 @dataclass(frozen=True, eq=False)

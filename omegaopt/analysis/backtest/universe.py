@@ -9,10 +9,11 @@ import pandas as pd
 from omegaopt.analysis.backtest.history import History
 from omegaopt.data.checks import describe
 from omegaopt.data.frames import from_other_library
-from omegaopt.data.labels import check_labels, list_labels, show_label
+from omegaopt.data.labels import check_labels
 from omegaopt.data.membership import from_spans, span_columns
 from omegaopt.data.timeline.order import last_known
 from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.support.text import list_labels, show_label
 
 
 def with_universe(history: History, universe: Any, first_end: int) -> History:

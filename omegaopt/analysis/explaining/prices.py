@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omegaopt.constraints import with_defaults
+from omegaopt.constraints.levels import Limit, with_limit_at
+from omegaopt.constraints.weights import with_defaults
 from omegaopt.errors import OmegaOptError, SolverError, collecting
 from omegaopt.formulations.base.goal import Goal
 from omegaopt.formulations.base.market import TOUCHING
@@ -19,8 +20,7 @@ from omegaopt.results import Portfolio
 from omegaopt.solvers.methods import solve
 from omegaopt.solvers.shadow_prices import Range, ShadowPrices
 from omegaopt.support.arrays import Floats
-from omegaopt.tasks.limits import Limit, with_limit_at
-from omegaopt.tasks.task import Task
+from omegaopt.task import Task
 
 #: The two sides of a price may differ by this share before it counts as a kink.
 _SAME = 1e-3

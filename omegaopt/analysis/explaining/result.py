@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from omegaopt.analysis.explaining import words
 from omegaopt.analysis.explaining.prices import KINK
 from omegaopt.data.timeline.frequency import known_frequency
+from omegaopt.display import explanations as words
+from omegaopt.display.tables import describe_threshold
 from omegaopt.results import Portfolio
 from omegaopt.results.base import View
-from omegaopt.results.display import describe_threshold, in_prose
 from omegaopt.results.record import Composite, Recorded
-from omegaopt.support.text import listed
+from omegaopt.support.text import in_prose, listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

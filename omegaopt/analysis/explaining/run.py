@@ -8,15 +8,16 @@ import pandas as pd
 from omegaopt.analysis.explaining.prices import price, try_moves, unpriced
 from omegaopt.analysis.explaining.result import Explanation
 from omegaopt.analysis.explaining.sources import contributions, stress_test
-from omegaopt.constraints import Constraint, with_defaults
-from omegaopt.data.by_asset import as_mapping, spread
+from omegaopt.constraints import Constraint
+from omegaopt.constraints.levels import ROUNDED, read_limits
+from omegaopt.constraints.weights import with_defaults
+from omegaopt.data.by_asset import ByAsset, as_mapping, spread
 from omegaopt.data.table import Table, as_table
+from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Objective, Omega, threshold_of
-from omegaopt.optimization import prepare
+from omegaopt.optimization import Options, prepare
 from omegaopt.results import Portfolio
-from omegaopt.tasks.limits import ROUNDED, read_limits
-from omegaopt.tasks.options import ByAsset, Options, checks_keywords
-from omegaopt.tasks.task import Task
+from omegaopt.task import Task
 
 
 @checks_keywords

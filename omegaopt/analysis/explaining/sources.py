@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import describe
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.table import Table, not_blank
 from omegaopt.data.timeline.dates import Timeline, read_dates
 from omegaopt.data.timeline.spacing import SLACK_DAYS
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.formulations.base.market import Market
 from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.text import list_labels, show_label
 
 _ISO = re.compile(r"\d{4}(-\d\d){0,2}|\d{4}Q[1-4]")
 

@@ -13,16 +13,13 @@ from omegaopt.analysis.frontiers.result import Frontier
 from omegaopt.analysis.frontiers.scoring import score_weights, warn_of_regimes
 from omegaopt.analysis.frontiers.trace import trace_frontier
 from omegaopt.analysis.frontiers.verdict import omega_against_markowitz
-from omegaopt.constraints import Constraint, with_defaults
+from omegaopt.constraints import Constraint
+from omegaopt.constraints.levels import ROUNDED, read_limits
+from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.checks import describe
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.threshold import Threshold, as_threshold
-from omegaopt.errors import InputError, collecting
-from omegaopt.objectives import MinVariance, Objective, Omega, goal_for, usual_objectives
-from omegaopt.optimization import prepare
-from omegaopt.results import Portfolio
-from omegaopt.results.base import View
-from omegaopt.results.display import (
+from omegaopt.display.tables import (
     MAX_ASSETS,
     PORTFOLIO_LABELS,
     count_rows,
@@ -31,15 +28,19 @@ from omegaopt.results.display import (
     measures_text,
     weights_text,
 )
+from omegaopt.errors import InputError, collecting
+from omegaopt.keywords import checks_keywords
+from omegaopt.objectives import MinVariance, Objective, Omega, goal_for, usual_objectives
+from omegaopt.optimization import Options, prepare
+from omegaopt.results import Portfolio
+from omegaopt.results.base import View
 from omegaopt.results.export import by_period
 from omegaopt.results.record import Composite, Recorded
 from omegaopt.results.yearly import log_growth, yearly
 from omegaopt.support.arrays import Floats
 from omegaopt.support.caching import cached_property
 from omegaopt.support.migration import arguments_of_released_task
-from omegaopt.tasks.limits import ROUNDED, read_limits
-from omegaopt.tasks.options import Options, checks_keywords
-from omegaopt.tasks.task import Task
+from omegaopt.task import Task
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

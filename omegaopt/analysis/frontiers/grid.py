@@ -11,10 +11,10 @@ from omegaopt.analysis.frontiers.scoring import as_frontier, in_blocks, tabulate
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
+from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Omega
-from omegaopt.optimization import prepare
+from omegaopt.optimization import Options, prepare
 from omegaopt.support.arrays import Floats
-from omegaopt.tasks.options import Options, checks_keywords
 
 _MAX_POINTS = 200_000
 _TIE = 1e-12

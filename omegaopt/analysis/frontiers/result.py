@@ -6,21 +6,19 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import pandas as pd
 
-from omegaopt import objectives
+from omegaopt.display.tables import describe_threshold, measures_text, name_risk
 from omegaopt.errors import InputError
 from omegaopt.results import Portfolio
 from omegaopt.results.base import View
-from omegaopt.results.display import describe_threshold, in_prose, measures_text
 from omegaopt.results.record import Composite, Recorded
 from omegaopt.results.yearly import yearly
-from omegaopt.risks.volatility import Volatility
 from omegaopt.support.arrays import Floats
+from omegaopt.support.text import in_prose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Kind: TypeAlias = Literal["mean", "threshold", "weights"]
-LOSS_LABEL = "Average loss below the threshold per period"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,43 +99,9 @@ class Frontier(Composite):
         }
 
 
-def name_risk(best: Portfolio) -> tuple[str, str]:
-    """Name the risk of a portfolio's objective: to head a column, and to label an axis."""
-    order: float
-    match best.objective:
-        case objectives.MinRisk(risk=risk) | objectives.Ratio(risk=risk):
-            is_relative = isinstance(risk, Volatility) and isinstance(best.threshold, pd.Series)
-            name = "tracking error" if is_relative else risk._words
-            return name, name[0].upper() + name[1:]
-        case objectives.Omega():
-            order = 1
-        case objectives.Sortino():
-            order = 2
-        case objectives.Kappa() | objectives.MinShortfall():
-            order = best.objective.order
-        case objectives.FarinelliTibiletti():
-            order = best.objective.q
-        case objectives.WorstCaseOmega():
-            return "worst-case average loss", f"Worst-case {LOSS_LABEL.lower()}"
-        case objectives.MinCVaR(level=level):
-            return "CVaR", f"Mean loss in the worst {100 * (1 - level):g}% of periods (CVaR)"
-        case objectives.Stutzer():
-            label = "Volatility of a normal law with the same mean and Stutzer index"
-            return "equivalent volatility", label
-        case objectives.Sharpe() if isinstance(best.threshold, pd.Series):
-            return "tracking error", "Volatility of the excess over the threshold series"
-        case _:
-            return "volatility", "Volatility per period"
-    if order == 1:
-        return "average loss", LOSS_LABEL
-    if order == 2:
-        return "downside deviation", "Downside deviation per period"
-    return f"root of LPM {order:g}", f"Root of the lower partial moment of order {order:g}"
-
-
 def with_risk_named(text: pd.DataFrame, best: Portfolio) -> pd.DataFrame:
     """Head the ``risk`` column with its name, or drop it if another column has that name."""
-    name = name_risk(best)[0]
+    name = name_risk(best.objective, best.threshold)[0]
     if name in text:
         return text.drop(columns="risk", errors="ignore")
     return text.rename(columns={"risk": name})

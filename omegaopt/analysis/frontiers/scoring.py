@@ -13,7 +13,7 @@ from omegaopt.results import Portfolio
 from omegaopt.results.scores import as_frame, score, scores_by_name
 from omegaopt.results.yearly import log_growth
 from omegaopt.support.arrays import Floats
-from omegaopt.tasks.task import Task, warn_of_regime
+from omegaopt.task import Task, warn_of_regime
 
 _CELLS_PER_BLOCK = 2_000_000
 

@@ -14,12 +14,12 @@ from omegaopt.data.checks import check_count
 from omegaopt.data.memory import check_fits
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError, UnboundedError
+from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
-from omegaopt.optimization import prepare
+from omegaopt.optimization import Options, prepare
 from omegaopt.results import Portfolio
 from omegaopt.support.messages import SIZE_LIMITS, mention
-from omegaopt.tasks.options import Options, checks_keywords
-from omegaopt.tasks.task import Task
+from omegaopt.task import Task
 
 _OMEGA = Omega()
 _MOST_POINTS = 100_000

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from omegaopt.results.display import in_prose, percent
 from omegaopt.results.portfolio import REGIME_NOTES
+from omegaopt.support.text import in_prose, percent
 
 _SAME_WEIGHT = 5e-4  # half of the last digit that the tables show
 _DIGITS = range(3, 7)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.constraints import Constraint
+from omegaopt.display.tables import MAX_ASSETS, largest_holdings, not_held, weights_text
 from omegaopt.results import Portfolio
 from omegaopt.results.base import View
-from omegaopt.results.display import MAX_ASSETS, in_prose, largest_holdings, not_held, weights_text
 from omegaopt.results.record import Composite, Recorded
+from omegaopt.support.text import in_prose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

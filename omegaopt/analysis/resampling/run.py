@@ -23,15 +23,15 @@ from omegaopt.errors import (
     collecting,
     warn,
 )
+from omegaopt.keywords import checks_keywords
 from omegaopt.measures.inference.blocks import check_rows, choose_block, draw_rows, drivers
 from omegaopt.measures.uncertainty import check_level
 from omegaopt.objectives import Objective, goal_for, threshold_of
-from omegaopt.optimization import prepare
+from omegaopt.optimization import Options, prepare
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.shrink import Intensity, Shrink
 from omegaopt.support.arrays import Floats
-from omegaopt.tasks.options import Options, checks_keywords
-from omegaopt.tasks.task import Task
+from omegaopt.task import Task
 
 _MOST_DRAWS = 1_000_000
 

@@ -6,13 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from omegaopt.data.by_asset import as_mapping
+from omegaopt.data.by_asset import ByAsset, as_mapping
 from omegaopt.data.checks import check_number, describe
 from omegaopt.data.frames import from_other_library
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import InputError
-from omegaopt.tasks.options import ByAsset
+from omegaopt.support.text import list_labels, show_label
 
 
 def current_weights(

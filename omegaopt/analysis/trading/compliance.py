@@ -19,12 +19,12 @@ from omegaopt.analysis.trading.lots import TOLERANCE, Choice, Move, closest
 from omegaopt.analysis.trading.orders import Line
 from omegaopt.analysis.trading.programming import within_rows
 from omegaopt.constraints import Budget, Constraint
+from omegaopt.constraints.compiling import pose
+from omegaopt.constraints.levels import ROUNDED, Limit, read_limits
 from omegaopt.data.panel import Panel
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.rule import Rows
 from omegaopt.support.arrays import Floats
-from omegaopt.tasks.limits import ROUNDED, Limit, read_limits
-from omegaopt.tasks.posing import pose
 
 Lines = Mapping[Hashable, Line]
 #: Rounds of cutting planes, for limits that are not linear.

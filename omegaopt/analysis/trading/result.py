@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from omegaopt.display.tables import weights_text
 from omegaopt.results.base import Result, View
-from omegaopt.results.display import percent, price_text, weights_text
-from omegaopt.support.text import listed
+from omegaopt.support.text import listed, percent, price_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,15 +14,14 @@ from omegaopt.analysis.trading.compliance import Compliance, Lines
 from omegaopt.analysis.trading.lots import TOLERANCE, Choice, closest
 from omegaopt.analysis.trading.orders import FINEST, Line
 from omegaopt.analysis.trading.result import Allocation
-from omegaopt.constraints import Constraint, as_constraints
-from omegaopt.data.by_asset import as_mapping
+from omegaopt.constraints import Constraint
+from omegaopt.constraints.base import as_constraints
+from omegaopt.data.by_asset import ByAsset, as_mapping
 from omegaopt.data.checks import check_number, describe
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.results import Portfolio
 from omegaopt.support.messages import mention, option
-from omegaopt.support.text import listed
-from omegaopt.tasks.options import ByAsset
+from omegaopt.support.text import list_labels, listed, show_label
 
 _ROUNDED_BUDGET = 1.001  # Weights copied from a report may sum to a little over 1.
 _MAX_DIGITS = 15  # A float keeps any decimal of this many digits.

@@ -18,9 +18,9 @@ from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.options.values import option, parse_list, parse_threshold
 from omegaopt.cli.sheets import rounded
+from omegaopt.display.tables import count_rows, largest_holdings, measures_text, weights_text
 from omegaopt.errors import InputError
 from omegaopt.objectives import ThresholdObjective
-from omegaopt.results.display import count_rows, largest_holdings, measures_text, weights_text
 
 _POINTS = 15
 _NAMED_ASSETS = 7

@@ -13,16 +13,16 @@ from omegaopt.cli import terminal
 from omegaopt.cli.messages import caution
 from omegaopt.cli.options.output import Output, by_date
 from omegaopt.cli.options.source import Source, files_read
-from omegaopt.data.labels import list_labels
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import resolve_by_column, resolve_threshold
 from omegaopt.data.timeline.frequency import check_periods_per_year
+from omegaopt.display.tables import describe_threshold
 from omegaopt.errors import InputError, once_each
 from omegaopt.measures.funds.ranking import on_shared_dates
-from omegaopt.results.display import describe_threshold, percent
 from omegaopt.results.export import FORMAT_VERSION, by_period, json_ready
 from omegaopt.results.yearly import checked_periods, log_growth, yearly
 from omegaopt.support.arrays import Floats
+from omegaopt.support.text import list_labels, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,15 +12,10 @@ from omegaopt.cli.options.output import Output, by_date, on_axes
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.sheets import rounded
+from omegaopt.display.tables import count_rows, describe_threshold, not_held, weights_text
 from omegaopt.results import Portfolio
-from omegaopt.results.display import (
-    count_rows,
-    describe_threshold,
-    in_prose,
-    not_held,
-    weights_text,
-)
 from omegaopt.results.portfolio import REGIME_NOTES
+from omegaopt.support.text import in_prose
 
 _TABLES = {
     "weights": lambda result, annual: rounded(result.weights.to_frame("weight")).rename_axis(

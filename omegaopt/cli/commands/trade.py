@@ -20,7 +20,8 @@ from omegaopt.cli.options.pairs import by_asset, names_file
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data, Source, files_read
 from omegaopt.cli.options.values import column_option, option, parse_rate
-from omegaopt.constraints import Constraint, Turnover, for_first_purchase
+from omegaopt.constraints import Constraint, Turnover
+from omegaopt.constraints.base import for_first_purchase
 from omegaopt.data.labels import check_labels
 from omegaopt.files.reader.figures import Wanted
 

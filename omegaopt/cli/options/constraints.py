@@ -26,7 +26,7 @@ from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate
 from omegaopt.mandate import Mandate, read_mandate
 from omegaopt.mandate.rules import KINDS, TABLES
-from omegaopt.tasks.options import TIME_LIMIT, Options
+from omegaopt.optimization import TIME_LIMIT, Options
 
 #: What `--risks` defined. A class is found by name only while something holds it.
 _DEFINED: list[dict[str, Any]] = []

@@ -18,7 +18,7 @@ from omegaopt.cli.options.values import (
     parse_period,
     parse_threshold,
 )
-from omegaopt.data.labels import check_labels, list_labels, show_label
+from omegaopt.data.labels import check_labels
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.threshold import Annual, Threshold
 from omegaopt.errors import InputError
@@ -27,7 +27,7 @@ from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.options import ReadOptions
 from omegaopt.files.reader.prices import Jump, report_jumps
 from omegaopt.scenarios.base import AnyStep
-from omegaopt.support.text import listed
+from omegaopt.support.text import list_labels, listed, show_label
 
 _KINDS = ("auto", "returns", "percent", "log", "prices")
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import SCENARIO, list_labels, same_labels, show_label
+from omegaopt.data.labels import SCENARIO, same_labels
 from omegaopt.data.timeline.dates import Timeline, next_trading_day, read_dates
 from omegaopt.data.timeline.spacing import (
     CALENDAR_DAYS,
@@ -16,6 +16,7 @@ from omegaopt.data.timeline.spacing import (
 )
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Indices, Mask
+from omegaopt.support.text import list_labels, show_label
 
 #: Frequencies within this share of each other are the same, as 250 and 260 days are to 252.
 _SAME = 0.05

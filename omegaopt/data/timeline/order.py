@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.timeline.dates import read_dates
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Indices
+from omegaopt.support.text import list_labels, show_label
 
 _YEARS = r"(1[89]|2[01])\d\d"
 _LONG_YEAR = 366

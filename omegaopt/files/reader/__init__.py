@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from omegaopt.data.checks import describe
-from omegaopt.data.labels import list_labels
 from omegaopt.errors import InputError
 from omegaopt.files.reader.grids import read_grids
 from omegaopt.files.reader.headings import value_rank
@@ -24,6 +23,7 @@ from omegaopt.files.reader.prices import Jump, find_jumps, report_jumps
 from omegaopt.files.reader.reshaping import side_by_side
 from omegaopt.files.reader.source import Source, load
 from omegaopt.support.messages import message_of
+from omegaopt.support.text import list_labels
 
 __all__ = ["Kind", "Source", "read_returns"]
 

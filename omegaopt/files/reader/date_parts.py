@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
-from omegaopt.data.labels import list_labels
 from omegaopt.files.reader.header import Columns
 from omegaopt.files.reader.headings import date_part
+from omegaopt.support.text import list_labels
 
 # Cells must fit as well as headings, because DAY is also a ticker.
 _CELL = re.compile(r"(\d{1,4}(\.0)?|[^\W\d]+\.?|[mq]\d\d?)?", re.IGNORECASE)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.data.membership import span_columns
 from omegaopt.data.timeline.text import is_digit_date, is_written_date, parse_dates
 from omegaopt.errors import InputError
@@ -27,6 +26,7 @@ from omegaopt.files.reader.numbers import has_currency, is_missing, number_of
 from omegaopt.files.reader.options import ReadOptions, choose
 from omegaopt.files.reader.source import Source, load
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels
 
 #: For each kind of figure, the option that chooses its column.
 KEYWORDS = {

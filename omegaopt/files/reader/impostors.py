@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.data.timeline.spacing import frequency_of_days
 from omegaopt.data.timeline.text import month_number
 from omegaopt.data.units import moves_like_prices
@@ -12,6 +11,7 @@ from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import has_currency
 from omegaopt.support.arrays import Floats
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels
 
 _FEWEST_ROWS, _MOST_FIELDS = 5, 16
 #: A quote's high less its low, in typical moves from one row to the next.

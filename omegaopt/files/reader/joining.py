@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.data.timeline.spacing import LONGEST_HOLIDAY, SLACK_DAYS, TRADING_DAYS, frequency_of
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Mask
+from omegaopt.support.text import list_labels
 
 _PERIODS = {52: ("W", "week"), 12: ("M", "month"), 4: ("Q", "quarter"), 1: ("Y", "year")}
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.timeline.spacing import frequency_of
 from omegaopt.data.units import moves_like_prices
 from omegaopt.errors import InputError
@@ -15,6 +14,7 @@ from omegaopt.files.reader.options import Kind
 from omegaopt.files.reader.prices import returns_from_prices
 from omegaopt.support.arrays import Floats
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels, show_label
 
 _ANY_KIND = (
     option("kind", "prices") + ", " + option("kind", "returns") + " or " + option("kind", "percent")

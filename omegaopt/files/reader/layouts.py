@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.data.timeline.text import is_written_date, parse_dates
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
@@ -26,6 +25,7 @@ from omegaopt.files.reader.options import ReadOptions, choose
 from omegaopt.files.reader.payouts import is_occasional_payout, total_return_levels
 from omegaopt.files.reader.tables import find_table
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels
 
 _ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d")
 

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.data.timeline.text import is_written_date
 from omegaopt.errors import InputError
 from omegaopt.files.rates import PER_YEAR
@@ -16,6 +15,7 @@ from omegaopt.files.reader import headings
 from omegaopt.files.reader.grids import Grid, cell_of
 from omegaopt.files.reader.numbers import find_decimal, is_missing, is_number, number_of
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels
 
 _UNIT = re.compile(rf"\s*(bps?)?\s*{PER_YEAR}?\s*$", re.IGNORECASE)
 _YEARLY = re.compile(r"annual|yearly|\bp\.?a\b|/\s*(yr|year)|(per|a) year", re.IGNORECASE)

@@ -8,10 +8,10 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.errors import InputError
 from omegaopt.files.reader.notes import Doubt
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels, show_label
 
 MISSING = {
     *("", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", ":", "na", "n/a", "n.a."),

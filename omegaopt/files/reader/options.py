@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 from omegaopt.data.checks import describe
-from omegaopt.data.labels import list_labels
 from omegaopt.errors import InputError
 from omegaopt.support.messages import mention, option
+from omegaopt.support.text import list_labels
 
 Kind: TypeAlias = Literal["auto", "prices", "returns", "percent", "log"]
 

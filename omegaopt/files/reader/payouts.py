@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import number_of
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels
 
 #: The log odds, 100 to 1, at which the prices settle whether they are adjusted.
 _DECISIVE = np.log(100)

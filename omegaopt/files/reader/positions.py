@@ -9,7 +9,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.figures import (
@@ -26,6 +25,7 @@ from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import currency_of, is_missing, number_of
 from omegaopt.files.reader.source import Source
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels
 
 _SIDES = {"long": 1, "l": 1, "buy": 1, "b": 1, "short": -1, "s": -1, "sell": -1}
 _LIKE_CASH = re.compile(r"cash|money market|sweep", re.IGNORECASE)

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.timeline.spacing import LONGEST_HOLIDAY, frequency_of
 from omegaopt.errors import InputError
 from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import LARGEST
 from omegaopt.support.arrays import Floats
+from omegaopt.support.text import list_labels, show_label
 
 #: In logs, a little less than a split of three for two.
 _SMALLEST_JUMP = 0.35

@@ -13,9 +13,9 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from omegaopt.data.labels import list_labels
 from omegaopt.errors import InputError
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels
 
 Source: TypeAlias = str | PathLike[str] | IO[str] | IO[bytes]
 

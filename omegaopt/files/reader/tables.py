@@ -7,7 +7,6 @@ from itertools import islice
 
 import pandas as pd
 
-from omegaopt.data.labels import list_labels
 from omegaopt.data.timeline.spacing import frequency_of
 from omegaopt.data.timeline.text import is_date, is_digit_date, is_written_date, parse_dates
 from omegaopt.errors import InputError
@@ -19,6 +18,7 @@ from omegaopt.files.reader.options import ReadOptions, choose
 from omegaopt.files.reader.reshaping import reshaped
 from omegaopt.files.reader.workbooks import UNCALCULATED
 from omegaopt.support.messages import option
+from omegaopt.support.text import list_labels
 
 _SAMPLED_COLUMNS = 12
 _SUMMARY = re.compile(r"(grand |sub)?(total|summe|sum|average|avg|mean|median|min|max|std)\b", re.I)

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import check_count
-from omegaopt.data.labels import check_labels, list_labels
+from omegaopt.data.labels import check_labels
 from omegaopt.data.table import as_table, as_vector
 from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.excess import NEGLIGIBLE
 from omegaopt.measures.funds.common import read_funds
 from omegaopt.support.arrays import Floats
+from omegaopt.support.text import list_labels
 
 _ROUNDING = 1e-8  # allowed in the symmetry and diagonal of a correlation matrix
 

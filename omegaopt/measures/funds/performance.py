@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.deviation import yearly_deviation
-from omegaopt.data.labels import show_label
 from omegaopt.data.plausibility import warn_of_overlap
 from omegaopt.data.table import Table, as_table
 from omegaopt.data.threshold import Threshold
@@ -18,6 +17,7 @@ from omegaopt.measures.core.excess import Excess, Score
 from omegaopt.measures.core.scoring import score
 from omegaopt.measures.funds.common import by_column, by_row, read_funds
 from omegaopt.support.arrays import Floats
+from omegaopt.support.text import show_label
 
 _REGAINED = 1e-12
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.labels import list_labels, show_label
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.table import as_finite_table, as_table
 from omegaopt.data.threshold import Threshold
@@ -18,7 +17,7 @@ from omegaopt.measures.core.direction import is_risk
 from omegaopt.measures.funds.common import Measure, MeasureCall, name_of
 from omegaopt.measures.ratios import omega, sharpe
 from omegaopt.support.messages import option
-from omegaopt.support.text import table_text
+from omegaopt.support.text import list_labels, show_label, table_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from omegaopt.constraints import Bounds, Budget, Constraint, Lever
+from omegaopt.constraints import Bounds, Budget, Constraint
+from omegaopt.constraints.base import AdjustableLimit
+from omegaopt.constraints.compiling import compile_rules
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual
 from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.rule import Box, Rule
 from omegaopt.support.arrays import Floats
-from omegaopt.support.text import share, shorten
-from omegaopt.tasks.posing import compile_rules
+from omegaopt.support.text import describe_breach, share, shorten
 
 #: Weights saved to six places are this close, for their size, to the limits that they were on.
 ROUNDED = 1e-5
@@ -52,22 +53,6 @@ class Limit(NamedTuple):
     def breach(self) -> str:
         """Name the limit within a sentence, with its level."""
         return describe_breach(self.words, self.level, self.limit, self.unit)
-
-
-def describe_breach(rule: str, level: float, limit: float, unit: str) -> str:
-    """Name a broken limit within a sentence, with as many digits as it takes to show the breach."""
-    if math.isnan(limit):
-        return rule
-    digits = next((n for n in range(4, 12) if f"{level:.{n}g}" != f"{limit:.{n}g}"), 4)
-    figures = (write_figure(one, unit, digits) for one in (level, limit))
-    return f"the {rule[0].lower()}{rule[1:]} ({' against '.join(figures)})"
-
-
-def write_figure(figure: float, unit: str, digits: int = 4) -> str:
-    """Write a limit or a level."""
-    if math.isnan(figure):
-        return "-"
-    return f"{round(100 * figure if unit else figure, 9) + 0:.{digits}g}{unit}"
 
 
 def read_limits(
@@ -119,35 +104,35 @@ def _read(
     size = float(np.max(getattr(rule, "sizes", 1.0)))
     if constraint._needs_returns:
         size = float(market.probabilities @ np.abs(market.net(weights))) or 1.0
-    if math.isnan(level) and not constraint._levers:
+    if math.isnan(level) and not constraint._adjustable:
         holds = rule.holds(market, weights, ROUNDED)
         room = -np.inf if not holds else np.inf if rule.slopes_at(market, weights) == [] else 0.0
         yield Limit(subject, 1, np.nan, level, "", room)
-    elif not constraint._levers:
+    elif not constraint._adjustable:
         yield Limit(subject, -1, 0.0, level, "%", level / size)
     if constraint._needs_holdings:  # Assets that were dropped must be sold too.
         level += market.trading.forced_turnover
     ranged = constraint._as_range()
-    levers = [one for one in constraint._levers if getattr(ranged, one.field) is not None]
-    stated = [getattr(ranged, one.field) for one in levers]
-    is_fixed = len(levers) == 2 and stated[0] == stated[1]
-    for lever, given in list(zip(levers, stated, strict=True))[is_fixed:]:
-        side = 0 if is_fixed else lever.loosens
-        fields = tuple(one.field for one in (levers if is_fixed else [lever]))
-        unit, per_period = "%" * (lever.write is share), given
+    adjustables = [one for one in constraint._adjustable if getattr(ranged, one.field) is not None]
+    stated = [getattr(ranged, one.field) for one in adjustables]
+    is_fixed = len(adjustables) == 2 and stated[0] == stated[1]
+    for adjustable, given in list(zip(adjustables, stated, strict=True))[is_fixed:]:
+        side = 0 if is_fixed else adjustable.loosens
+        fields = tuple(one.field for one in (adjustables if is_fixed else [adjustable]))
+        unit, per_period = "%" * (adjustable.write is share), given
         if isinstance(given, Annual):
-            per_period = lever.loosens * getattr(rule, "limit")  # noqa: B009
+            per_period = adjustable.loosens * getattr(rule, "limit")  # noqa: B009
         room = _room(side, per_period, level, size)
         if is_fixed and isinstance(constraint, Budget) and 0 < per_period - level <= _SMALL_CHANGE:
             room = 0.0
         found = Limit(subject, side, float(per_period), level, unit, room, fields=fields)
         is_yearly = isinstance(given, Annual) and given.is_constant
-        yield _yearly(found, float(given.rate), lever, panel) if is_yearly else found
+        yield _yearly(found, float(given.rate), adjustable, panel) if is_yearly else found
 
 
-def _yearly(limit: Limit, rate: float, lever: Lever, panel: Panel) -> Limit:
+def _yearly(limit: Limit, rate: float, adjustable: AdjustableLimit, panel: Panel) -> Limit:
     periods = periods_in_year(panel.index, panel.periods_per_year)
-    to_year, step = lever.to_year, 1e-7
+    to_year, step = adjustable.to_year, 1e-7
     assert to_year is not None
     rise = to_year(limit.limit + step, periods) - to_year(limit.limit - step, periods)
     level = to_year(limit.level, periods)

@@ -4,11 +4,9 @@ import math
 
 import pandas as pd
 
-from omegaopt.data.labels import show_label
+from omegaopt.display.tables import MAX_ASSETS, weights_text
 from omegaopt.objectives import MinRisk, MinShortfall, Objective, Ratio
-from omegaopt.results.display import MAX_ASSETS, percent, weights_text
-from omegaopt.support.text import listed
-from omegaopt.tasks.limits import describe_breach, write_figure
+from omegaopt.support.text import describe_breach, listed, percent, show_label, signed, write_figure
 
 #: What each objective's value is called, and whether it is a return.
 _VALUES = {
@@ -121,11 +119,6 @@ def stress_text(stress: pd.DataFrame) -> pd.DataFrame:
             "Return": stress["return"].map(signed),
         }
     ).rename_axis(None)
-
-
-def signed(rate: float) -> str:
-    """Write a return or a change of weight, with its sign."""
-    return "n/a" if math.isnan(rate) else f"{rate:+z.1%}"
 
 
 def _value_of(objective: Objective) -> tuple[str, bool]:

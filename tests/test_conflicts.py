@@ -87,7 +87,7 @@ def test_a_limit_beside_an_unsettled_one_is_not_called_the_nearest(monkeypatch):
     def unsure_of_four(problem, settings):
         return None if problem.rules.max_assets == 4 else is_feasible(problem, settings)
 
-    monkeypatch.setattr("omegaopt.tasks.task.is_feasible", unsure_of_four)
+    monkeypatch.setattr("omegaopt.task.is_feasible", unsure_of_four)
     message = str(refusal([oo.Bounds(0, 0.2), oo.MaxAssets(3)]))
     assert "MaxAssets to at least 5 (a smaller change may do)" in message
     assert message.count("smaller change") == 1

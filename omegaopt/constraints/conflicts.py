@@ -7,15 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from omegaopt.constraints import (
-    FULLY_INVESTED,
-    LONG_ONLY,
-    Bounds,
-    Budget,
-    Constraint,
-    Lever,
-    with_defaults,
-)
+from omegaopt.constraints import Bounds, Budget, Constraint
+from omegaopt.constraints.base import AdjustableLimit
+from omegaopt.constraints.weights import FULLY_INVESTED, LONG_ONLY, with_defaults
 from omegaopt.data.threshold import Annual
 from omegaopt.errors import InfeasibleError
 from omegaopt.formulations.base.problem import Rules
@@ -101,16 +95,18 @@ class ConflictFinder:
         for rule in conflict:
             others = [other for other in among if other is not rule]
             ranged = rule._as_range()
-            for lever in rule._levers:
-                if getattr(ranged, lever.field) is None:
+            for adjustable in rule._adjustable:
+                if getattr(ranged, adjustable.field) is None:
                     continue
-                if remedy := self._nearest(ranged, lever, others):
-                    advice = _advise(rule, lever, remedy.limit, alone=len(conflict) == 1)
+                if remedy := self._nearest(ranged, adjustable, others):
+                    advice = _advise(rule, adjustable, remedy.limit, alone=len(conflict) == 1)
                     yield advice + ("" if remedy.is_nearest else " (a smaller change may do)")
 
-    def _nearest(self, rule: Constraint, lever: Lever, others: list[Constraint]) -> _Remedy | None:
+    def _nearest(
+        self, rule: Constraint, adjustable: AdjustableLimit, others: list[Constraint]
+    ) -> _Remedy | None:
         """Find the nearest limit that works, to four digits; for a mapping, the common change."""
-        field, direction = lever.field, lever.loosens
+        field, direction = adjustable.field, adjustable.loosens
         given = stated = getattr(rule, field)
         if isinstance(stated, Annual) and isinstance(given := stated.rate, pd.Series):
             return None
@@ -124,13 +120,16 @@ class ConflictFinder:
             return self.is_feasible([replace(rule, **{field: moved}), *others])
 
         failing: float = 0.0 if isinstance(given, Mapping) else given
-        working = len(self.assets) if lever.whole else lever.loosest
+        working = len(self.assets) if adjustable.whole else adjustable.loosest
         if working is None:
             working = failing + direction * 100 * max(abs(failing), 1)
         if not works(working):
             return None
         is_nearest = True
-        while (middle := _between(failing, working, whole=lever.whole)) not in (failing, working):
+        while (middle := _between(failing, working, whole=adjustable.whole)) not in (
+            failing,
+            working,
+        ):
             if verdict := works(middle):
                 working = middle
             else:
@@ -170,11 +169,15 @@ def _name_conflict(conflict: Sequence[Constraint], implied: Sequence[Constraint]
     return f"{portfolio} satisfies {', '.join(names[:-1])} and {names[-1]} together"
 
 
-def _advise(rule: Constraint, lever: Lever, limit: float, *, alone: bool) -> str:
-    verb, side = ("raise", "at least") if lever.loosens > 0 else ("lower", "at most")
+def _advise(rule: Constraint, adjustable: AdjustableLimit, limit: float, *, alone: bool) -> str:
+    verb, side = ("raise", "at least") if adjustable.loosens > 0 else ("lower", "at most")
     label = rule._label()
-    subject = lever.noun if alone or lever.noun == label.lower() else f"{lever.noun} of {label}"
-    if isinstance(getattr(rule, lever.field), Mapping):
-        return f"{verb} each {subject} by at least {lever.write(abs(limit))}"
-    unit = " a year" if isinstance(getattr(rule, lever.field), Annual) else ""
-    return f"{verb} the {subject} to {side} {lever.write(limit)}{unit}"
+    subject = (
+        adjustable.noun
+        if alone or adjustable.noun == label.lower()
+        else f"{adjustable.noun} of {label}"
+    )
+    if isinstance(getattr(rule, adjustable.field), Mapping):
+        return f"{verb} each {subject} by at least {adjustable.write(abs(limit))}"
+    unit = " a year" if isinstance(getattr(rule, adjustable.field), Annual) else ""
+    return f"{verb} the {subject} to {side} {adjustable.write(limit)}{unit}"

@@ -11,10 +11,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.constraints import Constraint, with_defaults
+from omegaopt.constraints import Constraint
+from omegaopt.constraints.compiling import compile_rules, pose
+from omegaopt.constraints.conflicts import ConflictFinder
+from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.deviation import over_a_year
-from omegaopt.data.labels import list_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.frequency import periods_in_year
@@ -45,8 +47,7 @@ from omegaopt.solvers.regimes.semidefinite import tightened
 from omegaopt.support.arrays import Floats, all_of
 from omegaopt.support.caching import cached_property
 from omegaopt.support.messages import mention
-from omegaopt.tasks.conflicts import ConflictFinder
-from omegaopt.tasks.posing import compile_rules, pose
+from omegaopt.support.text import list_labels
 from omegaopt.version import __version__
 
 

@@ -1,14 +1,14 @@
-"""Numbers and tables as text, shared by the reprs, the notebook views, the plots and the CLI."""
-
-import math
+"""Weights and measures as tables of text."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from omegaopt import objectives
 from omegaopt.data.labels import SCENARIO
+from omegaopt.risks.volatility import Volatility
 from omegaopt.support.arrays import Floats
-from omegaopt.support.text import listed
+from omegaopt.support.text import listed, number, percent
 
 MAX_ASSETS = 20
 PORTFOLIO_LABELS = {
@@ -31,55 +31,6 @@ _RATES = {
     "annual_volatility",
 }
 _HEADINGS = {"gain": "average gain", "loss": "average loss"}
-_MAX_DECIMALS = 8
-_BILLION = 1e9
-
-
-def number(value: float, digits: int = 4) -> str:
-    """Write a value to so many significant digits.
-
-    >>> number(2.5), number(float("inf")), number(float("nan"))
-    ('2.500', 'inf', 'n/a')
-    """
-    return "n/a" if math.isnan(value) else f"{value + 0.0:#.{digits}g}".removesuffix(".")
-
-
-def ratio(value: float, digits: int = 3) -> str:
-    """Write a ratio for people, with no exponent from a thousand to a billion.
-
-    >>> ratio(2.5), ratio(1850.26), ratio(1850.26, 5), ratio(float("inf"))
-    ('2.50', '1,850', '1,850.3', '∞')
-    """
-    whole = abs(round(value, 0))
-    if 1000 <= whole < _BILLION:
-        return f"{value:,.{max(digits - len(str(int(whole))), 0)}f}"
-    return number(value, digits).replace("inf", "∞")
-
-
-def in_prose(value: float, digits: int = 4) -> str:
-    """Write a value within a sentence, in characters that any terminal has.
-
-    >>> in_prose(2.5), in_prose(3e12), in_prose(float("-inf"))
-    ('2.500', 'over a billion', 'minus infinity')
-    """
-    if math.isinf(value):
-        return "infinity" if value > 0 else "minus infinity"
-    return "over a billion" if round(value, 0) >= _BILLION else ratio(value, digits)
-
-
-def percent(value: float, digits: int = 3) -> str:
-    """Write a rate in percent, to so many significant digits.
-
-    >>> percent(0.01234), percent(0.00001234), percent(0.0)
-    ('1.23%', '0.00123%', '0%')
-    """
-    if not math.isfinite(value):
-        return number(value)
-    if round(100 * value, _MAX_DECIMALS) == 0:
-        return "0%"
-    # The exponent after rounding, so that 0.9999% is 1.00% and not 1.000%.
-    decimals = digits - 1 - int(f"{100 * value:.{digits - 1}e}".partition("e")[2])
-    return f"{value:.{min(max(decimals, 0), _MAX_DECIMALS)}%}"
 
 
 def describe_threshold(threshold: float | pd.Series) -> str:
@@ -150,16 +101,6 @@ def not_held(weights: pd.DataFrame) -> list[str]:
     return [f"Not held: {listed(names)}."] if names else []
 
 
-def price_text(price: float) -> str:
-    """Write a price to the cent, or to four digits if that is finer.
-
-    >>> price_text(747.030029296875), price_text(1.2345678), price_text(0.5), price_text(0.000012)
-    ('747.03', '1.235', '0.50', '0.000012')
-    """
-    whole, _, part = f"{price:,.{max(3 - math.floor(math.log10(price)), 2)}f}".partition(".")
-    return f"{whole}.{part.rstrip('0'):0<2}"
-
-
 def measures_text(measures: pd.DataFrame) -> pd.DataFrame:
     """Write a table with one measure per column: rates in percent, ratios as plain numbers."""
 
@@ -169,3 +110,40 @@ def measures_text(measures: pd.DataFrame) -> pd.DataFrame:
         return column.map(percent if column.name in _RATES else number)
 
     return measures.apply(write).rename(columns=_HEADINGS)
+
+
+LOSS_LABEL = "Average loss below the threshold per period"
+
+
+def name_risk(objective: objectives.Objective, threshold: object) -> tuple[str, str]:
+    """Name the risk of an objective: to head a column, and to label an axis."""
+    order: float
+    match objective:
+        case objectives.MinRisk(risk=risk) | objectives.Ratio(risk=risk):
+            is_relative = isinstance(risk, Volatility) and isinstance(threshold, pd.Series)
+            name = "tracking error" if is_relative else risk._words
+            return name, name[0].upper() + name[1:]
+        case objectives.Omega():
+            order = 1
+        case objectives.Sortino():
+            order = 2
+        case objectives.Kappa() | objectives.MinShortfall():
+            order = objective.order
+        case objectives.FarinelliTibiletti():
+            order = objective.q
+        case objectives.WorstCaseOmega():
+            return "worst-case average loss", f"Worst-case {LOSS_LABEL.lower()}"
+        case objectives.MinCVaR(level=level):
+            return "CVaR", f"Mean loss in the worst {100 * (1 - level):g}% of periods (CVaR)"
+        case objectives.Stutzer():
+            label = "Volatility of a normal law with the same mean and Stutzer index"
+            return "equivalent volatility", label
+        case objectives.Sharpe() if isinstance(threshold, pd.Series):
+            return "tracking error", "Volatility of the excess over the threshold series"
+        case _:
+            return "volatility", "Volatility per period"
+    if order == 1:
+        return "average loss", LOSS_LABEL
+    if order == 2:
+        return "downside deviation", "Downside deviation per period"
+    return f"root of LPM {order:g}", f"Root of the lower partial moment of order {order:g}"

@@ -3,9 +3,8 @@ import inspect
 import pytest
 
 import omegaopt as oo
-from omegaopt.optimization import prepare
+from omegaopt.optimization import Options, prepare
 from omegaopt.sklearn import Optimizer
-from omegaopt.tasks.options import Options
 from tests.support import factor_returns
 
 RETURNS = factor_returns(60, 3)

@@ -1,0 +1,1 @@
+"""Weights, measures and explanations as text, for reprs, plots, reports and commands."""
