@@ -6,13 +6,12 @@ from typing import Any, TypedDict, cast, get_args
 
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import as_constraints
-from omegaopt.constraints.compiling import warn_of_missing_shorts
 from omegaopt.data.by_asset import ByAsset
 from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, is_dated
-from omegaopt.errors import ConstraintWarning, InputError, OverfittingWarning, warn
-from omegaopt.formulations.costs import compile_trading, warn_of_idle_horizon, warn_of_two_horizons
+from omegaopt.errors import ConstraintWarning, InputError, warn
+from omegaopt.formulations.costs import compile_trading, warn_of_idle_horizon
 from omegaopt.keywords import checks_keywords
 from omegaopt.mandate import Mandate
 from omegaopt.objectives import Objective, Omega, threshold_of
@@ -177,18 +176,10 @@ def prepare(
     trading = compile_trading(panel, options["holdings"], options["cost"], options["horizon"])
     if options["horizon"] != 1:
         warn_of_idle_horizon(trading)
-        warn_of_two_horizons(trading, options["horizon"], span_of(steps))
     task = Task(panel, threshold, given, trading, SolverSettings(engine, seconds), steps)
-    warn_of_missing_shorts(task.problem.rules, given)
+    task.warn_of_pitfalls(options["horizon"])
     for constraint in given:
         constraint._warn_if_doubtful(panel)
-    rows, assets = task.problem.returns.shape
-    if assets > (rows := min(rows, len(panel.history.index))):
-        warn(
-            f"{assets} assets on only {rows} rows invites overfitting: the weights will fit "
-            "noise. Use more rows or fewer assets.",
-            OverfittingWarning,
-        )
     return task
 
 

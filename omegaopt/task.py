@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.constraints import Constraint
-from omegaopt.constraints.compiling import compile_rules, pose
+from omegaopt.constraints.compiling import compile_rules, pose, warn_of_missing_shorts
 from omegaopt.constraints.conflicts import ConflictFinder
 from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
@@ -32,13 +32,14 @@ from omegaopt.errors import (
 from omegaopt.formulations.base.goal import HIGHEST_MEAN, NonconvexGoal, RiskGoal, RiskRatio
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.problem import Problem, Solution
+from omegaopt.formulations.costs import warn_of_two_horizons
 from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.objectives import Objective, ThresholdObjective, goal_for, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.results.scores import score
 from omegaopt.risks.checks import check_costs_count
 from omegaopt.scenarios.base import AnyStep
-from omegaopt.scenarios.pipeline import apply
+from omegaopt.scenarios.pipeline import apply, span_of
 from omegaopt.solvers import tracing
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.solvers.methods import is_feasible, solve, suits_fast_engine
@@ -81,6 +82,26 @@ class Task:
         history = replace(self.panel.history, probabilities=probabilities)
         return replace(self, panel=apply(history, steps, self.threshold), steps=tuple(steps))
 
+    def warn_of_pitfalls(self, horizon: float) -> None:
+        """Warn of rules, a cost's `horizon` or a shape of table that was probably not meant."""
+        warn_of_two_horizons(self.trading, horizon, span_of(self.steps))
+        warn_of_missing_shorts(self.problem.rules, self.constraints)
+        rows, assets = self.problem.returns.shape
+        if assets > (rows := min(rows, len(self.panel.history.index))):
+            warn(
+                f"{assets} assets on only {rows} rows invites overfitting: the weights will fit "
+                "noise. Use more rows or fewer assets.",
+                OverfittingWarning,
+            )
+
+    def solve(self, objective: Objective, start: Floats | None = None) -> Solution:
+        """Return the bare solution, or raise an error that explains why there is none."""
+        problem, goal = self.posed(objective)
+        if self.settings.engine == "fast" and not suits_fast_engine(problem, goal):
+            raise self._beyond_fast_engine(objective)
+        with self._explaining_conflicts():
+            return solve(problem, goal, self.settings, start)
+
     def best(
         self,
         objective: Objective,
@@ -95,15 +116,11 @@ class Task:
         """
         deadline = time.monotonic() + self.settings.time_limit
         task = self.at(objective)
-        problem, goal = task.posed(objective)
-        if self.settings.engine == "fast" and not suits_fast_engine(problem, goal):
-            raise task._beyond_fast_engine(objective)
-        with task._explaining_conflicts():
-            found = solve(problem, goal, self.settings, start)
+        found, (problem, goal) = task.solve(objective, start), task.posed(objective)
         is_open = found.regime == "below_threshold" and not found.proved
         if thorough and is_open and isinstance(goal, RiskRatio):
             found = tightened(problem, goal, found, deadline)
-        portfolio = task._describe(objective, found)
+        portfolio = task.describe(objective, found)
         is_cut_short = is_open and problem.rules.is_integer and not isinstance(goal, NonconvexGoal)
         if not quiet:
             warn_of_regime(portfolio.regime, is_sure=not (is_cut_short and found.bound > goal.par))
@@ -176,7 +193,7 @@ class Task:
         problem, goal = task.posed(objective)
         regime = regime_at(problem, goal, weights)
         solution = Solution(weights, goal.sense * np.inf, regime, proved=False, engine=engine)
-        return task._describe(objective, solution)
+        return task.describe(objective, solution)
 
     def posed(self, objective: Objective) -> tuple[Problem, RiskGoal]:
         """Return the problem at the objective's threshold, and the objective's mathematics."""
@@ -188,7 +205,8 @@ class Task:
             return task.problem, goal
         return replace(task.problem, threshold=0.0), goal
 
-    def _describe(self, objective: Objective, solution: Solution) -> Portfolio:
+    def describe(self, objective: Objective, solution: Solution) -> Portfolio:
+        """Label and score a solution."""
         panel, (problem, goal) = self.panel, self.posed(objective)
         weights = solution.weights
         value = float(goal.value(problem.sample(weights)))
@@ -222,7 +240,8 @@ class Task:
             for one in self.constraints
             if not suits_fast_engine(self.under([one]), HIGHEST_MEAN)
         ]
-        name = type(beyond[0] if beyond else objective).__name__
+        culprit = beyond[0] if beyond else objective
+        name = type(getattr(culprit, "risk", culprit)).__name__
         return InputError(f"engine='fast' does not cover {name}; use engine='auto'.")
 
     @contextmanager

@@ -226,11 +226,7 @@ def prepare_panel(
         rows = not_blank(table.values)
         if periods_per_year is None and missing == "overlap":
             periods_per_year = frequency_despite_holes(table.values, table.rows)
-    if (len(table.rows) if rows is None else rows.sum()) < FEWEST_ROWS:
-        raise InputError(
-            f"returns have only one row; give at least {FEWEST_ROWS}, "
-            "with periods as rows and assets as columns"
-        )
+    _check_enough(len(table.rows) if rows is None else int(rows.sum()))
     given = (
         None if probabilities is None else resolve_probabilities(probabilities, table.rows, rows)
     )
@@ -244,19 +240,31 @@ def prepare_panel(
 
     check_units(table, *extremes)
     warn_of_threshold(threshold, table, extremes, periods_per_year)
-    count = len(table.rows)
-    weights = np.full(count, 1 / count) if given is None else _renormalise(given)
-    panel = Panel(
-        *table[:3],
-        all_assets,
-        level,
-        weights,
-        periods_per_year,
-        count if given is None else 1 / float(weights @ weights),
-        *extremes,
-        rows,
-    )
+    panel = panel_of(table, all_assets, given, periods_per_year, extremes)
+    panel = replace(panel, threshold=level, kept=rows)
     return panel if benchmark is None else panel.with_threshold(benchmark)
+
+
+def panel_of(
+    table: Table,
+    all_assets: pd.Index,
+    probabilities: Floats | None,
+    periods_per_year: float | None,
+    extremes: tuple[float, float],
+) -> Panel:
+    """Wrap returns that have been checked, under a threshold of zero."""
+    _check_enough(count := len(table.rows))
+    weights = np.full(count, 1 / count) if probabilities is None else _renormalise(probabilities)
+    effective = count if probabilities is None else 1 / float(weights @ weights)
+    return Panel(*table[:3], all_assets, 0.0, weights, periods_per_year, effective, *extremes)
+
+
+def _check_enough(rows: int) -> None:
+    if rows < FEWEST_ROWS:
+        raise InputError(
+            f"returns have only one row; give at least {FEWEST_ROWS}, "
+            "with periods as rows and assets as columns"
+        )
 
 
 def _without_gaps(

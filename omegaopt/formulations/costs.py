@@ -9,7 +9,7 @@ from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.formulations.base.market import Trading
-from omegaopt.support.arrays import any_of
+from omegaopt.support.arrays import Floats, any_of
 from omegaopt.support.messages import mention
 
 _HORIZON = mention("horizon")
@@ -32,10 +32,14 @@ def compile_trading(panel: Panel, holdings: object, cost: object, horizon: float
         raise InputError(
             f"A cost of {worst:g} is not a rate from 0 to below 1; 10 basis points is 0.001."
         )
-    rates = rates / periods
-    if len(known) == len(panel.assets):
+    return trading_in(panel, held, rates / periods)
+
+
+def trading_in(panel: Panel, held: Floats, rates: Floats) -> Trading:
+    """Take holdings and rates for all the columns, and sell those that the panel has dropped."""
+    if len(held) == len(panel.assets):
         return Trading(held, rates)
-    kept = known.isin(panel.assets)
+    kept = panel.all_assets.isin(panel.assets)
     sold = np.abs(held[~kept])
     return Trading(held[kept], rates[kept], sold.sum(), sold @ rates[~kept])
 

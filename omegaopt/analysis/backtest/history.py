@@ -6,14 +6,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.panel import Panel, prepare_panel
+from omegaopt.data.panel import Panel, panel_of
 from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import Table, not_blank, reject_infinities
 from omegaopt.data.threshold import Threshold, describe_gaps, resolve_threshold
 from omegaopt.data.timeline.order import check_time_order
 from omegaopt.data.units import check_units
-from omegaopt.errors import InputError, collecting
+from omegaopt.errors import InputError
 from omegaopt.support.arrays import Floats, Mask
 from omegaopt.support.text import list_labels
 
@@ -60,10 +60,9 @@ class History:
 
     def panel(self, periods_per_year: float | None) -> Panel:
         """Return all the rows and assets, with no return in place of a missing one."""
-        with collecting():
-            return prepare_panel(
-                self.frame(np.nan_to_num(self.values)), periods_per_year=periods_per_year
-            )
+        table = self.table._replace(values=np.nan_to_num(self.values))
+        extremes = float(table.values.min()), float(table.values.max())
+        return panel_of(table, self.assets, None, periods_per_year, extremes)
 
     def between(self, first: int, stop: int) -> "History":
         """Return the rows from `first` up to, but not including, `stop`."""
@@ -71,10 +70,6 @@ class History:
         probabilities = None if self.probabilities is None else self.probabilities[rows]
         members = None if self.members is None else self.members[rows]
         return History(self.values[rows], self.dates[rows], self.assets, probabilities, members)
-
-    def frame(self, values: Floats) -> pd.DataFrame:
-        """Label values of these rows and assets. Whoever gets the frame may change it."""
-        return pd.DataFrame(values, self.dates.copy(), self.assets.copy(), copy=False)
 
     def members_before(self, end: int) -> Mask:
         """Mark who may be held, as known before row `end`. For row 0, that row itself counts."""

@@ -17,17 +17,16 @@ _LABEL = "Backtest"
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Consecutive windows of one strategy, with the account's terms if holdings matter."""
+    """Consecutive windows of one strategy, with its ledger if they depend on the holdings."""
 
     strategy: Strategy
     history: History
     rebalances: Sequence[Rebalance]
-    terms: Terms | None = None
+    ledger: Ledger | None = None
 
     def decisions(self) -> Iterator[Decision]:
         """Decide each window in turn, starting from the last answer."""
-        ledger = Ledger(self.history, self.terms) if self.terms else None
-        previous = None
+        ledger, previous = self.ledger, None
         for rebalance in self.rebalances:
             holdings = ledger.holdings if ledger else None
             decision = self.strategy.decide(self.history, rebalance, holdings, previous)
@@ -38,15 +37,15 @@ class Job:
             yield decision
 
 
-def decide_all(
+def run_strategies(
     strategies: Mapping[Hashable, Strategy],
     history: History,
     plans: Mapping[Hashable, Sequence[Rebalance]],
     terms: Terms,
     n_jobs: int | None,
     progress: bool | None,
-) -> dict[Hashable, list[Decision]]:
-    """Return each strategy's decision at each rebalance."""
+) -> dict[Hashable, Ledger]:
+    """Decide and post every rebalance of each strategy."""
     check_jobs(n_jobs)
     jobs = [
         (name, job)
@@ -54,20 +53,28 @@ def decide_all(
         for job in _split(strategy, history, plans[name], terms)
     ]
     if len(jobs) == 1:  # There is nothing to share out, and here each window can show progress.
-        name, job = jobs[0]
-        return {name: collect(job.decisions(), len(job.rebalances), progress, _LABEL)}
-    done = run_all(_run, [job for _, job in jobs], n_jobs=n_jobs, progress=progress, label=_LABEL)
-    decisions: dict[Hashable, list[Decision]] = {name: [] for name in strategies}
-    for (name, _), chain in zip(jobs, done, strict=True):
-        decisions[name] += chain
-    return decisions
+        job = jobs[0][1]
+        decisions = collect(job.decisions(), len(job.rebalances), progress, _LABEL)
+        done = [job.ledger or decisions]
+    else:
+        done = run_all(
+            _run, [job for _, job in jobs], n_jobs=n_jobs, progress=progress, label=_LABEL
+        )
+    ledgers = {name: Ledger(history, terms) for name in strategies}
+    for (name, _), outcome in zip(jobs, done, strict=True):
+        if isinstance(outcome, Ledger):
+            ledgers[name] = outcome
+            continue
+        for decision in outcome:
+            ledgers[name].post(plans[name][len(ledgers[name].decisions)], decision)
+    return ledgers
 
 
 def _split(
     strategy: Strategy, history: History, rebalances: Sequence[Rebalance], terms: Terms
 ) -> Iterator[Job]:
     if strategy.needs_holdings:
-        yield Job(strategy, history, rebalances, terms)
+        yield Job(strategy, history, rebalances, Ledger(history, terms))
         return
     for at in range(0, len(rebalances), CHAIN):
         chain = rebalances[at : at + CHAIN]
@@ -77,5 +84,6 @@ def _split(
         yield Job(strategy, history.between(first, chain[-1].end), shifted)
 
 
-def _run(job: Job) -> list[Decision]:
-    return list(job.decisions())
+def _run(job: Job) -> Ledger | list[Decision]:
+    decisions = list(job.decisions())
+    return job.ledger or decisions

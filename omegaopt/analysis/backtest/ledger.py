@@ -27,9 +27,11 @@ class Ledger:
         self.turnover: list[float] = []
         self.costs: list[float] = []
         self.log: list[Entry] = []
+        self.decisions: list[Decision] = []
 
     def post(self, rebalance: Rebalance, decision: Decision) -> None:
         """Trade as decided, and hold until the next rebalance."""
+        self.decisions.append(decision)
         if self.ruined:
             return
         date = self._history.dates[rebalance.row]

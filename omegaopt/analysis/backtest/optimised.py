@@ -73,10 +73,11 @@ class Optimised(Windowed):
     def _solve(self, task: Task, start: Floats | None, events: list[Event]) -> Floats | None:
         policy, goal = self.shared.if_below, goal_for(self.objective, task.panel)
         if policy == "optimal" or not goal.is_ratio or not _is_surely_below(task, start):
-            best = task.best(self.objective, start=start, quiet=True)
+            best = task.solve(self.objective, start)
             if policy == "optimal" or best.regime != "below_threshold":
-                events += _remarks(best)
-                return best.weights.to_numpy()
+                if best.regime != "normal" or not best.proved:
+                    events += _remarks(task.describe(self.objective, best))
+                return best.weights
         detail = f"No allowed portfolio has a mean above the threshold; {_REMEDIES[policy]}."
         events.append(Event("below_threshold", detail))
         if policy != "min_risk":

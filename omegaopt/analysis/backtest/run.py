@@ -11,8 +11,7 @@ from omegaopt.analysis.backtest.choices import Binder, Choice, is_several, named
 from omegaopt.analysis.backtest.comparison import BacktestComparison
 from omegaopt.analysis.backtest.events import warn_once
 from omegaopt.analysis.backtest.history import History
-from omegaopt.analysis.backtest.jobs import decide_all
-from omegaopt.analysis.backtest.ledger import Ledger
+from omegaopt.analysis.backtest.jobs import run_strategies
 from omegaopt.analysis.backtest.optimised import Optimised
 from omegaopt.analysis.backtest.record import as_result, benchmark_of, close_before_trading
 from omegaopt.analysis.backtest.result import Backtest
@@ -45,7 +44,7 @@ from omegaopt.errors import (
 from omegaopt.formulations.costs import compile_trading, warn_of_idle_horizon
 from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import ThresholdObjective
-from omegaopt.optimization import TIME_LIMIT, Options, checked_steps
+from omegaopt.optimization import TIME_LIMIT, checked_steps
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import (
     per_row_of_history,
@@ -54,7 +53,7 @@ from omegaopt.scenarios.pipeline import (
     with_shrinkage,
 )
 from omegaopt.scenarios.shrink import Intensity
-from omegaopt.solvers.engine import EngineName
+from omegaopt.solvers.engine import EngineName, SolverSettings
 from omegaopt.support.messages import mention, option
 from omegaopt.support.text import list_labels, show_label
 from omegaopt.version import __version__
@@ -251,10 +250,11 @@ def backtest(
     frequency = known_frequency(history.dates, periods)
     shared = SharedOptions(
         tuple(rule._by_label(table.rows) for rule in given),
-        pd.Series(trading.rates, history.assets),
+        trading.rates,
         horizon,
         if_below,
-        Options(engine=engine, time_limit=time_limit, periods_per_year=frequency),
+        SolverSettings(engine, check_number(time_limit, mention("time_limit"), above=0)),
+        frequency,
         _check_max_missing(max_missing, schedule.opening),
     )
     choices = named(strategy)
@@ -290,12 +290,9 @@ def backtest(
     if asked and not any(isinstance(one, Optimised) for one in strategies.values()):
         warn("Scenario steps apply only to objectives, so they have no effect.", ConstraintWarning)
 
-    decisions = decide_all(strategies, history, plans, terms, n_jobs, progress)
-    ledgers = {name: Ledger(history, terms) for name in decisions}
+    ledgers = run_strategies(strategies, history, plans, terms, n_jobs, progress)
     for name, ledger in ledgers.items():
-        _raise_if_hopeless(name, decisions[name])
-        for rebalance, decision in zip(plans[name], decisions[name], strict=True):
-            ledger.post(rebalance, decision)
+        _raise_if_hopeless(name, ledger.decisions)
     warn_once({name: ledger.log for name, ledger in ledgers.items()})
     is_cash = np.array_equal(level, terms.interest[opening.row :])
     is_index = isinstance(as_threshold(threshold), pd.Series) and not is_cash

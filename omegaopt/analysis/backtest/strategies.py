@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,7 +14,9 @@ from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import for_first_purchase
-from omegaopt.data.threshold import Threshold
+from omegaopt.data.panel import Panel, panel_of
+from omegaopt.data.table import Table, not_blank
+from omegaopt.data.threshold import Threshold, is_dated
 from omegaopt.errors import (
     InfeasibleError,
     InputError,
@@ -23,10 +25,11 @@ from omegaopt.errors import (
     SolverError,
     collecting,
 )
-from omegaopt.optimization import Options, prepare
+from omegaopt.formulations.costs import trading_in
 from omegaopt.scenarios.base import AnyStep
-from omegaopt.scenarios.pipeline import fills_gaps
-from omegaopt.support.arrays import Floats
+from omegaopt.scenarios.pipeline import apply, fills_gaps, span_of
+from omegaopt.solvers.engine import SolverSettings
+from omegaopt.support.arrays import Floats, all_of
 from omegaopt.support.messages import message_of
 from omegaopt.task import Task
 
@@ -62,12 +65,25 @@ class Window(NamedTuple):
     #: None unless the strategy needs them.
     holdings: Floats | None
 
-    def frame(self, *, keep_gaps: bool = False) -> pd.DataFrame:
-        """Return the eligible assets' returns, with zero in a gap. The other columns are blank."""
-        values = self.past.values
-        if not keep_gaps and not self.admitted.complete[self.admitted.eligible].all():
+    def table(self, *, keep_gaps: bool = False) -> Table:
+        """Return the eligible assets' returns, by default with zero in a gap."""
+        past, eligible = self.past, self.admitted.eligible
+        values, assets = past.values, past.assets
+        if not all_of(eligible):
+            values, assets = values[:, eligible], assets[eligible]
+        if not keep_gaps and not all_of(self.admitted.complete[eligible]):
             values = np.nan_to_num(values)
-        return self.past.frame(np.where(self.admitted.eligible, values, np.nan))
+        return Table(values, past.dates, assets, is_vector=False)
+
+    def panel(self, periods_per_year: float | None, *, keep_gaps: bool) -> Panel:
+        """Return the window as history to optimise on. The whole table has been checked."""
+        table, chances = self.table(keep_gaps=keep_gaps), self.past.rescaled_probabilities()
+        if keep_gaps:
+            rows = not_blank(table.values)
+            table = table._replace(values=table.values[rows], rows=table.rows[rows])
+            chances = None if chances is None else chances[rows]
+        extremes = np.fmin.reduce(table.values, axis=None), np.fmax.reduce(table.values, axis=None)
+        return panel_of(table, self.past.assets, chances, periods_per_year, extremes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +91,12 @@ class SharedOptions:
     """What all the strategies of a backtest share."""
 
     constraints: tuple[Constraint, ...]
-    rates: pd.Series
+    rates: Floats
     #: None unless the optimiser has a cost to weigh.
     horizon: float | None
     if_below: IfBelow
-    #: Those that are the same for every window.
-    options: Options
+    settings: SolverSettings
+    periods_per_year: float | None
     max_missing: int
 
     def pose(
@@ -93,15 +109,17 @@ class SharedOptions:
         past, _, holdings = window
         is_invested = holdings is not None and holdings.any()
         rules = self.constraints if is_invested else for_first_purchase(self.constraints)
-        options = self.options | Options(
-            holdings=None if holdings is None else pd.Series(holdings, past.assets),
-            scenarios=steps,
-            cost=0.0 if self.horizon is None else self.rates,
-            horizon=self.horizon or 1,
-            probabilities=past.rescaled_probabilities(),
-            missing="drop_assets",
-        )
-        return prepare(window.frame(keep_gaps=fills_gaps(steps)), threshold, rules, options)
+        history = window.panel(self.periods_per_year, keep_gaps=fills_gaps(steps))
+        if is_dated(threshold) or span_of(steps) == 1:
+            history = replace(history, threshold=history.per_period(threshold, "the threshold"))
+        panel, nothing = apply(history, steps, threshold), np.zeros(len(past.assets))
+        rates = nothing if self.horizon is None else self.rates / self.horizon
+        trading = trading_in(panel, nothing if holdings is None else holdings, rates)
+        task = Task(panel, threshold, tuple(rules), trading, self.settings, tuple(steps))
+        task.warn_of_pitfalls(self.horizon or 1)
+        for rule in rules if span_of(steps) > 1 else ():  # Otherwise the whole history tells.
+            rule._warn_if_doubtful(panel)
+        return task
 
 
 class Strategy(ABC):

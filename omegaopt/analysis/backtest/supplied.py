@@ -69,7 +69,8 @@ class Supplied(Windowed):
         self, window: Window, previous: Floats | None, events: list[Event]
     ) -> Floats | None:
         eligible, assets = window.admitted.eligible, window.past.assets
-        arguments = [window.frame().loc[:, eligible].copy()]
+        values, rows, columns, _ = window.table()
+        arguments = [pd.DataFrame(values.copy(), rows.copy(), columns.copy(), copy=False)]
         if self._takes_holdings and window.holdings is not None:
             arguments.append(pd.Series(window.holdings[eligible], assets[eligible], name="weight"))
         if (answer := self.function(*arguments)) is None:
