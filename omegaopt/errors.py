@@ -6,11 +6,25 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 
 class OmegaOptError(Exception):
-    """Base of all omegaopt errors."""
+    """Base of all omegaopt errors.
+
+    Attributes
+    ----------
+    cause, remedy : str
+        What is wrong, and what to do about it if that is known. The message joins the two.
+    """
+
+    def __init__(self, cause: object = "", remedy: str = "") -> None:
+        self.cause, self.remedy = cause if isinstance(cause, str) else str(cause), remedy
+        super().__init__(self.cause + "; " + remedy if remedy else cause)
+
+    def _at(self, place: str) -> Self:
+        """Return the same error, with where it happened before its cause."""
+        return type(self)(f"{place}: " + self.cause, self.remedy)
 
 
 class InputError(OmegaOptError, ValueError):
@@ -37,8 +51,8 @@ class InfeasibleError(OmegaOptError):
     #: Whether other returns might have let the same constraints hold.
     _depends_on_returns = False
 
-    def __init__(self, message: str, conflict: Sequence[object] = ()) -> None:
-        super().__init__(message)
+    def __init__(self, message: str, conflict: Sequence[object] = (), *, remedy: str = "") -> None:
+        super().__init__(message, remedy)
         self.conflict = tuple(conflict)
 
 

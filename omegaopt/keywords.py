@@ -17,7 +17,7 @@ def check_keywords(given: Iterable[str], known: Collection[str], owner: str) -> 
         if keyword not in known:
             nearest = get_close_matches(keyword, known, n=1)
             remedy = f"did you mean {nearest[0]!r}?" if nearest else f"it takes {', '.join(known)}."
-            raise UnknownOptionError(f"{owner}() has no option {keyword!r}; {remedy}")
+            raise UnknownOptionError(f"{owner}() has no option {keyword!r}", f"{remedy}")
 
 
 def checks_keywords(function: _Function) -> _Function:

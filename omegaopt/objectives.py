@@ -50,7 +50,7 @@ class Objective(ByValue):
 
     def _formulate(self, panel: Panel) -> RiskGoal:
         """Return the mathematics, from `omegaopt.formulations`."""
-        raise InputError(f"{self!r} is not an objective; pass one such as Omega(0.0).")
+        raise InputError(f"{self!r} is not an objective", "pass one such as Omega(0.0).")
 
     def _by_label(self, rows: pd.Index) -> Self:
         """Tie whatever is given by position to these rows, so that it holds for a part of them."""
@@ -340,7 +340,9 @@ class WorstCaseOmega(ThresholdObjective):
         if self.groups is not None:
             groups = number_groups(self.groups, panel)
             if not np.isin(groups[panel.probabilities > 0], groups[probabilities > 0]).all():
-                raise InputError("The draw missed every row of a group; merge the smallest groups.")
+                raise InputError(
+                    "The draw missed every row of a group", "merge the smallest groups."
+                )
 
 
 def threshold_of(objective: Objective) -> Threshold:
@@ -353,7 +355,7 @@ def goal_for(objective: object, panel: Panel) -> RiskGoal:
     if isinstance(objective, Objective):
         return objective._formulate(panel)
     remedy = "add () to make one" if isinstance(objective, type) else "pass one such as Omega(0.0)"
-    raise InputError(f"{objective!r} is not an objective; {remedy}.")
+    raise InputError(f"{objective!r} is not an objective", f"{remedy}.")
 
 
 def usual_objectives(threshold: Threshold) -> dict[str, Objective]:

@@ -103,11 +103,12 @@ def optimize(
     missing : {"overlap", "drop_assets", "raise"}
         Use the rows that all assets share, use the assets that have all rows, or refuse gaps.
     engine : {"auto", "fast", "cvxpy"}
-        "auto" takes the fast engine, and cvxpy for `Custom`, for `FarinelliTibiletti`, or if the
-        fast answer's bound is not within 1e-7 of its value. "fast" raises `SolverError` instead
-        of falling back, and refuses those two, `MaxAssets` and `MinPosition`. Under either,
-        `WorstCaseOmega` may use cvxpy, as when its value is at most 1 or has no limit. "cvxpy"
-        solves a plain statement of the problem, and its bound rests on the solver's tolerances.
+        "auto" takes the fast engine, and cvxpy for `Custom`, for `FarinelliTibiletti`, for a risk
+        with no subgradient, or if the fast answer's bound is not within 1e-7 of its value. "fast"
+        raises `SolverError` instead of falling back, and refuses those three, `MaxAssets` and
+        `MinPosition`. Under either, `WorstCaseOmega` may use cvxpy, as when its value is at most 1
+        or has no limit. "cvxpy" solves a plain statement of the problem, and its bound rests on the
+        solver's tolerances.
     time_limit : float
         Seconds for a search, 10 by default: `MaxAssets`, `MinPosition`, `WorstCaseOmega`,
         `FarinelliTibiletti`, and a ratio whose threshold no allowed mean beats. A convex solve
@@ -163,13 +164,13 @@ def prepare(
     """Check the arguments of `optimize`, once for any number of solves."""
     options = _DEFAULTS | options
     if (engine := options["engine"]) not in get_args(EngineName):
-        raise InputError(f"engine={engine!r} is unknown; use 'auto', 'fast' or 'cvxpy'.")
+        raise InputError(f"engine={engine!r} is unknown", "use 'auto', 'fast' or 'cvxpy'.")
     seconds = check_number(options["time_limit"], _TIME_LIMIT, above=0)
     given, asked = as_constraints(constraints), checked_steps(options["scenarios"], constraints)
     for constraint in given:
         if constraint._needs_holdings and options["holdings"] is None:
             cause = f"{constraint._label()} is measured from your current weights"
-            raise InputError(f"{cause}; pass " + option("holdings") + ".")
+            raise InputError(f"{cause}", "pass " + option("holdings") + ".")
     steps = with_shrinkage(asked, shrinkage) if shrinkage is not None else asked
     panel = _scenarios(returns, threshold, steps, options)
     warn_of_smoothing(panel.history.table, asked)

@@ -126,7 +126,7 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
         if steps := as_steps(self.scenarios):
             if options.get("scenarios"):
                 raise InputError(
-                    "Optimizer has scenarios both by themselves and in options; keep one."
+                    "Optimizer has scenarios both by themselves and in options", "keep one."
                 )
             options["scenarios"] = steps
         if (probabilities := self._probabilities(X.index)) is not None:
@@ -155,8 +155,8 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
             if len(columns) != self.n_features_in_:
                 raise InputError(
                     f"X has {len(columns)} features, but Optimizer is expecting "
-                    f"{self.n_features_in_} features as input; without names, its {len(columns)} "
-                    "columns cannot be matched."
+                    f"{self.n_features_in_} features as input",
+                    f"without names, its {len(columns)} columns cannot be matched.",
                 )
             if len(fitted) == len(columns):
                 columns = fitted

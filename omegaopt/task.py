@@ -181,8 +181,8 @@ class Task:
         kept = panel.all_assets.isin(panel.assets)
         if (lacking := (weights != 0) & ~kept).any():
             raise InputError(
-                f"{what} holds {list_labels(panel.all_assets[lacking])}, dropped for missing data; "
-                "use the rows that all assets share, or the step Backfill."
+                f"{what} holds {list_labels(panel.all_assets[lacking])}, dropped for missing data",
+                "use the rows that all assets share, or the step Backfill.",
             )
         warn_if_in_percent(weights, what)
         return weights[kept]
@@ -242,7 +242,7 @@ class Task:
         ]
         culprit = beyond[0] if beyond else objective
         name = type(getattr(culprit, "risk", culprit)).__name__
-        return InputError(f"engine='fast' does not cover {name}; use engine='auto'.")
+        return InputError(f"engine='fast' does not cover {name}", "use engine='auto'.")
 
     @contextmanager
     def _explaining_conflicts(self) -> Iterator[None]:

@@ -16,7 +16,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import omegaopt as oo
-from omegaopt.data import memory
+from omegaopt.data import checks
 from omegaopt.files.workbook import Sheet, write_workbook
 
 STOCKS = oo.datasets.stocks()
@@ -54,8 +54,8 @@ def test_a_cvxpy_that_lost_its_files_is_explained(monkeypatch):
 def test_a_containers_memory_limit_counts(name, tmp_path, monkeypatch):
     (tmp_path / "memory").mkdir()
     (tmp_path / name).write_text("123456\n")
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
-    assert memory.machine_memory.__wrapped__() == 123456
+    monkeypatch.setattr(checks, "_CGROUPS", tmp_path)
+    assert checks.machine_memory.__wrapped__() == 123456
 
 
 def workbook(change, blank=()):

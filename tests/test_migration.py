@@ -1,4 +1,4 @@
-"""What release 0.1 pickled opens whole. The release itself, from git, writes the pickles."""
+"""What each release pickled opens whole. The release itself, from git, writes the pickles."""
 
 import io
 import os
@@ -14,7 +14,7 @@ import pytest
 
 import omegaopt as oo
 
-RELEASE = "2a5d0a9"
+RELEASES = ["2a5d0a9", "170ea31"]
 PROGRAM = """
 import pickle, sys, warnings
 import numpy as np, omegaopt as oo
@@ -44,15 +44,15 @@ pickle.dump(
 """
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    command = ["git", "archive", RELEASE, "omegaopt"]
+@pytest.fixture(scope="module", params=RELEASES)
+def released(tmp_path_factory, request):
+    command = ["git", "archive", request.param, "omegaopt"]
     try:
         archive = subprocess.run(
             command, cwd=Path(__file__).parents[1], capture_output=True, check=True
         )
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"commit {RELEASE} is not in this copy's git history")
+        pytest.skip(f"commit {request.param} is not in this copy's git history")
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
@@ -70,7 +70,6 @@ def test_every_public_class_and_function_is_found(released):
 
 @pytest.mark.slow
 def test_a_comparison_still_traces_its_frontiers(released):
-    assert b"omegaopt.solvers.problem" in released["comparisons"]
     comparisons = pickle.loads(released["comparisons"])
     for comparison, expected in zip(comparisons, released["frontiers"], strict=True):
         again = pickle.loads(pickle.dumps(comparison))

@@ -55,7 +55,7 @@ def check_jobs(n_jobs: object) -> None:
         not isinstance(n_jobs, Integral) or not 0 < abs(int(n_jobs)) <= _MOST_JOBS
     ):
         raise InputError(
-            option("n_jobs", n_jobs) + " is not a number of workers; use 1 to 10,000, or -1."
+            option("n_jobs", n_jobs) + " is not a number of workers", "use 1 to 10,000, or -1."
         )
 
 

@@ -58,7 +58,7 @@ class Constraint(ByValue):
     """Base of all constraints.
 
     Without `Bounds` a portfolio is long only; without `Budget` it is fully invested. Answers keep
-    linear rules to 1e-9, and curved ones to 1e-8 of their limit. A limit on risk or return is on
+    linear rules to 1e-9, and nonlinear ones to 1e-8 of their limit. A limit on risk or return is on
     `Portfolio.returns`, net of cost, and holds in the sample only.
 
     A rule may name an asset that ``missing="drop_assets"`` removes: its weight counts as zero in
@@ -127,7 +127,7 @@ def as_constraints(constraints: Iterable[Constraint] | Constraint | None) -> tup
     for constraint in given:
         if not isinstance(constraint, Constraint):
             raise InputError(
-                f"{constraint!r} is not a constraint; pass a list such as [Bounds(0, 0.3)]."
+                f"{constraint!r} is not a constraint", "pass a list such as [Bounds(0, 0.3)]."
             )
     return given
 

@@ -54,7 +54,7 @@ class ConflictFinder:
         )
         if sums and self.compile(conflict).box.lower.min() > 0:
             remedy += ", or use MinPosition if you meant a least size for the assets that are held"
-        error = InfeasibleError(f"{cause}; {remedy}.{more}", conflict)
+        error = InfeasibleError(cause, conflict, remedy=f"{remedy}.{more}")
         error._depends_on_returns = any(rule._needs_returns for rule in conflict)
         return error
 

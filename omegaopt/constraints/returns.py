@@ -106,8 +106,8 @@ class MaxRisk(Constraint):
             check_deviation(self.limit, "MaxRisk's limit")
         elif isinstance(self.limit, Annual):
             raise InputError(
-                f"A limit on {self.risk._words} has no yearly form; give it per period, or make "
-                "the rows yearly with scenarios.Horizon."
+                f"A limit on {self.risk._words} has no yearly form",
+                "give it per period, or make the rows yearly with scenarios.Horizon.",
             )
         else:
             check_number(self.limit, "MaxRisk's limit")
@@ -288,7 +288,7 @@ class MaxDrawdown(Constraint):
     def _check(self) -> None:
         if check_number(self.limit, "MaxDrawdown's limit", above=0) >= 1:
             raise InputError(
-                f"MaxDrawdown's limit must be below 1, not {self.limit:g}; 20% is 0.2."
+                f"MaxDrawdown's limit must be below 1, not {self.limit:g}", "20% is 0.2."
             )
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:

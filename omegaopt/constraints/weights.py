@@ -17,10 +17,8 @@ from omegaopt.data.panel import Panel
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.rule import Box, Rows, Rule
-from omegaopt.formulations.cardinality import Cardinality
-from omegaopt.formulations.concentration import NormCap
 from omegaopt.formulations.custom import CustomRule
-from omegaopt.formulations.distance import DistanceCap
+from omegaopt.formulations.weights import Cardinality, DistanceCap, NormCap
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import between, listed, plain, share, shorten
 
@@ -116,7 +114,7 @@ class Budget(Constraint):
         if self.lower is None and self.upper is None:
             self._keep("total", check_number(1 if self.total is None else self.total, "total"))
         elif self.total is not None:
-            raise InputError("Budget got both a total and a range; give one or the other.")
+            raise InputError("Budget got both a total and a range", "give one or the other.")
         else:
             _check_range("Budget", self.lower, self.upper)
 
@@ -169,7 +167,7 @@ class Group(Constraint):
         several = isinstance(self.assets, Iterable) and not isinstance(self.assets, str)
         self._keep("assets", tuple(dict.fromkeys(self.assets)) if several else (self.assets,))
         if not self.assets:
-            raise InputError("A Group has no assets; name at least one.")
+            raise InputError("A Group has no assets", "name at least one.")
         _check_range(self.name or "Group", self.lower, self.upper)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
@@ -461,13 +459,14 @@ def _cite_sum(rule: Group | Linear) -> str:
 
 def _check_range(what: str, lower: float | None, upper: float | None) -> None:
     if lower is None and upper is None:
-        raise InputError(f"{what} sets no limit; give lower=, upper= or both.")
+        raise InputError(f"{what} sets no limit", "give lower=, upper= or both.")
     for side, limit in (("lower", lower), ("upper", upper)):
         if limit is not None:
             check_number(limit, f"The {side} limit of {what}")
     if lower is not None and upper is not None and lower > upper:
         raise InputError(
-            f"The lower limit of {what}, {lower:g}, is above its upper limit, {upper:g}; swap them."
+            f"The lower limit of {what}, {lower:g}, is above its upper limit, {upper:g}",
+            "swap them.",
         )
 
 

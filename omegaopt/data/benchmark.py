@@ -25,8 +25,8 @@ def as_benchmark(benchmark: object, what: str) -> Benchmark:
     if isinstance(benchmark, Mapping):
         return as_mapping(benchmark, what)
     raise InputError(
-        f"{what} is a {type(benchmark).__name__}; "
-        "give a Series of returns, or a dict of weights by asset."
+        f"{what} is a {type(benchmark).__name__}",
+        "give a Series of returns, or a dict of weights by asset.",
     )
 
 
@@ -39,8 +39,8 @@ def benchmark_returns(benchmark: Benchmark, panel: Panel, what: str) -> Floats:
         history.warn_of_benchmark(benchmark)
         if (lacking := np.isnan(returns)).any():
             raise InputError(
-                f"{what} has no return for rows {list_labels(history.index[lacking])}; "
-                "extend it, or leave those rows out."
+                f"{what} has no return for rows {list_labels(history.index[lacking])}",
+                "extend it, or leave those rows out.",
             )
         returns = panel.carried(returns)
     else:

@@ -30,13 +30,13 @@ def as_mapping(
         values = ByPosition(enumerate(values))
     if not isinstance(values, Mapping | pd.Series):
         raise InputError(
-            f"{what} must be keyed by asset name, but got a {type(values).__name__}; "
-            "pass a dict or a Series."
+            f"{what} must be keyed by asset name, but got a {type(values).__name__}",
+            "pass a dict or a Series.",
         )
     numbers: dict[Any, Any] = ByPosition() if isinstance(values, ByPosition) else {}
     for asset, value in values.items():
         if asset in numbers:
-            raise InputError(f"{asset!r} appears twice in {what}; keep one entry.")
+            raise InputError(f"{asset!r} appears twice in {what}", "keep one entry.")
         absent = allow_none and value is None
         numbers[asset] = None if absent else check_number(value, f"{what} for {asset!r}")
     return numbers
@@ -49,8 +49,8 @@ def spread(
     if isinstance(numbers, ByPosition):
         if not is_unlabelled(known):
             raise InputError(
-                f"the returns' columns have names, so {what} must be keyed by asset name; "
-                "pass a dict or a Series."
+                f"the returns' columns have names, so {what} must be keyed by asset name",
+                "pass a dict or a Series.",
             )
         if len(numbers) != len(known):
             raise InputError(f"{what} has {len(numbers)} numbers for {len(known)} assets.")

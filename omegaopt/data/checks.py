@@ -1,9 +1,13 @@
-"""Checks on single numbers."""
+"""Checks on plain arguments, and on whether a table fits in memory."""
 
 import inspect
 import math
+import os
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from numbers import Integral, Real
+from pathlib import Path
 
 from omegaopt.errors import InputError
 
@@ -11,6 +15,10 @@ from omegaopt.errors import InputError
 _REAL = (float, int, Real)
 #: No table has so many rows or columns.
 _LARGEST_COUNT = 10**12
+
+_CGROUPS = Path("/sys/fs/cgroup")
+#: Where versions 2 and 1 of Linux's control groups keep a container's limit.
+_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
 
 
 def check_number(
@@ -74,3 +82,30 @@ def describe(value: object) -> str:
     if type(value).__name__ == "Annual":
         return f"{value!r}: it has no yearly form; make each row a year with the step Horizon"
     return f"a value of type {type(value).__name__}"
+
+
+@cache
+def machine_memory() -> float:
+    """Return the bytes of this machine or its container, or infinity if it does not say."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in _LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int((_CGROUPS / name).read_text()))
+    return min(limits)
+
+
+def check_fits(
+    shape: tuple[int, ...],
+    bytes_per_cell: float,
+    remedy: str,
+    nouns: tuple[str, str] = ("rows", "assets"),
+) -> None:
+    """Raise an `InputError` if a table of this shape needs more memory than there is."""
+    if len(shape) == 2 and (needed := bytes_per_cell * shape[0] * shape[1]) > machine_memory():
+        raise InputError(
+            f"{shape[0]:,} {nouns[0]} by {shape[1]:,} {nouns[1]} need about {needed / 1e9:,.1f} "
+            f"GB, and this machine has {machine_memory() / 1e9:,.1f} GB",
+            f"{remedy}.",
+        )

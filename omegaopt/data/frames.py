@@ -45,7 +45,7 @@ def from_other_library(data: Any, what: str) -> Any:
         frame = frame.set_index(labels).rename_axis([None] * len(labels))
     dated = [name for name in frame if holds_dates(frame[name])]
     if len(dated) > 1:
-        raise InputError(f"{what} have dates in {list_labels(dated)}; keep one column of dates")
+        raise InputError(f"{what} have dates in {list_labels(dated)}", "keep one column of dates")
     return frame.set_index(dated[0]) if dated else frame
 
 

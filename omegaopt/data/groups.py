@@ -29,7 +29,7 @@ def as_groups(groups: Any) -> pd.Series | tuple[Hashable, ...]:
 def check_group_count(groups: tuple[Hashable, ...], rows: int) -> None:
     """Raise an `InputError` unless there is a label for each row."""
     if len(groups) != rows:
-        raise InputError(f"groups has {len(groups)} labels for {rows} rows; give one per row.")
+        raise InputError(f"groups has {len(groups)} labels for {rows} rows", "give one per row.")
 
 
 def number_groups(groups: pd.Series | tuple[Hashable, ...], panel: Panel) -> Indices:
@@ -37,8 +37,8 @@ def number_groups(groups: pd.Series | tuple[Hashable, ...], panel: Panel) -> Ind
     if origin := panel.origin:
         if step := origin.unlabelled_by:
             raise InputError(
-                f"groups labels the rows of history, and {step} makes new ones; leave out {step}, "
-                "or use radius= in place of groups."
+                f"groups labels the rows of history, and {step} makes new ones",
+                f"leave out {step}, or use radius= in place of groups.",
             )
         return number_groups(groups, origin.history)[origin.rows]
     if isinstance(groups, tuple):
@@ -50,7 +50,7 @@ def number_groups(groups: pd.Series | tuple[Hashable, ...], panel: Panel) -> Ind
     numbers = pd.factorize(groups)[0]
     if (numbers < 0).any():
         raise InputError(
-            f"groups has no label for rows {list_labels(panel.index[numbers < 0])}; "
-            "label every row, or leave those rows out."
+            f"groups has no label for rows {list_labels(panel.index[numbers < 0])}",
+            "label every row, or leave those rows out.",
         )
     return numbers

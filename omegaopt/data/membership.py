@@ -45,7 +45,9 @@ def from_spans(spans: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:
     ends = dates[1].to_numpy("M8[s]") if len(dates) > 1 else np.full_like(starts, "NaT")
     if (backwards := ends < starts).any():
         name = show_label(names[backwards][0])
-        raise InputError(f"A span of {name} in the universe ends before it starts; swap its dates.")
+        raise InputError(
+            f"A span of {name} in the universe ends before it starts", "swap its dates."
+        )
     days = np.unique(np.r_[np.datetime64(_EVER, "s"), starts, ends[~np.isnat(ends)]])
     inside = (starts[:, None] <= days) & ~(ends[:, None] <= days)
     return pd.DataFrame(inside, names, days).groupby(level=0, sort=False).any().T

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.by_asset import spread, warn_if_in_percent
+from omegaopt.data.checks import check_fits
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import SCENARIO
-from omegaopt.data.memory import check_fits
 from omegaopt.data.missing import (
     FEWEST_ROWS,
     check_policy,
@@ -143,8 +143,8 @@ class Panel:
         """Raise an `InputError` if a step has lost the order of time, which `what` needs."""
         if self.origin and (step := self.origin.unordered_by):
             raise InputError(
-                f"{what} needs the rows in their order in time, which {step} loses; "
-                f"it cannot be used after {step}."
+                f"{what} needs the rows in their order in time, which {step} loses",
+                f"it cannot be used after {step}.",
             )
 
     def spread(self, numbers: Mapping[Any, float], what: str, default: float = 0.0) -> Floats:
@@ -184,15 +184,17 @@ class Panel:
         rate = by_label(rate, self.index, self.kept)
         level = resolve_threshold(rate, self.index, self.periods_per_year, what)
         if isinstance(level, np.ndarray) and (lacking := np.isnan(level)).any():
-            raise InputError(f"{describe_gaps(lacking, self.index, what)}; extend it to cover them")
+            raise InputError(
+                f"{describe_gaps(lacking, self.index, what)}", "extend it to cover them"
+            )
         return level
 
     def _returns_of(self, weights: Mapping[Any, float], what: str) -> Floats:
         warn_if_in_percent(by_asset := self.spread(weights, what), what)
         if dropped := [name for name in weights if weights[name] and name not in self.assets]:
             raise InputError(
-                f"{what} holds {list_labels(dropped)}, dropped for missing data; "
-                "give the benchmark as a Series of returns."
+                f"{what} holds {list_labels(dropped)}, dropped for missing data",
+                "give the benchmark as a Series of returns.",
             )
         return self.values @ by_asset
 
@@ -262,8 +264,8 @@ def panel_of(
 def _check_enough(rows: int) -> None:
     if rows < FEWEST_ROWS:
         raise InputError(
-            f"returns have only one row; give at least {FEWEST_ROWS}, "
-            "with periods as rows and assets as columns"
+            "returns have only one row",
+            f"give at least {FEWEST_ROWS}, with periods as rows and assets as columns",
         )
 
 
@@ -290,7 +292,7 @@ def _renormalise(probabilities: Floats) -> Floats:
     possible = np.count_nonzero(probabilities)
     if possible < FEWEST_ROWS:
         raise InputError(
-            f"probabilities are positive for {possible} of the {len(probabilities)} usable rows; "
-            f"spread them over at least {FEWEST_ROWS}"
+            f"probabilities are positive for {possible} of the {len(probabilities)} usable rows",
+            f"spread them over at least {FEWEST_ROWS}",
         )
     return probabilities / probabilities.sum()

@@ -32,16 +32,16 @@ def resolve_probabilities(probabilities: Any, rows: pd.Index, needed: Mask | Non
         unused = np.setdiff1d(np.arange(len(labels)), positions_of(rows, labels, "probabilities"))
         check_labels(labels[unused], rows, "probabilities")
     if len(values) != len(rows):
-        raise InputError(f"{len(values)} probabilities for {len(rows)} rows; give one per row")
+        raise InputError(f"{len(values)} probabilities for {len(rows)} rows", "give one per row")
     if needed is not None:
         values = np.where(np.isnan(values) & ~needed, 0.0, values)
     for faulty, fault in ((np.isnan(values), "missing"), (values < 0, "negative")):
         if faulty.any():
             raise InputError(
-                f"probabilities are {fault} for rows {list_labels(rows[faulty])}; "
-                "give each row a number from 0 to 1"
+                f"probabilities are {fault} for rows {list_labels(rows[faulty])}",
+                "give each row a number from 0 to 1",
             )
     total = values.sum()
     if abs(total - 1) > _SUM_TOLERANCE:
-        raise InputError(f"probabilities sum to {total:.8g}; rescale them to sum to 1")
+        raise InputError(f"probabilities sum to {total:.8g}", "rescale them to sum to 1")
     return values / total

@@ -39,7 +39,7 @@ def as_table(data: Any, what: str) -> Table:
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise InputError(
-            f"duplicate column names in {what}: {list_labels(repeated)}; give each its own name"
+            f"duplicate column names in {what}: {list_labels(repeated)}", "give each its own name"
         )
     values = frame.to_numpy()
     if not is_vector and values.dtype.kind in "fiu":
@@ -59,8 +59,8 @@ def reject_infinities(table: Table, what: str) -> None:
         row, column = np.argwhere(infinite)[0]
         place = "" if table.is_vector else f", column {show_label(table.columns[column])}"
         raise InputError(
-            f"infinite value in {what} at row {show_label(table.rows[row])}{place}; "
-            "correct it (a price of zero is the usual cause) or replace it with NaN"
+            f"infinite value in {what} at row {show_label(table.rows[row])}{place}",
+            "correct it (a price of zero is the usual cause) or replace it with NaN",
         )
 
 
@@ -101,7 +101,7 @@ def as_series(data: Any, what: str) -> Any:
         return data
     if data.shape[1] != 1:
         raise InputError(
-            f"{what} is a table of {data.shape[1]} columns, not one series; pick a column"
+            f"{what} is a table of {data.shape[1]} columns, not one series", "pick a column"
         )
     return data.iloc[:, 0]
 
@@ -115,8 +115,8 @@ def on_rows(series: Any, rows: pd.Index, what: str, kept: Mask | None = None) ->
     if is_unlabelled(rows):
         return series
     raise InputError(
-        f"{what} has no dates, and {len(series)} values for {count} rows; give one for each row, "
-        "or a table of dates and values"
+        f"{what} has no dates, and {len(series)} values for {count} rows",
+        "give one for each row, or a table of dates and values",
     )
 
 
@@ -152,7 +152,7 @@ def _refuse_numbered_dates(frame: pd.DataFrame, first_row: Floats, what: str) ->
     for position in (first_row > _EARLIEST_DAY).nonzero()[0]:
         if holds_dates(frame.iloc[:, position]):
             name = show_label(frame.columns[position])
-            raise InputError(f"column {name} of {what} holds dates; move them to the index")
+            raise InputError(f"column {name} of {what} holds dates", "move them to the index")
 
 
 def _to_floats(column: pd.Series, what: str) -> Floats:
@@ -163,8 +163,8 @@ def _to_floats(column: pd.Series, what: str) -> Floats:
         if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
             raise InputError(
                 f"{what} must be numeric, but column {show_label(column.name)} holds "
-                f"{show_label(cell)} in row {show_label(row)}; convert text to numbers, "
-                "and move dates or names to the index"
+                f"{show_label(cell)} in row {show_label(row)}",
+                "convert text to numbers, and move dates or names to the index",
             )
     values = np.full(len(column), np.nan)
     values[present] = [float(cell) for cell in column[present]]

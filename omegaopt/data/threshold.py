@@ -189,8 +189,8 @@ def by_label(
         raise InputError("the returns' rows have labels, so give the threshold as a Series of them")
     if len(threshold) != len(rows):
         raise InputError(
-            f"the threshold has {len(threshold)} values for {len(rows)} rows; give one for each "
-            "row, or a single number"
+            f"the threshold has {len(threshold)} values for {len(rows)} rows",
+            "give one for each row, or a single number",
         )
     return pd.Series(threshold, rows)
 

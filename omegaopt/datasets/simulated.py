@@ -5,8 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.checks import check_count
-from omegaopt.data.memory import check_fits
+from omegaopt.data.checks import check_count, check_fits
 from omegaopt.distributions import Johnson
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.distributions.copula import Copula
@@ -60,10 +59,10 @@ _CORRELATIONS = [
 def hedge_funds(periods: int = 1000, seed: Seed = 0) -> pd.DataFrame:
     """Simulate monthly returns of 16 hedge fund indices, MSCI (shares) and SWGBI (bonds).
 
-    These are simulated, not historical. Rows are independent draws from a law with the four
-    moments and the Pearson correlations that Keating and Shadwick (2002) publish: Johnson
-    marginals under a Gaussian copula. A sample's own statistics scatter around those figures,
-    most of all in kurtosis, and the smoothing seen in real hedge fund returns is absent.
+    These are simulated, not historical. Rows are independent draws from a distribution with the
+    four moments and the Pearson correlations that Keating and Shadwick (2002) publish: Johnson
+    marginals under a Gaussian copula. A sample's own statistics scatter around those figures, most
+    of all in kurtosis, and the smoothing seen in real hedge fund returns is absent.
 
     There are `periods` rows, and the same `seed` gives the same ones. They have no dates, so pass
     ``periods_per_year=12`` to annualise.

@@ -136,7 +136,7 @@ def name_risk(objective: objectives.Objective, threshold: object) -> tuple[str, 
         case objectives.MinCVaR(level=level):
             return "CVaR", f"Mean loss in the worst {100 * (1 - level):g}% of periods (CVaR)"
         case objectives.Stutzer():
-            label = "Volatility of a normal law with the same mean and Stutzer index"
+            label = "Volatility of a normal distribution with the same mean and Stutzer index"
             return "equivalent volatility", label
         case objectives.Sharpe() if isinstance(threshold, pd.Series):
             return "tracking error", "Volatility of the excess over the threshold series"

@@ -1,4 +1,4 @@
-"""Parametric laws of a return, their fits, and scenarios drawn from them."""
+"""Parametric distributions of a return, their fits, and scenarios drawn from them."""
 
 from omegaopt.distributions.base import Distribution, Moments
 from omegaopt.distributions.johnson import Johnson

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omegaopt.data.checks import check_count, check_number
-from omegaopt.data.memory import check_fits
+from omegaopt.data.checks import check_count, check_fits, check_number
 from omegaopt.distributions.checks import Seed, as_floats, generator
 from omegaopt.distributions.quadrature import Curve
 from omegaopt.errors import DistributionWarning, InputError, warn
@@ -34,7 +33,7 @@ class Moments(NamedTuple):
 
 
 class Distribution(ABC):
-    """The law of one return X. Methods that take a point also take an array of points.
+    """The distribution of one return X. Methods that take a point also take an array of points.
 
     Partial moments of orders 1 to 4 use a closed form where the family has one and it keeps its
     digits. All else is integrated on a logarithmic scale, one threshold at a time.
@@ -62,7 +61,7 @@ class Distribution(ABC):
         return -math.inf, math.inf
 
     def pdf(self, x: ArrayLike) -> Values:
-        """Return the density at x; for a discrete law, the probability of x."""
+        """Return the density at x; for a discrete distribution, the probability of x."""
         return _evaluate(self._pdf, x, "x")
 
     def cdf(self, x: ArrayLike) -> Values:
@@ -221,7 +220,7 @@ class Distribution(ABC):
             inside = (x > max(lower, self.support()[0])) & (x < min(upper, self.support()[1]))
             undefined = x[inside & np.isnan(values)]
             if undefined.size and (likely := undefined[self._pdf(undefined) > 1e-30]).size:
-                raise InputError(f"the function is NaN at {likely[0]:g}; define it there")
+                raise InputError(f"the function is NaN at {likely[0]:g}", "define it there")
             overflows.extend(x[inside & (values == np.inf)])
             return np.log(np.maximum(values, 0.0))
 

@@ -19,7 +19,7 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numeric, not {describe(values)}") from None
     if np.isnan(array).any():
-        raise InputError(f"{name} holds a missing value; drop or fill it")
+        raise InputError(f"{name} holds a missing value", "drop or fill it")
     return array
 
 
@@ -29,7 +29,7 @@ def as_series(values: ArrayLike, name: str) -> Floats:
     if array.ndim != 1 and array.shape[1:] != (1,):
         raise InputError(f"{name} must be one series of numbers, not of shape {array.shape}")
     if np.isinf(array).any():
-        raise InputError(f"{name} holds an infinite value; drop or replace it")
+        raise InputError(f"{name} holds an infinite value", "drop or replace it")
     return array.ravel()
 
 
@@ -46,8 +46,8 @@ def as_gross_sample(sample: ArrayLike) -> Floats:
     values = as_sample(sample)
     if values.min() <= 0:
         raise InputError(
-            f"this family has only positive values, but the sample holds {values.min():g}; "
-            "fit it to 1 + returns"
+            f"this family has only positive values, but the sample holds {values.min():g}",
+            "fit it to 1 + returns",
         )
     return values
 
@@ -65,16 +65,18 @@ def check_moments(mean: float, sd: float, skew: float, kurt: float) -> None:
     least = check_number(skew, "skew") ** 2 + 1
     if check_number(kurt, "kurt") <= least:
         raise InputError(
-            f"with skew {skew:g}, kurt must be above skew^2 + 1 = {least:g}, not {kurt:g}; "
-            "kurt is 3 for a normal, so add 3 to an excess kurtosis"
+            f"with skew {skew:g}, kurt must be above skew^2 + 1 = {least:g}, not {kurt:g}",
+            "kurt is 3 for a normal, so add 3 to an excess kurtosis",
         )
 
 
-def check_fields(law: object, *, real: str = "", positive: str = "") -> None:
+def check_fields(distribution: object, *, real: str = "", positive: str = "") -> None:
     """Store the fields named, between spaces, as checked floats on a frozen dataclass."""
     for names, above in ((real, None), (positive, 0)):
         for name in names.split():
-            object.__setattr__(law, name, check_number(getattr(law, name), name, above=above))
+            object.__setattr__(
+                distribution, name, check_number(getattr(distribution, name), name, above=above)
+            )
 
 
 def generator(seed: Seed) -> np.random.Generator:

@@ -29,7 +29,9 @@ class Copula:
         if self.df is not None:
             scores /= np.sqrt(rng.chisquare(self.df, (periods, 1)) / self.df)
         pairs = zip(self.marginals, self._levels(scores).T, strict=True)
-        return np.array([law.quantile(levels) for law, levels in pairs], dtype=float).T
+        return np.array(
+            [distribution.quantile(levels) for distribution, levels in pairs], dtype=float
+        ).T
 
     def match(self, target: Floats) -> tuple[Floats, Floats]:
         """Return the factor whose draws' Pearson correlation is nearest `target`, and that one.
@@ -82,7 +84,7 @@ class Copula:
         degrees = np.arange(_DEGREE)[:, None]
         basis = special.eval_hermitenorm(degrees, _SCORES) / np.sqrt(special.factorial(degrees))
         levels = self._levels(_SCORES / scales[:, None])
-        values = np.array([law.quantile(levels) for law in self.marginals])
+        values = np.array([distribution.quantile(levels) for distribution in self.marginals])
         values -= (values @ weights @ masses)[:, None, None]
         values /= np.sqrt(values**2 @ weights @ masses)[:, None, None]
         hermite = values @ (basis * weights).T

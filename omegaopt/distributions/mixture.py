@@ -1,4 +1,4 @@
-"""Mixtures of normal laws, and Pearson's fit of two to five moments."""
+"""Mixtures of normal distributions, and Pearson's fit of two to five moments."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -75,8 +75,8 @@ class NormalMixture(Distribution):
 
         Examples
         --------
-        >>> law = NormalMixture.from_moments(0, 1, -0.5, 4, -5)
-        >>> round(law.moments().kurt, 9)
+        >>> distribution = NormalMixture.from_moments(0, 1, -0.5, 4, -5)
+        >>> round(distribution.moments().kurt, 9)
         4.0
         """
         check_moments(mean, sd, skew, kurt)
@@ -96,7 +96,8 @@ class NormalMixture(Distribution):
         if not fits:
             raise InputError(
                 f"no mixture of two normals has skew {skew:g}, kurt {kurt:g} and fifth moment "
-                f"{fifth:g}; use Johnson, which matches any possible four moments"
+                f"{fifth:g}",
+                "use Johnson, which matches any possible four moments",
             )
         if sixth is None and len(fits) > 1:
             choices = ", ".join(f"{fit._shape[3]:.6g}" for fit in fits)
@@ -201,8 +202,8 @@ def _concentric(kurt: float, sixth: float) -> _Candidates:
         return
     if sixth <= 15 * (kurt / 3) ** 2:
         raise InputError(
-            f"five moments do not fix a symmetric mixture with kurt {kurt:g}; "
-            f"it needs a sixth moment above {15 * (kurt / 3) ** 2:g}"
+            f"five moments do not fix a symmetric mixture with kurt {kurt:g}",
+            f"it needs a sixth moment above {15 * (kurt / 3) ** 2:g}",
         )
     # The components' variances have mean 1, mean square kurt / 3 and mean cube sixth / 15.
     spread = kurt / 3 - 1

@@ -1,4 +1,4 @@
-"""The normal law and its Gram-Charlier correction."""
+"""The normal distribution and its Gram-Charlier correction."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -22,14 +22,14 @@ _FAR = 40.0  # standard deviations beyond which the normal density underflows
 
 @dataclass(frozen=True)
 class Normal(Transformed):
-    """The normal law.
+    """The normal distribution.
 
     With ``h = (t - mean) / sd``, the average loss below t is ``sd (h Phi(h) + phi(h))``.
 
     Examples
     --------
-    >>> law = Normal(3, 5)
-    >>> round(law.upper_moment(0, 1) / law.lower_moment(0, 1), 4)
+    >>> distribution = Normal(3, 5)
+    >>> round(distribution.upper_moment(0, 1) / distribution.lower_moment(0, 1), 4)
     4.5572
     """
 
@@ -137,7 +137,8 @@ class GramCharlier(Distribution):
             raise InputError(
                 f"the Gram-Charlier density with skew {self.skew:g} and kurt {self.kurt:g} is "
                 "negative in places: it needs kurt from 3 to 7 and skew within 1.05 of 0, less "
-                f"towards either end; use Johnson.from_moments, or {remedy}"
+                "towards either end",
+                f"use Johnson.from_moments, or {remedy}",
             )
 
     def _pdf(self, x: Floats) -> Floats:
@@ -186,14 +187,20 @@ class GramCharlier(Distribution):
         return float(u * u / 2 - rate * self.mean + np.log1p(bend))
 
 
-def invert(law: Distribution, levels: Floats, low: Floats | float, high: Floats | float) -> Floats:
-    """Return the quantiles of a law on the whole line, given bounds on them."""
+def invert(
+    distribution: Distribution, levels: Floats, low: Floats | float, high: Floats | float
+) -> Floats:
+    """Return the quantiles of a distribution on the whole line, given bounds on them."""
     from scipy.optimize.elementwise import find_root
 
     def gap(x: Floats, level: Floats) -> Floats:
-        return np.where(level < 0.5, law._tail(x, LOWER) - level, 1 - level - law._tail(x, UPPER))
+        return np.where(
+            level < 0.5,
+            distribution._tail(x, LOWER) - level,
+            1 - level - distribution._tail(x, UPPER),
+        )
 
-    tolerances = {"xatol": 1e-16 * law.moments().sd, "fatol": 0}
+    tolerances = {"xatol": 1e-16 * distribution.moments().sd, "fatol": 0}
     roots = find_root(gap, (low, high), args=(levels,), tolerances=tolerances).x
     return np.select([levels == 0, levels == 1], [-np.inf, np.inf], roots)
 

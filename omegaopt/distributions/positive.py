@@ -1,4 +1,4 @@
-"""Laws of a gross return, 1 + R, which cannot be negative."""
+"""Distributions of a gross return, 1 + R, which cannot be negative."""
 
 import math
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from omegaopt.support.arrays import Floats
 
 @dataclass(frozen=True)
 class LogNormal(Transformed):
-    """The law of X where ``ln X`` is normal with mean `m` and standard deviation `v`.
+    """The distribution of X where ``ln X`` is normal with mean `m` and standard deviation `v`.
 
     X is positive, so it suits a gross return, 1 + R.
 
@@ -76,7 +76,7 @@ class LogNormal(Transformed):
 
 @dataclass(frozen=True)
 class Weibull(Transformed):
-    """The law with ``P(X > x) = exp(-(x / scale)^shape)``, for a positive X such as 1 + R.
+    """The distribution with ``P(X > x) = exp(-(x / scale)^shape)``, for a positive X such as 1 + R.
 
     Examples
     --------

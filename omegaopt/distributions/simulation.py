@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from omegaopt.data.checks import check_count, check_number, describe
-from omegaopt.data.memory import check_fits
+from omegaopt.data.checks import check_count, check_fits, check_number, describe
 from omegaopt.distributions.base import Distribution
 from omegaopt.distributions.checks import Seed, as_floats, generator
 from omegaopt.distributions.copula import Copula, square_root
@@ -44,36 +43,38 @@ def scenarios(
         Degrees of freedom, at least 1, of a t copula, under which extremes come together.
         By default the copula is Gaussian.
     correlation_of : {"draws", "copula"}
-        With "draws", `correlation` is the Pearson correlation of the law that is drawn from, and
-        the copula's is solved for. If the marginals cannot reach it, the draws have the nearest in
-        least squares, with a warning if a pair misses by more than 0.005. With "copula" it
-        is the copula's own parameter, which marginals without a variance need.
+        With "draws", `correlation` is the Pearson correlation of the marginal that is drawn from,
+        and the copula's is solved for. If the marginals cannot reach it, the draws have the nearest
+        in least squares, with a warning if a pair misses by more than 0.005. With "copula" it is
+        the copula's own parameter, which marginals without a variance need.
     seed : int or Generator, optional
         The same seed gives the same draws.
 
     Examples
     --------
     >>> from omegaopt.distributions import Johnson, Normal
-    >>> laws = {"bonds": Normal(0.003, 0.01), "fund": Johnson.from_moments(0.01, 0.03, -2, 12)}
-    >>> draws = scenarios(laws, 0.6, 100_000, seed=0)
+    >>> marginals = {"bonds": Normal(0.003, 0.01), "fund": Johnson.from_moments(0.01, 0.03, -2, 12)}
+    >>> draws = scenarios(marginals, 0.6, 100_000, seed=0)
     >>> round(float(draws["bonds"].corr(draws["fund"])), 2)
     0.6
     """
-    laws = _named_laws(marginals)
-    target = _correlation_matrix(correlation, list(laws))
+    marginals = _named_distributions(marginals)
+    target = _correlation_matrix(correlation, list(marginals))
     periods, rng = check_count(periods, "periods"), generator(seed)
-    check_fits((periods, len(laws)), 32, "draw fewer periods")
-    copula = Copula(list(laws.values()), None if df is None else check_number(df, "df", minimum=1))
+    check_fits((periods, len(marginals)), 32, "draw fewer periods")
+    copula = Copula(
+        list(marginals.values()), None if df is None else check_number(df, "df", minimum=1)
+    )
     if correlation_of not in ("draws", "copula"):
         raise InputError(
             f"correlation_of must be 'draws' or 'copula', not {describe(correlation_of)}"
         )
-    independent = df is None and np.array_equal(target, np.eye(len(laws)))
+    independent = df is None and np.array_equal(target, np.eye(len(marginals)))
     if correlation_of == "copula" or independent:
         factor = square_root(target)
     else:
-        factor = _matched_factor(copula, target, list(laws))
-    return pd.DataFrame(copula.draw(factor, periods, rng), columns=list(laws))
+        factor = _matched_factor(copula, target, list(marginals))
+    return pd.DataFrame(copula.draw(factor, periods, rng), columns=list(marginals))
 
 
 def wealth_paths(
@@ -95,16 +96,16 @@ def wealth_paths(
     >>> wealth_paths(Normal(0.01, 0.04), 12, 5, start=1000, seed=0).shape
     (13, 5)
     """
-    law = _law(distribution, "distribution")
+    marginal = _law(distribution, "distribution")
     shape = check_count(periods, "periods"), check_count(paths, "paths")
     start = check_number(start, "start", above=0)
-    if law.support()[0] >= 0 and law.quantile(0.5) > 0.5:
+    if marginal.support()[0] >= 0 and marginal.quantile(0.5) > 0.5:
         warn(
-            f"{law!r} looks like a law of 1 + R, but each draw is compounded as R; "
-            "for gross returns use start * law.sample((periods, paths)).cumprod(axis=0)",
+            f"{marginal!r} looks like a marginal of 1 + R, but each draw is compounded as R; "
+            "for gross returns use start * marginal.sample((periods, paths)).cumprod(axis=0)",
             DataWarning,
         )
-    growth = np.maximum(1 + law.sample(shape, seed), 0.0)
+    growth = np.maximum(1 + marginal.sample(shape, seed), 0.0)
     if ruined := int((growth == 0).any(axis=0).sum()):
         warn(
             f"{ruined} of {paths} paths lose everything and stay at 0; "
@@ -116,20 +117,20 @@ def wealth_paths(
 
 
 def _law(candidate: object, name: str) -> Distribution:
-    law = as_distribution(candidate)
-    if law is None:
+    marginal = as_distribution(candidate)
+    if marginal is None:
         raise InputError(
             f"{name} must be a distribution of omegaopt or scipy.stats, not {describe(candidate)}"
         )
-    return law
+    return marginal
 
 
-def _named_laws(marginals: object) -> dict[Hashable, Distribution]:
+def _named_distributions(marginals: object) -> dict[Hashable, Distribution]:
     if isinstance(marginals, Sequence):
         marginals = dict(enumerate(marginals))
     if not isinstance(marginals, Mapping | pd.Series) or len(marginals) == 0:
         raise InputError("marginals must be a dict or a list with a distribution for each asset")
-    return {name: _law(law, f"marginal {name!r}") for name, law in marginals.items()}
+    return {name: _law(marginal, f"marginal {name!r}") for name, marginal in marginals.items()}
 
 
 def _correlation_matrix(correlation: ArrayLike | None, names: list[Hashable]) -> Floats:
@@ -150,18 +151,18 @@ def _correlation_matrix(correlation: ArrayLike | None, names: list[Hashable]) ->
         raise InputError("correlation must be symmetric with 1 on the diagonal, not a covariance")
     if (least := np.linalg.eigvalsh(matrix)[0]) < -_ROUNDING:
         raise InputError(
-            f"no returns have these correlations: the matrix has the eigenvalue {least:.3g}; "
-            "move them towards 0 until none is negative"
+            f"no returns have these correlations: the matrix has the eigenvalue {least:.3g}",
+            "move them towards 0 until none is negative",
         )
     return (matrix + matrix.T) / 2
 
 
 def _matched_factor(copula: Copula, target: Floats, names: list[Hashable]) -> Floats:
-    for name, law in zip(names, copula.marginals, strict=True):
-        if not 0 < law.moments().sd < math.inf:
+    for name, marginal in zip(names, copula.marginals, strict=True):
+        if not 0 < marginal.moments().sd < math.inf:
             raise InputError(
-                f"marginal {name!r} has no finite, positive variance and so no Pearson "
-                "correlation; pass correlation_of='copula'"
+                f"marginal {name!r} has no finite, positive variance and so no Pearson correlation",
+                "pass correlation_of='copula'",
             )
     factor, reached = copula.match(target)
     row, column = divmod(int(np.abs(reached - target).argmax()), len(names))

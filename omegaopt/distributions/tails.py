@@ -9,7 +9,7 @@ from omegaopt.distributions.quadrature import Curve
 from omegaopt.support.arrays import Floats
 
 FARTHEST = 2.0**330
-"""The largest distance examined, in units of the law's own width. Its cube is still a float."""
+"""The largest distance examined, in units of the distribution's width. Its cube is a float."""
 
 _DISTANCES = 2.0 ** np.arange(-1, 330.1, 0.25)
 _DEEPEST = 1e6  # a greater fall in log density leaves too few digits for the fit
@@ -71,7 +71,7 @@ def _heavy_tail(logs: Floats) -> Tail:
 
 
 def _trusted_logs(log_density: Curve) -> Floats:
-    """Walk outwards until the log density underflows, turns to noise or falls very far."""
+    """Step outwards until the log density underflows, turns to noise or falls very far."""
     logs = np.empty(0)
     for block in np.array_split(_DISTANCES, 40):
         logs = np.r_[logs, log_density(block)]

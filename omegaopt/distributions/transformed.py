@@ -1,4 +1,4 @@
-"""Laws of an increasing function of a standard normal variable Z."""
+"""Distributions of an increasing function of a standard normal variable Z."""
 
 import math
 from abc import abstractmethod
@@ -67,7 +67,7 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
 
 
 class Transformed(Distribution):
-    """A law whose integrals are taken over Z, where they have no long tail or pole."""
+    """A distribution whose integrals are taken over Z, where they have no long tail or pole."""
 
     @abstractmethod
     def _value(self, z: Floats) -> Floats:

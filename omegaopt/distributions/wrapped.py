@@ -25,8 +25,9 @@ _NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
 def as_distribution(candidate: object) -> Distribution | None:
     """Return a distribution of ours or of scipy.stats as a `Distribution`, else None.
 
-    It takes any frozen law, continuous or discrete, and objects such as ``scipy.stats.Normal()``.
-    Results are no better than SciPy's density, which a few families compute only roughly.
+    It takes any frozen distribution, continuous or discrete, and objects such as
+    ``scipy.stats.Normal()``. Results are no better than SciPy's density, which a few families
+    compute only roughly.
 
     Whether a moment diverges is read from the slope of the log density, up to 1e99 interquartile
     ranges from the median. A tail very close to exponential, such as a Weibull's of shape 0.9999,
@@ -47,36 +48,41 @@ def as_distribution(candidate: object) -> Distribution | None:
         kind.__module__.startswith("scipy.stats") for kind in type(candidate).__mro__
     ):
         return None
-    law: Any = candidate
-    if isinstance(law, stats.rv_continuous | stats.rv_discrete):
-        if law.numargs:
-            raise InputError(f"give {law.name} its parameters, as in {law.name}({law.shapes})")
-        law = law()
-    if hasattr(law, "dist") and hasattr(law, "ppf"):
-        return (Discrete if isinstance(law.dist, stats.rv_discrete) else Continuous)(law)
-    if not hasattr(law, "icdf"):
+    frozen: Any = candidate
+    if isinstance(frozen, stats.rv_continuous | stats.rv_discrete):
+        if frozen.numargs:
+            raise InputError(
+                f"give {frozen.name} its parameters, as in {frozen.name}({frozen.shapes})"
+            )
+        frozen = frozen()
+    if hasattr(frozen, "dist") and hasattr(frozen, "ppf"):
+        return (Discrete if isinstance(frozen.dist, stats.rv_discrete) else Continuous)(frozen)
+    if not hasattr(frozen, "icdf"):
         return None
-    discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
-    return (Discrete if discrete else Continuous)(law)
+    discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(frozen).__mro__)
+    return (Discrete if discrete else Continuous)(frozen)
 
 
-def _call(law: Any, name: str, *points: Any) -> Any:
+def _call(frozen: Any, name: str, *points: Any) -> Any:
     """Call a method by its older name, silencing the overflows that far tails provoke."""
-    method = getattr(law, name, None) or getattr(law, _NEWER_NAMES[name])
+    method = getattr(frozen, name, None) or getattr(frozen, _NEWER_NAMES[name])
     with np.errstate(all="ignore"):
         return np.asarray(method(*points), dtype=float)
 
 
 @dataclass(frozen=True, repr=False)
 class Continuous(Distribution):
-    """A continuous scipy.stats law, integrated in units of its own width."""
+    """A continuous scipy.stats distribution, integrated in units of its own width."""
 
+    #: SciPy's frozen distribution. Pickles hold it under this name.
     law: Any
 
     def __post_init__(self) -> None:
         ends = _call(self.law, "support")
         if ends.shape != (2,):
-            raise InputError(f"{self!r} has arrays as parameters; pass one distribution at a time")
+            raise InputError(
+                f"{self!r} has arrays as parameters", "pass one distribution at a time"
+            )
         if np.isnan(ends).any():
             raise InputError(f"{self!r} has parameters outside its family's range")
 
@@ -243,35 +249,38 @@ class Continuous(Distribution):
 
 @dataclass(frozen=True, repr=False)
 class Discrete(Continuous):
-    """A discrete scipy.stats law: exact sums, and integrals for what lies very far out."""
+    """A discrete scipy.stats distribution: exact sums, and integrals for what lies very far out."""
 
     @cached_property
     def _unshifted(self) -> tuple[Any, float]:
-        """The law without its `loc`, which rounding would move off the lattice, and that loc."""
-        law = self.law
-        if not hasattr(law, "dist"):
-            return law, 0.0
-        shapes, rest = law.args[: law.dist.numargs], law.args[law.dist.numargs :]
-        named = dict(law.kwds)
+        """The distribution less its `loc`, which rounding would move off the lattice, and `loc`."""
+        frozen = self.law
+        if not hasattr(frozen, "dist"):
+            return frozen, 0.0
+        shapes, rest = (
+            frozen.args[: frozen.dist.numargs],
+            frozen.args[frozen.dist.numargs :],
+        )
+        named = dict(frozen.kwds)
         shift = named.pop("loc", rest[0] if rest else 0.0)
-        return law.dist(*shapes, **named), float(shift)
+        return frozen.dist(*shapes, **named), float(shift)
 
     @cached_property
     def _atoms(self) -> tuple[Floats, Floats]:
         """Values and the logarithms of their probabilities."""
-        law, shift = self._unshifted
-        if hasattr(getattr(law, "dist", None), "xk"):
-            return law.dist.xk + shift, np.log(law.dist.pk)
+        frozen, shift = self._unshifted
+        if hasattr(getattr(frozen, "dist", None), "xk"):
+            return frozen.dist.xk + shift, np.log(frozen.dist.pk)
         points = round(self._centre - shift) + np.arange(-_ATOMS, _ATOMS + 1.0)
-        logs = _call(law, "logpmf", points)
+        logs = _call(frozen, "logpmf", points)
         if any(tail.rate < math.inf for tail in self._tails.values()):
             logs = np.where(logs < -600, self._extended_log_density(points + shift), logs)
         return points[logs > -np.inf] + shift, logs[logs > -np.inf]
 
     def _log_density(self, x: Floats) -> Floats:
-        law, shift = self._unshifted
+        frozen, shift = self._unshifted
         share, floor = np.modf(x - shift)
-        beside = _call(law, "logpmf", np.array([floor, floor + np.sign(share)]))
+        beside = _call(frozen, "logpmf", np.array([floor, floor + np.sign(share)]))
         return beside[0] + np.abs(share) * (beside[1] - beside[0])
 
     def _pdf(self, x: Floats) -> Floats:

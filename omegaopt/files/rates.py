@@ -37,5 +37,7 @@ def read_yearly(text: str, what: str) -> Annual | None:
     if not is_yearly or (rate := read_rate(amount)) is None:
         return None
     if abs(rate) >= 1 and "%" not in amount:
-        raise InputError(f"{what} {text} means {rate:.0%} a year; for percent, write {rate:g}%/yr.")
+        raise InputError(
+            f"{what} {text} means {rate:.0%} a year", f"for percent, write {rate:g}%/yr."
+        )
     return annual(rate)

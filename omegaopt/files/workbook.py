@@ -34,7 +34,7 @@ def write_workbook(sheets: Mapping[str, Sheet], path: Path) -> None:
     for name, (table, formats) in sheets.items():
         labels, cells = table.index.nlevels, table.reset_index(allow_duplicates=True)
         if len(cells) >= _MOST_ROWS or cells.shape[1] > _MOST_COLUMNS:
-            raise InputError(f"The table {name} is too large for a workbook; save it as CSV.")
+            raise InputError(f"The table {name} is too large for a workbook", "save it as CSV.")
         sheet = book.create_sheet(name.capitalize())
         sheet.freeze_panes = f"{get_column_letter(labels + 1)}2"
         header = []

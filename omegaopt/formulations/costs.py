@@ -30,7 +30,7 @@ def compile_trading(panel: Panel, holdings: object, cost: object, horizon: float
     if any_of(rates < 0) or any_of(rates >= 1):
         worst = rates.min() if rates.min() < 0 else rates.max()
         raise InputError(
-            f"A cost of {worst:g} is not a rate from 0 to below 1; 10 basis points is 0.001."
+            f"A cost of {worst:g} is not a rate from 0 to below 1", "10 basis points is 0.001."
         )
     return trading_in(panel, held, rates / periods)
 

@@ -102,19 +102,20 @@ class CustomRule(Rule):
             stated = self.function(weights)
         except Exception as error:
             raise InputError(
-                f"{self.name} raised {type(error).__name__} ({error}); it gets a cvxpy variable "
+                f"{self.name} raised {type(error).__name__} ({error})",
+                "it gets a cvxpy variable "
                 f"of {weights.size} weights, indexed by position, and any second argument gets "
-                "the returns as a DataFrame."
+                "the returns as a DataFrame.",
             ) from error
         constraints = list(stated) if isinstance(stated, list | tuple) else [stated]
         for position, rule in enumerate(constraints, start=1):
             if not isinstance(rule, cp.constraints.constraint.Constraint):
-                raise InputError(f"{self.name} returned {rule!r}; return cvxpy constraints.")
+                raise InputError(f"{self.name} returned {rule!r}", "return cvxpy constraints.")
             if not rule.is_dcp() or cp.Problem(cp.Minimize(0), [rule]).is_mixed_integer():
                 shown = str(rule).replace(weights.name(), "w")
                 raise InputError(
-                    f"Rule {position} of {self.name}, {shown}, is not convex by cvxpy's rules; "
-                    "restate it, or use MaxAssets or MinPosition to choose among assets."
+                    f"Rule {position} of {self.name}, {shown}, is not convex by cvxpy's rules",
+                    "restate it, or use MaxAssets or MinPosition to choose among assets.",
                 )
         return constraints
 

@@ -80,10 +80,14 @@ class WorstOmega(QuasiconcaveGoal):
         ambiguity, odds = self.risk.ambiguity, max(float(self.value(sample)) - 1, 0.0)
         # Each is (c - 1) x losses less the mean, over the losses that it has now.
         if isinstance(ambiguity, Mixtures):
-            laws = _per_loss(ambiguity.members, sample.values, odds + 1)
+            distributions = _per_loss(ambiguity.members, sample.values, odds + 1)
             return [
-                HingeSum((Hinge(odds * law, threshold),), law, float(np.sum(law * threshold)))
-                for law in laws
+                HingeSum(
+                    (Hinge(odds * distribution, threshold),),
+                    distribution,
+                    float(np.sum(distribution * threshold)),
+                )
+                for distribution in distributions
             ]
         loss = float(self.risk._score(sample))
         floor, room, spare = ambiguity.floor / loss, ambiguity.room / loss, ambiguity.spare / loss
@@ -97,7 +101,7 @@ class WorstOmega(QuasiconcaveGoal):
 
     def can_stall(self, market: Market) -> bool:
         if not isinstance(self.risk.ambiguity, Mixtures):
-            return False  # The worst law is all zeros only if there are no losses at all.
+            return False  # The worst distribution is all zeros only if there are no losses at all.
         rows = len(market.returns)
         charges = np.broadcast_to(market.threshold, rows), np.full(rows, market.trading.is_costly)
         table = np.column_stack([market.returns, *charges])

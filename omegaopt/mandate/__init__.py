@@ -59,8 +59,8 @@ def read_mandate(
         version = document.pop("format_version", _FORMAT_VERSION)
         if str(version) != str(_FORMAT_VERSION):
             raise InputError(
-                f"format_version is {version!r}, and this omegaopt reads {_FORMAT_VERSION}; "
-                "correct it, or upgrade omegaopt."
+                f"format_version is {version!r}, and this omegaopt reads {_FORMAT_VERSION}",
+                "correct it, or upgrade omegaopt.",
             )
         check_keys(document, [*TABLES, *STEPS, "format_version"])
     found = Mandate(read_rules(document, str(path), assets, benchmarks))

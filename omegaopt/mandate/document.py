@@ -11,7 +11,6 @@ from typing import Any
 
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.files.reader.source import decode
-from omegaopt.support.messages import message_of
 
 _MOST_BYTES = 16_000_000
 #: A key of fifty dotted parts. Parsing takes time and memory in the square of their number.
@@ -43,11 +42,11 @@ def _text_of(path: str | os.PathLike[str]) -> str:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(data) > _MOST_BYTES:
-        raise InputError(f"{path} is over 16 MB, the limit for a mandate; check the path.")
+        raise InputError(f"{path} is over 16 MB, the limit for a mandate", "check the path.")
     try:
         text = decode(data, None, guesses := list[str]())
     except InputError as error:
-        raise InputError(f"{path} is not text; save it as UTF-8.") from error
+        raise InputError(f"{path} is not text", "save it as UTF-8.") from error
     if guesses:
         warn(f"{path} is not UTF-8, so its names may be misspelt; save it so.", DataWarning)
     if not text.strip():
@@ -61,7 +60,7 @@ def within(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: " + message_of(error)) from None
+        raise error._at(place) from None
 
 
 def check_keys(table: Mapping[str, object], known: Collection[str]) -> None:
@@ -72,7 +71,7 @@ def check_keys(table: Mapping[str, object], known: Collection[str]) -> None:
             remedy = (
                 f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(known) or 'none'}."
             )
-            raise InputError(f"unknown key {key!r}; {remedy}")
+            raise InputError(f"unknown key {key!r}", f"{remedy}")
 
 
 def expect(value: Any, shape: type, what: str, wanted: str) -> Any:

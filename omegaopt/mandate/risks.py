@@ -28,9 +28,10 @@ def find_risk(name: str) -> type[Risk]:
         return known[_plain(name)]
     names = ", ".join(sorted(kind.__name__ for kind in known.values()))
     raise InputError(
-        f"there is no risk {name!r}; use one of {names}, or first "
+        f"there is no risk {name!r}",
+        f"use one of {names}, or first "
         + mention("risks", "import the module that defines your own", "FILE")
-        + "."
+        + ".",
     )
 
 
@@ -42,7 +43,7 @@ def make_risk(kind: type[Risk], given: Mapping[str, Any]) -> Risk:
     if lacking := [
         key for key, one in known.items() if one.default is one.empty and key not in values
     ]:
-        raise InputError(f"{kind.__name__} needs {lacking[0]}; add it.")
+        raise InputError(f"{kind.__name__} needs {lacking[0]}", "add it.")
     return kind(**values)
 
 

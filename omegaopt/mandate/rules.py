@@ -65,11 +65,11 @@ def _tables(name: str, value: Any) -> list[tuple[str, str, dict[str, Any]]]:
     tables = value if isinstance(value, list) else [value]
     if not all(isinstance(table, dict) for table in tables):
         key = (TABLES[name].required or TABLES[name].optional)[0]
-        raise InputError(f"{name} must be a table; write [{name}], and {key} = ... below it.")
+        raise InputError(f"{name} must be a table", f"write [{name}], and {key} = ... below it.")
     if len(tables) == 1:
         return [(name, f"[{name}]", tables[0])]
     if not TABLES[name].repeats:
-        raise InputError(f"[{name}] appears {len(tables)} times; keep one.")
+        raise InputError(f"[{name}] appears {len(tables)} times", "keep one.")
     return [(name, f"[[{name}]] number {n}", table) for n, table in enumerate(tables, 1)]
 
 
@@ -82,9 +82,9 @@ def _read_table(table: dict[str, Any], kind: MandateTable) -> dict[str, Any]:
         table = {key: table[key] for key in known if key in table} | {"risk": make_risk(risk, own)}
     check_keys(table, known)
     if lacking := [key for key in kind.required if key not in table]:
-        raise InputError(f"{lacking[0]} is missing; add it.")
+        raise InputError(f"{lacking[0]} is missing", "add it.")
     if not table:
-        raise InputError(f"the table is empty; give it {' or '.join(known)}.")
+        raise InputError("the table is empty", f"give it {' or '.join(known)}.")
     return {key: _read_value(key, value, kind) for key, value in table.items()}
 
 
@@ -117,7 +117,7 @@ def _number(what: str, value: Any, kind: MandateTable) -> float:
     number = read_rate(str(value))
     if number is None:
         examples = '"8%/yr", or "2%" a period' if what in kind.yearly else '0.3 or "30%"'
-        raise InputError(f"{what} is {value!r}; write a number, such as {examples}.")
+        raise InputError(f"{what} is {value!r}", f"write a number, such as {examples}.")
     if abs(number) >= kind.suspect and not str(value).endswith(("%", "bp", "bps")):
         warn(
             f"In the mandate, {what} = {value} for {KINDS[kind.name].__name__} means {number:.0%}; "
@@ -164,7 +164,8 @@ def _bounds(values: dict[str, Any], assets: Iterable[Hashable] | None) -> list[C
             if assets is None:
                 raise InputError(
                     f"an asset's {side} limit is looser than the common one, so the other assets' "
-                    "names are needed; pass assets=returns.columns."
+                    "names are needed",
+                    "pass assets=returns.columns.",
                 )
             own = dict.fromkeys(assets, common) | own
         sides[side] = {name: _finite(limit) for name, limit in own.items()}
@@ -184,6 +185,8 @@ def _take_benchmark(values: dict[str, Any], benchmarks: pd.DataFrame | None) -> 
     column = values.pop("column")
     benchmarks = from_other_library(benchmarks, "benchmarks")
     if not isinstance(benchmarks, pd.DataFrame):
-        raise InputError(f"the returns of {column!r} are needed; pass a DataFrame as benchmarks=.")
+        raise InputError(
+            f"the returns of {column!r} are needed", "pass a DataFrame as benchmarks=."
+        )
     check_labels([column], benchmarks.columns, "column")
     return benchmarks[column]

@@ -40,7 +40,7 @@ def _views(tables: Any) -> Views:
     tables = [dict(_as_table(one)) for one in (tables if isinstance(tables, list) else [tables])]
     stated = {_number("confidence", one.pop("confidence")) for one in tables if "confidence" in one}
     if len(stated) > 1:
-        raise InputError("the views share one confidence; state it once.")
+        raise InputError("the views share one confidence", "state it once.")
     return Views([_build(View, table) for table in tables], *stated)
 
 
@@ -48,7 +48,7 @@ def _build(kind: Any, table: Any) -> Any:
     check_keys(_as_table(table), [field.name for field in fields(kind)])
     for field in fields(kind):
         if field.default is MISSING and field.name not in table:
-            raise InputError(f"{field.name} is missing; add it.")
+            raise InputError(f"{field.name} is missing", "add it.")
     return kind(**{key: _read_value(key, value) for key, value in table.items()})
 
 
@@ -69,7 +69,7 @@ def _read_value(key: str, value: Any) -> Any:
 
 def _number(what: str, value: Any) -> Any:
     if isinstance(value, dict):
-        raise InputError(f'{what} holds a table; a name with a dot needs quotes, as in "BRK.B".')
+        raise InputError(f"{what} holds a table", 'a name with a dot needs quotes, as in "BRK.B".')
     if (number := read_yearly(str(value), what) or read_rate(str(value))) is None:
-        raise InputError(f'{what} is {value!r}; write a number, such as 0.3, "30%" or "7%/yr".')
+        raise InputError(f"{what} is {value!r}", 'write a number, such as 0.3, "30%" or "7%/yr".')
     return number

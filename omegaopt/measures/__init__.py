@@ -6,19 +6,19 @@ divisor n or by `probabilities`. The measures share these arguments.
 Parameters
 ----------
 x : list, array, Series, DataFrame or distribution
-    Returns, one row per period, or a law from `omegaopt.distributions` or `scipy.stats`. One
-    series or a law gives a float; a table gives a Series with a value for each column. Missing
-    values are skipped column by column, and a column with none left scores NaN. No rows, text,
-    infinities and duplicate column names are an `InputError`.
+    Returns, one row per period, or a distribution from `omegaopt.distributions` or `scipy.stats`.
+    One series or a distribution gives a float; a table gives a Series with a value for each column.
+    Missing values are skipped column by column, and a column with none left scores NaN. No rows,
+    text, infinities and duplicate column names are an `InputError`.
 threshold : float, Series or annual(rate)
     A return per period, a benchmark or a yearly rate. A Series, or a table of one column, is
     matched by date and compounded if it is finer; rows that it lacks are skipped with a
-    `DataWarning`. Returns with no labels also take an array. A law takes a number, or `annual`
-    with `periods_per_year`.
+    `DataWarning`. Returns with no labels also take an array. A distribution takes a number, or
+    `annual` with `periods_per_year`.
 probabilities : array, Series or dict, optional
     One per row, summing to 1, and equal by default. A Series or dict is matched by label, and
     anything else by position. A row with probability 0 has no effect, and if rows are skipped
-    the rest are rescaled. A law takes none.
+    the rest are rescaled. A distribution takes none.
 periods_per_year : float, optional
     Converts a yearly threshold, in place of the frequency of each column's dates.
 
@@ -30,9 +30,9 @@ A nonzero number over zero is infinite, and 0/0 is NaN. An excess over the thres
 Returns that look like prices or percentages give a `DataWarning`, unless the threshold is in the
 same units, as with wealth against 1.
 
-A law gives a `DistributionWarning` if a partial moment diverges, and is then ``inf``. It also does
-if one falls below 1e-300, as at 37 standard deviations of a normal: a ratio may then read 0,
-``inf`` or NaN.
+A distribution gives a `DistributionWarning` if a partial moment diverges, and is then ``inf``. It
+also does if one falls below 1e-300, as at 37 standard deviations of a normal: a ratio may then read
+0, ``inf`` or NaN.
 """
 
 from omegaopt.measures.funds import (

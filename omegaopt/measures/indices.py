@@ -19,8 +19,9 @@ def stutzer_index(e: Excess) -> Score:
     It is how fast the chance decays, as periods are added, that their average return trails the
     threshold t. That is not compounded wealth: +50% and -40% in turn score above zero. The index is
     0 unless the mean beats the threshold: rank such series by `stutzer_ratio`. With no losses
-    it is ``-ln P(x = t)``, so ``inf`` unless a return equals the threshold. A law whose loss tail
-    is heavier than exponential, such as Student's t, gives 0 with a `DistributionWarning`.
+    it is ``-ln P(x = t)``, so ``inf`` unless a return equals the threshold. A distribution whose
+    loss tail is heavier than exponential, such as Student's t, gives 0 with a
+    `DistributionWarning`.
 
     Examples
     --------
@@ -34,8 +35,8 @@ def stutzer_index(e: Excess) -> Score:
 def stutzer_ratio(e: Excess) -> Score:
     """Compute the Stutzer ratio, ``sign(mean - t) sqrt(2 hodges)`` at threshold t.
 
-    For a normal law it equals the Sharpe ratio. Unlike the index, it still ranks series whose
-    mean is below the threshold.
+    For a normal distribution it equals the Sharpe ratio. Unlike the index, it still ranks series
+    whose mean is below the threshold.
 
     Examples
     --------
@@ -50,9 +51,9 @@ def hodges(e: Excess) -> Score:
     """Compute the Hodges index, the supremum of ``-ln E[exp(-r (x - t))]`` over all real r.
 
     It is the Stutzer index of holding the series long or short, whichever gains on average,
-    and 0 if the mean equals the threshold t. It is 0 too, with a `DistributionWarning`, for a law
-    whose tail on the losing side is heavier than exponential, as for a lognormal at a threshold
-    above its mean.
+    and 0 if the mean equals the threshold t. It is 0 too, with a `DistributionWarning`, for a
+    distribution whose tail on the losing side is heavier than exponential, as for a lognormal at a
+    threshold above its mean.
 
     Examples
     --------
@@ -76,8 +77,8 @@ def nagot_bonnet(
 
     Here ``H(r) = -ln E[exp(-r (x - t))]``, with ``a >= 0`` and ``1 + a alpha > 0``; a = 0 is
     `hodges`. `normalize` multiplies by ``(1 + a alpha^2) / (1 + a alpha)^2``, so that a normal
-    law scores ``(mean - t)^2 / (2 variance)`` whatever a and alpha are. Heavy tails give 0 as in
-    `hodges`; with a negative alpha, either tail does.
+    distribution scores ``(mean - t)^2 / (2 variance)`` whatever a and alpha are. Heavy tails give 0
+    as in `hodges`; with a negative alpha, either tail does.
 
     Examples
     --------
@@ -101,7 +102,7 @@ def optimal_exposure(
     """Compute the r at which `hodges` peaks, or `nagot_bonnet` if `a` is above 0.
 
     It is the best position for an investor with exponential utility and unit risk aversion:
-    ``(mean - t) / variance`` for a normal law, and infinite if the index never turns down.
+    ``(mean - t) / variance`` for a normal distribution, and infinite if the index never turns down.
     `normalize` multiplies by ``(1 + a alpha^2) / (1 + a alpha)``, which keeps that value for any
     ``a >= 0`` and alpha with ``1 + a alpha > 0``.
 

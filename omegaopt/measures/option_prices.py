@@ -22,7 +22,7 @@ def call_price(
     probabilities: Any = None,
     periods_per_year: float | None = None,
 ) -> Score:
-    """Compute ``exp(-rate) E[(x - t)+]``: a call struck at t, valued under the law of x.
+    """Compute ``exp(-rate) E[(x - t)+]``: a call struck at t, valued under the distribution of x.
 
     The interest `rate` is per period and continuously compounded.
 

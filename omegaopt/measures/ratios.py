@@ -132,7 +132,8 @@ def sortino(e: Excess) -> Score:
     """Compute the Sortino ratio, ``(mean - t) / downside_deviation`` at threshold t.
 
     The downside deviation has divisor n. Gains with no losses give ``inf``, a flat series under
-    the threshold -1, and one at the threshold NaN. A law whose downside deviation diverges gives 0.
+    the threshold -1, and one at the threshold NaN. A distribution whose downside deviation diverges
+    gives 0.
 
     Examples
     --------

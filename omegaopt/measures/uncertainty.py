@@ -257,7 +257,7 @@ def check_level(level: object) -> float:
     """Return a confidence level, which is strictly between 0 and 1."""
     checked = check_number(level, "level", above=0)
     if checked >= 1:
-        raise InputError(f"level must be below 1, not {checked:g}; write 95% as 0.95")
+        raise InputError(f"level must be below 1, not {checked:g}", "write 95% as 0.95")
     return checked
 
 

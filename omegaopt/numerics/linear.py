@@ -62,7 +62,7 @@ def _give_back(highs: Any) -> None:
 def _check(status: Any) -> None:
     """HiGHS does not raise: it drops what it rejects, and would then solve another problem."""
     if status == highspy.HighsStatus.kError:
-        raise SolverError("HiGHS rejected a number as too large; rescale the constraints.")
+        raise SolverError("HiGHS rejected a number as too large", "rescale the constraints.")
 
 
 class Optimum(NamedTuple):

@@ -22,8 +22,8 @@ def _cvxpy() -> Any:
     except (ImportError, AttributeError) as error:
         raise InstallationError(
             f"cvxpy cannot be loaded ({error}). Uninstalling skfolio's cvxpy-base deletes the "
-            "files that it shares with cvxpy; restore them with: python -m pip install "
-            "--force-reinstall --no-deps cvxpy"
+            "files that it shares with cvxpy",
+            "restore them with: python -m pip install --force-reinstall --no-deps cvxpy",
         ) from error
     return module
 

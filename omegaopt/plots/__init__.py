@@ -8,12 +8,10 @@ new figure. ``.figure.savefig(path)`` works on whatever is returned.
 from omegaopt.plots.curves import omega_curves
 from omegaopt.plots.efficient import frontier, frontiers, overlay
 from omegaopt.plots.histories import backtest, calendar_years, drawdown, wealth, weights_over_time
-from omegaopt.plots.holdings import composition, weights
+from omegaopt.plots.holdings import allocation, composition, weight_ranges, weights
 from omegaopt.plots.panels import overview
-from omegaopt.plots.ranges import weight_ranges
 from omegaopt.plots.reasons import explanation, loss_sources
 from omegaopt.plots.scan import mixes
-from omegaopt.plots.trades import allocation
 
 __all__ = [
     "allocation",

@@ -197,14 +197,15 @@ def _check_comparable(lines: Mapping[Any, Frontier], risk: str) -> None:
         if line.kind != "mean" or not np.array_equal(line.best.threshold, given[0].best.threshold):
             raise InputError(
                 f"The losses of {show_label(name)} are below another threshold than the first "
-                "point's; trace every frontier by mean at one threshold (give threshold= to "
-                "frontier if the objective has none), or pass risk='volatility'."
+                "point's",
+                "trace every frontier by mean at one threshold (give threshold= to "
+                "frontier if the objective has none), or pass risk='volatility'.",
             )
 
 
 def _plane(risk: str) -> tuple[str, str]:
     if risk not in _PLANES:
-        raise InputError(f"risk is {risk!r}; use 'loss' or 'volatility'.")
+        raise InputError(f"risk is {risk!r}", "use 'loss' or 'volatility'.")
     return _PLANES[risk]
 
 

@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from omegaopt.errors import InputError
 from omegaopt.plots import style
 from omegaopt.plots.curves import MOST_NAMED, omega_curves
-from omegaopt.plots.stacks import colours_for, stack
+from omegaopt.plots.holdings import colours_for, stack
 
 if TYPE_CHECKING:
     from omegaopt.analysis import Backtest, BacktestComparison, FactSheet
@@ -55,7 +55,7 @@ def weights_over_time(result: Backtest, *, ax: Axes | None = None) -> Axes:
     The 14 assets held most are named, and the rest are pale.
     """
     if not hasattr(result, "targets") or hasattr(result, "backtests"):
-        raise InputError("Weights are drawn for one backtest; pick one with comparison[name].")
+        raise InputError("Weights are drawn for one backtest", "pick one with comparison[name].")
     return _stack(result, colours_for(result.weights.T), ax)
 
 
@@ -124,7 +124,7 @@ def _members(result: Backtest | BacktestComparison) -> Mapping[Hashable, Backtes
         return result.backtests
     if hasattr(result, "targets"):
         return {result.name: result}
-    raise InputError(f"Cannot draw a {type(result).__name__}; pass the result of backtest().")
+    raise InputError(f"Cannot draw a {type(result).__name__}", "pass the result of backtest().")
 
 
 def _time_axis(ax: Axes, dates: pd.Index) -> pd.Index:

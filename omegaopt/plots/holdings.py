@@ -1,25 +1,72 @@
-"""Weights: of a few portfolios side by side, or along a frontier."""
+"""Pictures of weights: bars, stacks, ranges and trades."""
 
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING
+from itertools import cycle, islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from omegaopt.display.tables import PORTFOLIO_LABELS, fold_others, largest_holdings, weights_text
+from omegaopt.display.tables import (
+    MAX_ASSETS,
+    PORTFOLIO_LABELS,
+    fold_others,
+    largest_holdings,
+    weights_text,
+)
 from omegaopt.errors import InputError
 from omegaopt.plots import style
-from omegaopt.plots.stacks import colours_for, stack
 
-if TYPE_CHECKING:
-    from omegaopt.analysis import Frontier
+#: Beyond this many, the assets without a name share bands.
+_MOST_BANDS = 60
 
 _MAX_ROWS = 15
 _SHORT_TO_LONG = LinearSegmentedColormap.from_list("weights", [style.ORANGE, "white", style.SKY])
+
+
+def colours_for(weights: pd.DataFrame) -> dict[Any, str]:
+    """Choose the assets (rows) to name. While there are few, each keeps its colour held or not."""
+    count = len(style.STACK_COLOURS)
+    named = weights.index if len(weights) <= count else largest_holdings(weights, count)
+    return dict(zip(named, style.STACK_COLOURS, strict=False))
+
+
+def stack(
+    ax: Axes, x: Any, weights: pd.DataFrame, colours: dict[Any, str], **look: Any
+) -> list[Artist]:
+    """Draw assets (rows) by points, and return what a legend should show, from the top down."""
+    held = weights[weights.any(axis=1)]
+    is_named = held.index.isin(list(colours))
+    rest = held[~is_named]
+    rest = rest.iloc[np.argsort(-rest.abs().mean(axis=1).to_numpy(), kind="stable")]
+    bands = np.arange(len(rest)) * min(len(rest), _MOST_BANDS) // max(len(rest), 1)
+    shades = [colours[asset] for asset in held.index[is_named]]
+    shades += islice(cycle(style.PALE_COLOURS), len(set(bands)))
+    if not shades:
+        return []
+    drawn: list[Any] = []
+    for side in ({"lower": 0}, {"upper": 0}):
+        layers = [held[is_named].clip(**side), rest.clip(**side).groupby(bands).sum()]
+        if (heights := np.vstack(layers)).any() or not drawn:
+            drawn.append(ax.stackplot(x, heights, colors=shades, **look))
+    labels = [style.plain(asset) for asset in held.index[is_named]]
+    labels += (
+        [style.plain(asset) for asset in rest.index]
+        if len(rest) < 2
+        else [f"{len(rest)} others (pale)"]
+    )
+    for band, label in zip(drawn[0], labels, strict=False):
+        band.set_label(label)
+    return [*drawn[0][: len(labels)][::-1]]
+
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Frontier
 
 
 def weights(held: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -29,8 +76,8 @@ def weights(held: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(held, pd.Series | pd.DataFrame):
         raise InputError(
-            f"Cannot draw the weights of a {type(held).__name__}; pass a Series or a DataFrame, "
-            "such as a result's .weights."
+            f"Cannot draw the weights of a {type(held).__name__}",
+            "pass a Series or a DataFrame, such as a result's .weights.",
         )
     frame = pd.DataFrame(held)
     keep = frame.index if len(frame) <= _MAX_ROWS else largest_holdings(frame, _MAX_ROWS)
@@ -52,7 +99,9 @@ def composition(result: Frontier, *, ax: Axes | None = None) -> Axes:
     The 14 largest holdings are named, and the rest are pale.
     """
     if result.kind == "weights":
-        raise InputError("A weight grid has no single path to follow; draw it with plots.mixes().")
+        raise InputError(
+            "A weight grid has no single path to follow", "draw it with plots.mixes()."
+        )
     along = result.table[result.kind].sort_values(kind="stable")
     held = result.weights.loc[along.index].T
 
@@ -103,3 +152,58 @@ def _shaded_table(ax: Axes, held: pd.DataFrame, text: pd.DataFrame, largest: flo
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     ax.grid(visible=False)
+
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Resampled
+
+
+def weight_ranges(result: Resampled, *, ax: Axes | None = None) -> Axes:
+    """Draw each weight's range over the draws, with its average and its value on all rows.
+
+    Beyond 20 assets, those with the largest positions are drawn.
+    """
+    table = result.table
+    title = f"{type(result.best.objective).__name__} weights over {len(result.log)} resamples"
+    if len(table) > MAX_ASSETS:
+        table = table.loc[largest_holdings(table[["average"]], MAX_ASSETS)]
+        title += f", largest {len(table)} of {len(result.weights)}"
+    table = table.sort_values("average", kind="stable")
+    rows = range(len(table))
+    ax = style.canvas(ax, title, style.size_for_rows(len(table)))
+    share = f"{100 * result.level:g}% of draws"
+    ax.hlines(rows, table["low"], table["high"], color=style.SKY, linewidth=7, label=share)
+    ax.scatter(table["average"], rows, color=style.INK, s=24, zorder=4, label="Average")
+    ax.scatter(
+        table["best"], rows, color=style.VERMILION, marker="D", s=30, zorder=3, label="On all rows"
+    )
+    ax.set_yticks(rows, [style.plain(asset) for asset in table.index])
+    ax.set_xlabel("Weight")
+    ax.grid(visible=False, axis="y")
+    style.in_percent(ax.xaxis)
+    style.legend(ax)
+    return ax
+
+
+if TYPE_CHECKING:
+    from omegaopt.analysis import Allocation
+
+
+def allocation(result: Allocation, *, ax: Axes | None = None) -> Axes:
+    """Draw achieved weights as bars and mark their targets, for the 20 largest positions."""
+    both = pd.DataFrame({"achieved": result.weights, "target": result.target})
+    title = "Weights after trading"
+    if len(both) > MAX_ASSETS:
+        both = both.loc[largest_holdings(both, MAX_ASSETS)]
+        title += f", largest {len(both)} of {len(result.target)}"
+    rows = range(len(both))
+    ax = style.canvas(ax, title, style.size_for_rows(len(both)))
+    ax.barh(rows, both["achieved"], color=style.SKY, label="Achieved")
+    ax.scatter(both["target"], rows, color=style.INK, marker="D", s=20, label="Target")
+    ax.set_yticks(rows, [style.plain(asset) for asset in both.index])
+    ax.set_xlabel("Weight")
+    ax.invert_yaxis()
+    ax.grid(visible=False, axis="y")
+    style.in_percent(ax.xaxis)
+    style.legend(ax)
+    return ax

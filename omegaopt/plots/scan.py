@@ -23,7 +23,9 @@ _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, np.sqrt(3) / 2]])
 def mixes(result: Frontier, *, ax: Axes | None = None) -> Axes:
     """Draw a `weight_grid`: Omega and Sharpe by weight for two assets, a triangle for three."""
     if result.kind != "weights":
-        raise InputError(f"This frontier runs by {result.kind}; pass the result of weight_grid().")
+        raise InputError(
+            f"This frontier runs by {result.kind}", "pass the result of weight_grid()."
+        )
     return _pair(result, ax) if result.weights.shape[1] == 2 else _triangle(result, ax)
 
 

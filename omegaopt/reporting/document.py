@@ -19,8 +19,7 @@ from omegaopt.files.writing import check_target, whole_file
 from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Objective, Omega, ThresholdObjective
 from omegaopt.optimization import TIME_LIMIT, checked_steps
-from omegaopt.reporting.journal import Journal
-from omegaopt.reporting.study import ReportSettings, conduct
+from omegaopt.reporting.study import Journal, ReportSettings, conduct
 from omegaopt.scenarios.base import AnyStep
 
 
@@ -180,4 +179,4 @@ def _at_one_threshold(objective: Any, threshold: Threshold) -> tuple[Objective, 
         return moved, threshold
     if moved == unset:
         return objective, objective.threshold
-    raise InputError("The objective and the report have different thresholds; give only one.")
+    raise InputError("The objective and the report have different thresholds", "give only one.")

@@ -10,9 +10,8 @@ from omegaopt.constraints.weights import describe_all
 from omegaopt.display import explanations as reasons
 from omegaopt.display.tables import MAX_ASSETS, PORTFOLIO_LABELS, weights_text
 from omegaopt.reporting import tables, words
-from omegaopt.reporting.journal import Journal
 from omegaopt.reporting.pictures import draw_all
-from omegaopt.reporting.study import CURRENT, Study
+from omegaopt.reporting.study import CURRENT, Journal, Study
 from omegaopt.support.messages import Message
 
 _MOST_BARS = 12

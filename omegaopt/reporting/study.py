@@ -1,9 +1,10 @@
-"""The calculations behind a report. A part that cannot be computed is the reason why, as text."""
+"""The warnings of a report, each with the section that raised it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,13 @@ from omegaopt.analysis import (
     threshold_frontier,
 )
 from omegaopt.analysis.backtest.comparison import uncertainty
-from omegaopt.analysis.backtest.defaults import FEWEST_PERIODS, default_step, default_window
 from omegaopt.analysis.backtest.run import backtest
-from omegaopt.analysis.backtest.schedule import Schedule
+from omegaopt.analysis.backtest.schedule import (
+    FEWEST_PERIODS,
+    Schedule,
+    default_step,
+    default_window,
+)
 from omegaopt.analysis.backtest.strategies import equal_weight
 from omegaopt.analysis.explaining.run import explain_portfolio
 from omegaopt.analysis.parallel import check_jobs
@@ -34,15 +39,16 @@ from omegaopt.data.threshold import Threshold, by_label, on_table, resolve_thres
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.data.timeline.order import time_order
 from omegaopt.display.tables import PORTFOLIO_LABELS
-from omegaopt.errors import InputError, collecting, warn
+from omegaopt.errors import InputError, OmegaOptError, OmegaOptWarning, collecting, warn
 from omegaopt.objectives import MinShortfall, Objective, Omega, ThresholdObjective, usual_objectives
 from omegaopt.optimization import Options, prepare
-from omegaopt.reporting.journal import Journal
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.changes import changes
 from omegaopt.scenarios.pipeline import fills_gaps, span_of, undated_beliefs
 from omegaopt.support.messages import mention
 from omegaopt.support.text import listed
+
+_Part = TypeVar("_Part")
 
 CURRENT = "Current"
 _LABELS = {
@@ -55,6 +61,29 @@ _LABELS = {
 }
 _SWEEP_POINTS = 21
 _SHARE_OF_TIME = 0.1  # of the time limit, for each of the many small searches
+
+
+@dataclass
+class Journal:
+    """Each distinct warning, with the section that first raised it."""
+
+    warnings: dict[str, tuple[str, type[OmegaOptWarning]]] = field(default_factory=dict)
+
+    @contextmanager
+    def section(self, name: str) -> Iterator[None]:
+        """Record the warnings raised within."""
+        with collecting() as cautions:
+            yield
+        for caution in cautions:
+            self.warnings.setdefault(caution.message, (name, caution.category))
+
+    def attempt(self, name: str, compute: Callable[[], _Part]) -> _Part | str:
+        """Return a section's result, or the reason that it has none."""
+        with self.section(name):
+            try:
+                return compute()
+            except OmegaOptError as error:
+                return str(error)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,7 @@ def _keyed(labelled: Any) -> dict[str, Any]:
     for label, item in labelled.items():
         key = _label(label)
         if key in exported:
-            raise InputError(f"Two labels both read {key!r} as text; rename one to export them.")
+            raise InputError(f"Two labels both read {key!r} as text", "rename one to export them.")
         exported[key] = json_ready(item)
     return exported
 

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.display.tables import describe_threshold, measures_text, not_held, weights_text
-from omegaopt.results.base import View
+from omegaopt.results.base import Recorded, View
 from omegaopt.results.export import by_period
-from omegaopt.results.record import Recorded
-from omegaopt.results.scores import score
-from omegaopt.results.yearly import checked_periods, log_growth, yearly
+from omegaopt.results.scores import checked_periods, log_growth, score, yearly
 from omegaopt.support.text import in_prose, number
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import SampleExcess, Score
-from omegaopt.measures.core.scoring import read_law, score
+from omegaopt.measures.core.scoring import read_distribution, score
 from omegaopt.numerics.functions import HingeSum, Loss, Sublinear
 from omegaopt.support.arrays import Floats, largest_size
 from omegaopt.support.frozen import ByValue
@@ -89,8 +89,10 @@ class Risk(ABC):
 
         Rows that are missing, or have a probability of zero, are left out.
         """
-        if read_law(returns, probabilities) is not None:
-            raise InputError(f"{self!r} measures returns, not a distribution; draw a sample of it.")
+        if read_distribution(returns, probabilities) is not None:
+            raise InputError(
+                f"{self!r} measures returns, not a distribution", "draw a sample of it."
+            )
         if self.needs_time_order:
             check_time_order(as_finite_table(returns).rows)
         return score(self._score, returns, threshold, probabilities, periods_per_year)

@@ -25,10 +25,10 @@ def as_risk(risk: object, owner: str) -> Risk:
     if isinstance(risk, Risk):
         return risk
     if isinstance(risk, type) and issubclass(risk, Risk):
-        raise InputError(f"{owner} got the class {risk.__name__}; add () to make a risk of it.")
+        raise InputError(f"{owner} got the class {risk.__name__}", "add () to make a risk of it.")
     raise InputError(
-        f"{owner} needs a risk, not {describe(risk)}; pass one such as risks.CVaR(), or a "
-        "subclass of Risk."
+        f"{owner} needs a risk, not {describe(risk)}",
+        "pass one such as risks.CVaR(), or a subclass of Risk.",
     )
 
 
@@ -56,8 +56,8 @@ def check_costs_count(risk: Risk, excess: Floats, probabilities: Floats) -> None
         before, after = (_value(risk, excess - cost, probabilities) for cost in (0, size / 10))
         if after < before - _AGREEMENT * size:
             raise InputError(
-                f"{risk!r} falls when every return does, so it would reward paying costs; "
-                "leave out " + option("cost") + "."
+                f"{risk!r} falls when every return does, so it would reward paying costs",
+                "leave out " + option("cost") + ".",
             )
 
 
@@ -73,13 +73,15 @@ def _check_forms(risk: Risk, excesses: list[Floats], probabilities: Floats) -> N
         if abs((twice := value(2 * excess)) - 2 * level) > allowed:
             raise InputError(
                 f"{risk!r} does not double when the excess does: it goes from {level:.6g} to "
-                f"{twice:.6g}; for a variance or another power, take the root."
+                f"{twice:.6g}",
+                "for a variance or another power, take the root.",
             )
         stated = unit * _stated(risk, excess / unit, probabilities)
         if not abs(stated - level) <= allowed:
             raise InputError(
                 f"The two forms of {risk!r} disagree: value() gives {level:.6g} and to_cvxpy() "
-                f"{stated:.6g}; make them one function, with the same use of the probabilities."
+                f"{stated:.6g}",
+                "make them one function, with the same use of the probabilities.",
             )
         if risk._structure(probabilities) is None:
             continue
@@ -90,8 +92,9 @@ def _check_forms(risk: Risk, excesses: list[Floats], probabilities: Floats) -> N
         )
         if not (is_below and abs(np.dot(slopes, excess) - level) <= allowed):
             raise InputError(
-                f"The subgradient of {risk!r} disagrees with its value; return an array g by "
-                "scenario such that g @ excess is the value, and at most the value elsewhere."
+                f"The subgradient of {risk!r} disagrees with its value",
+                "return an array g by "
+                "scenario such that g @ excess is the value, and at most the value elsewhere.",
             )
 
 
@@ -114,8 +117,8 @@ def _stated(risk: Risk, excess: Floats, probabilities: Floats) -> float:
                     break
             return math.nan if statement.value is None else float(statement.value)
     raise InputError(
-        f"to_cvxpy() of {risk!r} is not convex by cvxpy's rules; return a convex scalar "
-        "expression, or a pair of one and a list of convex constraints."
+        f"to_cvxpy() of {risk!r} is not convex by cvxpy's rules",
+        "return a convex scalar expression, or a pair of one and a list of convex constraints.",
     )
 
 
@@ -126,6 +129,6 @@ def _call(risk: Risk, method: str, excess: Any, probabilities: Floats) -> Any:
         raise
     except Exception as error:
         raise InputError(
-            f"{method}() of {risk!r} raised {type(error).__name__} ({error}); it gets the excess "
-            f"and the probabilities, each with {len(probabilities)} entries."
+            f"{method}() of {risk!r} raised {type(error).__name__} ({error})",
+            f"it gets the excess and the probabilities, each with {len(probabilities)} entries.",
         ) from error

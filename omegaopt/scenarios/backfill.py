@@ -73,7 +73,8 @@ class Backfill(Step):
             if named and (not longer.any() or lacking[np.ix_(gaps, longer)].any()):
                 raise InputError(
                     f"The proxies for {list_labels(panel.assets[short])}, {list_labels(named)}, do "
-                    "not cover all the gaps; name longer histories."
+                    "not cover all the gaps",
+                    "name longer histories.",
                 )
             shared = ~gaps & ~lacking[:, longer].any(axis=1) & (probabilities > 0)
             if not longer.any() or shared.sum() < FEWEST_TO_FILL:
@@ -148,7 +149,9 @@ class _Overlap(NamedTuple):
 def _as_names(names: Any) -> tuple[Any, ...]:
     several = isinstance(names, Iterable) and not isinstance(names, str)
     if not (found := tuple(names) if several else (names,)):
-        raise InputError("Backfill has an empty list of proxies; name at least one, or give none.")
+        raise InputError(
+            "Backfill has an empty list of proxies", "name at least one, or give none."
+        )
     return found
 
 

@@ -99,7 +99,7 @@ class Step(ByValue, ABC):
     def __call__(self, scenarios: Scenarios) -> Scenarios:
         """Apply the step."""
         if not isinstance(scenarios, Scenarios):
-            raise InputError("A step takes Scenarios; for returns, call build(returns, [step]).")
+            raise InputError("A step takes Scenarios", "for returns, call build(returns, [step]).")
         returns = scenarios.returns
         with collecting():  # These are not the user's data, to be checked for its units.
             panel = prepare_panel(
@@ -113,7 +113,7 @@ class Step(ByValue, ABC):
     def _run(self, panel: Panel) -> Panel:
         if self._stage > Stage.REPAIR and np.isnan(panel.values).any():
             name = type(self).__name__
-            raise InputError(f"{name} needs returns with no gaps; put Backfill() before it.")
+            raise InputError(f"{name} needs returns with no gaps", "put Backfill() before it.")
         made = self._apply(panel)
         warn_of_side_effects(type(self).__name__, panel, made, self._intends(panel))
         return made

@@ -1,4 +1,4 @@
-"""Draws from a law that is fitted to the rows."""
+"""Draws from a distribution that is fitted to the rows."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from omegaopt.support.text import plain, show_label
 
 @dataclass(frozen=True, eq=False)
 class Fitted(Step):
-    """Draw from Johnson laws with each asset's first four moments, joined by a copula.
+    """Draw from Johnson distributions with each asset's first four moments, joined by a copula.
 
     The copula is matched to the correlations. The draws are shifted to have the means exactly, and
     none loses more than everything. A benchmark follows by regression on the assets. Moments have
@@ -57,11 +57,11 @@ class Fitted(Step):
         if risky.any():
             sizes = np.sqrt(probabilities @ centred**2)
             scores = centred / sizes
-            laws = [
+            distributions = [
                 _law(name, z, probabilities)
                 for name, z in zip(panel.assets[risky], scores.T, strict=True)
             ]
-            copula = Copula(laws, self.df)
+            copula = Copula(distributions, self.df)
             draws = copula.draw(copula.match(scores.T * probabilities @ scores)[0], self.draws, rng)
             draws = means[risky] + sizes * (draws - draws.mean(axis=0))
             values[:, risky] = np.maximum(draws, min(panel.lowest, -1))
@@ -73,15 +73,18 @@ class Fitted(Step):
         copula = "a Gaussian copula"
         if self.df is not None:
             copula = f"a t copula with {plain(self.df)} degrees of freedom"
-        return f"{self.draws:,} rows are drawn from fitted Johnson laws, joined by {copula}"
+        return (
+            f"{self.draws:,} rows are drawn from fitted Johnson distributions, joined by {copula}"
+        )
 
 
 def _law(asset: Hashable, scores: Floats, probabilities: Floats) -> Johnson:
     skew, kurt = float(probabilities @ scores**3), float(probabilities @ scores**4)
     if kurt < skew**2 + 1 + 1e-6:
         raise InputError(
-            f"Fitted has no continuous law for {show_label(asset)}, whose returns take only two "
-            "values; leave it out, or use Blur."
+            f"Fitted has no continuous distribution for {show_label(asset)}, whose returns "
+            "take only two values",
+            "leave it out, or use Blur.",
         )
     return Johnson.from_moments(0.0, 1.0, skew, kurt)
 

@@ -91,7 +91,8 @@ class Horizon(Step):
         if span * _FEWEST_HORIZONS > min(rows, len(panel.index) * origin_of(panel).span):
             raise InputError(
                 f"A Horizon of {span} periods is too near the length of the history, "
-                f"{min(rows, len(panel.index))} rows; use at most half of that, or more history."
+                f"{min(rows, len(panel.index))} rows",
+                "use at most half of that, or more history.",
             )
         if span * _FEW_HORIZONS > rows:
             warn(

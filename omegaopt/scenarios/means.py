@@ -119,8 +119,8 @@ def _as_forecasts(table: pd.DataFrame) -> pd.DataFrame:
         )
     if read_dates(table.index) is None and table.index.dtype.kind not in "iu":
         raise InputError(
-            "A DataFrame for Means holds forecasts by date, and its rows have no dates; for one "
-            "mean by asset, pass its column."
+            "A DataFrame for Means holds forecasts by date, and its rows have no dates",
+            "for one mean by asset, pass its column.",
         )
     return table.copy()
 
@@ -154,8 +154,8 @@ def _latest(forecasts: pd.DataFrame, history: Panel) -> dict[Any, Rate]:
     if (found := last_known(forecasts.index, rows, "Means' forecasts")[last]) < 0:
         raise InputError(
             f"Means' first forecast is dated {show_label(forecasts.index[order[0]])}, after the "
-            f"last row of returns, {show_label(rows[last])}; for today's forecast, pass that row "
-            "alone."
+            f"last row of returns, {show_label(rows[last])}",
+            "for today's forecast, pass that row alone.",
         )
     if is_stale(forecasts.index, found, rows[[last]], history.periods_per_year):
         warn(

@@ -37,15 +37,15 @@ def apply_own(function: Callable[[Scenarios], Scenarios], panel: Panel) -> Panel
     made = function(Scenarios._of(replace(panel, index=marked)))
     if not isinstance(made, Scenarios):
         raise InputError(
-            f"{name} returned {describe(made)}; it must return Scenarios(returns, probabilities)."
+            f"{name} returned {describe(made)}", "it must return Scenarios(returns, probabilities)."
         )
     if len(changed := panel.assets.symmetric_difference(made.returns.columns, sort=False)):
         raise InputError(
-            f"{name} added or removed {list_labels(changed)}; it must keep the assets."
+            f"{name} added or removed {list_labels(changed)}", "it must keep the assets."
         )
     values, labels = made.returns[panel.assets].to_numpy(), made.returns.index
     if np.isnan(values).any() and not np.isnan(panel.values).any():
-        raise InputError(f"{name} left returns missing; fill them, or drop those rows.")
+        raise InputError(f"{name} left returns missing", "fill them, or drop those rows.")
     if (rows := _old_rows(labels, values, panel)) is None:
         panel = drawn(panel, values, partial(_refuse_to_carry, name), name)
         panel = panel if is_unlabelled(labels) else replace(panel, index=labels)
@@ -84,6 +84,6 @@ def _match(new: Floats, old: Floats) -> bool:
 
 def _refuse_to_carry(step: str, series: Floats) -> NoReturn:
     raise InputError(
-        f"{step} made new rows, to which a benchmark or a dated threshold cannot be matched; keep "
-        "each row's label, or give the benchmark as weights by asset."
+        f"{step} made new rows, to which a benchmark or a dated threshold cannot be matched",
+        "keep each row's label, or give the benchmark as weights by asset.",
     )

@@ -72,9 +72,9 @@ def as_steps(steps: Any) -> tuple[AnyStep, ...]:
     given = () if steps is None else tuple(steps) if several else (steps,)
     for step in given:
         if isinstance(step, type):
-            raise InputError(f"{step.__name__} is a class, not a step; add () to make one.")
+            raise InputError(f"{step.__name__} is a class, not a step", "add () to make one.")
         if isinstance(step, View):
-            raise InputError("A View is not a step by itself; write Views([View(...), ...]).")
+            raise InputError("A View is not a step by itself", "write Views([View(...), ...]).")
         if not callable(step):
             raise InputError(
                 "A scenario step is one such as Horizon(12), or a function from one Scenarios to "
@@ -86,7 +86,7 @@ def as_steps(steps: Any) -> tuple[AnyStep, ...]:
 def with_step(steps: Sequence[AnyStep], new: Step, source: str) -> tuple[AnyStep, ...]:
     """Put a step that comes from an option of its own, named `source`, in its usual place."""
     if any(type(step) is type(new) for step in steps):
-        raise InputError(source + f" repeats the step {type(new).__name__}; keep one of the two.")
+        raise InputError(source + f" repeats the step {type(new).__name__}", "keep one of the two.")
     later = (
         at for at, one in enumerate(steps) if isinstance(one, Step) and one._stage > new._stage
     )

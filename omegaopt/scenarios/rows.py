@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from omegaopt.data.checks import check_fits
 from omegaopt.data.labels import SCENARIO
-from omegaopt.data.memory import check_fits
 from omegaopt.data.panel import Origin, Panel
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.support.arrays import Floats, Indices, Mask

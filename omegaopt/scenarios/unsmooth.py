@@ -46,7 +46,7 @@ class Unsmooth(Step):
             several = isinstance(self.assets, Iterable) and not isinstance(self.assets, str)
             self._keep("assets", tuple(self.assets) if several else (self.assets,))
             if not self.assets:
-                raise InputError("Unsmooth has no assets; name at least one, or none for all.")
+                raise InputError("Unsmooth has no assets", "name at least one, or none for all.")
 
     def _apply(self, panel: Panel) -> Panel:
         panel.check_order("Unsmooth")

@@ -1,4 +1,9 @@
-"""Opinions on means, met by making some rows more likely than others."""
+"""The probabilities nearest to given ones, in relative entropy, that meet floors on means.
+
+Minimise sum(q ln(q / p)) subject to q @ A >= 0. The answer is q = p exp(A m), rescaled, where the
+multipliers m >= 0 minimise ln(p @ exp(A m)) (Meucci 2008). That dual has a variable for each
+floor, however many rows there are.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -6,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize
 
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import describe
@@ -15,14 +20,51 @@ from omegaopt.data.threshold import Annual, in_words
 from omegaopt.errors import InputError, OverfittingWarning, warn
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent
-from omegaopt.scenarios.entropy import reweighted
 from omegaopt.scenarios.rates import Rate, check_confidence, check_rate, per_period
 from omegaopt.support.arrays import Floats
 from omegaopt.support.frozen import ByValue
 from omegaopt.support.text import list_labels, listed, plain, share
 
+#: A floor is met to within this share of its column's standard deviation.
+_ACCURACY = 1e-9
+_LARGEST_MULTIPLIER = 1e4
+_NEWTON_STEPS = 20
+
 #: Views warn if they leave under this share of the rows, or halve them to under this many.
 _SMALL_SHARE, _FEW_ROWS = 0.1, 30
+
+
+def reweighted(probabilities: Floats, columns: Floats) -> Floats | None:
+    """Return the nearest probabilities under which no column's mean is below zero, if any."""
+    sizes = np.sqrt(probabilities @ (columns - probabilities @ columns) ** 2)
+    columns = np.asfortranarray(columns / np.maximum(sizes, 1e-6 * np.abs(columns).max() or 1.0))
+    logs = np.log(probabilities)
+
+    def tilt(multipliers: Floats) -> tuple[float, Floats]:
+        exponents = logs + columns @ multipliers
+        shares = np.exp(exponents - exponents.max())
+        return exponents.max() + np.log(shares.sum()), shares / shares.sum()
+
+    def dual(multipliers: Floats) -> tuple[float, Floats]:
+        value, shares = tilt(multipliers)
+        return value, shares @ columns
+
+    count, options = columns.shape[1], {"ftol": 0, "gtol": 1e-7}
+    bounds = [(0, _LARGEST_MULTIPLIER)] * count
+    found = minimize(
+        dual, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x
+    # A line search cannot see the last digits, so Newton's method finds those.
+    for _ in range(_NEWTON_STEPS):
+        shares = tilt(found)[1]
+        means = shares @ columns
+        binding = (found > 0) | (means < 0)
+        if np.abs(means[binding]).max(initial=0) < _ACCURACY / 1e3:
+            break
+        centred = columns[:, binding] - means[binding]
+        step = np.linalg.lstsq(centred.T * shares @ centred, means[binding], rcond=1e-12)[0]
+        found[binding] = (found[binding] - step).clip(0, _LARGEST_MULTIPLIER)
+    return shares if means.min() > -_ACCURACY else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +92,10 @@ class View(ByValue):
                 f"not {describe(self.assets)}."
             )
         if not any(self._coefficients.values()):
-            raise InputError("A View has no assets; give at least one a coefficient.")
+            raise InputError("A View has no assets", "give at least one a coefficient.")
         if self.lower is None and self.upper is None:
             raise InputError(
-                f"The View on {self._subject} says nothing; give lower=, upper= or both."
+                f"The View on {self._subject} says nothing", "give lower=, upper= or both."
             )
         for limit in (self.lower, self.upper):
             if limit is not None:
@@ -93,7 +135,7 @@ class View(ByValue):
             for side, limit in ((-1, self.lower), (1, self.upper))
         )
         if low > high:
-            raise InputError(f"The lower limit of {what} is above its upper limit; swap them.")
+            raise InputError(f"The lower limit of {what} is above its upper limit", "swap them.")
         return [one for one in (returns - low, high - returns) if np.isfinite(one[0])]
 
 

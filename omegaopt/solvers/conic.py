@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import brentq
 
-from omegaopt.data.memory import check_fits
+from omegaopt.data.checks import check_fits
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal, Goal, Regime, RiskGoal
 from omegaopt.formulations.base.problem import Problem, Solution, TimeIsUpError
@@ -63,8 +63,9 @@ def _run(program: Program, statement: Any, deadline: float, *, rough: bool = Fal
     if statuses.count(cp.INFEASIBLE_INACCURATE) > (0 if rough else 1):
         raise NoSolutionError
     raise SolverError(
-        f"cvxpy's solvers stopped with '{statuses[-1]}'; look for columns that are nearly "
-        "identical or of very different size, and for constraints that leave almost no room."
+        f"cvxpy's solvers stopped with '{statuses[-1]}'",
+        "look for columns that are nearly "
+        "identical or of very different size, and for constraints that leave almost no room.",
     )
 
 
@@ -279,8 +280,8 @@ class CvxpyEngine(Engine):
         ours, theirs = map(self.polisher(goal).rank, (allowed, inexact))
         if theirs > ours + ACCURACY * abs(ours):
             raise SolverError(
-                "cvxpy's solvers could not keep to the constraints closely enough; "
-                "rescale a Custom rule so that its terms are near 1."
+                "cvxpy's solvers could not keep to the constraints closely enough",
+                "rescale a Custom rule so that its terms are near 1.",
             )
         return allowed
 

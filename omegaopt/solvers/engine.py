@@ -33,16 +33,16 @@ def runaway_error() -> UnboundedError:
     """Describe an optimum that needs positions of unlimited size."""
     return UnboundedError(
         "Nothing limits the best portfolio's size: positions of thousands of times the capital do "
-        "as well or better; "
-        "limit them with " + SIZE_LIMITS + "."
+        "as well or better",
+        "limit them with " + SIZE_LIMITS + ".",
     )
 
 
 def breach_error(engine: str) -> SolverError:
     """Describe an answer that breaks a rule."""
     return SolverError(
-        f"The {engine} engine could not keep to the constraints; "
-        "loosen any that leave almost no room."
+        f"The {engine} engine could not keep to the constraints",
+        "loosen any that leave almost no room.",
     )
 
 
@@ -139,7 +139,7 @@ class Engine(ABC):
         for wider in answers:
             margin = _SETTLED * abs(score(best)) + self.problem.noise(wider)
             is_better = not score(wider) <= score(best) + margin
-            # If it would have fitted in the last box, then a curved rule holds it, not the box.
+            # If it would have fitted in the last box, then a nonlinear rule holds it, not the box.
             size = max(largest_size(wider), largest_size(wider - self.polytope.anchor))
             rising = is_better and size > _ON_BOX * radii[-2]
             if one_peak and not rising:

@@ -33,7 +33,7 @@ _NO_ROOM = 1e-3
 
 
 class RelaxationEngine(Engine):
-    """Solves problems whose curved rules can all be refined."""
+    """Solves problems whose nonlinear rules can all be refined."""
 
     name: ClassVar[str] = "fast"
 

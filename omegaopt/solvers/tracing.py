@@ -32,7 +32,7 @@ def trace(problem: Problem, goal: RiskGoal, settings: SolverSettings, points: in
     for mean in means[1:]:
         ahead = 2 * found[-1].weights - found[-min(len(found), 2)].weights
         if len(found) == points - 1 and not problem.rules.is_linear:
-            found.append(top)  # A curved rule meets the highest mean at a single point.
+            found.append(top)  # A nonlinear rule meets the highest mean at a single point.
         elif shortcut and (solution := shortcut(mean, ahead)):
             found.append(solution)
         else:
@@ -80,7 +80,7 @@ def least_risk_like(
     except (NoSolutionError, SolverError):
         if problem.rules.is_linear:
             raise
-        # A curved rule can leave the given weights as the only ones with their mean.
+        # A nonlinear rule can leave the given weights as the only ones with their mean.
         solution = Solution(weights, 0.0, proved=False)
     _warn_unless_proved([solution], "portfolios of least risk at the same mean")
     return solution.weights

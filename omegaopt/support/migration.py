@@ -15,11 +15,15 @@ import pandas as pd
 _MOVED = {
     "analysis.shrinkage": "scenarios.shrink",
     "data.reader": "files.reader",
+    "files.reader.notes": "files.reader.options",
     "measures.comparison": "measures.omega_function.comparison",
     "measures.curve": "measures.omega_function.curve",
     "measures.derivatives": "measures.omega_function.derivatives",
     "measures.functions": "measures.ratios",
     "measures.options": "measures.option_prices",
+    "messages": "support.messages",
+    "plots.ranges": "plots.holdings",
+    "plots.trades": "plots.holdings",
 }
 #: Modules of the private classes that a `Comparison` of release 0.1 holds.
 _REMOVED = ("solvers.custom", "solvers.problem", "solvers.solve")

@@ -2,7 +2,7 @@
 
 #: Every returned portfolio keeps every linear rule to within this.
 FEASIBILITY = 1e-9
-#: A curved limit, such as one on a standard deviation, is kept to within this share of it.
+#: A nonlinear limit, such as one on a standard deviation, is kept to within this share of it.
 NONLINEAR_FEASIBILITY = 1e-8
 #: An answer is optimal when its bound is within this share of its value.
 OPTIMALITY = 1e-7

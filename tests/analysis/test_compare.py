@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 
 import omegaopt as oo
-from omegaopt.analysis.frontiers.verdict import omega_against_markowitz
+from omegaopt.analysis.frontiers.compare import omega_against_markowitz
 from omegaopt.errors import BelowThresholdWarning, OverfittingWarning
 from tests.support import factor_returns
 

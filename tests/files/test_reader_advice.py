@@ -14,6 +14,7 @@ import pytest
 from openpyxl import Workbook
 
 from omegaopt import InputError, read_returns
+from omegaopt.errors import OmegaOptError
 from omegaopt.files import reader
 from omegaopt.files.reader.figures import KEYWORDS, Wanted, read_figures
 from omegaopt.files.reader.positions import read_positions
@@ -341,7 +342,7 @@ def test_every_error_has_a_case(monkeypatch):
     def note_place(self, *words):
         frame = traceback.extract_stack(limit=2)[0]
         made.add((Path(frame.filename).name, frame.lineno))
-        Exception.__init__(self, *words)
+        OmegaOptError.__init__(self, *words)
 
     monkeypatch.setattr(InputError, "__init__", note_place)
     for read, bad, options, *_ in CASES:
@@ -352,6 +353,7 @@ def test_every_error_has_a_case(monkeypatch):
         (path.name, node.lineno)
         for path in Path(reader.__file__).parent.glob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "InputError"
+        if isinstance(node, ast.Call)
+        and getattr(node.func, "id", "") in ("InputError", "BadCellError")
     }
     assert written - made == set()

@@ -11,8 +11,7 @@ import pytest
 
 import omegaopt as oo
 from omegaopt.reporting import page, words
-from omegaopt.reporting.journal import Journal
-from omegaopt.reporting.study import ReportSettings, conduct
+from omegaopt.reporting.study import Journal, ReportSettings, conduct
 
 STOCKS = oo.datasets.stocks()
 SHORT = STOCKS.tail(20)

@@ -10,8 +10,8 @@ import omegaopt as oo
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.solvers.methods import solve
 from omegaopt.solvers.search import integer
-from omegaopt.solvers.search.branching import Node
 from omegaopt.solvers.search.forward import build_up
+from omegaopt.solvers.search.integer import Node
 from tests.support import factor_returns, shared_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")

@@ -19,8 +19,7 @@ from omegaopt.analysis.backtest.result import (
 )
 from omegaopt.display.tables import describe_threshold
 from omegaopt.errors import DataWarning, InputError, collecting, warn
-from omegaopt.results.base import View
-from omegaopt.results.record import Composite, Recorded
+from omegaopt.results.base import Composite, Recorded, View
 from omegaopt.support.caching import cached_property
 from omegaopt.support.text import list_labels, show_label
 from omegaopt.support.tolerances import DUST
@@ -54,8 +53,8 @@ class BacktestComparison(Composite):
     def __getitem__(self, name: Hashable) -> Backtest:
         if name not in self.backtests:
             raise InputError(
-                f"There is no strategy {show_label(name)}; "
-                f"choose from {list_labels(list(self.backtests))}."
+                f"There is no strategy {show_label(name)}",
+                f"choose from {list_labels(list(self.backtests))}.",
             )
         return self.backtests[name]
 
@@ -175,7 +174,7 @@ def _aligned(given: Any) -> dict[Hashable, Backtest]:
         dates = dates[dates.isin(one.returns.index)]
     spans = (np.ptp(one.returns.index.get_indexer(dates)) + 1 for one in members)
     if dates.empty or any(span != len(dates) for span in spans):
-        raise InputError("The backtests share no stretch of dates; run them on the same returns.")
+        raise InputError("The backtests share no stretch of dates", "run them on the same returns.")
     if any(len(one.returns) > len(dates) for one in members):
         warn(
             f"The backtests cover different dates, so all are cut to the {len(dates)} periods from "

@@ -15,8 +15,7 @@ from omegaopt.data.timeline.dates import Timeline, read_dates
 from omegaopt.data.timeline.spacing import DAY, SLACK_DAYS
 from omegaopt.errors import InputError
 from omegaopt.results.base import Result, View
-from omegaopt.results.scores import score
-from omegaopt.results.yearly import log_growth, yearly
+from omegaopt.results.scores import log_growth, score, yearly
 from omegaopt.support.text import number, percent
 from omegaopt.support.tolerances import DUST
 
@@ -127,7 +126,7 @@ def _on_rows(benchmark: Any, returns: pd.DataFrame, periods: float) -> pd.Series
         raise InputError("The benchmark must be a Series of returns, labelled like the backtest's.")
     values = align(series, returns.index, "the benchmark")
     if (lacking := np.isnan(values)).any():
-        raise InputError(f"{describe_gaps(lacking, returns.index, 'the benchmark')}; extend it.")
+        raise InputError(f"{describe_gaps(lacking, returns.index, 'the benchmark')}", "extend it.")
     extremes = returns.min(axis=None), returns.max(axis=None)
     warn_of_threshold(series, as_table(returns, "returns"), extremes, periods)
     name = "Benchmark" if series.name is None else series.name

@@ -1,4 +1,4 @@
-"""The checked returns of a backtest."""
+"""The checked returns of a backtest, and who may be held in each row."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -6,16 +6,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from omegaopt.data.checks import describe
+from omegaopt.data.frames import from_other_library
+from omegaopt.data.labels import check_labels
+from omegaopt.data.membership import from_spans, span_columns
 from omegaopt.data.panel import Panel, panel_of
 from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import Table, not_blank, reject_infinities
 from omegaopt.data.threshold import Threshold, describe_gaps, resolve_threshold
-from omegaopt.data.timeline.order import check_time_order
+from omegaopt.data.timeline.order import check_time_order, last_known
 from omegaopt.data.units import check_units
-from omegaopt.errors import InputError
+from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Mask
-from omegaopt.support.text import list_labels
+from omegaopt.support.text import list_labels, show_label
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class History:
         values, dates = table.values[kept], table.rows[kept]
         if not dates.is_unique:
             repeated = list_labels(dates[dates.duplicated()].unique())
-            raise InputError(f"returns repeat the dates {repeated}; keep one row for each.")
+            raise InputError(f"returns repeat the dates {repeated}", "keep one row for each.")
         check_time_order(dates)
         history = cls(np.array(values, order="C"), dates, table.columns, None)
         check_units(history.table, *history.extremes)
@@ -103,6 +107,61 @@ class History:
         level, dates = level[first:], self.dates[first:]
         if (lacking := np.isnan(level)).any():
             raise InputError(
-                f"{describe_gaps(lacking, dates, what)}; extend it, or leave those rows out."
+                f"{describe_gaps(lacking, dates, what)}", "extend it, or leave those rows out."
             )
         return pd.Series(level.copy(), dates, name=getattr(rate, "name", None))
+
+
+def with_universe(history: History, universe: Any, first_end: int) -> History:
+    """Note who may be held in each row. It must be known for a window that ends at `first_end`."""
+    if universe is None:
+        return history
+    table = from_other_library(universe, "universe")
+    if isinstance(table, pd.DataFrame) and span_columns(table):
+        table = from_spans(table, history.assets)
+    table = _checked(table)
+    known = last_known(table.index, history.dates, "The universe")
+    if known[needed := max(first_end - 1, 0)] < 0:
+        raise InputError(
+            f"The universe has no row dated by {show_label(history.dates[needed])}, when the first "
+            "portfolio is chosen",
+            "extend it back, or start the returns later.",
+        )
+    _warn_of_strangers(table, history.assets)
+    members = table.reindex(columns=history.assets, fill_value=False).to_numpy(bool)
+    return replace(history, members=members[known])
+
+
+def _checked(table: Any) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise InputError(
+            "universe must be a DataFrame of True and False, with a row for each date and a column "
+            f"for each asset, or of each asset's start and end dates, not {describe(table)}."
+        )
+    for labels in (table.index, table.columns):
+        if not labels.is_unique:
+            repeated = list_labels(labels[labels.duplicated()].unique())
+            raise InputError(f"The universe repeats {repeated}", "keep one of each.")
+    cells = table.to_numpy(object, na_value=False)
+    members = np.asarray(cells == 1, bool)
+    if len(odd := np.argwhere(~members & (cells != 0))):
+        row, column = odd[0]
+        raise InputError(
+            f"The universe holds {show_label(cells[row, column])} for "
+            f"{show_label(table.columns[column])} at {show_label(table.index[row])}",
+            "use True and False, or 1 and 0. For a table of index weights, pass table > 0.",
+        )
+    return pd.DataFrame(members, table.index, table.columns)
+
+
+def _warn_of_strangers(table: pd.DataFrame, assets: pd.Index) -> None:
+    if not assets.isin(table.columns).any():
+        check_labels(table.columns, assets, "The universe")
+    if len(unpriced := table.columns[table.any().to_numpy() & ~table.columns.isin(assets)]):
+        warn(
+            f"The universe has members with no returns: {list_labels(unpriced)}. If they are the "
+            "ones that failed, the backtest is flattered.",
+            DataWarning,
+        )
+    if len(unlisted := assets[~assets.isin(table.columns)]):
+        warn(f"The universe has no column for {list_labels(unlisted)}, so never held.", DataWarning)

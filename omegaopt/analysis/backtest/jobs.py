@@ -4,10 +4,9 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from omegaopt.analysis.backtest.history import History
-from omegaopt.analysis.backtest.ledger import Ledger
+from omegaopt.analysis.backtest.ledger import Ledger, Terms
 from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.analysis.backtest.strategies import Decision, Strategy
-from omegaopt.analysis.backtest.terms import Terms
 from omegaopt.analysis.parallel import check_jobs, collect, run_all
 
 #: Windows in a chain of warm starts. Fixed, since a start can change the last digits of an answer.

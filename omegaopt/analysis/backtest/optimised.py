@@ -1,13 +1,14 @@
-"""An objective as a strategy."""
+"""An objective as a strategy, and the least trade that restores its rules."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from omegaopt.analysis.backtest.eligibility import Admission
 from omegaopt.analysis.backtest.events import Event
-from omegaopt.analysis.backtest.forced import forced_events, with_least_trade
 from omegaopt.analysis.backtest.strategies import Window, Windowed
+from omegaopt.constraints import Constraint, Turnover
 from omegaopt.errors import (
     BelowThresholdWarning,
     InfeasibleError,
@@ -23,8 +24,10 @@ from omegaopt.results import Portfolio
 from omegaopt.results.portfolio import REGIME_NOTES
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import fills_gaps
-from omegaopt.solvers.methods import solve
+from omegaopt.solvers.conic import CvxpyEngine
+from omegaopt.solvers.methods import is_feasible, solve
 from omegaopt.support.arrays import Floats
+from omegaopt.support.tolerances import FEASIBILITY
 from omegaopt.task import Task
 
 _REMEDIES = {
@@ -32,6 +35,9 @@ _REMEDIES = {
     "hold": "kept the holdings",
     "cash": "went to cash",
 }
+
+#: A trade within this much of a limit keeps it. The least trade is found as closely.
+_ACCURACY = 100 * FEASIBILITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class Optimised(Windowed):
         except (InfeasibleError, NoSolutionError, SolverError):
             if least is None:
                 raise
-            chosen = least  # Under a curved rule, the least trade leaves a solver no room.
+            chosen = least  # Under a nonlinear rule, the least trade leaves a solver no room.
         if chosen is None:
             return None
         weights = np.zeros(len(kept))
@@ -110,3 +116,57 @@ def _remarks(best: Portfolio) -> list[Event]:
     if best.status != "optimal":
         events.append(Event("not_proved", f"Not proved best: {best.shortcoming()}.", SearchWarning))
     return events
+
+
+def with_least_trade(task: Task) -> tuple[Task, Floats | None]:
+    """Raise a `Turnover` limit that leaves no way to keep the other rules, to the least that does.
+
+    Weights that make that trade are returned too, if they are known.
+    """
+    others = tuple(rule for rule in task.constraints if not isinstance(rule, Turnover))
+    held = task.trading.holdings
+    if len(others) == len(task.constraints) or task.problem.allows(held):
+        return task, None
+    if is_feasible(task.problem, task.settings) is not False:
+        return task, None
+    free = replace(task, constraints=others)
+    try:
+        weights = CvxpyEngine(free.problem.without_integer_rules()).nearest(held)
+        if free.problem.allows(weights):
+            return _limited(free, _traded(free, weights)), weights
+        return _limited(free, _bisected(free, _traded(free, weights))), None
+    except NoSolutionError:
+        return free, None  # Its solve explains the conflict, in which `Turnover` has no part.
+
+
+def forced_events(rules: tuple[Constraint, ...], held: Floats | None, new: Floats) -> list[Event]:
+    """Log a trade that is beyond `Turnover`."""
+    limit = min((rule.limit for rule in rules if isinstance(rule, Turnover)), default=np.inf)
+    if held is None or not (held.any() and new.any()):
+        return []
+    if (traded := np.abs(new - held).sum()) <= limit + _ACCURACY:
+        return []
+    detail = f"Traded {traded:.2%}, over the limit of {limit:.2%}: the least that keeps the rules."
+    return [Event("forced", detail)]
+
+
+def _bisected(free: Task, too_little: float) -> float:
+    """Find the least turnover under integer rules, as nearly as the time limit allows."""
+    deadline = time.monotonic() + free.settings.time_limit
+    brief = free.settings.within(free.settings.time_limit / 4)
+    enough = _traded(free, solve(free.problem, HIGHEST_MEAN, brief).weights)
+    while enough - too_little > _ACCURACY and time.monotonic() < deadline:
+        middle = (enough + too_little) / 2
+        if is_feasible(_limited(free, middle).problem, brief):
+            enough = middle
+        else:
+            too_little = middle
+    return enough
+
+
+def _traded(task: Task, weights: Floats) -> float:
+    return float(np.abs(weights - task.trading.holdings).sum() + task.trading.forced_turnover)
+
+
+def _limited(free: Task, limit: float) -> Task:
+    return replace(free, constraints=(*free.constraints, Turnover(limit)))

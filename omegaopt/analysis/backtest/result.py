@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 
 from omegaopt import measures
-from omegaopt.analysis.backtest.calendar import AT_CLOSE, close_before
 from omegaopt.analysis.backtest.facts import FactSheet, compile_facts
+from omegaopt.analysis.backtest.schedule import AT_CLOSE, close_before
 from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.display.tables import describe_threshold, measures_text
 from omegaopt.errors import InputError
-from omegaopt.results.base import View
+from omegaopt.results.base import Recorded, View
 from omegaopt.results.export import by_period
-from omegaopt.results.record import Recorded
-from omegaopt.results.scores import score
-from omegaopt.results.yearly import log_growth, yearly
+from omegaopt.results.scores import log_growth, score, yearly
 from omegaopt.scenarios.pipeline import in_sentences, undated_beliefs
 from omegaopt.support.text import listed, percent, show_label
 from omegaopt.support.tolerances import DUST
@@ -142,8 +140,8 @@ class Backtest(Recorded):
         opened = close_before(dates) if self.opened is None else self.opened
         if opened is None:
             raise InputError(
-                f"Cannot tell the date of the close before {show_label(dates[0])}; index the "
-                "returns by date, or begin them with a blank row for that close."
+                f"Cannot tell the date of the close before {show_label(dates[0])}",
+                "index the returns by date, or begin them with a blank row for that close.",
             )
         closes = dates.insert(0, opened)
         targets = self.weights.set_axis(closes[dates.get_indexer(self.weights.index)])

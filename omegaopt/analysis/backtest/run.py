@@ -1,4 +1,4 @@
-"""`backtest`: check the arguments, take the decisions, and keep the accounts."""
+"""`backtest`: from its arguments, through the windows, to the result."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -7,15 +7,20 @@ from typing import Any, TypedDict, Unpack, get_args, overload
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.backtest.choices import Binder, Choice, is_several, named
 from omegaopt.analysis.backtest.comparison import BacktestComparison
 from omegaopt.analysis.backtest.events import warn_once
-from omegaopt.analysis.backtest.history import History
+from omegaopt.analysis.backtest.history import History, with_universe
 from omegaopt.analysis.backtest.jobs import run_strategies
+from omegaopt.analysis.backtest.ledger import Ledger, Terms, borrowing_by_asset, interest_by_row
 from omegaopt.analysis.backtest.optimised import Optimised
-from omegaopt.analysis.backtest.record import as_result, benchmark_of, close_before_trading
 from omegaopt.analysis.backtest.result import Backtest
-from omegaopt.analysis.backtest.schedule import Rebalance, Schedule, StepLength, WindowLength
+from omegaopt.analysis.backtest.schedule import (
+    Rebalance,
+    Schedule,
+    StepLength,
+    WindowLength,
+    close_before,
+)
 from omegaopt.analysis.backtest.strategies import (
     Decision,
     IfBelow,
@@ -23,13 +28,13 @@ from omegaopt.analysis.backtest.strategies import (
     Strategy,
     Windowed,
 )
-from omegaopt.analysis.backtest.supplied import Given
-from omegaopt.analysis.backtest.terms import Terms, borrowing_by_asset, interest_by_row
-from omegaopt.analysis.backtest.universe import with_universe
+from omegaopt.analysis.backtest.supplied import Binder, Choice, Given, is_several, named
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import as_constraints
+from omegaopt.data.benchmark import benchmark_returns
 from omegaopt.data.by_asset import ByAsset
 from omegaopt.data.checks import check_count, check_number, describe
+from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label, on_table
 from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency
@@ -38,6 +43,7 @@ from omegaopt.errors import (
     DataWarning,
     InputError,
     OmegaOptWarning,
+    collecting,
     once_each,
     warn,
 )
@@ -91,6 +97,8 @@ def backtest(
     constraints: Iterable[Constraint] = (),
     **options: Unpack[_BacktestOptions],
 ) -> Backtest: ...
+
+
 @overload
 def backtest(
     returns: Any,
@@ -98,6 +106,8 @@ def backtest(
     constraints: Iterable[Constraint] = (),
     **options: Unpack[_BacktestOptions],
 ) -> BacktestComparison: ...
+
+
 @checks_keywords
 def backtest(
     returns: Any,
@@ -327,7 +337,8 @@ def _check_max_missing(max_missing: object, window: int) -> int:
     if 0 < window <= 2 * count:
         raise InputError(
             option("max_missing", count) + f" would take half of a window of {window} rows for "
-            "returns of zero; use fewer, or the step Backfill for short histories."
+            "returns of zero",
+            "use fewer, or the step Backfill for short histories.",
         )
     return count
 
@@ -338,7 +349,7 @@ def _plans(
     """List each strategy's rebalances. All begin together, once the last of them can."""
     if not schedule.opening and any(isinstance(one, Windowed) for one in strategies.values()):
         raise InputError(
-            "An objective or a function chooses from past rows; pass " + option("window") + "."
+            "An objective or a function chooses from past rows", "pass " + option("window") + "."
         )
     tables = {name: one.rows for name, one in strategies.items() if isinstance(one, Given)}
     usual = [] if all(map(tables.get, strategies)) else schedule.rows(step)
@@ -358,3 +369,37 @@ def _raise_if_hopeless(name: Hashable, decisions: Sequence[Decision]) -> None:
             f"{show_label(name)} returned None at every rebalance, so it never traded.",
             OmegaOptWarning,
         )
+
+
+def close_before_trading(given: pd.Index, dates: pd.Index, first: int) -> Hashable:
+    """Return the label of the row before `first`. `given` has the blank rows too."""
+    if first:
+        return dates[first - 1]
+    blank = given.tolist().index(dates[0])  # `pct_change` leaves the first prices' date there.
+    return given[blank - 1] if blank else close_before(dates)
+
+
+def benchmark_of(rules: Sequence[Constraint], whole: Panel, first: int, otherwise: Any) -> Any:
+    """Return what the first benchmark of a constraint earned while the strategies ran."""
+    for given in (rule.benchmark for rule in rules if hasattr(rule, "benchmark")):
+        tested = pd.DataFrame(whole.values, whole.index, whole.assets, copy=False).iloc[first:]
+        with collecting(), suppress(InputError):  # The windows did not need its last rows.
+            panel = prepare_panel(tested, periods_per_year=whole.periods_per_year)
+            returns = benchmark_returns(given, panel, "The benchmark")
+            return pd.Series(returns, tested.index, name=getattr(given, "name", None))
+    return otherwise
+
+
+def as_result(name: Hashable, ledger: Ledger, history: History, **fields: Any) -> Backtest:
+    """Label a ledger's figures. `fields` are the result's others."""
+    first, dates = ledger.rows[0], history.dates[ledger.rows]
+    entries = [(date, event.kind, str(event.detail)) for date, event in ledger.log]
+    return Backtest(
+        name=name,
+        returns=pd.Series(ledger.returns[first:], history.dates[first:], name=name),
+        weights=pd.DataFrame(ledger.targets, dates, history.assets),
+        turnover=pd.Series(ledger.turnover, dates, name="turnover"),
+        costs=pd.Series(ledger.costs, dates, name="costs"),
+        log=pd.DataFrame(entries, columns=["date", "event", "detail"]),
+        **fields,
+    )

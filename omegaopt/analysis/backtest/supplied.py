@@ -1,26 +1,38 @@
-"""The caller's own strategies: a function of past returns, or weights fixed in advance."""
+"""The caller's `strategy` argument: objectives, functions of past returns, or fixed weights."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.backtest.calendar import AT_CLOSE, rows_of
 from omegaopt.analysis.backtest.eligibility import Admitted
 from omegaopt.analysis.backtest.events import Event
-from omegaopt.analysis.backtest.forced import with_least_trade
 from omegaopt.analysis.backtest.history import History
-from omegaopt.analysis.backtest.schedule import Rebalance
-from omegaopt.analysis.backtest.strategies import Decision, Strategy, Window, Windowed
+from omegaopt.analysis.backtest.optimised import Optimised, with_least_trade
+from omegaopt.analysis.backtest.schedule import AT_CLOSE, Rebalance, rows_of
+from omegaopt.analysis.backtest.strategies import (
+    Decision,
+    SharedOptions,
+    Strategy,
+    Window,
+    Windowed,
+)
 from omegaopt.constraints import Constraint
+from omegaopt.constraints.base import for_first_purchase
+from omegaopt.constraints.compiling import pose
+from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
-from omegaopt.data.checks import required_parameters
+from omegaopt.data.checks import describe, required_parameters
+from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
+from omegaopt.data.panel import Panel
 from omegaopt.data.table import Table, as_finite_table, as_vector
+from omegaopt.data.threshold import Annual, Threshold, by_label, is_dated, weights_in
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import (
     ConstraintWarning,
@@ -31,10 +43,16 @@ from omegaopt.errors import (
     warn,
 )
 from omegaopt.formulations.base.problem import Problem
+from omegaopt.formulations.costs import compile_trading
+from omegaopt.objectives import Objective, ThresholdObjective
 from omegaopt.results import Portfolio
+from omegaopt.scenarios.base import AnyStep
+from omegaopt.scenarios.pipeline import per_row_of_history, span_of
 from omegaopt.support.arrays import Floats, Indices, Mask
 from omegaopt.support.caching import cached_property
 from omegaopt.support.text import list_labels
+
+Choice: TypeAlias = Objective | Callable[..., Any] | pd.Series | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +172,7 @@ def _by_row(table: Table, found: Indices, history: History) -> tuple[Floats, lis
     if not len(inside):
         raise InputError("The table of weights has no date within those of the returns.")
     if len(set(inside)) < len(inside):
-        raise InputError("Two rows of the table of weights are for the same period; keep one.")
+        raise InputError("Two rows of the table of weights are for the same period", "keep one.")
     weights = np.zeros((len(found), len(history.assets)))
     weights[:, history.assets.get_indexer(table.columns)] = np.nan_to_num(table.values)
     places = {max(int(found[at]), 0): at for at in time_order(table.rows)}
@@ -177,14 +195,83 @@ def _as_weights(answer: Any, eligible: Mask, assets: pd.Index) -> Floats:
         vector = as_vector(answer, what)
         if len(vector) != eligible.sum():
             raise InputError(
-                f"The strategy gave {len(vector)} weights for {eligible.sum()} assets; "
-                "return one for each column that it receives, or a Series by asset."
+                f"The strategy gave {len(vector)} weights for {eligible.sum()} assets",
+                "return one for each column that it receives, or a Series by asset.",
             )
         answer = pd.Series(vector, assets[eligible])
     weights = spread(as_mapping(answer, what), assets, assets, "The strategy")
     if (barred := (weights != 0) & ~eligible).any():
         raise InputError(
             f"The strategy holds {list_labels(assets[barred])}, outside the universe or without a"
-            " full window of returns; weight only the columns that it receives."
+            " full window of returns",
+            "weight only the columns that it receives.",
         )
     return weights
+
+
+def is_several(strategy: object) -> bool:
+    """Tell a dict of strategies from one strategy, which may be a dict of weights."""
+    if not isinstance(strategy, Mapping):
+        return False
+    if not strategy:
+        raise InputError("The dict of strategies is empty", "give one such as {'omega': Omega()}.")
+    return not all(isinstance(weight, Real) for weight in strategy.values())
+
+
+def named(strategy: Any) -> dict[Hashable, Any]:
+    """Give each strategy its name."""
+    if is_several(strategy):
+        return dict(strategy)
+    if isinstance(strategy, Objective) or callable(strategy):
+        name = getattr(strategy, "__name__", type(strategy).__name__)
+        return {"strategy" if name == "<lambda>" else name: strategy}
+    return {"weights": strategy}
+
+
+@dataclass(frozen=True, eq=False)
+class Binder:
+    """What a strategy is tied to."""
+
+    shared: SharedOptions
+    steps: tuple[AnyStep, ...]
+    history: History
+    #: The history with no gaps, and the rows as they were given, blank ones included.
+    whole: Panel
+    rows: pd.Index
+    periods_per_year: float | None
+
+    def bind(self, choice: Any) -> Strategy:
+        """Check one strategy."""
+        if isinstance(choice, Objective):
+            return Optimised(self.shared, self._dated(choice)._by_label(self.rows), self.steps)
+        if isinstance(choice, type):
+            raise InputError(f"{choice.__name__} is a class, not a strategy", "add () to make one.")
+        if callable(choice):
+            return Supplied(self.shared, choice)
+        weights = from_other_library(choice, "the strategy")
+        if not isinstance(weights, pd.Series | pd.DataFrame | Mapping):
+            raise InputError(
+                "A strategy is an objective such as Omega(), a function from past returns to "
+                f"weights, or weights by asset or by date and asset, not {describe(choice)}."
+            )
+        return Given.read(weights, self.history, self._limits_on_weights())
+
+    def _dated(self, objective: Objective) -> Objective:
+        """Tie a threshold that is given by position or by year to the whole history's dates."""
+        if not isinstance(objective, ThresholdObjective):
+            return objective
+        given = by_label(objective.threshold, self.rows)
+        if weights_in(given, self.history.assets, self.rows) is not None:
+            return objective
+        per_row = per_row_of_history(given, self.steps)
+        level: Threshold = self.history.threshold(per_row, self.periods_per_year)
+        if span_of(self.steps) > 1:  # Only a series means the same for a longer period.
+            level = given if isinstance(given, Annual) or not is_dated(given) else level
+        return replace(objective, threshold=level)
+
+    def _limits_on_weights(self) -> Problem | None:
+        if not self.shared.constraints:
+            return None
+        rules = with_defaults(for_first_purchase(self.shared.constraints))
+        on_weights = [rule for rule in rules if not rule._needs_returns]
+        return pose(on_weights, self.whole, compile_trading(self.whole, None, 0.0, 1))

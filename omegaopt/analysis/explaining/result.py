@@ -11,8 +11,7 @@ from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.display import explanations as words
 from omegaopt.display.tables import describe_threshold
 from omegaopt.results import Portfolio
-from omegaopt.results.base import View
-from omegaopt.results.record import Composite, Recorded
+from omegaopt.results.base import Composite, Recorded, View
 from omegaopt.support.text import in_prose, listed
 
 if TYPE_CHECKING:

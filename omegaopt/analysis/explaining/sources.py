@@ -79,7 +79,7 @@ def _within(labels: pd.Index, real: Mask, ends: Any, what: str) -> Mask:
     else:
         start, end = _span(ends[0], what).start_time, _span(ends[1], what).end_time
         if start > end:
-            raise InputError(f"{what} ends before it starts; swap its dates.")
+            raise InputError(f"{what} ends before it starts", "swap its dates.")
         inside, line = real & (dates >= start) & (dates <= end), Timeline.of(dates[real])
         assert line is not None
         slack = pd.Timedelta(days=np.fmax(line.step, SLACK_DAYS))
@@ -104,4 +104,4 @@ def _span(date: Any, what: str) -> pd.Period:
             return pd.Timestamp(date).tz_localize(None).to_period("D")
     except ValueError:
         pass
-    raise InputError(f"{what} has the date {describe(date)}; write 2008, 2008-09 or 2008-09-15.")
+    raise InputError(f"{what} has the date {describe(date)}", "write 2008, 2008-09 or 2008-09-15.")

@@ -1,7 +1,8 @@
 """The downside-aware portfolios beside Markowitz's."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack, cast
@@ -12,7 +13,6 @@ import pandas as pd
 from omegaopt.analysis.frontiers.result import Frontier
 from omegaopt.analysis.frontiers.scoring import score_weights, warn_of_regimes
 from omegaopt.analysis.frontiers.trace import trace_frontier
-from omegaopt.analysis.frontiers.verdict import omega_against_markowitz
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.levels import ROUNDED, read_limits
 from omegaopt.constraints.weights import with_defaults
@@ -33,20 +33,31 @@ from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import MinVariance, Objective, Omega, goal_for, usual_objectives
 from omegaopt.optimization import Options, prepare
 from omegaopt.results import Portfolio
-from omegaopt.results.base import View
+from omegaopt.results.base import Composite, Recorded, View
 from omegaopt.results.export import by_period
-from omegaopt.results.record import Composite, Recorded
-from omegaopt.results.yearly import log_growth, yearly
+from omegaopt.results.portfolio import REGIME_NOTES
+from omegaopt.results.scores import log_growth, yearly
 from omegaopt.support.arrays import Floats
 from omegaopt.support.caching import cached_property
 from omegaopt.support.migration import arguments_of_released_task
+from omegaopt.support.text import in_prose, percent
 from omegaopt.task import Task
+
+_FRONTIER_POINTS = 40
+
+_SAME_WEIGHT = 5e-4  # half of the last digit that the tables show
+_DIGITS = range(3, 7)
+_FIGURES: dict[str, tuple[str, Callable[[float, int], str]]] = {
+    "omega": ("the Omega ratio", in_prose),
+    "mean": ("the mean", percent),
+    "loss": ("the average loss below the threshold", percent),
+    "volatility": ("volatility", percent),
+}
+
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_FRONTIER_POINTS = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -250,7 +261,9 @@ def _sorted_out(also: Any, task: Task) -> tuple[dict[Any, Objective], dict[Any, 
     objectives, given = {}, {}
     for name, one in also.items():
         if name in PORTFOLIO_LABELS:
-            raise InputError(f"The comparison already has a portfolio {name!r}; use another name.")
+            raise InputError(
+                f"The comparison already has a portfolio {name!r}", "use another name."
+            )
         if isinstance(one, Objective | type):
             goal_for(one, task.panel)  # It explains a class that was not called.
             objectives[name] = cast(Objective, one)
@@ -273,3 +286,62 @@ def _snapshot(data: Any) -> Any:
         if isinstance(data, list | np.ndarray | pd.Series | pd.DataFrame)
         else data
     )
+
+
+def omega_against_markowitz(
+    weights: pd.DataFrame, measures: pd.DataFrame, regime: str | None
+) -> str:
+    """Describe ``omega`` relative to ``markowitz_same_mean``, or to ``sharpe`` if those agree."""
+    ours, theirs = measures.loc[["omega", "markowitz_same_mean"], "mean"]
+    if math.isclose(ours, theirs, rel_tol=1e-6) or percent(ours) == percent(theirs):
+        opening = f"At the same mean return ({percent(ours)} a period)"
+    else:
+        opening = f"At mean returns of {percent(ours)} and {percent(theirs)} a period"
+
+    def differs(rival: str) -> bool:
+        return bool((weights["omega"] - weights[rival]).abs().max() >= _SAME_WEIGHT)
+
+    def contrast(rival: str, name: str, figures: Sequence[str]) -> str:
+        tilt = weights["omega"] - weights[rival]
+        *changes, last = (_change(key, *measures.loc[[rival, "omega"], key]) for key in figures)
+        return (
+            f"Omega holds {_tilts(tilt)} than {name}; in all, {tilt.abs().sum() / 2:.1%} of the "
+            f"money is placed differently. In this sample that {', '.join(changes)}, and {last}."
+        )
+
+    if differs("markowitz_same_mean"):
+        contrasted = contrast("markowitz_same_mean", "Markowitz", ["omega", "loss", "volatility"])
+        sentences = [f"{opening}, {contrasted}"]
+    else:
+        sentences = [f"{opening}, Omega and Markowitz choose the same weights."]
+        if differs("sharpe"):
+            name = "the best Sharpe portfolio"
+            sentences.append(contrast("sharpe", name, ["omega", "mean", "volatility"]))
+    if regime in REGIME_NOTES:
+        sentences.append(REGIME_NOTES[regime])
+    return " ".join(sentences)
+
+
+def _tilts(tilt: pd.Series) -> str:
+    """Name the largest overweight and the largest underweight."""
+    extremes = [("more", tilt.idxmax(), tilt.max()), ("less", tilt.idxmin(), -tilt.min())]
+    return " and ".join(
+        f"{100 * size:.1f} points {direction} {_name(asset)}"
+        for direction, asset, size in extremes
+        if size >= _SAME_WEIGHT
+    )
+
+
+def _name(asset: object) -> str:
+    return asset if isinstance(asset, str) else f"of asset {asset}"
+
+
+def _change(figure: str, old: float, new: float) -> str:
+    """Say how a figure moves, with as many digits as it takes to show the move."""
+    what, write = _FIGURES[figure]
+    for digits in _DIGITS:
+        before, after = write(old, digits), write(new, digits)
+        if before != after:
+            verb = "raises" if new > old else "lowers" if new < old else "changes"
+            return f"{verb} {what} from {before} to {after}"
+    return f"leaves {what} at {write(new, _DIGITS[0])}"

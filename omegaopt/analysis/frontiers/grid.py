@@ -67,18 +67,18 @@ def weight_grid(
 def _mixes(assets: int, step: float) -> Floats:
     if assets not in (2, 3):
         raise InputError(
-            f"weight_grid scans two or three assets, and the data has {assets}; select two or "
-            "three columns, or call frontier()."
+            f"weight_grid scans two or three assets, and the data has {assets}",
+            "select two or three columns, or call frontier().",
         )
     step = check_number(step, "step")
     if step <= 0 or not math.isclose(np.rint(1 / step) * step, 1, rel_tol=1e-9):
-        raise InputError(f"step={step:g} does not divide 1; use a step such as 0.1, 0.05 or 1/3.")
+        raise InputError(f"step={step:g} does not divide 1", "use a step such as 0.1, 0.05 or 1/3.")
     parts = round(1 / step)
     count = math.comb(parts + assets - 1, assets - 1)
     if count > _MAX_POINTS:
         raise InputError(
-            f"step={step:g} makes {count:,} mixes, and the limit is {_MAX_POINTS:,}; use a larger "
-            "step, or call optimize() for the exact best mix."
+            f"step={step:g} makes {count:,} mixes, and the limit is {_MAX_POINTS:,}",
+            "use a larger step, or call optimize() for the exact best mix.",
         )
     leading = np.indices((parts + 1,) * (assets - 1)).reshape(assets - 1, -1).T
     counts = np.column_stack([leading, parts - leading.sum(axis=1)])

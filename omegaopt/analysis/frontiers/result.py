@@ -9,9 +9,8 @@ import pandas as pd
 from omegaopt.display.tables import describe_threshold, measures_text, name_risk
 from omegaopt.errors import InputError
 from omegaopt.results import Portfolio
-from omegaopt.results.base import View
-from omegaopt.results.record import Composite, Recorded
-from omegaopt.results.yearly import yearly
+from omegaopt.results.base import Composite, Recorded, View
+from omegaopt.results.scores import yearly
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import in_prose
 
@@ -62,7 +61,7 @@ class Frontier(Composite):
         if not annual:
             return self.table.copy()
         if self._growth is None:
-            raise InputError("This frontier was saved without yearly figures; trace it again.")
+            raise InputError("This frontier was saved without yearly figures", "trace it again.")
         return yearly(self.table, self._growth, self.best._periods(periods_per_year), self._yearly)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -10,8 +10,7 @@ from omegaopt.analysis.frontiers.result import Frontier, Kind
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Objective
 from omegaopt.results import Portfolio
-from omegaopt.results.scores import as_frame, score, scores_by_name
-from omegaopt.results.yearly import log_growth
+from omegaopt.results.scores import as_frame, log_growth, score, scores_by_name
 from omegaopt.support.arrays import Floats
 from omegaopt.task import Task, warn_of_regime
 

@@ -10,8 +10,7 @@ import pandas as pd
 from omegaopt.analysis.frontiers.result import Frontier
 from omegaopt.analysis.frontiers.scoring import as_frontier, marks, tabulate, warn_of_regimes
 from omegaopt.constraints import Constraint
-from omegaopt.data.checks import check_count
-from omegaopt.data.memory import check_fits
+from omegaopt.data.checks import check_count, check_fits
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError, UnboundedError
 from omegaopt.keywords import checks_keywords
@@ -49,7 +48,7 @@ def frontier(
     - `Sharpe`, `MinVariance`, `MeanVariance`, `MaxReturn`: the volatility (divisor T - 1); for
       `Sharpe` about a Series, that of the excess over it.
     - `MinCVaR`: the CVaR. `MinRisk`, `Ratio`: their risk.
-    - `Stutzer`: the volatility that gives a normal law the same mean and index.
+    - `Stutzer`: the volatility that gives a normal distribution the same mean and index.
 
     Parameters
     ----------
@@ -75,7 +74,7 @@ def frontier(
         threshold = threshold_of(objective)
     elif isinstance(objective, ThresholdObjective):
         name = type(objective).__name__
-        raise InputError(f"{name} has a threshold of its own; give it to {name} instead.")
+        raise InputError(f"{name} has a threshold of its own", f"give it to {name} instead.")
     task = prepare(returns, threshold, constraints, options)
     check_fits((points, len(task.panel.index)), 32, "ask for fewer points", ("points", "rows"))
     return trace_frontier(task, objective, None, points)
@@ -146,8 +145,8 @@ def trace_frontier(
         weights = task.trace(objective, points)
     except UnboundedError:
         raise UnboundedError(
-            "The frontier has no end, because larger positions keep raising the mean; limit them "
-            "with " + SIZE_LIMITS + "."
+            "The frontier has no end, because larger positions keep raising the mean",
+            "limit them with " + SIZE_LIMITS + ".",
         ) from None
     table = tabulate(task, objective, weights)
     best = best or task.best_from(objective, weights)
@@ -158,14 +157,16 @@ def trace_frontier(
 def _at_thresholds(objective: Objective, thresholds: Iterable[Threshold]) -> list[Objective]:
     if not isinstance(objective, ThresholdObjective):
         raise InputError(
-            f"{type(objective).__name__} has no threshold to vary; use an objective that has "
-            "one, such as Omega(), or call frontier()."
+            f"{type(objective).__name__} has no threshold to vary",
+            "use an objective that has one, such as Omega(), or call frontier().",
         )
     if isinstance(thresholds, str) or not isinstance(thresholds, Iterable):
-        raise InputError(f"thresholds is {thresholds!r}; give a list, such as [0.0, 0.005, 0.01].")
+        raise InputError(
+            f"thresholds is {thresholds!r}", "give a list, such as [0.0, 0.005, 0.01]."
+        )
     objectives: list[Objective] = [
         dataclasses.replace(objective, threshold=level) for level in thresholds
     ]
     if not objectives:
-        raise InputError("thresholds is empty; give at least one, such as [0.0, 0.005, 0.01].")
+        raise InputError("thresholds is empty", "give at least one, such as [0.0, 0.005, 0.01].")
     return objectives

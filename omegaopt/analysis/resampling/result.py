@@ -10,8 +10,7 @@ import pandas as pd
 from omegaopt.constraints import Constraint
 from omegaopt.display.tables import MAX_ASSETS, largest_holdings, not_held, weights_text
 from omegaopt.results import Portfolio
-from omegaopt.results.base import View
-from omegaopt.results.record import Composite, Recorded
+from omegaopt.results.base import Composite, Recorded, View
 from omegaopt.support.text import in_prose
 
 if TYPE_CHECKING:

@@ -49,7 +49,8 @@ def wealth_of(
     if wealth <= 0:
         raise InputError(
             f"Cash of {float(cash):,.2f} and shares worth {float(wealth - cash):,.2f} leave "
-            "nothing to allocate; add cash or withdraw less."
+            "nothing to allocate",
+            "add cash or withdraw less.",
         )
     return wealth
 
@@ -64,21 +65,22 @@ def last_prices(prices: object) -> dict[Any, Any]:
     prices = from_other_library(prices, "prices")
     if isinstance(prices, pd.DataFrame):
         if prices.empty:
-            raise InputError("The price table is empty; pass at least one row.")
+            raise InputError("The price table is empty", "pass at least one row.")
         dates, latest = prices.index, prices.index[time_order(prices.index)[-1]]
         if dates[-1] != latest:
             raise InputError(
                 f"The last row of prices is {show_label(dates[-1])}, but the latest is "
-                f"{show_label(latest)}; put the oldest first, as with prices.sort_index()."
+                f"{show_label(latest)}",
+                "put the oldest first, as with prices.sort_index().",
             )
         prices = prices.iloc[-1]
     if isinstance(prices, pd.Series) and prices.index.has_duplicates:
         twice = list_labels(prices.index[prices.index.duplicated()].unique())
-        raise InputError(f"prices names {twice} twice; keep one price for each asset.")
+        raise InputError(f"prices names {twice} twice", "keep one price for each asset.")
     if not isinstance(prices, Mapping | pd.Series):
         raise InputError(
-            f"prices must be keyed by asset name, but got {describe(prices)}; "
-            "pass a dict, a Series or a DataFrame."
+            f"prices must be keyed by asset name, but got {describe(prices)}",
+            "pass a dict, a Series or a DataFrame.",
         )
     return dict(prices.items())
 
@@ -88,8 +90,8 @@ def check_prices(quotes: Mapping[Any, Any], assets: list[Hashable]) -> dict[Hash
     missing = [asset for asset in assets if pd.isna(quotes.get(asset)) is True]
     if missing:
         raise InputError(
-            f"There is no last price for {list_labels(missing)}; give a current price for every "
-            "asset that is held or wanted."
+            f"There is no last price for {list_labels(missing)}",
+            "give a current price for every asset that is held or wanted.",
         )
     return {
         asset: exact(check_number(quotes[asset], f"The price of {show_label(asset)}", above=0))

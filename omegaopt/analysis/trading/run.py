@@ -95,7 +95,7 @@ def allocate(
     wanted = {asset: weight for asset, weight in target.items() if abs(weight) > TOLERANCE}
     active = [asset for asset in {**target, **held} if asset in wanted or held.get(asset)]
     if not active:
-        raise InputError("There is nothing to trade; pass a weight that is not zero, or shares.")
+        raise InputError("There is nothing to trade", "pass a weight that is not zero, or shares.")
     quotes = last_prices(prices)
     price = check_prices(quotes, active)
     wealth = wealth_of(held, price, money)
@@ -106,10 +106,8 @@ def allocate(
     if fractional:
         if any(size != 1 for size in lots.values()):
             raise InputError(
-                option("fractional", True)
-                + " leaves no use for "
-                + mention("lot")
-                + "; pass only one of them."
+                option("fractional", True) + " leaves no use for " + mention("lot"),
+                "pass only one of them.",
             )
         lots = {
             a: Fraction(10) ** math.floor(math.log10(FINEST * wealth / price[a])) for a in active
@@ -141,8 +139,8 @@ def _trade(
     lines: Lines, target: pd.Series, wealth: Fraction, found: tuple[Choice, float] | None
 ) -> Allocation:
     too_dear = InputError(
-        f"The fees on the trades needed would use up the wealth of {float(wealth):,.2f}; "
-        "add cash, withdraw less, or check cost, fee and min_trade."
+        f"The fees on the trades needed would use up the wealth of {float(wealth):,.2f}",
+        "add cash, withdraw less, or check cost, fee and min_trade.",
     )
     if found is None:
         raise too_dear
@@ -152,8 +150,8 @@ def _trade(
         traded = line.traded(move, count)
         if exact(float(traded)) != traded:
             raise InputError(
-                f"The trade in {show_label(asset)} needs more than {_MAX_DIGITS} digits; "
-                "pass a larger or rounder lot."
+                f"The trade in {show_label(asset)} needs more than {_MAX_DIGITS} digits",
+                "pass a larger or rounder lot.",
             )
         after[asset] = line.held + traded
         values[asset] = after[asset] * line.price
@@ -193,8 +191,8 @@ def _credit(weights: Mapping[Hashable, float], borrow: bool) -> Fraction:
         return max(budget - 1, Fraction(0))
     if budget > _ROUNDED_BUDGET:
         raise InputError(
-            f"The weights sum to {float(budget):g}, which needs a loan; pass fractions that sum "
-            "to at most 1, or " + option("borrow", True) + "."
+            f"The weights sum to {float(budget):g}, which needs a loan",
+            "pass fractions that sum to at most 1, or " + option("borrow", True) + ".",
         )
     return Fraction(0)
 
@@ -209,8 +207,8 @@ def _terms(
     for asset, value in as_mapping(given, name).items():
         if asset not in terms:
             raise InputError(
-                f"{name} names {show_label(asset)}, which has no weight, shares or price; "
-                f"choose from {list_labels(known)}."
+                f"{name} names {show_label(asset)}, which has no weight, shares or price",
+                f"choose from {list_labels(known)}.",
             )
         terms[asset] = exact(check_number(value, f"{name} for {show_label(asset)}", **limits))
     return terms

@@ -20,7 +20,7 @@ from omegaopt.display.tables import describe_threshold
 from omegaopt.errors import InputError, once_each
 from omegaopt.measures.funds.ranking import on_shared_dates
 from omegaopt.results.export import FORMAT_VERSION, by_period, json_ready
-from omegaopt.results.yearly import checked_periods, log_growth, yearly
+from omegaopt.results.scores import checked_periods, log_growth, yearly
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import list_labels, percent
 
@@ -125,7 +125,7 @@ def _with_returns(returns: pd.DataFrame) -> pd.DataFrame:
     """Leave out the assets that have nothing to score."""
     empty = returns.columns[returns.count() == 0]
     if len(empty) == returns.shape[1]:
-        raise InputError("No asset has a return on these dates; choose other assets or dates.")
+        raise InputError("No asset has a return on these dates", "choose other assets or dates.")
     if len(empty):
         caution(f"Left out {list_labels(empty)}, for having no returns on these dates.")
     return returns.drop(columns=empty)

@@ -97,7 +97,7 @@ class Account:
         if self.prices is not None:
             given = by_asset(self.prices, "--prices", wanted, parse_amount)
         if not (source.files or given):
-            raise InputError("Shares need prices; give a FILE of them, or --prices.")
+            raise InputError("Shares need prices", "give a FILE of them, or --prices.")
         prices = source.last_prices(unless=given) | given
         wanted = Wanted("shares", {*assets, *prices}, self.positions_column, account)
         if names_file(self.positions, "--positions", wanted):
@@ -116,10 +116,10 @@ class Account:
         """Return the current weights, from ``--positions`` or else from ``--holdings``."""
         if self.positions is None:
             if self not in (Account(), Account(cash="0")):
-                raise InputError("--cash and --prices value the shares of --positions; add that.")
+                raise InputError("--cash and --prices value the shares of --positions", "add that.")
             return held.weights(assets)
         if held.holdings is not None:
-            raise InputError("--positions and --holdings both say what you hold; choose one.")
+            raise InputError("--positions and --holdings both say what you hold", "choose one.")
         return analysis.current_weights(**self.contents(source, assets, held.account)).to_dict()
 
     def _cash(self, listed: float | None) -> float:

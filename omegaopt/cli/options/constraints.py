@@ -170,7 +170,7 @@ def _parse_cap(text: str) -> float:
     cap = read_rate(text)
     if cap is None or not 0 < cap <= 1:
         raise InputError(
-            f"--max-weight {text!r} is not a share of the portfolio above 0 and up to 1; write it "
-            "as 0.3 or 30%."
+            f"--max-weight {text!r} is not a share of the portfolio above 0 and up to 1",
+            "write it as 0.3 or 30%.",
         )
     return cap

@@ -63,7 +63,7 @@ def parse_objective(text: str, data: Data) -> objectives.Objective:
             risk = make_risk(find_risk(parameters.pop("risk")), parameters)
         return kind(risk, data.threshold)  # type: ignore[call-arg]
     if settings and not known:
-        raise InputError(f"{what} has no parameters; remove ':{settings}'.")
+        raise InputError(f"{what} has no parameters", f"remove ':{settings}'.")
     values: dict[str, Any] = {}
     for key, value in parse_pairs(settings, what):
         parameter = known[choose(key, known, what)].name
@@ -72,9 +72,11 @@ def parse_objective(text: str, data: Data) -> objectives.Objective:
         )
     for key, one in known.items():
         if one.default is MISSING and one.name not in values:
-            raise InputError(f"{what} needs a parameter; write {name}:{key}=X.")
+            raise InputError(f"{what} needs a parameter", f"write {name}:{key}=X.")
     if kind is objectives.WorstCaseOmega and len(values) != 1:
-        raise InputError(f"{what} needs one parameter; write {name}:radius=X or :groups=DATE/DATE.")
+        raise InputError(
+            f"{what} needs one parameter", f"write {name}:radius=X or :groups=DATE/DATE."
+        )
     if issubclass(kind, objectives.ThresholdObjective):
         values["threshold"] = data.threshold
     return kind(**values)
@@ -85,8 +87,8 @@ def check_threshold_is_used(objective: objectives.Objective, data: Data) -> None
     unset = isinstance(data.threshold, float) and data.threshold == 0
     if not unset and not isinstance(objective, objectives.ThresholdObjective):
         raise InputError(
-            f"{type(objective).__name__} has no threshold; leave out --threshold and --benchmark, "
-            "and pick the columns with --assets."
+            f"{type(objective).__name__} has no threshold",
+            "leave out --threshold and --benchmark, and pick the columns with --assets.",
         )
 
 
@@ -97,8 +99,8 @@ def _groups(text: str, data: Data) -> pd.Series:
     for start in sorted(parse_period(part, "groups=").start_time for part in text.split("/")):
         if not dates[0] < start <= dates[-1]:
             raise InputError(
-                f"groups= splits at {start.date()}, outside the returns; choose dates after "
-                f"{dates[0].date()} and up to {dates[-1].date()}."
+                f"groups= splits at {start.date()}, outside the returns",
+                f"choose dates after {dates[0].date()} and up to {dates[-1].date()}.",
             )
         labels[dates >= start] = str(start.date())
     return labels

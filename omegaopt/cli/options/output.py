@@ -49,21 +49,22 @@ class Delivery:
         if self.export is not None:
             choose(self.export, tables, "--export")
             if self.output is None:
-                raise InputError("--export picks the table for --output; add --output FILE or -.")
+                raise InputError("--export picks the table for --output", "add --output FILE or -.")
         if self.output == _STANDARD_OUTPUT:
             if self.as_json:
-                raise InputError("--json and --output - both print; choose one.")
+                raise InputError("--json and --output - both print", "choose one.")
         elif self.output is not None:
             check_target(self.output, inputs)
             if self.output.suffix.lower() not in ("", ".csv", ".txt", ".xlsx"):
                 raise InputError(
-                    f"Cannot tell the format of {self.output}; end it in .csv or .xlsx."
+                    f"Cannot tell the format of {self.output}", "end it in .csv or .xlsx."
                 )
         if self.plot is not None:
             check_target(self.plot, inputs)
             if self.plot.suffix.lower() not in _PICTURES:
                 raise InputError(
-                    f"Cannot tell the picture format of {self.plot}; end it in .png, .svg or .pdf."
+                    f"Cannot tell the picture format of {self.plot}",
+                    "end it in .png, .svg or .pdf.",
                 )
 
     def deliver(

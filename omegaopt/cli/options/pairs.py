@@ -13,8 +13,8 @@ from omegaopt.cli.options.values import parse_pairs, rates_by_asset
 from omegaopt.cli.sheets import inert, original_name
 from omegaopt.errors import InputError
 from omegaopt.files.reader.figures import KEYWORDS, Wanted, read_figures
-from omegaopt.files.reader.notes import Doubt
-from omegaopt.support.messages import mention, message_of
+from omegaopt.files.reader.options import Doubt
+from omegaopt.support.messages import mention
 
 _Figure = TypeVar("_Figure")
 
@@ -36,7 +36,7 @@ def reading(text: str, flag: str) -> Iterator[list[str]]:
     try:
         yield notes
     except InputError as error:
-        raise InputError(f"Cannot read {flag} {text}: " + message_of(error)) from None
+        raise error._at(f"Cannot read {flag} {text}") from None
     for note in dict.fromkeys(notes):
         (caution if isinstance(note, Doubt) else notice)(f"{flag}: " + note)
 
@@ -61,5 +61,5 @@ def by_asset(
 ) -> dict[str, _Figure]:
     """Read one figure for each asset."""
     if isinstance(figures := by_asset_or_date(text, flag, wanted, parse), pd.DataFrame):
-        raise InputError(f"{flag} {text} has a row for each date; give one for each asset.")
+        raise InputError(f"{flag} {text} has a row for each date", "give one for each asset.")
     return figures

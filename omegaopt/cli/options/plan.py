@@ -7,8 +7,7 @@ from typing import Annotated, Any, get_args
 import pandas as pd
 import typer
 
-from omegaopt.analysis.backtest.defaults import default_step, default_window
-from omegaopt.analysis.backtest.schedule import Schedule
+from omegaopt.analysis.backtest.schedule import Schedule, default_step, default_window
 from omegaopt.analysis.backtest.strategies import IfBelow
 from omegaopt.cli.messages import notice
 from omegaopt.cli.options.account import Held
@@ -146,7 +145,7 @@ class Plan(Held):
 def _parse_window(text: str) -> int | pd.DateOffset:
     if not (found := re.fullmatch(r"(-?\d{1,9})\s*([ymwd]?)", text.strip().casefold())):
         raise InputError(
-            f"Cannot read --window {text!r}; give rows, such as 60, or 5y, 18m or 26w."
+            f"Cannot read --window {text!r}", "give rows, such as 60, or 5y, 18m or 26w."
         )
     return pd.DateOffset(**{_UNITS[found[2]]: int(found[1])}) if found[2] else int(found[1])
 
@@ -159,5 +158,7 @@ def _parse_dates_or_step(text: str) -> Any:
 
 def _parse_mark(text: str, flag: str) -> bool:
     if text.casefold() not in _MARKS:
-        raise InputError(f"Cannot read {text!r} in {flag}; write 1 for a member, and 0 or nothing.")
+        raise InputError(
+            f"Cannot read {text!r} in {flag}", "write 1 for a member, and 0 or nothing."
+        )
     return _MARKS[text.casefold()]

@@ -23,8 +23,7 @@ from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.threshold import Annual, Threshold
 from omegaopt.errors import InputError
 from omegaopt.files.reader import read_last_prices, read_with_notes
-from omegaopt.files.reader.notes import Doubt
-from omegaopt.files.reader.options import ReadOptions
+from omegaopt.files.reader.options import Doubt, ReadOptions
 from omegaopt.files.reader.prices import Jump, report_jumps
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.support.text import list_labels, listed, show_label
@@ -61,7 +60,7 @@ class Data:
     def returns(self) -> pd.DataFrame:
         """The assets' returns."""
         if not self.assets:
-            raise InputError("No asset is left to use; give a column that is not the benchmark.")
+            raise InputError("No asset is left to use", "give a column that is not the benchmark.")
         return self.columns[self.assets]
 
 
@@ -128,8 +127,8 @@ class Source:
         given = None if self.threshold is None else parse_threshold(self.threshold)
         if isinstance(given, float) and self.benchmark is not None:
             raise InputError(
-                "--threshold and --benchmark both set the threshold; choose one, or give a yearly "
-                "margin over the benchmark, such as 3%/yr."
+                "--threshold and --benchmark both set the threshold",
+                "choose one, or give a yearly margin over the benchmark, such as 3%/yr.",
             )
         threshold: Threshold = given or 0.0
         whole, assets, notes, jumps = self._read()
@@ -203,7 +202,8 @@ class Source:
             first, last = map(show_label, columns.index[[0, -1]])
             raise InputError(
                 f"--start and --end leave {len(kept)} of the returns, which run from {first} to "
-                f"{last}; widen the range."
+                f"{last}",
+                "widen the range.",
             )
         return kept
 

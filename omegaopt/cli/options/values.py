@@ -52,7 +52,7 @@ def parse_threshold(text: str, what: str = "--threshold") -> float | Annual:
     """Read ``0.005``, ``0.5%`` or ``6%/yr``."""
     rate = read_yearly(text, what) or read_rate(text)
     if rate is None:
-        raise InputError(f"Cannot read {what} {text!r}; write it as 0.005, 0.5% or 6%/yr.")
+        raise InputError(f"Cannot read {what} {text!r}", "write it as 0.005, 0.5% or 6%/yr.")
     return rate
 
 
@@ -60,7 +60,7 @@ def parse_rate(text: str, what: str) -> float:
     """Read ``0.001``, ``0.1%`` or ``10bp``."""
     rate = read_rate(text)
     if rate is None:
-        raise InputError(f"Cannot read {text!r} in {what}; write a number such as 0.01 or 1%.")
+        raise InputError(f"Cannot read {text!r} in {what}", "write a number such as 0.01 or 1%.")
     return rate
 
 
@@ -70,7 +70,7 @@ def parse_amount(text: str, what: str) -> float:
         return check_number(float(text), what)
     except ValueError:
         raise InputError(
-            f"Cannot read {text!r} in {what}; write a number such as 2500.50."
+            f"Cannot read {text!r} in {what}", "write a number such as 2500.50."
         ) from None
 
 
@@ -90,7 +90,7 @@ def parse_pairs(text: str, what: str) -> list[tuple[str, str]]:
     pairs = [item.rpartition("=") for item in parse_list(text)]
     for name, _, value in pairs:
         if not name:
-            raise InputError(f"Cannot read {value!r} in {what}; write it as NAME=VALUE.")
+            raise InputError(f"Cannot read {value!r} in {what}", "write it as NAME=VALUE.")
     return [(name.strip(), value.strip()) for name, _, value in pairs]
 
 
@@ -101,7 +101,7 @@ def rates_by_asset(
     rates = {}
     for name, text in pairs:
         if name in rates:
-            raise InputError(f"{name!r} appears twice in {what}; keep one entry.")
+            raise InputError(f"{name!r} appears twice in {what}", "keep one entry.")
         rates[name] = parse(text, what)
     return rates
 
@@ -115,7 +115,7 @@ def parse_cost(text: str) -> float | dict[str, float]:
 
 def parse_period(text: str, what: str) -> pd.Period:
     """Read a year, month or day. Only the year-first spelling, which cannot be misread."""
-    fault = InputError(f"Cannot read {text!r} in {what}; write 2015, 2015-06 or 2015-06-30.")
+    fault = InputError(f"Cannot read {text!r} in {what}", "write 2015, 2015-06 or 2015-06-30.")
     if not re.fullmatch(r"[12]\d{3}(-(0[1-9]|1[0-2])(-\d\d)?)?", text):
         raise fault
     try:
@@ -140,7 +140,7 @@ def parse_stress(texts: list[str] | None) -> dict[str, tuple[pd.Period, pd.Perio
 def dates_of(returns: pd.DataFrame, what: str) -> pd.DatetimeIndex:
     """Return the rows' dates, which `what` needs."""
     if not isinstance(returns.index, pd.DatetimeIndex):
-        raise InputError(f"{what} needs dates, and the data has none; add a column of dates.")
+        raise InputError(f"{what} needs dates, and the data has none", "add a column of dates.")
     return returns.index
 
 

@@ -24,10 +24,10 @@ def workers(jobs: int, scheduler: str | None = None) -> Iterator[int]:
         yield jobs
         return
     if jobs != 1:
-        raise InputError("--scheduler uses all of the cluster's workers; leave out --jobs.")
+        raise InputError("--scheduler uses all of the cluster's workers", "leave out --jobs.")
     with _connect(scheduler) as client:
         if not client.nthreads():
-            raise InputError(f"The scheduler has no workers; start one: dask worker {scheduler}")
+            raise InputError("The scheduler has no workers", f"start one: dask worker {scheduler}")
         with joblib.parallel_config(backend="dask"):
             yield -1
 
@@ -49,16 +49,16 @@ def _connect(address: str) -> Any:
         from dask import distributed
     except ImportError as error:
         raise InputError(
-            '--scheduler needs Dask; install the extra: pip install ".[dask]"'
+            "--scheduler needs Dask", 'install the extra: pip install ".[dask]"'
         ) from error
     remedy = "give its address as tcp://HOST:PORT."
     if not address.strip():  # Dask would start a cluster of its own.
-        raise InputError(f"--scheduler is empty; {remedy}")
+        raise InputError("--scheduler is empty", f"{remedy}")
     client: Any = distributed.Client
     try:
         return client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"Cannot reach a Dask scheduler at {address!r} ({error}); "
-            f"check that it runs, and {remedy}"
+            f"Cannot reach a Dask scheduler at {address!r} ({error})",
+            f"check that it runs, and {remedy}",
         ) from error

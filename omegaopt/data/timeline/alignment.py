@@ -30,7 +30,7 @@ def positions_of(rows: pd.Index, labels: pd.Index, what: str) -> Indices:
     """Find each row among the labels, or -1. Dates match by their day, week or month."""
     if not labels.is_unique:
         repeated = labels[labels.duplicated()].unique()
-        raise InputError(f"{what} repeats the labels {list_labels(repeated)}; keep one of each")
+        raise InputError(f"{what} repeats the labels {list_labels(repeated)}", "keep one of each")
     ours, theirs = Timeline.of(rows), Timeline.of(labels)
     if ours is None or theirs is None or _are_same_instants(rows, labels):
         return labels.get_indexer(rows)
@@ -127,7 +127,8 @@ def _compound(growth: Floats, days: Days, ours: Timeline, what: str, average: bo
         if 2 * np.count_nonzero(whole & fits) < np.count_nonzero(whole):
             raise InputError(
                 f"{what} is {_name(theirs)}, and its periods straddle those of the "
-                f"{_name(ours)} returns; give it daily, or on the returns' own dates"
+                f"{_name(ours)} returns",
+                "give it daily, or on the returns' own dates",
             )
         whole &= fits
     return np.where(whole, products - 1, np.nan)
@@ -154,8 +155,8 @@ def _refuse_coarser(ours: Timeline, theirs: Timeline, what: str) -> None:
         coarser = len(theirs.times) > 2 and (theirs.periods or np.inf) < periods
     if coarser:
         raise InputError(
-            f"{what} is {_name(theirs)}, coarser than the {_name(ours)} returns; give it on dates "
-            "at least as fine, or compound the returns to its periods"
+            f"{what} is {_name(theirs)}, coarser than the {_name(ours)} returns",
+            "give it on dates at least as fine, or compound the returns to its periods",
         )
 
 
@@ -163,7 +164,7 @@ def _report_uneven(ours: Timeline, theirs: Timeline, what: str) -> None:
     """Uneven rows may be a sample of short periods, or long periods one after another."""
     cause = f"{what} has finer dates than the returns, which are {_name(ours)}"
     if ours.is_intraday:
-        raise InputError(f"{cause}; compound it to the returns' own times")
+        raise InputError(f"{cause}", "compound it to the returns' own times")
     warn(
         f"{cause}, so each row got its return on that date alone; if each row spans the time "
         "since the last, compound it to the same dates",
@@ -234,7 +235,8 @@ def _are_same_instants(rows: pd.Index, labels: pd.Index) -> bool:
 def _unmatched(labels: pd.Index, rows: pd.Index, what: str) -> InputError:
     return UnmatchedError(
         f"no label of {what} (the first is {show_label(labels[0])}) is a row of the returns (the "
-        f"first is {show_label(rows[0])}); index both in the same way, over the same periods"
+        f"first is {show_label(rows[0])})",
+        "index both in the same way, over the same periods",
     )
 
 

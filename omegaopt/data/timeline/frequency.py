@@ -37,9 +37,8 @@ def periods_in_year(rows: pd.Index, periods_per_year: float | None = None) -> fl
     if Timeline.of(rows) is None:
         cause = "rows have no dates that can be read in only one way"
     raise InputError(
-        f"cannot tell how many periods make a year, because {cause}; pass "
-        + option("periods_per_year")
-        + " (12 for monthly returns, 252 for trading days)"
+        f"cannot tell how many periods make a year, because {cause}",
+        "pass " + option("periods_per_year") + " (12 for monthly returns, 252 for trading days)",
     )
 
 

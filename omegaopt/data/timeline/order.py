@@ -25,8 +25,8 @@ def check_time_order(rows: pd.Index, *, or_reversed: bool = False) -> None:
     if rows.inferred_type == "string" and not rows[readings[0].argsort()].is_monotonic_increasing:
         remedy = "put the oldest row first (sorting dates as text does not)"
     raise InputError(
-        f"the dates are out of order: {show_label(rows[at + 1])} follows "
-        f"{show_label(rows[at])}; {remedy}"
+        f"the dates are out of order: {show_label(rows[at + 1])} follows {show_label(rows[at])}",
+        f"{remedy}",
     )
 
 

@@ -82,12 +82,13 @@ def parse_dates(labels: pd.Series, dayfirst: bool | None, notes: list[str]) -> p
     if best.hasnans:
         row = labels.index[best.isna()[codes]][0]
         raise InputError(
-            f"row {row} has {labels[row]!r} where a date belongs; write it like the other dates"
-            + ("" if dayfirst is None else ", or leave out " + option("dayfirst", dayfirst))
+            f"row {row} has {labels[row]!r} where a date belongs",
+            "write it like the other dates"
+            + ("" if dayfirst is None else ", or leave out " + option("dayfirst", dayfirst)),
         )
     if _lack_a_year(days, best):
         raise InputError(
-            f"dates like {texts[0]!r} have a day and a month but no year; add the year"
+            f"dates like {texts[0]!r} have a day and a month but no year", "add the year"
         )
     if len(readings) > 1:
         best = _settle_order(readings, texts[0], notes)
@@ -121,8 +122,8 @@ def _settle_order(
     order, *rivals = (order for order in valid if scores[order] == max(scores.values()))
     if any(not valid[rival].equals(valid[order]) for rival in rivals):
         raise InputError(
-            f"cannot tell whether the day or the month comes first in dates like {example!r}; "
-            "pass " + option("dayfirst", True) + " or " + option("dayfirst", False)
+            f"cannot tell whether the day or the month comes first in dates like {example!r}",
+            "pass " + option("dayfirst", True) + " or " + option("dayfirst", False),
         )
     leader = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
     notes.append(f"Read dates with the {leader} first: {example!r} is {valid[order][0]:%Y-%m-%d}.")

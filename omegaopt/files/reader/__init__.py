@@ -16,13 +16,11 @@ from omegaopt.files.reader.headings import value_rank
 from omegaopt.files.reader.joining import Part, ended_together, join
 from omegaopt.files.reader.kinds import to_returns
 from omegaopt.files.reader.layouts import Values, read_values
-from omegaopt.files.reader.notes import credit, publish
-from omegaopt.files.reader.options import Kind, ReadOptions
+from omegaopt.files.reader.options import Kind, ReadOptions, credit, publish
 from omegaopt.files.reader.plain import read_plain
 from omegaopt.files.reader.prices import Jump, find_jumps, report_jumps
 from omegaopt.files.reader.reshaping import side_by_side
 from omegaopt.files.reader.source import Source, load
-from omegaopt.support.messages import message_of
 from omegaopt.support.text import list_labels
 
 __all__ = ["Kind", "Source", "read_returns"]
@@ -135,7 +133,7 @@ def read_with_notes(
     """Return the returns, the notes on them and the jumps in prices, for the caller to show."""
     sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
-        raise InputError("source is an empty list; give at least one file")
+        raise InputError("source is an empty list", "give at least one file")
     notes: list[str] = []
     parts = _read_parts(sources, options, notes)
     if len(parts) > 1:
@@ -176,7 +174,7 @@ def _read_parts(sources: Sequence[Source], options: ReadOptions, notes: list[str
         except InputError as error:
             if is_alone and name is None:
                 raise
-            raise InputError(f"{path if name else label}: " + message_of(error)) from error
+            raise error._at(str(path if name else label)) from error
         own = list(dict.fromkeys(own))
         notes += own if is_alone else credit(own, label)
     return parts
@@ -220,5 +218,5 @@ def _tell_apart(parts: list[Part]) -> list[Part]:
     names = pd.Index([name for part in renamed for name in part.returns.columns])
     if not names.is_unique:
         repeated = list_labels([part.name for part in parts])
-        raise InputError(f"the files {repeated} give two assets the same name; rename one file")
+        raise InputError(f"the files {repeated} give two assets the same name", "rename one file")
     return renamed

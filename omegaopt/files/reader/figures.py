@@ -21,9 +21,8 @@ from omegaopt.files.reader.listing import (
     of_account,
     plain_figure,
 )
-from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import has_currency, is_missing, number_of
-from omegaopt.files.reader.options import ReadOptions, choose
+from omegaopt.files.reader.options import Doubt, ReadOptions, choose
 from omegaopt.files.reader.source import Source, load
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
@@ -88,7 +87,7 @@ def read_figures(
     for day in firsts:
         lists.append(_by_asset([(listing.only(days == day), heading)], wanted, notes))
         if len(dict(lists[-1])) < len(lists[-1]):
-            raise InputError(f"an asset has two rows for {day}; keep one")
+            raise InputError(f"an asset has two rows for {day}", "keep one")
     return pd.DataFrame(map(dict, lists), _dates(firsts, notes), dtype=object)
 
 
@@ -96,14 +95,14 @@ def read_sheets(source: Source, notes: list[str]) -> list[Grid]:
     """Return the sheets that hold anything."""
     if grids := [grid for grid in read_grids(load(source), ReadOptions(), notes) if grid.rows]:
         return grids
-    raise InputError("it is empty; add a row for each asset")
+    raise InputError("it is empty", "add a row for each asset")
 
 
 def select(listings: list[Listing], wanted: Wanted, notes: list[str]) -> list[tuple[Listing, str]]:
     """Return the tables that hold the figure, without their totals, each with its column."""
     tables = [one for one in listings if one.numeric]
     if not tables:
-        raise InputError(f"no column holds each asset's {wanted.noun}; add one beside the names")
+        raise InputError(f"no column holds each asset's {wanted.noun}", "add one beside the names")
     if wanted.column is not None and len(tables) > 1:
         names = list(dict.fromkeys(name for one in tables for name in one.cells))
         heading = names[choose(wanted.column, names, KEYWORDS[wanted.kind])]
@@ -115,7 +114,7 @@ def select(listings: list[Listing], wanted: Wanted, notes: list[str]) -> list[tu
     tables = [one for one in tables if not one.is_history] or tables
     tables = [one for one in tables if one.is_known.any()] or tables
     if len(sheets := dict.fromkeys(one.grid.sheet for one in tables)) > 1:
-        raise InputError(f"the sheets {list_labels(sheets)} all hold data; keep one")
+        raise InputError(f"the sheets {list_labels(sheets)} all hold data", "keep one")
     _note_others(listings, tables, wanted.kind, notes)
     if wanted.account is not None:
         tables = of_account(tables, wanted.account)
@@ -124,7 +123,8 @@ def select(listings: list[Listing], wanted: Wanted, notes: list[str]) -> list[tu
     if len(set(names)) < len(names):
         raise InputError(
             f"the tables at rows {list_labels([one.cells.index[0] for one in tables])} list the "
-            f"same assets, under {list_labels([heading for _, heading in chosen])}; keep one"
+            f"same assets, under {list_labels([heading for _, heading in chosen])}",
+            "keep one",
         )
     return [(_without_sums(one, heading, notes), heading) for one, heading in chosen]
 
@@ -139,8 +139,8 @@ def column_of(listing: Listing, wanted: Wanted, notes: list[str]) -> str:
         listed = list_labels(found or listing.numeric)
         cause = f"cannot tell which of the columns {listed}" if found else f"none of {listed}"
         raise InputError(
-            f"{cause} holds each asset's {wanted.noun}; choose one, as in "
-            + option(keyword, (found or listing.numeric)[0])
+            f"{cause} holds each asset's {wanted.noun}",
+            "choose one, as in " + option(keyword, (found or listing.numeric)[0]),
         )
     if wanted.kind in ("price", "shares") and headings.names_past(found[0]):
         notes.append(Doubt(f"Read the column {found[0]!r}, which may not be today's."))
@@ -164,7 +164,8 @@ def warn_of_adding(rows: pd.DataFrame, notes: list[str]) -> None:
         if np.isclose(2 * amounts, amounts.sum(), rtol=1e-4, atol=0).any():
             raise InputError(
                 f"one of the rows {list_labels(amounts.index)} for {name!r} may repeat or sum up "
-                "the others; keep one row with the whole amount"
+                "the others",
+                "keep one row with the whole amount",
             )
     if len(lots):
         notes.append(Doubt(f"Added up the several rows of {list_labels(lots['name'].unique())}."))
@@ -239,7 +240,7 @@ def _without_sums(listing: Listing, heading: str, notes: list[str]) -> Listing:
             is_sum[row] = (says_total or not name) if fits else (says_total and is_unnamed[row])
             if not (name or is_sum[row]):
                 text = listing.cells.at[row, heading]
-                raise InputError(f"row {row} has {text!r} but names no asset; name it")
+                raise InputError(f"row {row} has {text!r} but names no asset", "name it")
     if is_sum.any():
         notes.append(f"Left out totals and lots, in rows {list_labels(is_sum.index[is_sum])}.")
     return listing.only(~is_sum)
@@ -255,7 +256,7 @@ def _by_asset(
         left_out += list(listing.names.drop(list(figures)))
         says_money |= any(map(has_currency, listing.cells[heading]))
     if not entries:
-        raise InputError(f"the column {chosen[0][1]!r} has no figures; choose another")
+        raise InputError(f"the column {chosen[0][1]!r} has no figures", "choose another")
     if left_out:
         note = f"Left out rows with no {wanted.noun}: {list_labels(left_out)}."
         notes.append(Doubt(note) if any(name in wanted.assets for name in left_out) else note)
@@ -271,8 +272,8 @@ def _by_asset(
         rows = pd.DataFrame({"name": list(weights), "figure": map(repr, weights.values())})
     elif len(accounts := rows["account"].unique()) > 1 and not _is_whole(*chosen[0]):
         raise InputError(
-            f"the weights of the accounts {list_labels(accounts)} cannot be added up; choose one, "
-            "as in " + option("account", accounts[0])
+            f"the weights of the accounts {list_labels(accounts)} cannot be added up",
+            "choose one, as in " + option("account", accounts[0]),
         )
     if cash := [name for name in rows["name"] if CASH.search(name) and name not in wanted.assets]:
         notes.append(f"Took {list_labels(cash)} as cash, which is what the weights leave over.")
@@ -283,7 +284,7 @@ def _by_asset(
 def as_weights(values: dict[str, float], notes: list[str]) -> dict[str, float]:
     """Divide amounts of money by their total."""
     if (total := sum(values.values())) <= 0:
-        raise InputError(f"the amounts of money come to {total:,.2f}; give weights, such as 40%")
+        raise InputError(f"the amounts of money come to {total:,.2f}", "give weights, such as 40%")
     notes.append(f"Took the figures as money, and divided them by their total of {total:,.2f}.")
     return {name: value / total for name, value in values.items()}
 
@@ -313,7 +314,7 @@ def _dated_rows(grid: Grid, assets: Collection[str]) -> list[int]:
 
 def _check_dated(undated: dict[int, str]) -> None:
     for number, text in undated.items():
-        raise InputError(f"row {number} has {text!r} where a date belongs; date it or remove it")
+        raise InputError(f"row {number} has {text!r} where a date belongs", "date it or remove it")
 
 
 def _by_date(grid: Grid, dated: list[int], notes: list[str]) -> pd.DataFrame:
@@ -324,7 +325,7 @@ def _by_date(grid: Grid, dated: list[int], notes: list[str]) -> pd.DataFrame:
     )
     rows = [grid.rows[number] for number in dated]
     if max(map(len, rows)) > len(header):
-        raise InputError("a row has more cells than the heading; name every asset")
+        raise InputError("a row has more cells than the heading", "name every asset")
     decimal = decimal_of([text for row in rows for text in row[1:]], grid, notes)
 
     def read(text: str, number: int) -> str | None:
@@ -356,4 +357,4 @@ def _dates(labels: pd.Series, notes: list[str]) -> pd.DatetimeIndex:
     try:
         return parse_dates(labels.rename(None), None, notes)
     except InputError as error:
-        raise InputError(f"{str(error).partition(';')[0]}; write dates as 2024-01-31") from None
+        raise InputError(error.cause, "write dates as 2024-01-31") from None

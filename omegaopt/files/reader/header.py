@@ -1,19 +1,29 @@
-"""Naming a table's columns from one or several rows of headings."""
+"""Naming a table's columns from its rows of headings, and gathering dates given in parts."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from omegaopt.data.timeline.text import is_written_date
 from omegaopt.errors import InputError
-from omegaopt.files.reader.headings import names_date, names_field, names_side_field, names_ticker
+from omegaopt.files.reader.headings import (
+    date_part,
+    names_date,
+    names_field,
+    names_side_field,
+    names_ticker,
+)
 from omegaopt.files.reader.numbers import has_currency, is_missing
 from omegaopt.files.reader.source import MAX_CELLS, check_size
 from omegaopt.files.reader.tables import TextTable
+from omegaopt.support.text import list_labels
 
 _HEADER_ROWS = 4
 _UNIT = re.compile(r"[(\[].*[)\]]|%|(in )?(percent|pct|decimal|units?|points)", re.IGNORECASE)
+
+# Cells must fit as well as headings, because DAY is also a ticker.
+_CELL = re.compile(r"(\d{1,4}(\.0)?|[^\W\d]+\.?|[mq]\d\d?)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,7 @@ def name_columns(table: TextTable, notes: list[str]) -> Columns:
     lead = [row + [""] * (width - len(row)) for row in lead]
     lead = [row for row in lead if any(row[position] for position in positions)]
     if not lead and at is None:
-        raise InputError("the file starts with numbers; add a first row that names the assets")
+        raise InputError("the file starts with numbers", "add a first row that names the assets")
     if not lead:
         notes.append("The file has no headings, so its columns were named by position.")
         lead = [[f"Column {position + 1}" if used[position] else "" for position in range(width)]]
@@ -124,6 +134,34 @@ def _reject_unnamed(cells: pd.DataFrame, names: list[str], positions: list[int])
         for row, text in cells[position].items():
             if not is_missing(text) and re.match(r"\W*\d", text):
                 raise InputError(
-                    f"row {row} has {text!r} in column {position + 1}, which has no heading; "
-                    "name the column, or put quotes around numbers that hold the separator"
+                    f"row {row} has {text!r} in column {position + 1}, which has no heading",
+                    "name the column, or put quotes around numbers that hold the separator",
                 )
+
+
+def gather_date_parts(columns: Columns, notes: list[str]) -> Columns:
+    """Complete a column of years from the other parts, which never pass for assets."""
+    cells, dates = columns.cells, columns.dates
+    parts = {
+        part: cells[name]
+        for name in cells.columns.drop_duplicates(keep=False)
+        if (part := date_part(name)) and all(map(_CELL.fullmatch, cells[name]))
+    }
+    if dates is None or columns.tickers or not parts:
+        return columns
+    names = [column.name for column in parts.values()]
+    finer: list[str] = [part for part in ("month", "day") if part in parts]
+    if "month" not in parts:
+        finer = ["quarter"] if "quarter" in parts else []
+    if finer and date_part(str(dates.name)) == "year":
+        used = [dates, *(parts[part] for part in finer)]
+        notes.append(f"Made the dates from {list_labels([column.name for column in used])}.")
+        year, *rest = (column.str.removesuffix(".0") for column in used)
+        if finer == ["quarter"]:
+            dates = year + "Q" + rest[0].str.lstrip("Qq")
+        else:  # A blank day must fail as a date, not pass for the end of the month.
+            dates = year.str.cat([part.mask(part == "", "00") for part in rest], sep="-")
+        dates = dates.rename(None)
+    else:
+        notes.append(f"Left out columns that hold parts of dates: {list_labels(names)}.")
+    return replace(columns, cells=cells.drop(columns=names), dates=dates)

@@ -7,8 +7,8 @@ from omegaopt.data.timeline.spacing import frequency_of_days
 from omegaopt.data.timeline.text import month_number
 from omegaopt.data.units import moves_like_prices
 from omegaopt.errors import InputError
-from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import has_currency
+from omegaopt.files.reader.options import Doubt
 from omegaopt.support.arrays import Floats
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
@@ -31,7 +31,7 @@ def without_dates(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     names = frame.columns[clocks]
     if len(clocks) == frame.shape[1]:
         raise InputError(
-            f"{list_labels(names)} holds only dates; add a column of prices or returns"
+            f"{list_labels(names)} holds only dates", "add a column of prices or returns"
         )
     notes.append(Doubt(f"Left out {list_labels(names)}, which counts time like a date."))
     return frame.drop(columns=names)
@@ -62,8 +62,9 @@ def without_amounts(returns: pd.DataFrame, notes: list[str], *, is_guess: bool) 
         return returns
     if len(amounts) == returns.shape[1]:
         raise InputError(
-            f"{cause}; if they are profits and losses, divide them by the capital, and if they "
-            "are prices, pass " + option("kind", "prices")
+            f"{cause}",
+            "if they are profits and losses, divide them by the capital, and if they "
+            "are prices, pass " + option("kind", "prices"),
         )
     notes.append(Doubt(f"Left out amounts: {cause}."))
     return returns.drop(columns=amounts)
@@ -72,7 +73,7 @@ def without_amounts(returns: pd.DataFrame, notes: list[str], *, is_guess: bool) 
 def reject_quotes(frame: pd.DataFrame) -> None:
     """Refuse an open, high, low and close under unknown headings, or a grid of months."""
     if {month_number(name) for name in frame.columns} >= set(range(1, 13)):
-        raise InputError("the table has a column for each month; rewrite it with a row for each")
+        raise InputError("the table has a column for each month", "rewrite it with a row for each")
     if not 4 <= frame.shape[1] <= _MOST_FIELDS or len(values := frame.dropna().to_numpy()) < 10:
         return
     # Share classes of one fund also keep close and in order, but have names and no volumes.
@@ -93,7 +94,8 @@ def reject_quotes(frame: pd.DataFrame) -> None:
             close = frame.columns[early if gaps[0] < 0.7 * gaps[1] else late]
             raise InputError(
                 f"{list_labels(frame.columns[start : start + 4])} look like the open, high, low "
-                "and close of one asset; choose its close, as in " + option("column", close)
+                "and close of one asset",
+                "choose its close, as in " + option("column", close),
             )
 
 

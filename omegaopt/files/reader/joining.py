@@ -36,7 +36,7 @@ def join(parts: list[Part], notes: list[str]) -> pd.DataFrame:
     """Put files side by side, compounding over dates that they do not share."""
     for part in parts:
         if not isinstance(part.returns.index, pd.DatetimeIndex):
-            raise InputError(f"{part.name} has no dates to join on; add a column of dates")
+            raise InputError(f"{part.name} has no dates to join on", "add a column of dates")
     frequencies = {part.frequency for part in parts}
     if _line_up(parts, frequencies):
         frames = _on_shared_dates(parts, notes)
@@ -44,7 +44,7 @@ def join(parts: list[Part], notes: list[str]) -> pd.DataFrame:
         frames = _on_periods(parts, int(slowest), notes)
     else:
         names = list_labels([part.name for part in parts])
-        raise InputError(f"the dates of {names} do not line up; give them the same frequency")
+        raise InputError(f"the dates of {names} do not line up", "give them the same frequency")
     joined = pd.concat(frames, axis=1, sort=True).dropna(how="all")
     if not joined.loc[:, joined.notna().any()].notna().all(axis=1).any():
         notes.append("The files have no period in common.")
@@ -144,8 +144,8 @@ def _label_periods(part: Part, frequency: int) -> tuple[pd.DataFrame, pd.Series]
     after_gap = periods[1:][np.diff(periods.asi8) > 1]
     if part.kind == "prices" and len(after_gap):
         raise InputError(
-            f"{part.name} has no price for the {word} {after_gap[0] - 1}; "
-            "add it, so that the files can be joined"
+            f"{part.name} has no price for the {word} {after_gap[0] - 1}",
+            "add it, so that the files can be joined",
         )
     return part.returns.set_axis(periods), pd.Series(dates, periods)
 
@@ -176,7 +176,8 @@ def _slow_down(part: Part, frequency: int, closes: pd.Series) -> pd.DataFrame:
 def _unjoinable(part: Part, word: str) -> InputError:
     return InputError(
         f"cannot join {part.name} to the other files by {word}, because its rows are not "
-        f"dated at the end of each {word}; date them so, or use daily files throughout"
+        f"dated at the end of each {word}",
+        "date them so, or use daily files throughout",
     )
 
 

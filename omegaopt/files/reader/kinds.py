@@ -9,8 +9,7 @@ from omegaopt.errors import InputError
 from omegaopt.files.reader.headings import names_cash, names_log_return, names_price, names_yield
 from omegaopt.files.reader.impostors import without_amounts
 from omegaopt.files.reader.layouts import Values
-from omegaopt.files.reader.notes import Doubt
-from omegaopt.files.reader.options import Kind
+from omegaopt.files.reader.options import Doubt, Kind
 from omegaopt.files.reader.prices import returns_from_prices
 from omegaopt.support.arrays import Floats
 from omegaopt.support.messages import option
@@ -42,8 +41,8 @@ def to_returns(values: Values, kind: Kind, notes: list[str]) -> tuple[pd.DataFra
         notes.append(f"There are no values for {list_labels(empty)}.")
     if signs.any() and kind == "prices":
         raise InputError(
-            f"{list_labels(signs.index[signs])} have percent signs, so are not prices; pass "
-            + option("kind", "percent")
+            f"{list_labels(signs.index[signs])} have percent signs, so are not prices",
+            "pass " + option("kind", "percent"),
         )
     is_guess = kind == "auto"
     if is_guess:
@@ -164,8 +163,9 @@ def _reject_yields(
     if len(suspects):
         raise InputError(
             f"cannot tell what {list_labels(suspects)} holds: it looks like a yield, which is "
-            "neither a price nor a return; remove it or convert it to a return for each row, "
-            "or pass " + _ANY_KIND + " to read it as it is"
+            "neither a price nor a return",
+            "remove it or convert it to a return for each row, "
+            "or pass " + _ANY_KIND + " to read it as it is",
         )
 
 

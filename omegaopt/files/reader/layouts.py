@@ -9,20 +9,19 @@ import pandas as pd
 from omegaopt.data.timeline.text import is_written_date, parse_dates
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
-from omegaopt.files.reader.date_parts import gather_date_parts
 from omegaopt.files.reader.grids import Grid
-from omegaopt.files.reader.header import Columns, name_columns
+from omegaopt.files.reader.header import Columns, gather_date_parts, name_columns
 from omegaopt.files.reader.impostors import reject_quotes, without_dates, without_money
-from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import (
     find_decimal,
     has_currency,
     holds_words,
     is_number,
+    number_of,
     to_numbers,
 )
-from omegaopt.files.reader.options import ReadOptions, choose
-from omegaopt.files.reader.payouts import is_occasional_payout, total_return_levels
+from omegaopt.files.reader.options import Doubt, ReadOptions, choose
+from omegaopt.files.reader.prices import is_occasional_payout, total_return_levels
 from omegaopt.files.reader.tables import find_table
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
@@ -54,12 +53,15 @@ def read_values(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Va
         cells = cells.mask(cells.isin(list("ABCDE")), "")
     elif not field:
         cells = without_money(cells, notes)
-    decimal = options.decimal or find_decimal(
-        columns.cells.to_numpy().ravel(), table.separator, notes
-    )
+    decimal = options.decimal
+    if decimal is None:
+        decimal, doubtful = find_decimal(columns.cells.to_numpy().ravel(), table.separator)
+        if doubtful:
+            guess = f"Read {doubtful!r} as {number_of(doubtful, decimal):g}"
+            notes.append(Doubt(f"{guess}; if not, set " + option("decimal", ",") + "."))
     frame, signs = to_numbers(cells, decimal, notes)
     if frame.isna().all(axis=None):
-        raise InputError("there are no numbers in the file; add prices or returns")
+        raise InputError("there are no numbers in the file", "add prices or returns")
     says_prices = headings.names_price(field) or all(map(has_currency, cells.iloc[-1]))
     values = Values(frame, signs, columns.says_percent, says_prices, field)
     values = arranged(values, dates, owners, notes)
@@ -127,8 +129,9 @@ def select(
         tickers = pd.Index(columns.tickers)
         if len(lacking := tickers.difference(tickers[chosen])):
             raise InputError(
-                f"{list_labels(lacking)} have no {field!r}; choose another field, as in "
-                + option("column", cells.columns.value_counts(sort=False).idxmax())
+                f"{list_labels(lacking)} have no {field!r}",
+                "choose another field, as in "
+                + option("column", cells.columns.value_counts(sort=False).idxmax()),
             )
         return (
             _told_apart(cells.loc[:, chosen].set_axis(tickers[chosen], axis=1), notes),
@@ -208,8 +211,8 @@ def _pick_field(names: list[str], options: ReadOptions, notes: list[str]) -> str
     if len(best) != 1:
         likely = best or [name for name in names if not headings.names_side_field(name)] or names
         raise InputError(
-            f"cannot tell which of {list_labels(names)} holds the values; "
-            "choose one, as in " + option("column", likely[0])
+            f"cannot tell which of {list_labels(names)} holds the values",
+            "choose one, as in " + option("column", likely[0]),
         )
     notes.append(
         f"Read the column {best[0]!r} and left out the rest; set "
@@ -235,7 +238,7 @@ def _find_owners(cells: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.Series | No
         if is_label and (not is_stacked or owners.nunique() > 1):
             if (owners == "").any():
                 row = owners.index[owners == ""][0]
-                raise InputError(f"row {row}, column {owners.name!r} is blank; name the asset")
+                raise InputError(f"row {row}, column {owners.name!r} is blank", "name the asset")
             return owners
     return None
 
@@ -246,7 +249,7 @@ def _drop_labels(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if cells.shape[1] and _counts_rows(cells.iloc[:, 0]) and keep[1:].any():
         keep[0] = False
     if not keep.any():
-        raise InputError("there are no numbers in the file; add prices or returns")
+        raise InputError("there are no numbers in the file", "add prices or returns")
     # A spreadsheet writes #REF! or the like down a column whose formula is broken.
     broken = [
         name for name, column in cells.loc[:, ~keep].items() if any(map(_ERROR.match, column))
@@ -257,14 +260,14 @@ def _drop_labels(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         notes.append(f"Left out columns that hold no prices or returns: {list_labels(named)}.")
     cells = cells.loc[:, keep]
     if "" in cells.columns:
-        raise InputError("a column of numbers has no heading; name it in the first row")
+        raise InputError("a column of numbers has no heading", "name it in the first row")
     return cells
 
 
 def _is_label(column: np.ndarray) -> bool:
     if not is_number(column[0]) and is_written_date(column[0]):
         raise InputError(
-            "the table has more than one column of dates; keep one, or give each asset a file"
+            "the table has more than one column of dates", "keep one, or give each asset a file"
         )
     return holds_words(column)
 
@@ -290,8 +293,8 @@ def _by_date(frame: pd.DataFrame, owners: pd.Series | None, notes: list[str]) ->
         clashes = dates[keys.duplicated() & ~copies].unique()
         if len(clashes):
             raise InputError(
-                f"the file repeats the dates {list_labels(clashes)} with different values; "
-                "keep one row for each date"
+                f"the file repeats the dates {list_labels(clashes)} with different values",
+                "keep one row for each date",
             )
         notes.append(f"Left out exact repeats of the dates {list_labels(dates[copies].unique())}.")
         frame = frame[~copies]

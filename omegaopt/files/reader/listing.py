@@ -127,13 +127,12 @@ def is_figure(text: str) -> bool:
 
 def decimal_of(texts: list[str], grid: Grid, notes: list[str]) -> str:
     """Find the decimal mark. The options that settle it for returns do not reach these files."""
-    figures, doubts = [_UNIT.sub("", text) for text in texts], list[str]()
+    figures = [_UNIT.sub("", text) for text in texts]
     try:
-        decimal = find_decimal(figures, grid.separator, doubts)
+        decimal, doubtful = find_decimal(figures, grid.separator)
     except InputError as error:
-        cause = str(error).partition(";")[0]
-        raise InputError(f"{cause}; leave out the thousands marks, or add a decimal") from None
-    notes += [f"{doubt.partition(';')[0]}." for doubt in doubts]
+        raise InputError(error.cause, "leave out the thousands marks, or add a decimal") from None
+    notes += [f"Read {doubtful!r} as {number_of(doubtful, decimal):g}."] if doubtful else []
     return decimal
 
 
@@ -142,7 +141,7 @@ def plain_figure(text: str, decimal: str, heading: str, row: int) -> str:
     unit = _UNIT.search(text)
     assert unit is not None
     if math.isnan(value := number_of(text[: unit.start()], decimal)):
-        raise InputError(f"row {row} holds {text[:60]!r}; write a number")
+        raise InputError(f"row {row} holds {text[:60]!r}", "write a number")
     in_percent = "%" in text or re.search(r"%|percent", heading, re.IGNORECASE)
     scale = "bp" if unit[1] else "%" if in_percent else ""
     return (
@@ -179,7 +178,7 @@ def of_account(listings: list[Listing], wanted: str) -> list[Listing]:
     found = found or [name for name in accounts if folded in name.casefold()]
     if len(found) != 1:
         remedy = f"choose from {list_labels(accounts)}" if accounts else "head a column 'Account'"
-        raise InputError(option("account", wanted) + f" matches {len(found)} accounts; {remedy}")
+        raise InputError(option("account", wanted) + f" matches {len(found)} accounts", f"{remedy}")
     kept = [one.only(one.accounts == found[0]) for one in listings]
     return [one for one in kept if len(one.cells)]
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.errors import InputError
-from omegaopt.files.reader.notes import Doubt
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels, show_label
 
@@ -37,6 +36,10 @@ _LONGEST_NUMBER = 60
 #: From here on a number counts as infinite, so that no arithmetic on the others overflows.
 LARGEST = 1e100
 _ENOUGH_EVIDENCE = 500
+
+
+class BadCellError(InputError):
+    """A cell that should be a number is not one."""
 
 
 def is_missing(text: str) -> bool:
@@ -83,8 +86,8 @@ def _parse(text: str, decimal: str) -> float | None:
     return -size if negative else size
 
 
-def find_decimal(cells: Iterable[str], separator: str, notes: list[str]) -> str:
-    """Choose the decimal mark from the numbers that can be read only one way."""
+def find_decimal(cells: Iterable[str], separator: str) -> tuple[str, str]:
+    """Choose the decimal mark from the numbers that show it. Also return any left in doubt."""
     votes: Counter[str] = Counter()
     doubtful, has_hundreds = "", False
     for text in cells:
@@ -98,18 +101,13 @@ def find_decimal(cells: Iterable[str], separator: str, notes: list[str]) -> str:
         else:
             doubtful = text
     if votes:
-        return votes.most_common(1)[0][0]
+        return votes.most_common(1)[0][0], ""
     if doubtful and separator != "," and ("," in doubtful or has_hundreds):
         raise InputError(
-            f"cannot tell whether {doubtful!r} has decimals or thousands; "
-            "pass " + option("decimal", ".") + " or " + option("decimal", ",")
+            f"cannot tell whether {doubtful!r} has decimals or thousands",
+            "pass " + option("decimal", ".") + " or " + option("decimal", ","),
         )
-    if doubtful and (separator != "," or "," in doubtful):
-        guess = _parse(doubtful, ".")
-        notes.append(
-            Doubt(f"Read {doubtful!r} as {guess:g}; if not, set " + option("decimal", ",") + ".")
-        )
-    return "."
+    return ".", doubtful if separator != "," or "," in doubtful else ""
 
 
 def holds_words(column: Iterable[str]) -> bool:
@@ -156,7 +154,8 @@ def blank_codes(values: np.ndarray, notes: list[str]) -> None:
 def _reject_cells(cells: pd.DataFrame, bad: np.ndarray, remedy: str) -> None:
     if bad.any():
         row, column = np.argwhere(bad)[0]
-        raise InputError(
+        raise BadCellError(
             f"row {cells.index[row]}, column {show_label(cells.columns[column])} holds "
-            f"{cells.iat[row, column][:_LONGEST_NUMBER]!r}; {remedy}"
+            f"{cells.iat[row, column][:_LONGEST_NUMBER]!r}",
+            f"{remedy}",
         )

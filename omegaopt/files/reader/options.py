@@ -1,11 +1,11 @@
-"""What the caller asked for, and the choice among sheets, tables or columns."""
+"""What the caller asked for, and the notes that say what was done."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 from omegaopt.data.checks import describe
-from omegaopt.errors import InputError
-from omegaopt.support.messages import mention, option
+from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.support.messages import Message, mention, option
 from omegaopt.support.text import list_labels
 
 Kind: TypeAlias = Literal["auto", "prices", "returns", "percent", "log"]
@@ -45,6 +45,23 @@ def choose(wanted: str | int, names: list[str], keyword: str) -> int:
     if text.isdecimal() and 1 <= int(text) <= len(names):
         return int(text) - 1
     raise InputError(
-        option(keyword, wanted) + f" matches nothing; choose from {list_labels(names)}, "
-        f"or give a number from 1 to {len(names)}"
+        option(keyword, wanted) + " matches nothing",
+        f"choose from {list_labels(names)}, or give a number from 1 to {len(names)}",
     )
+
+
+class Doubt(Message):
+    """A note that means the numbers may be wrong."""
+
+
+def credit(notes: list[str], file: str) -> list[str]:
+    """Put a file's name before its notes. Doubts stay doubts."""
+    return [(Doubt if isinstance(note, Doubt) else Message)(f"{file}: ", note) for note in notes]
+
+
+def publish(notes: list[str]) -> list[str]:
+    """Warn of each doubt, word for word so that it can be shown once, and return plain text."""
+    for note in notes:
+        if isinstance(note, Doubt):
+            warn(note, DataWarning)
+    return [str(note) for note in notes]

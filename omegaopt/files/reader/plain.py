@@ -5,7 +5,6 @@ out not to be plain is left to it as a whole.
 """
 
 import os
-import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from io import BytesIO
@@ -17,13 +16,12 @@ import pandas as pd
 from omegaopt.data.timeline.text import is_date, parse_dates
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
-from omegaopt.files.reader.date_parts import gather_date_parts
 from omegaopt.files.reader.grids import read_grids
-from omegaopt.files.reader.header import name_columns
+from omegaopt.files.reader.header import gather_date_parts, name_columns
 from omegaopt.files.reader.layouts import Values, arranged, read_values, select
-from omegaopt.files.reader.numbers import LARGEST, MISSING, blank_codes, find_decimal
+from omegaopt.files.reader.numbers import LARGEST, MISSING, BadCellError, blank_codes, find_decimal
 from omegaopt.files.reader.options import ReadOptions
-from omegaopt.files.reader.payouts import may_be_payout
+from omegaopt.files.reader.prices import may_be_payout
 from omegaopt.files.reader.source import MAX_CELLS, check_size
 from omegaopt.files.reader.tables import find_table
 from omegaopt.support.arrays import Floats
@@ -73,9 +71,10 @@ def _read(content: bytes, options: ReadOptions, notes: list[str]) -> Values | No
         return None
     if any(map(may_be_payout, names)):
         return None
-    doubts: list[str] = []
-    decimal = options.decimal or find_decimal(texts, grid.separator, doubts)
-    if doubts or not any(decimal in text for text in texts):
+    decimal, doubtful = (
+        (options.decimal, "") if options.decimal else find_decimal(texts, grid.separator)
+    )
+    if doubtful or not any(decimal in text for text in texts):
         return None
     chosen, _, field = select(columns, None, options, notes)
     is_whole = chosen.shape[1] == len(names) and not field
@@ -152,6 +151,7 @@ def _reject_bad_cell(
     options = replace(options, decimal=decimal)
     try:
         read_values(read_grids(piece, options, []), options, [])
-    except InputError as error:
-        if re.match(r"row \d+, column .* write a finite number", str(error)):
-            raise
+    except BadCellError:
+        raise
+    except InputError:  # The piece may lack what the whole file has.
+        return

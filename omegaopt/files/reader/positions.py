@@ -21,8 +21,8 @@ from omegaopt.files.reader.figures import (
 )
 from omegaopt.files.reader.grids import Grid
 from omegaopt.files.reader.listing import Listing, find_listings
-from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import currency_of, is_missing, number_of
+from omegaopt.files.reader.options import Doubt
 from omegaopt.files.reader.source import Source
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
@@ -65,8 +65,9 @@ class Positions:
             elif gap > _STALE and name not in vouched:
                 raise InputError(
                     f"the file values each unit of {name!r} at {value:,.6g}, but its price is "
-                    f"{price:,.6g}; give today's price in the account's currency, as in "
-                    + option("prices", f"{name}={value:.6g}")
+                    f"{price:,.6g}",
+                    "give today's price in the account's currency, as in "
+                    + option("prices", f"{name}={value:.6g}"),
                 )
             elif gap > _FRESH:
                 stale.append(f"{name!r} ({value:,.6g}, not {price:,.6g})")
@@ -129,9 +130,9 @@ def _rows(
     """Return what each row says, in the same columns whatever the file calls them."""
     first = listing.cells.iloc[:, 0]
     if listing.is_history and headings.names_date(str(first.name)):
-        raise InputError("the rows have different dates; keep one row for each position held now")
+        raise InputError("the rows have different dates", "keep one row for each position held now")
     if odd := [row for row, text in listing.figures(heading, notes).items() if "%" in text]:
-        raise InputError(f"row {odd[0]} holds a percentage; give numbers of shares")
+        raise InputError(f"row {odd[0]} holds a percentage", "give numbers of shares")
     rows = pd.DataFrame({"name": listing.names, "account": listing.accounts})
     rows["amount"] = _signed(listing, listing.numbers(heading), notes)
     rows["value"] = rows["quote"] = math.nan
@@ -175,7 +176,7 @@ def _signed(listing: Listing, amounts: pd.Series, notes: list[str]) -> pd.Series
 def _report_uncounted(rows: pd.DataFrame, assets: Collection[str], notes: list[str]) -> None:
     valued = rows[rows["value"].abs() > 0]
     if len(lacking := valued.loc[valued["name"].isin(assets), "name"]):
-        raise InputError(f"{list_labels(lacking)} has a value but no quantity; add it")
+        raise InputError(f"{list_labels(lacking)} has a value but no quantity", "add it")
     if len(valued):
         notes.append(
             Doubt(

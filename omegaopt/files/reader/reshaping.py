@@ -11,8 +11,8 @@ import pandas as pd
 from omegaopt.data.timeline.text import is_date, is_digit_date, is_written_date, month_number
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.grids import LEADING_ROWS, SAMPLED_ROWS, Grid, cell_of
-from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import is_missing, is_number, number_of
+from omegaopt.files.reader.options import Doubt
 from omegaopt.support.text import list_labels
 
 _YEAR = re.compile(r"(1[89]|2[01])\d\d")

@@ -39,8 +39,9 @@ def check_size(size: int, limit: int, unit: str) -> None:
     """Refuse a file that is too large to be a table of returns."""
     if size > limit:
         raise InputError(
-            f"the file is over the limit of {limit:,} {unit} when unpacked; keep fewer rows or "
-            "columns, or load it with pandas and pass the returns as a DataFrame"
+            f"the file is over the limit of {limit:,} {unit} when unpacked",
+            "keep fewer rows or "
+            "columns, or load it with pandas and pass the returns as a DataFrame",
         )
 
 
@@ -57,15 +58,17 @@ def load(source: Source) -> bytes | str:
             content = source.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"cannot open the file: {error.strerror or error}; check the path"
+            f"cannot open the file: {error.strerror or error}", "check the path"
         ) from error
     except UnicodeError as error:
-        raise InputError("cannot decode the open file; pass its path instead") from error
+        raise InputError("cannot decode the open file", "pass its path instead") from error
     check_size(len(content), MAX_BYTES, "bytes")
     try:
         return content if isinstance(content, str) else _unpack(content)
     except _DAMAGE as error:
-        raise InputError(f"cannot unpack the file ({error}); download or save it again") from error
+        raise InputError(
+            f"cannot unpack the file ({error})", "download or save it again"
+        ) from error
 
 
 def _unpack(content: bytes) -> bytes:
@@ -87,8 +90,8 @@ def _unzip(content: bytes, *, is_nested: bool = False) -> bytes:
             return content
         if len(names) != 1 or is_nested:
             raise InputError(
-                f"the archive holds {list_labels(names)}; unpack it and pass the files to "
-                "read, or save a spreadsheet as xlsx"
+                f"the archive holds {list_labels(names)}",
+                "unpack it and pass the files to read, or save a spreadsheet as xlsx",
             )
         with archive.open(names[0]) as file:
             inner = file.read(MAX_BYTES)
@@ -106,8 +109,8 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     except (UnicodeError, LookupError) as error:
         if known:
             raise InputError(
-                f"cannot read the file as {known} text; give its encoding, as in "
-                + option("encoding", "cp1252")
+                f"cannot read the file as {known} text",
+                "give its encoding, as in " + option("encoding", "cp1252"),
             ) from error
     guess = _guess_code_page(content)
     notes.append(

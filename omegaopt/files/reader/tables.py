@@ -10,13 +10,11 @@ import pandas as pd
 from omegaopt.data.timeline.spacing import frequency_of
 from omegaopt.data.timeline.text import is_date, is_digit_date, is_written_date, parse_dates
 from omegaopt.errors import InputError
-from omegaopt.files.reader.grids import SAMPLED_ROWS, Grid, cell_of
+from omegaopt.files.reader.grids import SAMPLED_ROWS, UNCALCULATED, Grid, cell_of
 from omegaopt.files.reader.headings import names_date
-from omegaopt.files.reader.notes import Doubt
 from omegaopt.files.reader.numbers import is_missing, is_number
-from omegaopt.files.reader.options import ReadOptions, choose
+from omegaopt.files.reader.options import Doubt, ReadOptions, choose
 from omegaopt.files.reader.reshaping import reshaped
-from omegaopt.files.reader.workbooks import UNCALCULATED
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
 
@@ -45,13 +43,13 @@ def find_table(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Tex
     """Pick the sheet that holds data, then the table on it that was asked for or comes first."""
     sheets = {grid.sheet: tables for grid in grids if (tables := _split(reshaped(grid, notes)))}
     if not sheets:
-        raise InputError("there are no rows of data in the file; add them under the headings")
+        raise InputError("there are no rows of data in the file", "add them under the headings")
     dated = {name: found for name, found in sheets.items() if found[0].date_position is not None}
     sheets = dated or sheets
     if len(sheets) > 1:
         raise InputError(
-            f"the sheets {list_labels(sheets)} all hold data; "
-            "choose one, as in " + option("sheet", next(iter(sheets)))
+            f"the sheets {list_labels(sheets)} all hold data",
+            "choose one, as in " + option("sheet", next(iter(sheets))),
         )
     [(sheet, tables)] = sheets.items()
     if len(grids) > 1:
@@ -67,8 +65,8 @@ def find_table(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Tex
     for number, row in table.rows.items():
         if UNCALCULATED in row:
             raise InputError(
-                f"row {number} has a formula with no stored value; open the workbook in a "
-                "spreadsheet program and save it again"
+                f"row {number} has a formula with no stored value",
+                "open the workbook in a spreadsheet program and save it again",
             )
     if table.skipped:
         notes.append(f"Left out rows that are not data: {list_labels(table.skipped)}.")

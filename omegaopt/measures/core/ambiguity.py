@@ -31,7 +31,10 @@ class Ambiguity(ABC):
         return np.max([view.lower(1) for view in self._views(sample)], axis=0)
 
     def _views(self, sample: SampleExcess) -> list[SampleExcess]:
-        return [SampleExcess(sample.values, law) for law in self.candidates(sample.values)]
+        return [
+            SampleExcess(sample.values, distribution)
+            for distribution in self.candidates(sample.values)
+        ]
 
 
 @dataclass(frozen=True)

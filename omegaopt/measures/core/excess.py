@@ -6,9 +6,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from omegaopt.measures.core.laplace import laplace_peak
-from omegaopt.measures.core.penalty import penalised_peak
-from omegaopt.measures.core.tails import tail_loss
+from omegaopt.measures.core.laplace import laplace_peak, penalised_peak
 from omegaopt.support.arrays import Floats, all_of, any_of
 from omegaopt.support.caching import cached_property
 from omegaopt.support.tolerances import RETURN_ROUNDING
@@ -18,14 +16,17 @@ Score: TypeAlias = Any
 Transform: TypeAlias = Callable[[Floats], Floats]
 
 NEGLIGIBLE = 1e-12
-"""An excess below this share of the largest in its series counts as zero."""
 
 _CANCELLATION = 1e-7  # a mean below this share of the largest excess is summed exactly
 _RATE = 1e-7  # a threshold above this is a real rate, and not one in tiny units
 
+SAME_MASS = 1e-9  # relative; 1 - 0.9 must count as exactly one row in ten
+
+"""An excess below this share of the largest in its series counts as zero."""
+
 
 class Excess(Protocol):
-    """The law of X, a return less its threshold."""
+    """The distribution of X, a return less its threshold."""
 
     def lower(self, order: float) -> Score:
         """Return ``E[(-X)^order; X <= 0]``."""
@@ -85,8 +86,8 @@ class SampleExcess:
         sizes = np.abs(excess)
         self._size = sizes.max(axis=0)
         negligible = sizes < NEGLIGIBLE * self._size
-        if any_of(faint := self._size < RETURN_ROUNDING) and np.any(np.abs(threshold) > _RATE):
-            negligible |= faint
+        if any_of(tiny := self._size < RETURN_ROUNDING) and np.any(np.abs(threshold) > _RATE):
+            negligible |= tiny
         self._values = np.where(negligible, 0.0, excess) if any_of(negligible) else excess
         self._probabilities = probabilities
 
@@ -209,3 +210,20 @@ class SampleExcess:
         largest = sizes.max(axis=0)
         scaled = sizes / np.where(largest > 0, largest, 1.0)
         return largest * self._expect(scaled**order) ** (1 / order)
+
+
+def cutoff(values: Floats, mass: Floats, tail: float) -> Floats:
+    """Return each column's lowest value with more than `tail` of the mass at or below it."""
+    order = np.argsort(values, axis=0)
+    below = np.take_along_axis(mass, order, axis=0).cumsum(axis=0)
+    position = np.argmax(below > tail * (1 + SAME_MASS) * below[-1], axis=0)
+    columns = np.arange(values.shape[1])
+    return np.where(below[-1] > 0, values[order[position, columns], columns], np.nan)
+
+
+def tail_loss(values: Floats, mass: Floats, tail: float) -> Floats:
+    """Return each column's mean loss in its worst share `tail` of the mass."""
+    edge = cutoff(values, mass, tail)
+    shortfall = (mass * np.fmax(edge - values, 0.0)).sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        return shortfall / mass.sum(axis=0) / tail - edge

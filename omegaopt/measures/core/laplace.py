@@ -4,6 +4,7 @@ Arrays here hold one series per row. Each series is first scaled to a largest si
 flipped to a positive mean, so no tolerance depends on the units of the data.
 """
 
+import math
 from math import factorial
 
 import numpy as np
@@ -19,6 +20,9 @@ _LARGEST_EXPONENT = 700.0
 _RATE_TOLERANCE = 1e-9  # on the last Newton step, which leaves an error of about its square
 _NEWTON_STEPS = 40
 _BISECTIONS = 120
+
+_SERIES_BELOW = 1e-3  # exponents for which exp(y) - 1 - y needs its series
+_LEVEL = 1e-14  # a final slope this small, at unit size, is flat
 
 
 def laplace_peak(values: Floats, probabilities: Floats, mean: Floats, size: Floats) -> Floats:
@@ -105,3 +109,47 @@ def _height(x: Floats, p: Floats, rate: Floats) -> Floats:
     tall = ~(height < 1)  # the transform is far from 1, where expm1 loses digits
     height[tall] = -np.log(np.vecdot(p[tall], np.exp(exponents[tall])))
     return height
+
+
+def penalised_peak(
+    x: Floats, p: Floats, mean: float, a: float, alpha: float
+) -> tuple[float, float]:
+    """Return the height and the rate. Needs ``a > 0``, ``alpha != 0`` and ``1 + a alpha > 0``."""
+    from scipy.optimize import brentq
+
+    if mean == 0:
+        return 0.0, 0.0
+    x, p = x[p > 0], p[p > 0]
+    unit = math.copysign(np.abs(x).max(), mean)
+    x, mean = x / unit, mean / unit
+
+    # Far out, each H follows the extreme value that its rate weights most.
+    worst, second = x.min(), x.min() if alpha > 0 else x.max()
+    final_slope = worst + a * alpha * second
+    if final_slope > -_LEVEL:
+        plateau = -math.log(p[x == worst].sum()) - a * math.log(p[x == second].sum())
+        return math.inf if final_slope > _LEVEL else plateau, math.copysign(math.inf, unit)
+
+    def slope(rate: float) -> float:
+        return _tilt(x, p, mean, rate)[1] + a * alpha * _tilt(x, p, mean, alpha * rate)[1]
+
+    low, high = 0.0, mean / float(p @ x**2)
+    while slope(high) > 0:
+        low, high = high, 2 * high
+    rate = brentq(slope, low, high, xtol=1e-15 * high)
+    return _tilt(x, p, mean, rate)[0] + a * _tilt(x, p, mean, alpha * rate)[0], rate / unit
+
+
+def _tilt(x: Floats, p: Floats, mean: float, rate: float) -> tuple[float, float]:
+    """Return H and its slope for values of size at most 1."""
+    y = -rate * x
+    if abs(rate) > 1:
+        shift = y.max()
+        tilted = p * np.exp(y - shift)
+        return -shift - math.log(tilted.sum()), float(tilted @ x / tilted.sum())
+    # The mean is kept apart, because a sum of exponentials would lose a tiny one.
+    growth = np.expm1(y)
+    small = abs(rate) < _SERIES_BELOW
+    bend = y**2 / 2 * (1 + y / 3 * (1 + y / 4 * (1 + y / 5))) if small else growth - y
+    rise = float(p @ bend) - rate * mean
+    return -math.log1p(rise), (mean + float(p @ (x * growth))) / (1 + rise)

@@ -23,8 +23,8 @@ from omegaopt.data.timeline.frequency import check_periods_per_year
 from omegaopt.data.units import warn_of_units
 from omegaopt.distributions import Distribution, as_distribution
 from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.measures.core.distributions import DistributionExcess
 from omegaopt.measures.core.excess import Excess, SampleExcess, Score, Transform
-from omegaopt.measures.core.laws import LawExcess
 from omegaopt.measures.core.transforms import check_increasing
 from omegaopt.support.arrays import Floats, Mask
 
@@ -66,22 +66,24 @@ def measure(formula: Callable[[Excess], Score]) -> Measure:
     return public
 
 
-def read_law(x: Any, probabilities: Any) -> Distribution | None:
+def read_distribution(x: Any, probabilities: Any) -> Distribution | None:
     """Return `x` as a distribution, or None if it is data."""
-    law = as_distribution(x)
-    if law is not None and probabilities is not None:
-        raise InputError("probabilities weight rows of returns; leave them out for a distribution")
-    return law
+    distribution = as_distribution(x)
+    if distribution is not None and probabilities is not None:
+        raise InputError(
+            "probabilities weight rows of returns", "leave them out for a distribution"
+        )
+    return distribution
 
 
-def _law_level(threshold: Threshold, periods_per_year: float | None) -> float:
+def _distribution_level(threshold: Threshold, periods_per_year: float | None) -> float:
     """Return a threshold as one number, since a distribution has no rows or dates."""
     if not (isinstance(threshold, Annual) and threshold.is_constant):
         return check_number(threshold, "the threshold for a distribution")
     if periods_per_year is None:
         raise InputError(
-            f"a distribution has no dates to convert {threshold!r} by; give periods_per_year, "
-            "or a threshold per period"
+            f"a distribution has no dates to convert {threshold!r} by",
+            "give periods_per_year, or a threshold per period",
         )
     return float(resolve_threshold(threshold, pd.Index([]), periods_per_year))
 
@@ -107,9 +109,9 @@ def score(
     With a utility u, the formula's gains and losses are those of ``u(x) - u(threshold)``.
     """
     periods = check_periods_per_year(periods_per_year)
-    if (law := read_law(x, probabilities)) is not None:
-        at = _law_level(threshold, periods)
-        return float(formula(LawExcess(law, at, utility)))
+    if (distribution := read_distribution(x, probabilities)) is not None:
+        at = _distribution_level(threshold, periods)
+        return float(formula(DistributionExcess(distribution, at, utility)))
     table, weights = read_sample(x, probabilities)
     values, levels = table.values, checked_levels(threshold, table, periods, weights)
     if utility is not None:

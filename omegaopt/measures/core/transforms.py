@@ -23,8 +23,8 @@ def elementwise(function: Callable[[Any], Any], name: str) -> Transform:
         outputs = _evaluate(function, inputs, name)
         if (undefined := np.isnan(outputs) & np.isfinite(inputs)).any():
             raise InputError(
-                f"{name} is undefined at {inputs[undefined][0]:.6g}; give a function that has "
-                "a value at every outcome"
+                f"{name} is undefined at {inputs[undefined][0]:.6g}",
+                "give a function that has a value at every outcome",
             )
         results[known] = outputs
         return results
@@ -36,14 +36,15 @@ def size_function(function: Callable[[Any], Any], name: str) -> Transform:
     """Wrap a gain or loss function, which must be 0 at 0 and never negative."""
     apply = elementwise(function, name)
     if (origin := apply(np.zeros(1))[0]) != 0:
-        raise InputError(f"{name}(0) is {origin:.6g}; give a function that is 0 at 0")
+        raise InputError(f"{name}(0) is {origin:.6g}", "give a function that is 0 at 0")
 
     def checked(sizes: Floats) -> Floats:
         results = apply(sizes)
         if (negative := results < 0).any():
             raise InputError(
-                f"{name}({np.asarray(sizes)[negative][0]:.6g}) is negative; gains and losses are "
-                "both passed as positive sizes, so give a function that is never below 0"
+                f"{name}({np.asarray(sizes)[negative][0]:.6g}) is negative",
+                "gains and losses are "
+                "both passed as positive sizes, so give a function that is never below 0",
             )
         return results
 
@@ -56,13 +57,13 @@ def check_increasing(utility: Transform, outcomes: Floats) -> None:
     values = utility(points)
     if (infinite := np.isinf(values)).any():
         raise InputError(
-            f"utility is infinite at {points[infinite][0]:.6g}; give one that is finite there"
+            f"utility is infinite at {points[infinite][0]:.6g}", "give one that is finite there"
         )
     rounding = 8 * np.spacing(np.abs(values[1:]))
     if len(falls := np.flatnonzero(np.diff(values) < -rounding)):
         raise InputError(
-            f"utility falls between {points[falls[0]]:.6g} and {points[falls[0] + 1]:.6g}; "
-            "give an increasing function"
+            f"utility falls between {points[falls[0]]:.6g} and {points[falls[0] + 1]:.6g}",
+            "give an increasing function",
         )
 
 
@@ -81,7 +82,8 @@ def _evaluate(function: Callable[[Any], Any], inputs: Floats, name: str) -> Floa
         except (TypeError, ValueError, ArithmeticError) as error:
             raise InputError(
                 f"{name} failed on outcomes from {inputs.min():.6g} to {inputs.max():.6g} "
-                f"({error}); give a function from one number to one number"
+                f"({error})",
+                "give a function from one number to one number",
             ) from error
 
 

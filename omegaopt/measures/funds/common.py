@@ -58,8 +58,8 @@ class MeasureCall:
         fixed = measure.keywords if isinstance(measure, partial) else {}
         if fixed.keys() & {"threshold", "benchmark", "probabilities"}:
             raise InputError(
-                f"{self._name} has a threshold or probabilities bound to it; give the threshold "
-                "as threshold= beside the measure, and leave probabilities out"
+                f"{self._name} has a threshold or probabilities bound to it",
+                "give the threshold as threshold= beside the measure, and leave probabilities out",
             )
         parameters = inspect.signature(measure).parameters
         second = list(parameters.values())[1:2]
@@ -80,8 +80,8 @@ class MeasureCall:
             scores = self.measure(*arguments, **self._options)
         if np.shape(scores) != (x.shape[1],):
             raise InputError(
-                f"{self._name} must give one number for each column of a DataFrame; "
-                "for a function f of one series, pass lambda x: x.apply(f)"
+                f"{self._name} must give one number for each column of a DataFrame",
+                "for a function f of one series, pass lambda x: x.apply(f)",
             )
         if isinstance(scores, pd.Series):
             scores = scores.reindex(x.columns)

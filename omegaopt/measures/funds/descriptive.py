@@ -114,8 +114,8 @@ def principal_components(x: Any = None, *, correlation: Any = None) -> Principal
     eigenvalues, vectors = np.linalg.eigh(matrix.to_numpy())
     if eigenvalues[0] < -_ROUNDING:
         raise InputError(
-            f"no returns have these correlations: one eigenvalue is {eigenvalues[0]:.3g}; "
-            "compute them all from the same rows, with more decimals"
+            f"no returns have these correlations: one eigenvalue is {eigenvalues[0]:.3g}",
+            "compute them all from the same rows, with more decimals",
         )
     eigenvalues, vectors = np.maximum(eigenvalues[::-1], 0.0), vectors[:, ::-1]
     loadings = vectors * np.copysign(np.sqrt(eigenvalues), vectors.sum(axis=0))
@@ -133,13 +133,14 @@ def _correlate(x: Any) -> pd.DataFrame:
     shared, gaps = frame.dropna(), list_labels(table.columns[frame.isna().any()])
     if len(shared) < 2:
         remedy = f"drop some of {gaps}" if gaps else "give more"
-        raise InputError(f"correlations need 2 complete rows, not {len(shared)}; {remedy}")
+        raise InputError(f"correlations need 2 complete rows, not {len(shared)}", f"{remedy}")
     if dropped := len(frame) - len(shared):
         warn(f"dropped {dropped} of {len(frame)} rows for gaps in {gaps}", DataWarning)
     if (constant := (_centre(shared) == 0).all()).any():
         raise InputError(
             f"the returns of {list_labels(table.columns[constant])} never vary, so they have no "
-            "correlations; leave them out"
+            "correlations",
+            "leave them out",
         )
     matrix = np.atleast_2d(np.corrcoef(shared.to_numpy(), rowvar=False))
     return pd.DataFrame(matrix, table.columns, table.columns)
@@ -177,12 +178,12 @@ def two_sample_tests(a: Any, b: Any) -> pd.DataFrame:
     a, b = _read_varying(a, "a"), _read_varying(b, "b")
     summaries = [figure for x in (a, b) for figure in (x.mean(), x.std(ddof=1), len(x))]
     welch = stats.ttest_ind_from_stats(*summaries, equal_var=False)
-    ratio, law = a.var(ddof=1) / b.var(ddof=1), stats.f(len(a) - 1, len(b) - 1)
+    ratio, distribution = a.var(ddof=1) / b.var(ddof=1), stats.f(len(a) - 1, len(b) - 1)
     tests = {
         "t": tuple(stats.ttest_ind_from_stats(*summaries)),
         "welch_t": tuple(welch),
         "z": (welch.statistic, 2 * stats.norm.sf(abs(welch.statistic))),
-        "f": (ratio, 2 * min(law.cdf(ratio), law.sf(ratio))),
+        "f": (ratio, 2 * min(distribution.cdf(ratio), distribution.sf(ratio))),
         "mann_whitney": tuple(stats.mannwhitneyu(a, b)),
     }
     return pd.DataFrame.from_dict(tests, orient="index", columns=["statistic", "p_value"])
@@ -192,5 +193,7 @@ def _read_varying(sample: Any, name: str) -> Floats:
     values = as_vector(sample, f"sample {name}")
     values = values[~np.isnan(values)]
     if len(values) < 2 or np.ptp(values) <= NEGLIGIBLE * np.abs(values).max():
-        raise InputError(f"sample {name} has no variance to test; give 2 or more different values")
+        raise InputError(
+            f"sample {name} has no variance to test", "give 2 or more different values"
+        )
     return values

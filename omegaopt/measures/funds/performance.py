@@ -133,8 +133,8 @@ def _log_growth(table: Table) -> Floats:
         place = "" if table.is_vector else f" of {show_label(table.columns[column])}"
         raise InputError(
             f"the return{place} at row {show_label(table.rows[row])} is "
-            f"{table.values[row, column]:.4g}, a loss past 100% that cannot compound; "
-            "returns must be decimals (divide percentages by 100)"
+            f"{table.values[row, column]:.4g}, a loss past 100% that cannot compound",
+            "returns must be decimals (divide percentages by 100)",
         )
     with np.errstate(divide="ignore"):
         return np.log1p(np.nan_to_num(table.values))

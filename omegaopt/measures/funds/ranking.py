@@ -49,8 +49,8 @@ class Ranking:
         names = _as_names(self.lowest_first)
         if unknown := [name for name in names if name not in table.columns]:
             raise InputError(
-                f"lowest_first names {list_labels(unknown)}, which nothing is ranked by; "
-                f"choose from {list_labels(table.columns)}"
+                f"lowest_first names {list_labels(unknown)}, which nothing is ranked by",
+                f"choose from {list_labels(table.columns)}",
             )
         scores = pd.DataFrame(table.values, table.rows, table.columns, copy=True)
         object.__setattr__(self, "scores", scores)
@@ -203,7 +203,7 @@ def on_shared_dates(funds: pd.DataFrame) -> pd.DataFrame:
     if shared.sum() < FEWEST_ROWS:
         shortest = list_labels(funds.count().nsmallest(3).index)
         raise InputError(
-            f"the funds share {shared.sum()} dates; leave out the shortest histories, {shortest}"
+            f"the funds share {shared.sum()} dates", f"leave out the shortest histories, {shortest}"
         )
     return funds[shared]
 
@@ -219,7 +219,7 @@ def _by_name(by: Measure | Sequence[Measure] | Mapping[str, Measure]) -> Mapping
         listed: Sequence[Any] = by if isinstance(by, list | tuple) else [by]
         named = {name_of(measure): measure for measure in listed}
         if len(named) < len(listed) and all(map(callable, listed)):
-            raise InputError("two measures have the same name; give `by` as a dict to name each")
+            raise InputError("two measures have the same name", "give `by` as a dict to name each")
     if not named:
-        raise InputError("there is nothing to rank by; give at least one measure")
+        raise InputError("there is nothing to rank by", "give at least one measure")
     return named

@@ -10,9 +10,8 @@ from omegaopt.data.units import warn_of_units
 from omegaopt.distributions import Distribution
 from omegaopt.errors import InputError
 from omegaopt.measures.core.direction import risk
-from omegaopt.measures.core.excess import Score
-from omegaopt.measures.core.scoring import read_law, read_sample
-from omegaopt.measures.core.tails import SAME_MASS, cutoff, tail_loss
+from omegaopt.measures.core.excess import SAME_MASS, Score, cutoff, tail_loss
+from omegaopt.measures.core.scoring import read_distribution, read_sample
 from omegaopt.measures.funds.common import by_column
 from omegaopt.support.arrays import Floats
 
@@ -31,8 +30,8 @@ def value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any = None) -> 
     0.25
     """
     tail = tail_mass(level)
-    if law := read_law(x, probabilities):
-        return 0.0 - _law_cutoff(law, tail)
+    if distribution := read_distribution(x, probabilities):
+        return 0.0 - _distribution_cutoff(distribution, tail)
     table, mass = _read_masses(x, probabilities)
     return by_column(0.0 - cutoff(table.values, mass, tail), table)
 
@@ -51,9 +50,9 @@ def conditional_value_at_risk(x: Any, *, level: float = 0.95, probabilities: Any
     0.416667
     """
     tail = tail_mass(level)
-    if law := read_law(x, probabilities):
-        edge = _law_cutoff(law, tail)
-        return law.lower_moment(edge, 1) / tail - edge
+    if distribution := read_distribution(x, probabilities):
+        edge = _distribution_cutoff(distribution, tail)
+        return distribution.lower_moment(edge, 1) / tail - edge
     table, mass = _read_masses(x, probabilities)
     return by_column(tail_loss(table.values, mass, tail), table)
 
@@ -62,16 +61,16 @@ def tail_mass(level: float) -> float:
     """Check a level of confidence, and return the share of outcomes beyond it."""
     if not 0.5 <= check_number(level, "level") < 1:
         raise InputError(
-            f"level must be at least 0.5 and below 1, not {level}; for the worst 5% give 0.95"
+            f"level must be at least 0.5 and below 1, not {level}", "for the worst 5% give 0.95"
         )
     return 1 - float(level)
 
 
-def _law_cutoff(law: Distribution, tail: float) -> float:
+def _distribution_cutoff(distribution: Distribution, tail: float) -> float:
     """Return the quantile at `tail`, or the next atom if the tail ends just before one."""
-    beyond = law.quantile(tail * (1 + SAME_MASS))
-    is_atom = law.cdf(beyond) > tail * (1 + 2 * SAME_MASS)
-    return float(beyond if is_atom else law.quantile(tail))
+    beyond = distribution.quantile(tail * (1 + SAME_MASS))
+    is_atom = distribution.cdf(beyond) > tail * (1 + 2 * SAME_MASS)
+    return float(beyond if is_atom else distribution.quantile(tail))
 
 
 def _read_masses(x: Any, probabilities: Any) -> tuple[Table, Floats]:

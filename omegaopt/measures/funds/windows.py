@@ -74,8 +74,8 @@ def rolling(
     table, window = as_finite_table(x), check_count(window, "window")
     if window > len(table.rows):
         raise InputError(
-            f"a window of {window} rows is longer than the {len(table.rows)} rows of returns; "
-            "shorten it"
+            f"a window of {window} rows is longer than the {len(table.rows)} rows of returns",
+            "shorten it",
         )
     scores = _scan(table, measure, window, window - 1, threshold, min_periods, periods_per_year)
     return by_row(scores, table, x)
@@ -120,7 +120,7 @@ def _scan(
     call = MeasureCall(measure, periods)
     levels = resolve_by_column(threshold, table, periods)
     if np.any(levels) and not call.takes_threshold:
-        raise InputError(f"{name_of(measure)} takes no threshold; leave it out")
+        raise InputError(f"{name_of(measure)} takes no threshold", "leave it out")
     # One call on the whole history raises each error and warning once, in the caller's labels.
     call(pd.DataFrame(table.values, table.rows, table.columns, copy=False), threshold)
     # Windows lose their dates, so each column takes its own frequency and threshold along.

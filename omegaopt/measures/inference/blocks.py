@@ -61,7 +61,7 @@ def check_rows(rows: int, whose: str) -> None:
     """Raise an `InputError` if there are too few rows to resample."""
     if rows < _FEWEST_ROWS:
         raise InputError(
-            f"cannot resample {whose} from {rows} usable rows; give at least {_FEWEST_ROWS}"
+            f"cannot resample {whose} from {rows} usable rows", f"give at least {_FEWEST_ROWS}"
         )
 
 

@@ -99,7 +99,7 @@ def read_pair(a: Any, b: Any) -> Table:
     a, b = as_series(a, "a"), as_series(b, "b")
     first, second = as_finite_table(a, "a"), as_finite_table(b, "b")
     if not (first.is_vector and second.is_vector):
-        raise InputError("a and b must each be one series of returns; pick a column of the table")
+        raise InputError("a and b must each be one series of returns", "pick a column of the table")
     if isinstance(a, pd.Series) and isinstance(b, pd.Series):
         own = own_rows(first.values, first.rows)[0]
         other = np.full(len(own), np.nan)
@@ -108,8 +108,8 @@ def read_pair(a: Any, b: Any) -> Table:
         other = second.values[:, 0]
     else:
         raise InputError(
-            f"a has {len(first.rows)} rows and b has {len(second.rows)}; "
-            "give the same periods, or two Series to match by label"
+            f"a has {len(first.rows)} rows and b has {len(second.rows)}",
+            "give the same periods, or two Series to match by label",
         )
     values = np.column_stack([first.values, other])
     shared = np.count_nonzero(~np.isnan(values).any(axis=1))

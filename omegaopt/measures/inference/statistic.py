@@ -88,7 +88,7 @@ def _taking_threshold(
     if "benchmark" in parameters:
         return lambda x, threshold: measure(x, threshold)
     if np.any(level):
-        raise InputError(f"{unbound(measure).__name__} takes no threshold; leave it out")
+        raise InputError(f"{unbound(measure).__name__} takes no threshold", "leave it out")
     if "periods_per_year" in parameters and parameters["periods_per_year"].default is None:
         measure = partial(measure, periods_per_year=periods)  # A resample has no dates.
     return lambda x, threshold: measure(x)
@@ -103,8 +103,9 @@ def _check(measure: object) -> None:
         inspect.signature(measure).bind(None, threshold=0.0)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"cannot call measure(x, threshold=...): {error}; fix its other arguments with "
-            "functools.partial, or wrap it as lambda x, threshold: ..."
+            f"cannot call measure(x, threshold=...): {error}",
+            "fix its other arguments with "
+            "functools.partial, or wrap it as lambda x, threshold: ...",
         ) from None
     if isinstance(measure, partial) and "threshold" in measure.keywords:
-        raise InputError("the measure has a threshold of its own; pass it as threshold= instead")
+        raise InputError("the measure has a threshold of its own", "pass it as threshold= instead")

@@ -98,9 +98,9 @@ def _difference(a: Any, b: Any, probabilities: Any, needs_mean: bool = True) -> 
 def _profile(x: Any, probabilities: Any, name: str, needs_mean: bool) -> Profile:
     (profile, *others), _ = read_profiles(x, probabilities)
     if others:
-        raise InputError(f"{name} has {len(others) + 1} columns; compare one column at a time")
+        raise InputError(f"{name} has {len(others) + 1} columns", "compare one column at a time")
     if np.isnan(profile.support()[0]):
-        raise InputError(f"every return in {name} is missing; give at least one")
+        raise InputError(f"every return in {name} is missing", "give at least one")
     if needs_mean and not np.isfinite(profile.mean()):
         raise InputError(f"{name} has no finite mean, so its average gain or loss is infinite")
     return profile

@@ -68,7 +68,7 @@ def read_levels(thresholds: Any, spans: Any) -> pd.Index:
     if thresholds is not None:
         levels = as_vector(thresholds, "thresholds")
         if np.isnan(levels).any():
-            raise InputError("thresholds include a missing value; give finite numbers only")
+            raise InputError("thresholds include a missing value", "give finite numbers only")
     elif np.isnan(spans).all():
         raise InputError("every return is missing, so there is no range of thresholds to cover")
     else:

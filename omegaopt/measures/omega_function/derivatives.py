@@ -26,8 +26,9 @@ def omega_derivatives(x: Any, thresholds: Any = None, *, probabilities: Any = No
         log_slope     = -(1 - F) / U - F / L
         log_curvature = f / U - f / L + (F / L)^2 - ((1 - F) / U)^2
 
-    For a sample or a discrete law f is 0, and at its own values these are derivatives from the
-    right. A derivative is NaN where its function is infinite. Arguments are as in `omega_curve`.
+    For a sample or a discrete distribution f is 0, and at its own values these are derivatives from
+    the right. A derivative is NaN where its function is infinite. Arguments are as in
+    `omega_curve`.
 
     Returns
     -------
@@ -51,8 +52,8 @@ def implied_cdf(curve: pd.Series, mean: float | None = None) -> pd.Series:
 
     The mean is where Omega is 1. The average loss is then ``(mean - t) / (Omega - 1)``, and
     the distribution function is its slope. That slope is taken between neighbouring thresholds,
-    so a sample's steps come back as ramps, and a smooth law with an error of the order of the
-    spacing squared.
+    so a sample's steps come back as ramps, and a smooth distribution with an error of the order of
+    the spacing squared.
 
     Parameters
     ----------
@@ -74,7 +75,9 @@ def implied_cdf(curve: pd.Series, mean: float | None = None) -> pd.Series:
     with np.errstate(divide="ignore"):
         loss = (mean - levels[apart]) / (omega[apart] - 1)
     if not (np.isfinite(loss) & (loss >= 0)).all():
-        raise InputError(f"the curve does not pass through 1 at the mean {mean:g}; leave mean out")
+        raise InputError(
+            f"the curve does not pass through 1 at the mean {mean:g}", "leave mean out"
+        )
     cdf = np.gradient(loss, levels[apart], edge_order=2 if len(loss) > 2 else 1)
     cdf = np.interp(curve.index.to_numpy(float), levels[apart], np.clip(cdf, 0, 1))
     return pd.Series(cdf, index=curve.index, name=curve.name)
@@ -109,11 +112,11 @@ def _read_curve(curve: pd.Series) -> tuple[Floats, Floats]:
     levels, first = np.unique(as_vector(curve.index, "the curve's thresholds"), return_index=True)
     omega = curve.to_numpy(float)[first]
     if len(levels) < 4:
-        raise InputError(f"the curve has {len(levels)} thresholds; give at least 4")
+        raise InputError(f"the curve has {len(levels)} thresholds", "give at least 4")
     if np.isnan(levels).any() or not ((omega >= 0).all() and (omega[1:] <= omega[:-1]).all()):
         raise InputError(
-            "an Omega curve has no missing or negative values and never rises with the "
-            "threshold; give Omega itself, not its logarithm"
+            "an Omega curve has no missing or negative values and never rises with the threshold",
+            "give Omega itself, not its logarithm",
         )
     return levels, omega
 
@@ -126,7 +129,7 @@ def _mean(levels: Floats, omega: Floats) -> float:
         return float(levels[omega == 1][0])
     after = np.count_nonzero(omega > 1)
     if after in (0, len(omega)):
-        raise InputError("the curve does not pass through 1; widen its thresholds or give mean")
+        raise InputError("the curve does not pass through 1", "widen its thresholds or give mean")
     near = slice(max(after - _NEIGHBOURS, 0), after + _NEIGHBOURS)
     # This is (mean - t) / E|X - t|: bounded, and close to a straight line near the mean.
     balance = BarycentricInterpolator(levels[near], 1 - 2 / (omega[near] + 1))

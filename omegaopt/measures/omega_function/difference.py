@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from omegaopt.measures.core.laws import SMALLEST
+from omegaopt.measures.core.distributions import SMALLEST
 from omegaopt.measures.omega_function.profiles import Profile
 from omegaopt.support.arrays import Floats
 

@@ -9,9 +9,9 @@ from omegaopt.data.threshold import Threshold
 from omegaopt.distributions import Distribution
 from omegaopt.distributions.wrapped import Discrete
 from omegaopt.errors import InputError
+from omegaopt.measures.core.distributions import SMALLEST, warn_of_underflow
 from omegaopt.measures.core.excess import NEGLIGIBLE
-from omegaopt.measures.core.laws import SMALLEST, warn_of_underflow
-from omegaopt.measures.core.scoring import checked_levels, read_law, read_sample
+from omegaopt.measures.core.scoring import checked_levels, read_distribution, read_sample
 from omegaopt.support.arrays import Floats
 
 _TAILS = np.geomspace(1e-12, 0.02, 22)
@@ -32,7 +32,7 @@ class Profile(Protocol):
         """Return the probability of not beating each level, and of beating it."""
 
     def density(self, levels: Floats) -> Floats:
-        """Return the density; 0 for a sample or a discrete law."""
+        """Return the density; 0 for a sample or a discrete distribution."""
 
     def mean(self) -> float:
         """Return the mean."""
@@ -104,44 +104,50 @@ class SampleProfile:
         return NEGLIGIBLE * np.maximum(levels - self._points[0], self._points[-1] - levels)
 
 
-class LawProfile:
+class DistributionProfile:
     """A distribution."""
 
     exact = False
 
-    def __init__(self, law: Distribution) -> None:
-        self.law = law
+    def __init__(self, distribution: Distribution) -> None:
+        self.distribution = distribution
 
     def sides(self, levels: Floats) -> tuple[Floats, Floats]:
         """Return the average loss and gain, with those that underflow as 0."""
-        both = np.array([self.law.lower_moment(levels, 1), self.law.upper_moment(levels, 1)])
+        both = np.array(
+            [self.distribution.lower_moment(levels, 1), self.distribution.upper_moment(levels, 1)]
+        )
         loss, gain = np.where(np.abs(both) < SMALLEST, 0.0, both)
         return loss, gain
 
     def probabilities(self, levels: Floats) -> tuple[Floats, Floats]:
         """Return the distribution and survival functions."""
-        return np.asarray(self.law.cdf(levels)), np.asarray(self.law.sf(levels))
+        return np.asarray(self.distribution.cdf(levels)), np.asarray(self.distribution.sf(levels))
 
     def density(self, levels: Floats) -> Floats:
         """Return the density."""
-        return np.zeros(len(levels)) if isinstance(self.law, Discrete) else self.law.pdf(levels)
+        return (
+            np.zeros(len(levels))
+            if isinstance(self.distribution, Discrete)
+            else self.distribution.pdf(levels)
+        )
 
     def mean(self) -> float:
         """Return the mean."""
-        return float(self.law.moments()[0])
+        return float(self.distribution.moments()[0])
 
     def support(self) -> tuple[float, float]:
         """Return the ends of the support."""
-        return self.law.support()
+        return self.distribution.support()
 
     def span(self) -> tuple[float, float]:
         """Return the 0.1% and 99.9% quantiles."""
-        low, high = np.asarray(self.law.quantile(np.array([0.001, 0.999])))
+        low, high = np.asarray(self.distribution.quantile(np.array([0.001, 0.999])))
         return float(low), float(high)
 
     def knots(self) -> Floats:
         """Return quantiles, even steps for the valleys between modes, and points far outside."""
-        inner = np.asarray(self.law.quantile(_QUANTILES))
+        inner = np.asarray(self.distribution.quantile(_QUANTILES))
         inner = inner[np.isfinite(inner)]
         reach = (inner[-1] - inner[0]) * _BEYOND
         levels = np.r_[inner[0] - reach, inner, np.linspace(*self.span(), 40), inner[-1] + reach]
@@ -152,13 +158,13 @@ def read_profiles(
     x: Any, probabilities: Any, benchmark: Threshold | None = None
 ) -> tuple[list[Profile], pd.Index | None]:
     """Return a profile of each column less any benchmark, and the columns if `x` is a table."""
-    if (law := read_law(x, probabilities)) is not None:
+    if (distribution := read_distribution(x, probabilities)) is not None:
         if benchmark is not None:
             raise InputError(
-                "a distribution has no rows to pair with a benchmark; give the distribution "
-                "of the difference"
+                "a distribution has no rows to pair with a benchmark",
+                "give the distribution of the difference",
             )
-        return [LawProfile(law)], None
+        return [DistributionProfile(distribution)], None
     table, weights = read_sample(x, probabilities)
     values = table.values
     if benchmark is not None:
@@ -170,8 +176,8 @@ def read_profiles(
 def checked_sides(profile: Profile, levels: Floats) -> tuple[Floats, Floats]:
     """Return the sides at levels that the caller will see, with a warning if any underflow."""
     loss, gain = profile.sides(levels)
-    if isinstance(profile, LawProfile):
-        warn_of_underflow(profile.law, levels, np.minimum(loss, gain))
+    if isinstance(profile, DistributionProfile):
+        warn_of_underflow(profile.distribution, levels, np.minimum(loss, gain))
     return loss, gain
 
 

@@ -10,27 +10,26 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from omegaopt.errors import InputError, SolverError
 from omegaopt.formulations.base.goal import Goal, RiskRatio
-from omegaopt.formulations.base.problem import Problem, Solution, TimeIsUpError
-from omegaopt.formulations.base.rule import LeastLevel
+from omegaopt.formulations.base.problem import Problem, Rules, Solution, TimeIsUpError
+from omegaopt.formulations.base.rule import LeastLevel, Rows
 from omegaopt.numerics.fractional import dinkelbach
 from omegaopt.numerics.functions import HingeSum
 from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.solvers.engine import Solver, SolverSettings
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.regimes.no_downside import regime_at
-from omegaopt.solvers.search.branching import Node
 from omegaopt.solvers.search.forward import build_up
 from omegaopt.solvers.search.mixed import select
-from omegaopt.support.arrays import Floats
+from omegaopt.support.arrays import Floats, Indices, Mask
 from omegaopt.support.messages import SIZE_LIMITS
-from omegaopt.support.tolerances import OPTIMALITY, ROUNDING
+from omegaopt.support.tolerances import FEASIBILITY, OPTIMALITY, ROUNDING
 
 #: With no portfolio after this many nodes, HiGHS is asked whether there is any.
 _PATIENCE = 60
@@ -40,6 +39,88 @@ _VAST = 1e15
 _GRACE = 0.4
 #: Near a smooth optimum the mean is known only to this share, far less precisely than the value.
 _TIE_ACCURACY = 1e-4
+
+
+@dataclass(frozen=True)
+class Node:
+    """Bounds, and the assets that have been given one of the places under `max_assets`."""
+
+    rules: Rules
+    lower: Floats
+    upper: Floats
+    placed: Mask
+
+    @classmethod
+    def root(cls, rules: Rules) -> Self:
+        """Start from the user's bounds, less the parts that `min_position` rules out."""
+        floors, caps, least = rules.box.lower, rules.box.upper, rules.min_position
+        size = least - FEASIBILITY / 2
+        lower, upper = np.where(floors > -size, 0.0, floors), np.where(caps < size, 0.0, caps)
+        lower = np.where(floors > 0, np.maximum(floors, least), lower)
+        upper = np.where(caps < 0, np.minimum(caps, -least), upper)
+        return cls(rules, lower, upper, (floors > 0) | (caps < 0))._closed_if_full()
+
+    @property
+    def places_left(self) -> float:
+        """How many more assets may be held."""
+        return self.rules.max_assets - int(self.placed.sum())
+
+    def contains(self, weights: Floats) -> bool:
+        """Tell whether the weights keep the node's bounds exactly."""
+        return bool(((weights >= self.lower) & (weights <= self.upper)).all())
+
+    def relax(self, problem: Problem) -> Problem:
+        """Return the convex problem that holds every portfolio under this node."""
+        relaxed = problem.without_integer_rules().boxed(self.lower, self.upper)
+        # Each asset without a place uses up at least the share weight / cap of one.
+        waiting = ~self.placed & (self.lower >= 0) & (self.upper > 0)
+        if self.places_left < waiting.sum() and self.places_left * self.upper[waiting].min() < 1:
+            shares = waiting / np.where(waiting, self.upper, 1)
+            return relaxed.plus(Rows.single(shares, upper=self.places_left))
+        return relaxed
+
+    def among(self, assets: Indices) -> Self:
+        """Leave out every asset that is neither among these nor placed."""
+        kept = self.placed.copy()
+        kept[assets] = True
+        return replace(
+            self, lower=np.where(kept, self.lower, 0.0), upper=np.where(kept, self.upper, 0.0)
+        )
+
+    def holding(self, sides: Floats) -> Self:
+        """Return the leaf in which each asset is long (+1), short (-1) or out (0)."""
+        size = self.rules.min_position
+        lower = np.where(sides > 0, np.maximum(self.lower, size), self.lower)
+        upper = np.where(sides < 0, np.minimum(self.upper, -size), self.upper)
+        out = sides == 0
+        lower = np.where(out, np.maximum(lower, 0), lower)
+        upper = np.where(out, np.minimum(upper, 0), upper)
+        return replace(self, lower=lower, upper=upper, placed=~out)
+
+    def split(self, weights: Floats) -> list[Self]:
+        """Divide the node, likeliest part first; give nothing if the weights keep the rules."""
+        sizes, least = np.abs(weights), self.rules.min_position
+        if np.count_nonzero(weights) > self.rules.max_assets:
+            asset = int(np.argmax(sizes * ~self.placed))
+        elif (small := (sizes > 0) & (sizes < least - FEASIBILITY)).any():
+            asset = int(np.argmax(sizes * small))
+        else:
+            return []
+        ranges = [(-np.inf, np.inf)]
+        if least:
+            ranges = [(least, np.inf), (-np.inf, -least)][:: 1 if weights[asset] > 0 else -1]
+        parts = [self._limited(asset, *limits, held=True) for limits in ranges]
+        parts.insert(1 if sizes[asset] > least / 2 else 0, self._limited(asset, 0, 0, held=False))
+        return [part for part in parts if part.lower[asset] <= part.upper[asset]]
+
+    def _limited(self, asset: int, floor: float, cap: float, *, held: bool) -> Self:
+        lower, upper, placed = self.lower.copy(), self.upper.copy(), self.placed.copy()
+        lower[asset], upper[asset] = max(lower[asset], floor), min(upper[asset], cap)
+        placed[asset] = held
+        return replace(self, lower=lower, upper=upper, placed=placed)._closed_if_full()
+
+    def _closed_if_full(self) -> Self:
+        return self if self.places_left > 0 else self.among(np.flatnonzero(self.placed))
 
 
 class Merit(NamedTuple):
@@ -84,7 +165,8 @@ class IntegerSearch:
     ) -> None:
         if not Polytope.of(problem).is_bounded:
             raise InputError(
-                "MaxAssets and MinPosition need a limit on position sizes; add " + SIZE_LIMITS + "."
+                "MaxAssets and MinPosition need a limit on position sizes",
+                "add " + SIZE_LIMITS + ".",
             )
         self._settings, self._problem, self._goal = settings, problem, goal
         self._solver = solve
@@ -273,7 +355,7 @@ class IntegerSearch:
             self._try(selection.sides)
 
     def _find_within(self, least: LeastLevel) -> None:
-        """Find assets that keep a curved rule by minimising its level, which is far quicker."""
+        """Find assets that keep a nonlinear rule by minimising its level, which is far quicker."""
         problem = replace(self._problem.without_nonlinear_rules(), threshold=least.threshold)
         seconds = self._settings.time_limit / 3
         if (
@@ -338,14 +420,14 @@ class IntegerSearch:
         if self._best is None:
             if self._unproved and not pending:
                 raise SolverError(
-                    "No solver could settle the choices of assets that remain; "
-                    "loosen any constraints that leave almost no room."
+                    "No solver could settle the choices of assets that remain",
+                    "loosen any constraints that leave almost no room.",
                 )
             if pending:
                 limits = "" if self._problem.rules.is_linear else ", or a limit on risk"
                 raise SolverError(
-                    "No portfolio was found in time, though one may exist; raise time_limit, "
-                    f"or loosen MaxAssets or MinPosition{limits}."
+                    "No portfolio was found in time, though one may exist",
+                    f"raise time_limit, or loosen MaxAssets or MinPosition{limits}.",
                 )
             raise NoSolutionError
         goal, rank = self._goal, self._merit.rank

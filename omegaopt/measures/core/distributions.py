@@ -20,7 +20,7 @@ _SERIES_BELOW = 3e-4  # rate x sd x kurtosis under which four cumulants beat qua
 _DOUBLINGS = 200
 
 
-class LawExcess:
+class DistributionExcess:
     """A distribution less a threshold; see `Excess` for what each method returns.
 
     A utility u makes the gains and losses those of ``u(X) - u(threshold)``. It does not apply
@@ -28,11 +28,11 @@ class LawExcess:
     """
 
     def __init__(
-        self, law: Distribution, threshold: float, utility: Transform | None = None
+        self, distribution: Distribution, threshold: float, utility: Transform | None = None
     ) -> None:
-        self._law, self._threshold, self._utility = law, threshold, utility
+        self._law, self._threshold, self._utility = distribution, threshold, utility
         if utility is not None:
-            bulk = law.quantile(np.linspace(0.001, 0.999, 101))
+            bulk = distribution.quantile(np.linspace(0.001, 0.999, 101))
             check_increasing(utility, np.append(bulk, threshold))
 
     def lower(self, order: float) -> Score:
@@ -143,21 +143,22 @@ class LawExcess:
             return -sum(w * np.log(self._atom(end)) for (w, _), end in pairs)
 
     def _atom(self, end: float) -> float:
-        """Return the probability of one end of the support: 0 unless the law is discrete."""
+        """Return the probability of one end of the support: 0 unless it is discrete."""
         return float(self._law.pdf(end)) if isinstance(self._law, Discrete) else 0.0
 
 
 def warn_of_underflow(
-    law: Distribution, thresholds: float | Floats, moments: float | Floats
+    distribution: Distribution, thresholds: float | Floats, moments: float | Floats
 ) -> None:
     """Warn, once, of partial moments that are zero only because floats cannot hold them."""
-    low, high = law.support()
+    low, high = distribution.support()
     lost = np.extract((moments < SMALLEST) & (low < thresholds) & (thresholds < high), thresholds)
     if len(lost):
         others = f", like {len(lost) - 1} more," if len(lost) > 1 else ""
         warn(
-            f"the threshold {lost[0]:g}{others} is so far into the tail of {law!r} that a partial "
-            "moment underflows and a ratio may read 0, inf or NaN; check the threshold's units",
+            f"the threshold {lost[0]:g}{others} is so far into the tail of {distribution!r} "
+            "that a partial moment underflows and a ratio may read 0, inf or NaN; check the "
+            f"threshold's units",
             DistributionWarning,
         )
 
@@ -197,6 +198,6 @@ def _climb(height: Callable[[float], float], start: float, reach: float) -> tupl
 def _warn_of_heavy_tail(side: str) -> None:
     warn(
         f"the distribution's {side} tail is heavier than exponential, so E[exp(-rate X)] is "
-        "infinite on that side and the index is 0; compare such laws by omega or sortino",
+        "infinite on that side and the index is 0; compare such distributions by omega or sortino",
         DistributionWarning,
     )
