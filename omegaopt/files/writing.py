@@ -43,6 +43,8 @@ def check_target(
     path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]] = ()
 ) -> Path:
     """Return the real place of `path`, or raise if writing there is sure to be refused."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Cannot write to {path!r}", "give the path of a file.")
     given = os.path.expanduser(path)
     for source in inputs:
         with suppress(OSError):  # A file that is absent cannot be the same as another.

@@ -32,7 +32,7 @@ class State(NamedTuple):
     #: Multipliers, then the hinges' distances from their caps.
     dual: Floats
     #: The equations' multipliers.
-    balance: Floats
+    equality_dual: Floats
     #: For each second-order cone.
     slacks: tuple[Floats, ...] = ()
     duals: tuple[Floats, ...] = ()
@@ -47,7 +47,7 @@ class State(NamedTuple):
             self.vector + primal * move.vector,
             self.primal + primal * move.primal,
             self.dual + dual * move.dual,
-            self.balance + dual * move.balance,
+            self.equality_dual + dual * move.equality_dual,
             tuple(old + primal * step for old, step in zip(self.slacks, move.slacks, strict=True)),
             tuple(old + dual * step for old, step in zip(self.duals, move.duals, strict=True)),
         )
@@ -178,11 +178,11 @@ class NormalEquations:
         schur = equations @ self._through.T
         self._schur = np.linalg.inv(schur + np.diag(10 * ROUNDING * np.diagonal(schur) + _TINY))
 
-    def solve(self, target: Floats, misses: Floats) -> tuple[Floats, Floats]:
-        """Solve gram @ move - balance @ equations = target with equations @ move = misses."""
-        move = self._divide(target + self._penalty * misses @ self._equations)
-        balance = self._schur @ (misses - self._equations @ move)
-        return move + balance @ self._through, balance
+    def solve(self, target: Floats, residuals: Floats) -> tuple[Floats, Floats]:
+        """Solve gram @ move - dual @ equations = target with equations @ move = residuals."""
+        move = self._divide(target + self._penalty * residuals @ self._equations)
+        equality_dual = self._schur @ (residuals - self._equations @ move)
+        return move + equality_dual @ self._through, equality_dual
 
     def _divide(self, vector: Floats) -> Floats:
         # SciPy's threaded solvers would fight NumPy's thread pool; this one has no threads.

@@ -4,10 +4,10 @@
 |---|---|---|
 | Linear | None | A linear program on the polyhedron |
 | Smooth | None | Newton's method; interior point |
-| Mean shortfall over the mean, small | None | Simplex; hinge program; interior point |
-| One sum of hinges | None | Hinge program; interior point |
+| Mean shortfall over the mean, small | None | Barrodale-Roberts simplex; column generation; interior point |
+| One sum of hinges | None | Column generation; interior point |
 | Sublinear | Any | Cutting planes |
-| Any other | Any | Interior point, with ever higher penalties on violating a limit |
+| Any other | Any | Interior point, with a penalty on violating a limit, raised if it fails |
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -22,7 +22,7 @@ from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.numerics.certificate import Certificate, certify, least
 from omegaopt.numerics.cutting_planes import cutting_planes
 from omegaopt.numerics.functions import HingeSum, Loss, Sublinear
-from omegaopt.numerics.generation import elastic_program, hinge_program
+from omegaopt.numerics.generation import solve_elastic, solve_hinge_program
 from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.numerics.newton import newton
 from omegaopt.numerics.program import FIXED_SIZE, Candidate, Duals, StandardProgram
@@ -85,12 +85,12 @@ class Result:
 
 def methods_for(program: StandardProgram, *, warm: bool = False) -> list[Method]:
     """List the methods to try in turn, as in the table. A `warm` start is near the optimum."""
-    interior: list[Method] = [partial(elastic_program, penalty=one) for one in _PENALTIES]
+    interior: list[Method] = [partial(solve_elastic, penalty=one) for one in _PENALTIES]
     match program.objective:
         case Sublinear():
             return [cutting_planes]
         case None:
-            return [partial(elastic_program, penalty=ElasticPenalty(1.0))]
+            return [partial(solve_elastic, penalty=ElasticPenalty(1.0))]
         case _ if program.has_limits:
             return interior
         case np.ndarray():
@@ -99,7 +99,7 @@ def methods_for(program: StandardProgram, *, warm: bool = False) -> list[Method]
             return [newton, interior[0]]
         case HingeSum():
             small: list[Method] = [simplex] if suits_simplex(program) else []
-            return [*small, partial(hinge_program, warm=warm), interior[0]]
+            return [*small, partial(solve_hinge_program, warm=warm), interior[0]]
     return interior[:1]
 
 

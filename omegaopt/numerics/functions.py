@@ -126,9 +126,9 @@ class VarianceLoss(Loss):
 class Hinge:
     """weights @ max(level - y, 0).
 
-    With a `mass`, only the worst rows count, up to that much weight, and they count even above
-    the level, unless `losses_only`. That is the least over v of
-    mass v + weights @ max(level - y - v, 0) (Rockafellar & Uryasev 2000).
+    With a `mass` it is a CVaR: only the worst rows count, up to that much weight, and they count
+    even above the level, unless `losses_only`. That is the least over v of mass v + weights @
+    max(level - y - v, 0) (Rockafellar & Uryasev 2000).
     """
 
     weights: Floats

@@ -41,7 +41,9 @@ _TAIL_BAND = 7
 _LOOSE = 1e-5
 
 
-def hinge_program(program: StandardProgram, start: Floats, *, warm: bool) -> Iterator[Candidate]:
+def solve_hinge_program(
+    program: StandardProgram, start: Floats, *, warm: bool
+) -> Iterator[Candidate]:
     """Minimise one sum of hinges over the polyhedron. A `warm` start is near the optimum."""
     region, y = program.region, program.residuals.at(start)
     rows, count = len(y), np.count_nonzero(region.movable)
@@ -67,7 +69,7 @@ def hinge_program(program: StandardProgram, start: Floats, *, warm: bool) -> Ite
     yield Candidate(region.polish(point, SNAP), end.duals)
 
 
-def elastic_program(
+def solve_elastic(
     program: StandardProgram, start: Floats, penalty: ElasticPenalty
 ) -> Iterator[Candidate]:
     """Solve by the interior point method, from a start that may violate the limits."""
@@ -83,13 +85,13 @@ def elastic_program(
     restriction = Restriction(subspace, penalty)
     rows = sum(len(groups.sizes) for groups in restriction.groups)
     width = min(int(region.movable.sum()), _FEW_VARIABLES)
-    is_whole = rows * width <= _FEW_ENTRIES and rows <= max(_FEW_ROWS, _ROWS_PER_VARIABLE * width)
+    keeps_rows = rows * width <= _FEW_ENTRIES and rows <= max(_FEW_ROWS, _ROWS_PER_VARIABLE * width)
     for groups in restriction.groups:
-        if not is_whole:
+        if not keeps_rows:
             groups.by_rank()
         elif (band := _TAIL_BAND * groups.tail + _FEW_VARIABLES) < len(groups.sizes) / 2:
             groups.outside_band(band)
-    gap = GAP if is_whole and working[region.movable].all() else _LOOSE
+    gap = GAP if keeps_rows and working[region.movable].all() else _LOOSE
     subspace, end = _generate(subspace, restriction, gap, exact=False)
     duals, loss, size = end.duals, program.loss, end.vector[-1]
     if loss is not None:  # The size k moves into the loss's scale.

@@ -1,14 +1,14 @@
 """A primal-dual interior point method, by Mehrotra's predictor and corrector.
 
 It solves a `DenseProgram` by Newton steps on the optimality conditions, with each product of a
-slack s and its multiplier y held at a value mu that falls to zero:
+slack s and its multiplier u held at a value mu that falls to zero:
 
-    gradient of the objective = A' y,  A z = s,  s y = mu.
+    gradient of the objective = A' u,  A z = s,  s u = mu.
 
-A hinge also has a shortfall, paired with its cap less y. The cap is 1 in the objective, and in a
+A hinge also has a shortfall, paired with its cap less u. The cap is 1 in the objective, and in a
 sum it is that sum's own multiplier. Eliminating all these leaves a row for each variable.
 
-A second-order cone, {u: u[0] >= |u[1:]|}, has Nesterov and Todd's scaling: one matrix W with
+A second-order cone, {v: v[0] >= |v[1:]|}, has Nesterov and Todd's scaling: one matrix W with
 W dual = slack / W, under which it acts like a single inequality.
 """
 
@@ -35,52 +35,52 @@ _ENDGAME, _PATIENCE = 1e-7, 2
 _FINE_GAP, _REFINEMENTS = 1e-6, 3
 
 
-class _Misses(NamedTuple):
-    """By how much an iterate fails each kind of equation."""
+class _Residuals(NamedTuple):
+    """The residuals of the optimality (KKT) conditions at an iterate."""
 
     rows: Floats
     cones: list[Floats]
-    drift: Floats
+    equality_error: Floats
     dual: Floats
 
 
 class _Newton:
-    """What an iterate misses, and the steps that would put that right."""
+    """An iterate's residuals, and the Newton steps that would remove them."""
 
     def __init__(self, program: DenseProgram, state: State) -> None:
         self._program, self._state, size = program, state, len(program.matrix)
-        misses = program.levels(state.vector) - state.primal[:size]
-        misses[: program.hinges] += state.primal[size:]
+        residuals = program.levels(state.vector) - state.primal[:size]
+        residuals[: program.hinges] += state.primal[size:]
         for row, rows in enumerate(program.sums, program.first_sum):
-            misses[row] -= state.primal[size:][rows].sum()
+            residuals[row] -= state.primal[size:][rows].sum()
         cones = zip(program.cones, state.slacks, strict=True)
-        residual, self._hessian = self._pull(state), None
+        residual, self._hessian = self._dual_rows(state), None
         if program.cost is not None:
             residual -= program.cost
         if program.smooth is not None:
             gradient, self._hessian = program.smooth(state.vector)
             residual -= gradient
-        self._misses = _Misses(
-            misses,
+        self._residuals = _Residuals(
+            residuals,
             [cone @ state.vector - slack for cone, slack in cones],
             program.targets - program.equations @ state.vector,
             residual,
         )
 
     def error(self) -> float:
-        """Return roughly how far the misses could move the objective."""
-        state, misses = self._state, self._misses
+        """Return roughly how far the residuals could move the objective."""
+        state, residuals = self._state, self._residuals
         pairs = zip(
-            (misses.rows, misses.drift, *misses.cones),
-            (state.dual[: len(misses.rows)], state.balance, *state.duals),
+            (residuals.rows, residuals.equality_error, *residuals.cones),
+            (state.dual[: len(residuals.rows)], state.equality_dual, *state.duals),
             strict=True,
         )
         primal = sum(np.abs(miss) @ np.abs(dual) for miss, dual in pairs)
-        return float(primal + np.abs(misses.dual).max() * np.abs(state.vector).max())
+        return float(primal + np.abs(residuals.dual).max() * np.abs(state.vector).max())
 
     def factor(self, *, rough: bool) -> None:
         """Eliminate everything but the variables, and factor what is left."""
-        program, state, size = self._program, self._state, len(self._misses.rows)
+        program, state, size = self._program, self._state, len(self._residuals.rows)
         ratios = self._ratios = state.primal / state.dual
         spread = ratios[:size].copy()
         spread[: program.hinges] += ratios[size:]
@@ -103,45 +103,47 @@ class _Newton:
 
     def step(self, wanted: Floats, cone_shares: list[Floats]) -> State:
         """Take the step that changes each product primal x dual by `wanted`."""
-        return self._solve(wanted / self._state.dual, cone_shares, self._misses)
+        return self._solve(wanted / self._state.dual, cone_shares, self._residuals)
 
     def refined(self, move: State) -> State:
         """Take out the rounding error of a step, which a cone's edge magnifies."""
         for _ in range(_REFINEMENTS):
-            residual = self._misses.dual + self._pull(move)
+            residual = self._residuals.dual + self._dual_rows(move)
             if self._hessian is not None:
                 residual -= self._hessian @ move.vector
             if np.abs(residual).max() < GAP:
                 break
             zeros = [0 * slack for slack in move.slacks]
-            drift = self._misses.drift - self._program.equations @ move.vector
-            left = _Misses(0 * self._misses.rows, zeros, drift, residual)
+            equality_error = self._residuals.equality_error - self._program.equations @ move.vector
+            left = _Residuals(0 * self._residuals.rows, zeros, equality_error, residual)
             move = move.advance(self._solve(0 * move.dual, zeros, left), 1, 1)
         return move
 
-    def _pull(self, state: State) -> Floats:
+    def _dual_rows(self, state: State) -> Floats:
         """Return the sum of each row times its multiplier."""
         program = self._program
         pull = program.total(state.dual[: len(program.matrix)])
         return (
-            pull + state.balance @ program.equations + sum(map(np.dot, state.duals, program.cones))
+            pull
+            + state.equality_dual @ program.equations
+            + sum(map(np.dot, state.duals, program.cones))
         )
 
-    def _solve(self, shares: Floats, cone_shares: list[Floats], misses: _Misses) -> State:
-        program, size = self._program, len(misses.rows)
+    def _solve(self, shares: Floats, cone_shares: list[Floats], residuals: _Residuals) -> State:
+        program, size = self._program, len(residuals.rows)
         count, first_sum = program.hinges, program.first_sum
-        shift = shares[:size] - misses.rows
+        shift = shares[:size] - residuals.rows
         shift[:count] -= shares[size:]
         for row, rows in enumerate(program.sums, first_sum):
             shift[row] += shares[size:][rows].sum() + self._shares[rows] @ shift[rows]
         pushes = self._weights * shift
-        target = misses.dual + program.total(pushes[:first_sum])
+        target = residuals.dual + program.total(pushes[:first_sum])
         if program.sums:
             target += pushes[first_sum:] @ self._sum_rows
-        cones = list(zip(program.cones, self.scalings, cone_shares, misses.cones, strict=True))
+        cones = list(zip(program.cones, self.scalings, cone_shares, residuals.cones, strict=True))
         for cone, scaling, share, miss in cones:
             target += scaling.weigh(share - miss) @ cone
-        move, balance = self._system.solve(target, misses.drift)
+        move, equality_dual = self._system.solve(target, residuals.equality_error)
         change = pushes - self._weights * program.levels(move)
         distances = -change[:count]
         for row, rows in enumerate(program.sums, first_sum):
@@ -155,7 +157,7 @@ class _Newton:
         duals = tuple(
             one[1].weigh(one[2] - slack) for one, slack in zip(cones, slacks, strict=True)
         )
-        return State(move, shares - self._ratios * dual, dual, balance, slacks, duals)
+        return State(move, shares - self._ratios * dual, dual, equality_dual, slacks, duals)
 
 
 def follow_central_path(program: DenseProgram, state: State, gap: float = GAP) -> State:
@@ -222,13 +224,13 @@ def least_squares_start(program: DenseProgram) -> State:
     """Start a plain hinge program, with every slack padded by a typical hinge's size."""
     count, (size, width) = program.hinges, program.matrix.shape
     system = NormalEquations(program.gram(np.ones(size), rough=True), program.equations)
-    vector, balance = system.solve(np.zeros(width), program.targets)
+    vector, equality_dual = system.solve(np.zeros(width), program.targets)
     levels = program.matrix @ vector
     margin = float(np.abs(levels[:count]).mean() + FEASIBILITY * np.abs(levels).max())
     primal = np.append(levels, -levels[:count]).clip(0) + margin
     dual = np.full(size + count, 0.5)
     dual[count:size] = margin / primal[count:size]
-    return State(vector, primal, dual, 0 * balance)
+    return State(vector, primal, dual, 0 * equality_dual)
 
 
 def start_near(program: DenseProgram, vector: Floats) -> State:

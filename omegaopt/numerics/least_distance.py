@@ -51,7 +51,7 @@ def newton_step(
     gradient = gradient * scales
     inequalities = subspace.inequalities * scales
     equations = Equations(subspace.equations * scales)
-    step = -equations.inverse @ subspace.drift
+    step = -equations.inverse @ subspace.equality_error
     slack = np.maximum(subspace.inequalities[:, -1] + inequalities @ step, 0)
     slack[-1] -= _LEAST_SIZE
 

@@ -75,7 +75,7 @@ class _Optimum(NamedTuple):
 
     vector: Floats
     dual: Floats
-    balance: Floats
+    equality_dual: Floats
     duals: tuple[Floats, ...]
     tight: Mask
 
@@ -129,7 +129,7 @@ class Restriction:
         vector = np.append(end.vector[: subspace.width - 1], end.vector[-1])
         multipliers = Multipliers(
             end.dual[dense.hinges :][:count] / lengths[:count] / self.scale,
-            end.balance / lengths[count:] / self.scale,
+            end.equality_dual / lengths[count:] / self.scale,
         )
         duals, misstated = self._duals(dense, end), self._split(subspace, vector, end.vector)
         return Restricted(vector, end.tight[:count], multipliers, duals, misstated)
@@ -298,14 +298,14 @@ def _solve_linear(dense: DenseProgram, group_sizes: Indices) -> _Optimum:
     else:
         end = _by_interior_point(scaled, least_squares_start(scaled), GAP)
         end.dual[first:] *= end.tight
-    dual, balance = end.dual / lengths[:last], end.balance / lengths[last:]
-    return _Optimum(end.vector * scales, dual, balance, (), end.tight)
+    dual, equality_dual = end.dual / lengths[:last], end.equality_dual / lengths[last:]
+    return _Optimum(end.vector * scales, dual, equality_dual, (), end.tight)
 
 
 def _by_interior_point(dense: DenseProgram, start: State, gap: float) -> _Optimum:
     end = follow_central_path(dense, start, gap)
     dual = end.dual[: len(dense.matrix)]
-    return _Optimum(end.vector, dual, end.balance, end.duals, tight_rows(dense, start, end))
+    return _Optimum(end.vector, dual, end.equality_dual, end.duals, tight_rows(dense, start, end))
 
 
 def _by_dual_simplex(dense: DenseProgram) -> _Optimum:

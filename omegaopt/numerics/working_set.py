@@ -62,7 +62,7 @@ class WorkingSet:
         self.targets = self.equations[:, -1]
 
     @property
-    def drift(self) -> Floats:
+    def equality_error(self) -> Floats:
         """What rounding has added to each equation at x, for a step to take back."""
         levels = self._levels[self._fixed]
         return np.concatenate([levels, np.zeros(len(self.equations) - len(levels))])

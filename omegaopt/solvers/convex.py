@@ -53,7 +53,7 @@ def solve_convex(
 
 
 def checked(problem: Problem, solution: Solution, engine: str) -> Solution:
-    """Clear the last dust from an answer, and check it against every rule."""
+    """Clear rounding error from an answer, and check it against every rule."""
     sizes, box = np.abs(solution.weights), problem.rules.exact_box
     weights = np.where((sizes < ROUNDING) | all_of(sizes < FEASIBILITY), 0.0, solution.weights)
     weights = weights.clip(box.lower, box.upper)

@@ -76,7 +76,7 @@ class RelaxationEngine(Engine):
             return solution
 
         best = self._refining(solve)
-        return best and self._towards(goal, best, steps[0])
+        return best and self._break_tie(goal, best, steps[0])
 
     def ascend(self, goal: QuasiconcaveGoal, weights: Floats) -> Solution:
         """Run Dinkelbach's iteration from weights that beat the threshold, allowed or not."""
@@ -177,7 +177,7 @@ class RelaxationEngine(Engine):
         self._relaxed = self._relaxed.plus(*(rule for rule in lacking if not rule.has_cuts))
         return True
 
-    def _towards(self, goal: ConvexGoal, best: Solution, free: Solution) -> Solution:
+    def _break_tie(self, goal: ConvexGoal, best: Solution, free: Solution) -> Solution:
         """Where the limits cost nothing, go as far as they allow towards the highest tied mean."""
         problem = self.problem
         if best is free or best.regime != "normal":

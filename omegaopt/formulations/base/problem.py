@@ -67,7 +67,7 @@ class Rules:
 
     @cached_property
     def nonlinear(self) -> list[Rule]:
-        """The rules of every other kind."""
+        """The other rules. That includes a CVaR cap, which is linear only in more variables."""
         return [rule for rule in self.others if _is_nonlinear(rule)]
 
     @property
@@ -162,7 +162,7 @@ class Problem(Market):
 
 @dataclass(frozen=True)
 class Solution:
-    """Weights, with a proved limit on the value of any others."""
+    """Weights, with a limit on the value of any others: from duality, or cvxpy's tolerance."""
 
     weights: Floats
     bound: float
