@@ -6,13 +6,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.checks import check_number
+from omegaopt.data.by_asset import ByAsset, as_mapping
+from omegaopt.data.checks import check_flag, check_number
 from omegaopt.data.groups import as_groups, check_group_count, number_groups
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Threshold, as_threshold
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.goal import LeastRisk, RiskGoal, RiskRatio
+from omegaopt.formulations.base.risk_budget import BudgetGoal
 from omegaopt.formulations.farinelli_tibiletti import UpsideRatio
+from omegaopt.formulations.growth import KELLY, WealthIndex
 from omegaopt.formulations.markowitz import LEAST_VARIANCE, SHARPE, HighestReturn, Utility
 from omegaopt.formulations.omega import OMEGA
 from omegaopt.formulations.sortino import SORTINO, KappaRatio
@@ -23,10 +26,12 @@ from omegaopt.measures.funds.tail import tail_mass
 from omegaopt.risks.base import Risk
 from omegaopt.risks.checks import as_risk, check_risk
 from omegaopt.risks.cvar import CVaR
-from omegaopt.risks.shortfall import Shortfall
+from omegaopt.risks.shortfall import AverageLoss, Shortfall
 from omegaopt.risks.volatility import Volatility
 from omegaopt.support.arrays import Floats
 from omegaopt.support.frozen import ByValue
+
+_BUDGETS = "RiskBudget's budgets"
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +124,55 @@ class Ratio(ThresholdObjective, _OfRisk):
 
 
 @dataclass(frozen=True, eq=False)
+class _OfBudgets(_OfRisk):
+    """Puts `budgets` before `threshold` among the arguments."""
+
+    budgets: ByAsset | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RiskBudget(ThresholdObjective, _OfBudgets):
+    """Make each asset bear its budget's share of any `Risk` of X - t. By default that is parity.
+
+    The value, which is minimised, is the risk over the product of weight^budget. Where a limit
+    binds, that comes as near to the shares as the limit allows, and `Portfolio.risk_shares` has
+    those that were reached. The portfolio is long only. The threshold t is as for any `Objective`.
+
+    Parameters
+    ----------
+    risk : Risk
+        No allowed portfolio may have a risk of zero or less.
+    budgets : mapping or Series, optional
+        By asset, and scaled to sum to 1 over the assets that may be held. An asset with a budget of
+        0, or with none, bears no risk: it is held only as far as it hedges the others.
+
+    Examples
+    --------
+    >>> RiskBudget(CVaR(), {"Shares": 0.8, "Bonds": 0.2}).budgets
+    {'Shares': 0.8, 'Bonds': 0.2}
+    """
+
+    def _check(self) -> None:
+        super()._check()
+        if self.budgets is not None:
+            self._keep("budgets", as_mapping(self.budgets, _BUDGETS, allow_array=True))
+            for asset, budget in self.budgets.items():
+                check_number(budget, f"The risk budget of {asset!r}", minimum=0)
+
+    @property
+    def _title(self) -> str:
+        return f"{'Parity' if self.budgets is None else 'Budgets'} in {self.risk._words}"
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        is_equal = self.budgets is None
+        budgets = panel.spread(self.budgets if self.budgets is not None else {}, _BUDGETS, is_equal)
+        if not budgets.any():
+            raise InputError("No asset has a risk budget above zero", "give some asset one.")
+        budgets /= budgets.sum()
+        return BudgetGoal(check_risk(self.risk, panel), budgets, budgets, tuple(panel.assets))
+
+
+@dataclass(frozen=True, eq=False)
 class Omega(ThresholdObjective):
     """Maximise average gain over average loss, E[max(X - t, 0)] / E[max(t - X, 0)].
 
@@ -171,16 +225,48 @@ class Stutzer(ThresholdObjective):
     The value is the index I = max over k >= 0 of -ln E[exp(-k (X - t))]. The threshold t is a
     return per period, a Series or ``annual(...)``: see `Objective`.
 
-    It is about the arithmetic average of returns, not compounded wealth: +50% and -40% in turn
-    score above zero while wealth shrinks.
+    That is about the arithmetic average: +50% and -40% in turn score above zero while wealth
+    shrinks. With `compound` it is about wealth, max over k >= 0 of -ln E[((1 + X) / (1 + t))^-k].
+    A portfolio that loses everything in some row is then never chosen, and if none outgrows t, the
+    answer is that of `MaxGrowth`.
 
     If no allowed mean beats t, every index is 0 and the weights go by `measures.stutzer_ratio`.
     Among portfolios with no downside, the highest worst excess wins. If they all touch t, the
     answer does so in as few rows as possible, with ``status="feasible"``.
     """
 
+    compound: bool = False
+
+    def _check(self) -> None:
+        super()._check()
+        check_flag(self.compound, "compound")
+
+    def __repr__(self) -> str:
+        return f"Stutzer(threshold={self.threshold!r}{', compound=True' * self.compound})"
+
+    @property
+    def _title(self) -> str:
+        return "Stutzer on wealth" if self.compound else "Stutzer"
+
     def _formulate(self, panel: Panel) -> RiskGoal:
-        return STUTZER
+        if not self.compound:
+            return STUTZER
+        if np.min(base := 1 + panel.possible(panel.threshold)) <= 0:
+            raise InputError("A threshold of -100% or less leaves no wealth to trail", "raise it.")
+        return WealthIndex(AverageLoss(), base)
+
+
+@dataclass(frozen=True, eq=False)
+class MaxGrowth(Objective):
+    """Maximise E[ln(1 + X)], the rate at which wealth grows in the long run (Kelly 1956).
+
+    A portfolio that loses everything in some row is never chosen. Its `frontier` is Markowitz's.
+    """
+
+    _title = "Highest growth"
+
+    def _formulate(self, panel: Panel) -> RiskGoal:
+        return KELLY
 
 
 @dataclass(frozen=True, eq=False)
@@ -348,6 +434,11 @@ class WorstCaseOmega(ThresholdObjective):
 def threshold_of(objective: Objective) -> Threshold:
     """Return the objective's threshold, or zero if it has none."""
     return objective.threshold if isinstance(objective, ThresholdObjective) else 0.0
+
+
+def is_on_wealth(objective: Objective) -> bool:
+    """Tell whether it is growth, and not the mean, that must beat the threshold."""
+    return isinstance(objective, Stutzer) and objective.compound
 
 
 def goal_for(objective: object, panel: Panel) -> RiskGoal:

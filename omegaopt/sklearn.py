@@ -18,7 +18,15 @@ from omegaopt.data.timeline.alignment import looked_up
 from omegaopt.errors import DataWarning, InputError, OverfittingWarning, warn
 from omegaopt.keywords import check_keywords
 from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.objectives import Objective, Omega, ThresholdObjective, goal_for, threshold_of
+from omegaopt.objectives import (
+    MinRisk,
+    Objective,
+    Omega,
+    RiskBudget,
+    ThresholdObjective,
+    goal_for,
+    threshold_of,
+)
 from omegaopt.optimization import Options, prepare
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import as_steps
@@ -170,8 +178,8 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
     def score(self, X: Any, y: None = None) -> float:
         """Score the fitted weights on these returns, so that higher is better.
 
-        Risks to be minimised are negated, and Stutzer is scored by its ratio. The returns are
-        scored as they are, with no scenario steps.
+        Risks to be minimised are negated, a `RiskBudget` is scored by its risk, and Stutzer by its
+        ratio. The returns are scored as they are, with no scenario steps.
         """
         scoring = self.scoring or self.objective
         if self.scoring is None and isinstance(scoring, ThresholdObjective):
@@ -184,6 +192,8 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
         threshold = on_table(threshold_of(scoring), as_table(_as_frame(X), "returns"))
         panel = prepare_panel(returns, threshold, periods_per_year=periods)
         excess = SampleExcess(panel.values[:, 0] - panel.threshold)
+        if isinstance(scoring, RiskBudget):  # Its own value is no measure of performance.
+            scoring = MinRisk(scoring.risk)
         if (score := float(goal_for(scoring, panel).rank(excess))) == np.inf:
             warn(
                 f"None of these {len(returns)} rows is below the threshold, so the score is "

@@ -32,15 +32,18 @@ from omegaopt.errors import (
 from omegaopt.formulations.base.goal import HIGHEST_MEAN, NonconvexGoal, RiskGoal, RiskRatio
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.problem import Problem, Solution
+from omegaopt.formulations.base.risk_budget import BudgetGoal
 from omegaopt.formulations.costs import warn_of_two_horizons
 from omegaopt.numerics.linear import NoSolutionError
-from omegaopt.objectives import Objective, ThresholdObjective, goal_for, threshold_of
+from omegaopt.objectives import Objective, ThresholdObjective, goal_for, is_on_wealth, threshold_of
 from omegaopt.results import Portfolio
+from omegaopt.results.portfolio import regime_note
 from omegaopt.results.scores import score
 from omegaopt.risks.checks import check_costs_count
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import apply, span_of
 from omegaopt.solvers import tracing
+from omegaopt.solvers.attribution import risk_contributions
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.solvers.methods import is_feasible, solve, suits_fast_engine
 from omegaopt.solvers.regimes.no_downside import regime_at
@@ -96,7 +99,11 @@ class Task:
 
     def solve(self, objective: Objective, start: Floats | None = None) -> Solution:
         """Return the bare solution, or raise an error that explains why there is none."""
-        problem, goal = self.posed(objective)
+        return self._solve(objective, *self.posed(objective), start)
+
+    def _solve(
+        self, objective: Objective, problem: Problem, goal: RiskGoal, start: Floats | None
+    ) -> Solution:
         if self.settings.engine == "fast" and not suits_fast_engine(problem, goal):
             raise self._beyond_fast_engine(objective)
         with self._explaining_conflicts():
@@ -116,15 +123,21 @@ class Task:
         """
         deadline = time.monotonic() + self.settings.time_limit
         task = self.at(objective)
-        found, (problem, goal) = task.solve(objective, start), task.posed(objective)
+        problem, goal = task.posed(objective)
+        found = task._solve(objective, problem, goal, start)
         is_open = found.regime == "below_threshold" and not found.proved
         if thorough and is_open and isinstance(goal, RiskRatio):
             found = tightened(problem, goal, found, deadline)
         portfolio = task.describe(objective, found)
         is_cut_short = is_open and problem.rules.is_integer and not isinstance(goal, NonconvexGoal)
         if not quiet:
-            warn_of_regime(portfolio.regime, is_sure=not (is_cut_short and found.bound > goal.par))
-        return portfolio
+            is_sure = not (is_cut_short and found.bound > goal.par)
+            warn_of_regime(portfolio.regime, objective, is_sure=is_sure)
+        if not isinstance(goal, BudgetGoal):
+            return portfolio
+        parts = risk_contributions(problem, goal, found.weights)
+        shares = {"budget": goal.asked, "share": parts / parts.sum()}
+        return replace(portfolio, risk_shares=pd.DataFrame(shares, task.panel.assets))
 
     def trace(self, objective: Objective, points: int) -> Floats:
         """Return a row of weights for each point of the objective's frontier."""
@@ -199,7 +212,9 @@ class Task:
         """Return the problem at the objective's threshold, and the objective's mathematics."""
         task = self.at(objective)
         goal = goal_for(objective, task.panel)
-        if self.trading.is_costly:
+        if isinstance(goal, BudgetGoal):
+            goal = goal.under(task.problem.rules)
+        if self.trading.is_costly and goal.weighs_risk:
             check_costs_count(goal.risk, task.problem.returns[:, 0], task.problem.probabilities)
         if isinstance(objective, ThresholdObjective):
             return task.problem, goal
@@ -271,7 +286,7 @@ class Task:
         return is_feasible(problem, self.settings.within(seconds / 4))
 
 
-def warn_of_regime(regime: str | None, *, is_sure: bool = True) -> None:
+def warn_of_regime(regime: str | None, objective: Objective, *, is_sure: bool = True) -> None:
     """Tell the user what an unusual regime means for the answer."""
     if regime == "no_downside":
         warn(
@@ -279,6 +294,8 @@ def warn_of_regime(regime: str | None, *, is_sure: bool = True) -> None:
             "usually overfitting: use more rows, fewer assets or a higher threshold.",
             OverfittingWarning,
         )
+    elif regime == "below_threshold" and is_on_wealth(objective):
+        warn(f"{regime_note(regime, objective)} Lower the threshold.", BelowThresholdWarning)
     elif regime == "below_threshold" and not is_sure:
         warn(
             "The search found no portfolio with a mean above the threshold, though one may "

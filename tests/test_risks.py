@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import omegaopt as oo
 from omegaopt import risks, scenarios
@@ -63,6 +63,7 @@ RISKS = {
     "cvar,level=0.9": (risks.CVaR(0.9), lambda x, p: tail(-x, p, 0.1)),
     "CDaR,level=0.9": (risks.CDaR(0.9), lambda x, p: tail(drawdowns(x), p, 0.1)),
     "cdar,level=1": (risks.CDaR(1), lambda x, p: drawdowns(x).max()),
+    "expectile,omega=9": (risks.Expectile(9), lambda x, p: -stats.expectile(x, 0.1, weights=p)),
     "EVaR,level=0.9": (EVaR(0.9), entropic),
     "WorstHalf": (WorstHalf(), lambda x, p: tail(-x, p, 0.5)),
 }
@@ -184,10 +185,46 @@ def test_a_price_is_the_slope_of_the_optimum(risk, formula, role):
     first = told.rules.iloc[0]
     assert first["binding"]
     assert first["level"] == pytest.approx(limit, rel=1e-6)
-    if isinstance(risk, WorstHalf) and told.unpriced:
+    if isinstance(risk, WorstHalf) and role == "limit" and told.unpriced:
         assert "bends" in told.unpriced
     else:
         assert first["price"] == pytest.approx((above - below) / (1e-4 * limit), rel=0.02)
+    if role != "limit":
+        assert told.assets["risk"].sum() == pytest.approx(risk(told.portfolio.returns))
+
+
+@every_risk
+@pytest.mark.parametrize("engine", ["auto", "cvxpy"])
+def test_each_asset_bears_its_budget(risk, formula, engine):
+    budgets = pd.Series([0.1, 0.3, 0.2, 0.15, 0.25], RETURNS.columns)
+    objective = oo.RiskBudget(risk, 100 * budgets, 0.002)
+    told = oo.explain(RETURNS, objective, engine=engine, probabilities=CHANCES)
+    best, excess = told.portfolio, RETURNS.to_numpy() - 0.002
+    level = formula(excess @ best.weights, CHANCES)
+    assert best.value == pytest.approx(level / np.prod(best.weights**budgets))
+    assert (best.status, best.bound) == ("optimal", pytest.approx(best.value, rel=1e-7))
+    assert best.engine == (
+        "cvxpy" if isinstance(risk, WorstHalf) else engine.replace("auto", "fast")
+    )
+    accuracy = 1e-7 if type(risk) is not EVaR and best.engine == "fast" else 2e-4
+    np.testing.assert_allclose(told.assets["risk"] / level, budgets, atol=accuracy)
+    np.testing.assert_allclose(best.risk_shares["share"], budgets, atol=accuracy)
+    # A contribution lies between the risk's slopes as its position shrinks and as it grows.
+    for own, budget in zip((excess * best.weights.to_numpy()).T, budgets, strict=True):
+        less, more = (formula(excess @ best.weights + by * own, CHANCES) for by in (-0.01, 0.01))
+        assert (level - less) / 0.01 - 1e-7 <= budget * level <= (more - level) / 0.01 + 1e-7
+
+
+@every_risk
+def test_no_mix_on_a_grid_comes_nearer_to_parity_under_a_cap(risk, formula):
+    returns, _, levels = on_grid(formula)
+    mixes = np.array([(a, b, 25 - a - b) for a in range(26) for b in range(26 - a)]) / 25
+    allowed = (mixes.min(axis=1) > 0) & (mixes[:, 0] <= 0.12)
+    least = (levels[allowed] / mixes[allowed].prod(axis=1) ** (1 / 3)).min()
+    best = oo.optimize(returns, oo.RiskBudget(risk), [oo.Bounds(0, {"AAPL": 0.12})])
+    assert 0.98 * least < best.bound <= best.value <= least * (1 + 1e-7)
+    assert best.weights["AAPL"] == pytest.approx(0.12)
+    assert re.search(r"risk budget\s+share of risk\nAAPL\s+12.0%\s+33.[34]%", repr(best))
 
 
 @every_risk

@@ -14,6 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import omegaopt as oo
+from omegaopt.risks import AverageLoss
 from omegaopt.scenarios import Blur, Shrink
 
 
@@ -45,7 +46,21 @@ RATIOS = {
     "Stutzer": oo.Stutzer(),
     "Markowitz": oo.Sharpe(),
 }
+
+
+def parity(window: pd.DataFrame) -> pd.Series:
+    """Take parity in the average loss, or equal weights if some allowed portfolio has no loss."""
+    try:
+        return oo.optimize(window, oo.RiskBudget(AverageLoss()), [oo.Bounds(0, CAP)]).weights
+    except oo.InputError:
+        print("No parity", flush=True)
+        return oo.equal_weight(window)
+
+
 OTHERS = {
+    "Stutzer on wealth": oo.Stutzer(compound=True),
+    "Growth": oo.MaxGrowth(),
+    "Parity": parity,
     "Least variance": oo.MinVariance(),
     "Least CVaR": oo.MinCVaR(),
     "Equal weight": oo.equal_weight,
@@ -57,6 +72,8 @@ STEPS = {
     "Blur(0.2)": [Blur(0.2)],
     "Shrink(0.75), Blur(0.2)": [Shrink(0.75), Blur(0.2)],
 }
+#: How many times over Omega weighs the cost of a trade against a quarter's returns.
+WEIGHINGS = {"weighs costs": 1, "weighs costs fourfold": 4}
 YEARS = {"long": 5, "short": 1}
 CAP, COST, DRAWS = 0.25, 0.001, 10_000
 #: What a strategy, named by its objective and its steps, is compared with.
@@ -65,38 +82,45 @@ RIVALS: dict[str, Callable[[str, str], tuple[str, str]]] = {
     "history": lambda objective, steps: (objective, "history"),
     "Markowitz": lambda objective, steps: (
         "Markowitz" if objective in RATIOS else objective,
-        steps,
+        "history" if steps in WEIGHINGS else steps,
     ),
 }
 
 
-def monthly_returns(folder: Path, panel: Panel, jobs: int) -> pd.DataFrame:
-    """Backtest every strategy on the same dates. Columns are (window, objective, steps)."""
+def monthly_returns(folder: Path, panel: Panel, jobs: int) -> tuple[pd.DataFrame, pd.Series]:
+    """Return every strategy's returns and mean turnover, by (window, objective, steps)."""
     returns = oo.read_returns(folder / panel.file).drop(columns=list(panel.without))
     if panel.last_friday:
         returns.index = pd.date_range(end=panel.last_friday, periods=len(returns), freq="W-FRI")
     first = min(YEARS["long"] * panel.year, len(returns) // 2)
-    earned = {}
+    quarter, earned, traded = panel.year // 4, {}, {}
+    runs = {
+        name: (RATIOS if steps else RATIOS | OTHERS, steps, None) for name, steps in STEPS.items()
+    }
+    runs |= {
+        name: ({"Omega": oo.Omega()}, [], quarter / times) for name, times in WEIGHINGS.items()
+    }
     for length, years in YEARS.items():
         window = min(years * panel.year, first)
-        for name, steps in STEPS.items():
+        for name, (chosen, steps, horizon) in runs.items():
             result = oo.backtest(
                 returns.iloc[first - window :],
-                RATIOS if steps else RATIOS | OTHERS,
+                chosen,
                 [oo.Bounds(0, CAP)],
                 scenarios=steps,
                 window=window,
-                step=panel.year // 4,
+                step=quarter,
+                horizon=horizon,
                 cost=COST,
                 if_below="min_risk",
                 n_jobs=jobs,
             )
             earned |= {(length, key, name): one.returns for key, one in result.backtests.items()}
-            events, turnover = result.log["event"].value_counts(), result.turnover.mean()
+            traded |= {(length, key, name): one for key, one in result.turnover[1:].mean().items()}
             print(
-                panel.file, length, name, events.to_dict(), turnover.round(2).to_dict(), flush=True
+                panel.file, length, name, result.log["event"].value_counts().to_dict(), flush=True
             )
-    return (1 + pd.DataFrame(earned)).resample("ME").prod() - 1
+    return (1 + pd.DataFrame(earned)).resample("ME").prod() - 1, pd.Series(traded)
 
 
 def log_omega(returns: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -142,15 +166,18 @@ def compare(earned: pd.DataFrame, measure: Callable[..., np.ndarray]) -> pd.Data
 
 def strategies() -> list[tuple[str, str]]:
     ratios = [(objective, steps) for objective in RATIOS for steps in STEPS]
+    ratios[len(STEPS) : len(STEPS)] = [("Omega", name) for name in WEIGHINGS]
     return ratios + [(objective, "history") for objective in list(OTHERS)[:-1]]
 
 
-def print_table(leads: pd.DataFrame, write: Callable[[float], str]) -> None:
+def print_table(leads: pd.DataFrame, traded: pd.Series, write: Callable[[float], str]) -> None:
     columns = [(rival, window) for window in YEARS for rival in RIVALS]
     print(
-        "| Objective | Steps |", *(f"{window.title()}: over {rival} |" for rival, window in columns)
+        "| Objective | Steps |",
+        *(f"{window.title()}: over {rival} |" for rival, window in columns),
+        "Turnover: long; short |",
     )
-    print("|---" * (len(columns) + 2) + "|")
+    print("|---" * (len(columns) + 3) + "|")
     for strategy in strategies():
         cells = []
         for column in columns:
@@ -161,16 +188,22 @@ def print_table(leads: pd.DataFrame, write: Callable[[float], str]) -> None:
             lead, low, high = map(write, row[:3])
             mark = "**" * bool(row["low"] * row["high"] > 0)
             cells.append(f"{mark}{lead}{mark} ({low} to {high}); {(row[3:] > 0).sum()}")
+        cells.append("; ".join(f"{100 * traded[(window, *strategy)]:.0f}" for window in YEARS))
         print("|", " | ".join([*strategy, *cells]), "|")
-    print(f"\n{len(leads)} comparisons\n")
+    print(
+        f"\n{len(leads)} comparisons. Equal weight traded {traded[:, 'Equal weight'].mean():.0%}.\n"
+    )
 
 
 def draw(leads: pd.DataFrame, path: Path) -> None:
-    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    figure = Figure(figsize=(11, 8.5), layout="constrained")
     rows = strategies()
     for ax, window in zip(figure.subplots(1, 2, sharex=True, sharey=True), YEARS, strict=True):
         percent = 100 * np.expm1(leads.loc[[("equal weight", window, *row) for row in rows]])
-        places = np.arange(len(rows)) + np.arange(len(rows)) // len(STEPS) * 0.7
+        places = (
+            np.arange(len(rows))
+            + 0.7 * pd.factorize(pd.Index([a if a in RATIOS else "" for a, _ in rows]))[0]
+        )
         ax.plot(percent.iloc[:, 3:], places, "|", color="0.4", zorder=3)
         ax.hlines(places, percent["low"], percent["high"], color="#A9D7F2", linewidth=5)
         ax.plot(percent["lead"], places, "o", color="0.15", zorder=4)
@@ -195,17 +228,18 @@ def main() -> None:
     warnings.simplefilter("ignore", oo.OmegaOptWarning)  # The logs are printed instead.
 
     if options.store and options.store.exists():
-        earned = pd.read_pickle(options.store)
+        earned, traded = pd.read_pickle(options.store)
     else:
         runs = {
             name: monthly_returns(options.folder, one, options.jobs) for name, one in PANELS.items()
         }
-        earned = pd.concat(runs)
+        earned = pd.concat({name: run[0] for name, run in runs.items()})
+        traded = pd.concat([run[1] for run in runs.values()], axis=1).mean(axis=1)
         if options.store:
-            earned.to_pickle(options.store)
+            pd.to_pickle((earned, traded), options.store)
     leads = compare(earned, log_omega)
-    print_table(leads, lambda lead: f"{100 * np.expm1(lead):+.0f}")
-    print_table(compare(earned, yearly_sharpe), "{:+.2f}".format)
+    print_table(leads, traded, lambda lead: f"{100 * np.expm1(lead):+.0f}")
+    print_table(compare(earned, yearly_sharpe), traded, "{:+.2f}".format)
     if options.picture:
         draw(leads, options.picture)
 

@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from omegaopt.errors import InputError
+from omegaopt.support.frozen import as_plain
 
 #: The built-in types come first, since a check against an abstract one is slow.
 _REAL = (float, int, Real)
@@ -55,6 +56,13 @@ def check_count(
             return int(value)
         wanted = f"at most {maximum:,}"
     raise InputError(name + f" must be {wanted}, not {describe(value)}")
+
+
+def check_flag(value: object, name: str) -> bool:
+    """Return True or False. Text such as "no" would count as true."""
+    if not isinstance(as_plain(value), bool):
+        raise InputError(f"{name} must be True or False, not {describe(value)}")
+    return bool(value)
 
 
 def check_seed(value: object, name: str) -> int:

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from omegaopt.display.tables import MAX_ASSETS, weights_text
-from omegaopt.objectives import MinRisk, MinShortfall, Objective, Ratio
+from omegaopt.objectives import MinRisk, MinShortfall, Objective, Ratio, RiskBudget
 from omegaopt.support.text import describe_breach, listed, percent, show_label, signed, write_figure
 
 #: What each objective's value is called, and whether it is a return.
@@ -19,6 +19,7 @@ _VALUES = {
     "MinShortfall": ("the lower partial moment", False),
     "MinCVaR": ("CVaR", True),
     "MaxReturn": ("the mean return", True),
+    "MaxGrowth": ("the growth rate", True),
 }
 _MOST_HURDLES = 10
 
@@ -92,20 +93,23 @@ def rules_text(rules: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, rules["rule"].tolist(), ["Limit", "Level", "Status"])
 
 
-def sources_text(assets: pd.DataFrame) -> pd.DataFrame:
+def sources_text(assets: pd.DataFrame, objective: Objective) -> pd.DataFrame:
     """Write each holding's weight and share of the gains and losses, the worst loser first."""
-    shares = shares_of(assets)
+    shares = shares_of(assets, objective)
     return weights_text(shares, shares.index[:MAX_ASSETS])
 
 
-def shares_of(assets: pd.DataFrame) -> pd.DataFrame:
+def shares_of(assets: pd.DataFrame, objective: Objective) -> pd.DataFrame:
     """Return the weight of each asset that counts, and its shares, the worst loser first."""
+    if "risk" in assets and not isinstance(objective, RiskBudget):
+        is_loss = math.isclose(assets["risk"].sum(), assets["loss"].sum())
+        assets = assets.drop(columns=["risk"] * is_loss)
     counted = assets[assets[["weight", "gain", "loss"]].any(axis=1)]
     ranked = counted.sort_values("loss", key=abs, ascending=False, kind="stable")
     shares = {
         f"Share of {plural}": ranked[key] / total
-        for key, plural in (("gain", "gains"), ("loss", "losses"))
-        if (total := ranked[key].sum()) > 0
+        for key, plural in (("gain", "gains"), ("loss", "losses"), ("risk", "risk"))
+        if key in ranked and (total := ranked[key].sum()) > 0
     }
     return pd.DataFrame({"Weight": ranked["weight"], **shares})
 
@@ -128,6 +132,8 @@ def _value_of(objective: Objective) -> tuple[str, bool]:
         return objective.risk._words, True
     if isinstance(objective, Ratio):
         return f"the mean over {objective.risk._words}", False
+    if isinstance(objective, RiskBudget):
+        return f"{objective.risk._words} over the weights' geometric mean", False
     name = type(objective).__name__
     return _VALUES.get(name, (name, False))
 

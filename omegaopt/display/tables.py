@@ -119,7 +119,7 @@ def name_risk(objective: objectives.Objective, threshold: object) -> tuple[str, 
     """Name the risk of an objective: to head a column, and to label an axis."""
     order: float
     match objective:
-        case objectives.MinRisk(risk=risk) | objectives.Ratio(risk=risk):
+        case objectives._OfRisk(risk=risk):
             is_relative = isinstance(risk, Volatility) and isinstance(threshold, pd.Series)
             name = "tracking error" if is_relative else risk._words
             return name, name[0].upper() + name[1:]

@@ -74,6 +74,8 @@ class Utility(MeanRiskGoal):
 class HighestReturn(RiskGoal, HighestMean):
     """The mean. Its `risk` is only for drawing a frontier."""
 
+    weighs_risk: ClassVar[bool] = False
+
 
 SHARPE = RiskRatio(Volatility())
 LEAST_VARIANCE = LeastRisk(Volatility(), power=2)

@@ -72,6 +72,7 @@ class StutzerIndex(ConvexGoal):
     normalization: ClassVar[Normalization] = FREE_SIZE
     #: Without losses the index is -ln P(X = 0).
     needs_clearance: ClassVar[bool] = True
+    weighs_risk: ClassVar[bool] = False
 
     def value(self, sample: SampleExcess) -> Floats:
         return formulas.stutzer_index(sample)

@@ -4,31 +4,46 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from omegaopt.data.checks import check_number
+from omegaopt.data.checks import check_flag, check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import Excess, Score
-from omegaopt.measures.core.scoring import measure, score
+from omegaopt.measures.core.scoring import measure, read_distribution, score
 
 
-@measure
-def stutzer_index(e: Excess) -> Score:
+def stutzer_index(
+    x: Any,
+    threshold: Threshold = 0.0,
+    *,
+    compound: bool = False,
+    probabilities: Any = None,
+    periods_per_year: float | None = None,
+) -> Score:
     """Compute the Stutzer index, the supremum of ``-ln E[exp(-r (x - t))]`` over r >= 0.
 
     It is how fast the chance decays, as periods are added, that their average return trails the
-    threshold t. That is not compounded wealth: +50% and -40% in turn score above zero. The index is
-    0 unless the mean beats the threshold: rank such series by `stutzer_ratio`. With no losses
-    it is ``-ln P(x = t)``, so ``inf`` unless a return equals the threshold. A distribution whose
-    loss tail is heavier than exponential, such as Student's t, gives 0 with a
-    `DistributionWarning`.
+    threshold t. The index is 0 unless the mean beats the threshold: rank such series by
+    `stutzer_ratio`. With no losses it is ``-ln P(x = t)``, so ``inf`` unless a return equals the
+    threshold. A distribution whose loss tail is heavier than exponential, such as Student's t,
+    gives 0 with a `DistributionWarning`.
+
+    With `compound` it is the same for wealth, the supremum of ``-ln E[((1 + x) / (1 + t))^-r]``.
+    That is 0 unless wealth grows faster than the threshold, and if a return loses everything. It
+    takes returns, not a distribution.
 
     Examples
     --------
-    >>> round(stutzer_index([0.02, -0.01]), 6)
-    0.056633
+    >>> round(stutzer_index([0.5, -0.4]), 6), stutzer_index([0.5, -0.4], compound=True)
+    (0.006186, 0.0)
     """
-    return formulas.stutzer_index(e)
+    if not check_flag(compound, "compound"):
+        return score(formulas.stutzer_index, x, threshold, probabilities, periods_per_year)
+    if read_distribution(x, probabilities) is not None:
+        raise InputError("compound=True measures returns, not a distribution", "draw a sample.")
+    return score(
+        formulas.stutzer_index, x, threshold, probabilities, periods_per_year, formulas.log_growth
+    )
 
 
 @measure

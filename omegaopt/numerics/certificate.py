@@ -7,7 +7,8 @@ is at most zero wherever the limits hold. By weak duality,
 
 and the right side is a linear program. It is solved on all the variables and rows, so it checks
 whatever a method left out. For a ratio, m also loses (the ratio) x (the change in the mean). Its
-gap is then in the units of f at the point's own mean.
+gap is then in the units of f at the point's own mean. A geometric mean is concave, so its tangent
+takes its place.
 """
 
 from typing import NamedTuple
@@ -44,6 +45,13 @@ def certify(program: StandardProgram, found: Candidate, y: Floats) -> Certificat
         mean = float(residuals.weights @ y)
         price = value * (found.loss.degree if found.loss else 1) / mean
         lagrangian += Minorant(price * residuals.weights, 0.0, price * mean)
+    if program.denominator is not None:
+        matrix, offset, powers = program.denominator
+        if not (factors := matrix @ point + offset).min() > 0:
+            raise SolverError("A factor of the geometric mean is zero.")
+        price = value * (found.loss.degree if found.loss else 1)
+        slopes = price * powers / factors
+        lagrangian += Minorant(0 * y, slopes @ matrix, price - float(slopes @ offset))
     if found.duals.limits is not None:
         lagrangian += found.duals.limits
     rounding = ROUNDING * residuals.magnitude * max(1.0, float(np.abs(point).sum()))

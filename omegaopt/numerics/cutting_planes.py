@@ -7,9 +7,13 @@ A sublinear function is the largest of g @ y over all its subgradients g. With t
 is a linear program, and its value a lower bound. The subgradient at its solution is added, and it
 is solved again from the last basis. Limits are cut in the same way. The solutions zigzag about the
 optimum, so each round also cuts at their running average (Ben-Ameur & Neto 2007).
+
+`conic_cutting_planes` cuts only the objective, and leaves the limits and any denominator to the
+interior point method. Its rounds cost more, and are fewer.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -17,6 +21,7 @@ import numpy as np
 
 from omegaopt.errors import SolverError
 from omegaopt.numerics.functions import HingeSum, Sublinear
+from omegaopt.numerics.generation import solve_elastic
 from omegaopt.numerics.linear import LinearProgram, NoSolutionError
 from omegaopt.numerics.program import (
     Candidate,
@@ -26,11 +31,14 @@ from omegaopt.numerics.program import (
     ShortfallLimit,
     StandardProgram,
 )
+from omegaopt.numerics.restricted import ElasticPenalty
 from omegaopt.numerics.working_set import WorkingSet
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import DUST, NONLINEAR_FEASIBILITY, OPTIMALITY, ROUNDING, SNAP
 
-_MOST_ROUNDS = 3000
+_MOST_ROUNDS, _MOST_CONIC_ROUNDS = 3000, 150
+_CUTS_PER_VARIABLE = 3
+_PENALTY = ElasticPenalty(1e5)
 #: The share of the running average that each round keeps.
 _MEMORY = 0.8
 #: The share by which the last solution may understate the objective, or violate a limit.
@@ -58,6 +66,30 @@ def cutting_planes(program: StandardProgram, start: Floats) -> Iterator[Candidat
         average = _MEMORY * average + (1 - _MEMORY) * vector
         master.cut(vector, level, at=average)
     raise SolverError(f"The cutting-plane method did not converge in {_MOST_ROUNDS} rounds.")
+
+
+def conic_cutting_planes(program: StandardProgram, start: Floats) -> Iterator[Candidate]:
+    """Minimise a sublinear objective. Over a denominator, its known cuts must be above zero."""
+    objective = program.objective
+    assert isinstance(objective, Sublinear)
+    point, average = start, (y := program.residuals.at(start))
+    cuts = [*objective.known, objective.subgradient(y)]
+    for _ in range(_MOST_CONIC_ROUNDS):
+        master = replace(program, objective=tuple(HingeSum((), -cut) for cut in cuts))
+        found = list(solve_elastic(master, point, _PENALTY))
+        y = program.residuals.at(point := found[-1].point)
+        levels, size = np.array(cuts) @ y, abs(value := objective.value(y))
+        if value - levels.max() <= _UNDERSTATED * size:
+            objective.known[:] = (
+                [-found[0].duals.objective.by_row] if found[0].duals.objective else []
+            )
+            yield from found
+            return
+        average = (_MEMORY * average + y) / (1 + _MEMORY)
+        if len(cuts) > (most := _CUTS_PER_VARIABLE * len(point) + 20):
+            cuts = [cuts[at] for at in np.argsort(-levels)[:most]]
+        cuts += [objective.subgradient(y), objective.subgradient(average)]
+    raise SolverError(f"The cutting-plane method did not converge in {_MOST_CONIC_ROUNDS} rounds.")
 
 
 class _Master:

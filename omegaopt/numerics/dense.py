@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +38,6 @@ class State(NamedTuple):
     slacks: tuple[Floats, ...] = ()
     duals: tuple[Floats, ...] = ()
 
-    def gap(self) -> float:
-        """Return the sum of each slack times its multiplier."""
-        return float(self.primal @ self.dual + sum(map(np.dot, self.slacks, self.duals)))
-
     def advance(self, move: "State", primal: float, dual: float) -> "State":
         """Take these shares of a move's two halves."""
         return State(
@@ -59,7 +56,8 @@ class DenseProgram:
 
     The `matrix` has hinges, then bounds, then other rows with row @ z >= 0. Each of its last
     rows must also cover the shortfalls of one of the `sums`, which are runs of later hinges.
-    Each of the `cones` must have cone @ z in a second-order cone.
+    Each of the `cones` must have cone @ z in a second-order cone. The rows just before those of
+    the sums each add -power x ln(row @ z) to the objective, one for each of the `powers`.
     """
 
     matrix: Floats
@@ -73,6 +71,7 @@ class DenseProgram:
     cost: Floats | None = None
     #: Gives the gradient and the Hessian at z.
     smooth: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    powers: Floats = field(default_factory=partial(np.empty, 0))
 
     @property
     def counted(self) -> int:
@@ -87,7 +86,25 @@ class DenseProgram:
     @property
     def is_plain(self) -> bool:
         """Whether the shortfalls are the whole objective."""
-        return self.cost is None and self.smooth is None
+        return self.cost is None and self.smooth is None and not len(self.powers)
+
+    @property
+    def logarithms(self) -> slice:
+        """The rows whose logarithms are in the objective."""
+        return slice(self.first_sum - len(self.powers), self.first_sum)
+
+    def products(self, state: State) -> Floats:
+        """Return each slack times its multiplier, less what that comes to at the optimum."""
+        products = state.primal * state.dual
+        products[self.logarithms] -= self.powers
+        return products
+
+    def gap(self, state: State) -> float:
+        """Return the duality gap, as it would be if the iterate met every linear equation."""
+        linear = (
+            np.abs(self.products(state)).sum() if len(self.powers) else state.primal @ state.dual
+        )
+        return float(linear + sum(map(np.dot, state.slacks, state.duals)))
 
     def shortfall(self, state: State) -> float:
         """Return the sum of an iterate's shortfalls in the objective."""

@@ -4,9 +4,10 @@
 |---|---|---|
 | Linear | None | A linear program on the polyhedron |
 | Smooth | None | Newton's method; interior point |
-| Mean shortfall over the mean, small | None | Barrodale-Roberts simplex; column generation; interior point |
+| Mean shortfall over the mean, small | None | Barrodale-Roberts simplex; then as below |
 | One sum of hinges | None | Column generation; interior point |
-| Sublinear | Any | Cutting planes |
+| Sublinear | Any | Cutting planes; the same around the interior point method |
+| Over a geometric mean | Any | Interior point, around which a sublinear objective is cut |
 | Any other | Any | Interior point, with a penalty on violating a limit, raised if it fails |
 """
 
@@ -20,7 +21,7 @@ import numpy as np
 
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.numerics.certificate import Certificate, certify, least
-from omegaopt.numerics.cutting_planes import cutting_planes
+from omegaopt.numerics.cutting_planes import conic_cutting_planes, cutting_planes
 from omegaopt.numerics.functions import HingeSum, Loss, Sublinear
 from omegaopt.numerics.generation import solve_elastic, solve_hinge_program
 from omegaopt.numerics.linear import NoSolutionError
@@ -87,11 +88,13 @@ def methods_for(program: StandardProgram, *, warm: bool = False) -> list[Method]
     """List the methods to try in turn, as in the table. A `warm` start is near the optimum."""
     interior: list[Method] = [partial(solve_elastic, penalty=one) for one in _PENALTIES]
     match program.objective:
+        case Sublinear() if program.denominator:
+            return [conic_cutting_planes]
         case Sublinear():
-            return [cutting_planes]
+            return [cutting_planes, conic_cutting_planes]
         case None:
             return [partial(solve_elastic, penalty=ElasticPenalty(1.0))]
-        case _ if program.has_limits:
+        case _ if program.has_limits or program.denominator:
             return interior
         case np.ndarray():
             return [_linear_program]
@@ -126,7 +129,7 @@ def solve(
                 return result
             results.append(result)
         if program.has_limits and program.objective is not None and not tried:
-            phase_one = replace(program, objective=None, normalization=FIXED_SIZE)
+            phase_one = replace(program, objective=None, normalization=FIXED_SIZE, denominator=None)
             if (result := solve(phase_one, start, allows=allows)).status == "infeasible":
                 return result
     return min(results, key=lambda one: (one.value, not one.has_point))

@@ -77,7 +77,7 @@ def solve_elastic(
     if program.loss is not None:
         program = replace(program, objective=program.loss.rescaled(y))
     working = region.movable.copy()
-    if working.sum() > _FEW_VARIABLES:
+    if working.sum() > _FEW_VARIABLES and not program.denominator:
         working = region.interior(start) | (region.movable & (start != 0))
         cost = -program.residuals.mean if program.cost is None else program.cost
         working[entering(region, start, cost, ~working, _FEW_VARIABLES // 4, -np.inf)] = True

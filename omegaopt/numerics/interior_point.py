@@ -7,6 +7,7 @@ slack s and its multiplier u held at a value mu that falls to zero:
 
 A hinge also has a shortfall, paired with its cap less u. The cap is 1 in the objective, and in a
 sum it is that sum's own multiplier. Eliminating all these leaves a row for each variable.
+A term -b ln(s) in the objective is an inequality whose product falls to b, not to zero.
 
 A second-order cone, {v: v[0] >= |v[1:]|}, has Nesterov and Todd's scaling: one matrix W with
 W dual = slack / W, under which it acts like a single inequality.
@@ -168,7 +169,7 @@ def follow_central_path(program: DenseProgram, state: State, gap: float = GAP) -
     with suppress(SolverError, ArithmeticError, np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             scale = max(program.shortfall(state), least)
-            own = state.gap() / scale
+            own = program.gap(state) / scale
             newton = _Newton(program, state)
             error = own + (newton.error() / scale if own < _ROUGH_GAP else 0)
             stalled = 0 if error < lowest / 2 or lowest > _ENDGAME else stalled + 1
@@ -186,11 +187,11 @@ def follow_central_path(program: DenseProgram, state: State, gap: float = GAP) -
 
 
 def _direction(program: DenseProgram, state: State, newton: _Newton) -> State:
-    products, gap = state.primal * state.dual, state.gap()
+    products, gap = program.products(state), program.gap(state)
     shares = [-slack for slack in state.slacks]
     predictor = newton.step(-products, shares)
     reached = state.advance(predictor, *_lengths(program, state, predictor))
-    centre = (reached.gap() / gap) ** 3 * gap / (len(products) + len(shares))
+    centre = (program.gap(reached) / gap) ** 3 * gap / (len(products) + len(shares))
     wanted = centre - products - predictor.primal * predictor.dual
     for at, scaling in enumerate(newton.scalings):
         shares[at] = shares[at] + scaling.correction(
@@ -201,7 +202,7 @@ def _direction(program: DenseProgram, state: State, newton: _Newton) -> State:
     for _ in range(min(len(state.vector) // 150, 3)):
         lengths = _lengths(program, state, move)
         trial = state.advance(move, *np.minimum(1.5 * lengths + 0.1, 1))
-        products = trial.primal * trial.dual
+        products = program.products(trial)
         wanted = wanted + np.maximum(
             products.clip(centre / 10, 10 * centre) - products, -10 * centre
         )
@@ -217,7 +218,8 @@ def _lengths(program: DenseProgram, state: State, move: State) -> Floats:
     primal = max(1, -(move.primal / state.primal).min(), *map(fall, state.slacks, move.slacks))
     dual = max(1, -(move.dual / state.dual).min(), *map(fall, state.duals, move.duals))
     # A smooth objective's gradient ties the two halves together.
-    return 1 / np.array([max(primal, dual)] * 2 if program.smooth else [primal, dual])
+    is_tied = program.smooth or len(program.powers)
+    return 1 / np.array([max(primal, dual)] * 2 if is_tied else [primal, dual])
 
 
 def least_squares_start(program: DenseProgram) -> State:
@@ -238,13 +240,14 @@ def start_near(program: DenseProgram, vector: Floats) -> State:
     count, size = program.hinges, len(program.matrix)
     levels = program.matrix @ vector
     margins = np.ones(size)
-    margins[count : count + len(program.bounded)] = 1 / len(vector)
+    margins[count : count + len(program.bounded)] = margins[program.logarithms] = 1 / len(vector)
     for rows in (slice(program.counted), *program.sums):
         if len(part := np.abs(levels[rows])):
             margins[rows] = (part + part.mean()) / 2 + FEASIBILITY / len(part)
     primal = np.append(levels, -levels[:count]).clip(0) + np.append(margins, margins[:count])
     dual = np.append(margins / primal[:size], np.full(count, 0.5))
     dual[:count], dual[program.first_sum : size] = 0.5, 1
+    dual[program.logarithms] += program.powers / primal[program.logarithms]
     slacks = [cone @ vector for cone in program.cones]
     for slack in slacks:
         slack[0] = np.linalg.norm(slack[1:]) + 1

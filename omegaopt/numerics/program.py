@@ -1,6 +1,6 @@
 """The standard program, and the multipliers that prove a solution of it.
 
-    minimise    f(x),  or f(x) / mean(y)
+    minimise    f(x),  or f(x) / mean(y),  or f(x) / a geometric mean of x
     subject to  x in a polyhedron
                 h(y) <= 0        for each sum of hinges h
                 |F x + g| <= 1   for each norm limit
@@ -12,7 +12,8 @@ of y, the largest of some sums of hinges of y, or a sublinear function of y. Wit
 feasible point will do.
 
 A ratio is solved after the Charnes-Cooper transformation: for a size k >= 0, all the above is as
-simple in (k x, k) as in x, and k is free to hold the mean of k y fixed.
+simple in (k x, k) as in x, and k is free to hold the mean of k y fixed. Over a geometric mean G,
+k is left free in minimising f(k x) - ln G(k x), whose optimum has the least ratio.
 """
 
 from dataclasses import dataclass
@@ -121,6 +122,14 @@ class ShortfallLimit(NamedTuple):
         return Minorant(by_row, 0.0, float(np.sum(by_row * self.level) - np.linalg.norm(pull)))
 
 
+class GeometricMean(NamedTuple):
+    """The product of the entries of matrix @ x + offset, to positive `powers` that sum to 1."""
+
+    matrix: Floats
+    offset: Floats
+    powers: Floats
+
+
 #: A vector is a linear cost, and of a tuple of sums the largest counts.
 Minimand: TypeAlias = Floats | Loss | HingeSum | tuple[HingeSum, ...] | Sublinear | None
 
@@ -136,6 +145,8 @@ class StandardProgram:
     hinge_limits: tuple[HingeSum, ...] = ()
     norm_limits: tuple[NormLimit, ...] = ()
     shortfall_limits: tuple[ShortfallLimit, ...] = ()
+    #: With one, the objective must be homogeneous and above zero, and the size free.
+    denominator: GeometricMean | None = None
 
     @property
     def cost(self) -> Floats | None:

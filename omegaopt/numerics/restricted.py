@@ -181,8 +181,12 @@ class Restriction:
             positive.insert(0, self._violation)
         signs = np.zeros((len(positive), len(cost)))
         signs[range(len(positive)), positive] = 1
+        factors, powers = signs[:0], np.empty(0)
+        if program.denominator:
+            matrix, offset, powers = program.denominator
+            factors = self._widen(_on(subspace, matrix, offset))
         dense = DenseProgram(
-            np.concatenate([*hinges, linear[:count], signs, sum_rows[self._first_row :]]),
+            np.concatenate([*hinges, linear[:count], signs, factors, sum_rows[self._first_row :]]),
             sum(map(len, hinges)),
             subspace.bounded,
             linear[count:],
@@ -191,6 +195,7 @@ class Restriction:
             tuple(map(self._cone, self._norms(subspace))),
             cost if any_of(cost) else None,
             _Smooth(subspace, program.loss, self.scale, self._extras) if program.loss else None,
+            powers,
         )
         return dense, lengths
 
@@ -223,8 +228,7 @@ class Restriction:
     def _norms(self, subspace: WorkingSet) -> Iterator[Floats]:
         """Yield the rows that give, from z, each vector whose length is at most k."""
         for norm in self._program.norm_limits:
-            at_point = norm.matrix @ subspace.point + norm.offset
-            yield np.column_stack([norm.matrix[:, subspace.working], at_point])
+            yield _on(subspace, *norm)
         for limit, below in zip(self._program.shortfall_limits, self._below, strict=True):
             rows = -subspace.rows(below.nonzero()[0])
             rows[:, -1] = (limit.level - self._y)[below]
@@ -271,6 +275,11 @@ class Restriction:
             misstated += _CROSSING * float(np.linalg.norm(margins[crossed]))
             below ^= crossed
         return misstated
+
+
+def _on(subspace: WorkingSet, matrix: Floats, offset: Floats) -> Floats:
+    """Return the rows that give k (matrix @ x + offset) from z."""
+    return np.column_stack([matrix[:, subspace.working], matrix @ subspace.point + offset])
 
 
 def _unit_rows(rows: Floats) -> tuple[Floats, Floats]:

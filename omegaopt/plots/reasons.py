@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -21,16 +22,15 @@ _MOST_ROWS = 13
 
 
 def loss_sources(result: Explanation, *, ax: Axes | None = None) -> Axes:
-    """Draw each holding's share of the losses beside its weight, the worst loser first."""
-    shares = words.shares_of(result.assets).drop(columns="Share of gains", errors="ignore")
+    """Draw each holding's shares of the losses and of any other risk beside its weight."""
+    shares = _shares(result)
     shares = fold_others(shares, shares.index[:_MOST_ROWS])
     title = style.titled("Where the losses come from", result)
     ax = style.canvas(ax, title, style.size_for_rows(len(shares) + 2))
-    rows = np.arange(len(shares))
-    for (label, column), offset, colour in zip(
-        shares.items(), (-0.2, 0.2), (style.SKY, style.VERMILION), strict=False
-    ):
-        ax.barh(rows + offset, column, 0.4, color=colour, label=label)
+    height, colours = 0.8 / max(shares.shape[1], 2), (style.SKY, style.VERMILION, style.GREEN)
+    for at, (label, column) in enumerate(shares.items()):
+        rows = np.arange(len(shares)) - 0.4 + (at + 0.5) * height
+        ax.barh(rows, column, height, color=colours[at], label=label)
     _name_rows(ax, [style.plain(asset) for asset in shares.index])
     style.in_percent(ax.xaxis)
     style.legend(ax)
@@ -44,7 +44,7 @@ def explanation(result: Explanation, *, figure: Figure | None = None) -> Figure:
     """
     panels = {
         _limits: 1.5 * len(result.moves),
-        loss_sources: max(min(len(words.shares_of(result.assets)), _MOST_ROWS + 1), 2),
+        loss_sources: max(min(len(_shares(result)), _MOST_ROWS + 1), 2),
         _hurdles: min(np.isfinite(result.assets["hurdle"]).sum(), _MOST_ROWS),
         _stress: len(result.stress),
     }
@@ -103,3 +103,8 @@ def _name_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.set_yticks(range(len(names)), names, fontsize="small")
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
     ax.grid(visible=False, axis="y")
+
+
+def _shares(result: Explanation) -> pd.DataFrame:
+    shares = words.shares_of(result.assets, result.portfolio.objective)
+    return shares.drop(columns="Share of gains", errors="ignore")

@@ -40,7 +40,14 @@ from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.data.timeline.order import time_order
 from omegaopt.display.tables import PORTFOLIO_LABELS
 from omegaopt.errors import InputError, OmegaOptError, OmegaOptWarning, collecting, warn
-from omegaopt.objectives import MinShortfall, Objective, Omega, ThresholdObjective, usual_objectives
+from omegaopt.objectives import (
+    MinShortfall,
+    Objective,
+    Omega,
+    ThresholdObjective,
+    is_on_wealth,
+    usual_objectives,
+)
 from omegaopt.optimization import Options, prepare
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.changes import changes
@@ -116,6 +123,8 @@ class ReportSettings:
             return "Least average loss"
         usual = {type(one): key for key, one in usual_objectives(0).items()}
         kind = type(self.objective)
+        if is_on_wealth(self.objective):
+            return self.objective._title
         return usual.get(kind) or _LABELS.get(kind.__name__, self.objective._title)
 
     @property

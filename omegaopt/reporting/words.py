@@ -5,7 +5,9 @@ import math
 import pandas as pd
 
 from omegaopt.data.threshold import Annual
+from omegaopt.objectives import is_on_wealth
 from omegaopt.reporting.study import CURRENT, Study, Trial
+from omegaopt.results.portfolio import regime_note
 from omegaopt.scenarios.pipeline import in_sentences, period_after
 from omegaopt.support.text import counted, percent, ratio, show_label
 
@@ -91,6 +93,10 @@ def alerts(study: Study) -> list[str]:
     """List what must be known before the weights are used."""
     best = study.proposed.portfolio
     found = [text for regime, text in _REGIMES.items() if regime == best.regime]
+    if best.regime == "below_threshold" and is_on_wealth(best.objective):
+        found = [regime_note(best.regime, best.objective)]
+    if missed := best._missed_budgets():
+        found.append(f"Here {missed}.")
     if best.status != "optimal":
         found.append(f"These weights are the best found, not proved best: {best.shortcoming()}.")
     if len(best.weights) > 2 and best.weights.max() > _CONCENTRATED * best.weights.abs().sum() > 0:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.display.tables import describe_threshold, measures_text, not_held, weights_text
+from omegaopt.objectives import Objective, is_on_wealth
 from omegaopt.results.base import Recorded, View
 from omegaopt.results.export import by_period
 from omegaopt.results.scores import checked_periods, log_growth, score, yearly
@@ -16,14 +17,24 @@ from omegaopt.support.text import in_prose, number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from omegaopt.objectives import Objective
-
-REGIME_NOTES = {
+_REGIME_NOTES = {
     "no_downside": "Some portfolio never fell below the threshold in this sample, which is "
     "usually overfitting.",
     "below_threshold": "No allowed portfolio was found with a mean above the threshold, and there "
     "a ratio rewards risk.",
 }
+#: Shares of risk this close to their budgets are the same on a page.
+_MET = 5e-4
+
+
+def regime_note(regime: str | None, objective: Objective) -> str:
+    """Say what an unusual regime means; nothing for the usual one."""
+    if regime == "below_threshold" and is_on_wealth(objective):
+        return (
+            "No allowed portfolio was found that outgrows the threshold, so every index is 0, and "
+            "these weights have the highest growth."
+        )
+    return _REGIME_NOTES.get(regime or "", "")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +65,8 @@ class Portfolio(Recorded):
         Scenario probabilities, unless all are equal.
     periods_per_year : float or None
         As given, if it was. Under scenarios, how many of their periods make a year.
+    risk_shares : DataFrame or None
+        For `RiskBudget`, each asset's ``budget`` and the ``share`` of the risk that it bears.
     scenarios, constraints : tuple
         The steps and the constraints, as given. A function that cannot be pickled is pickled as
         its name. In a pickle from release 0.1, `constraints` is None.
@@ -68,12 +81,13 @@ class Portfolio(Recorded):
     status: str
     regime: str | None
     engine: str
-    objective: "Objective"
+    objective: Objective
     threshold: float | pd.Series
     probabilities: pd.Series | None
     periods_per_year: float | None = None
     #: Figures measured on yearly returns, if a period is longer than a year.
     _yearly: pd.DataFrame | None = None
+    risk_shares: pd.DataFrame | None = None
 
     def summary(
         self, *, annual: bool = False, periods_per_year: float | None = None
@@ -126,19 +140,40 @@ class Portfolio(Recorded):
         return checked_periods(self.returns, given)
 
     def _doubts(self) -> list[str]:
-        notes = [note for regime, note in REGIME_NOTES.items() if regime == self.regime]
+        notes = [note] if (note := regime_note(self.regime, self.objective)) else []
         if self.status != "optimal":
             notes.append(f"Not proved best: {self.shortcoming()}.")
         return notes
+
+    def _missed_budgets(self) -> str:
+        """Say which share of risk is furthest from its budget; nothing if all meet theirs."""
+        if (shares := self.risk_shares) is None:
+            return ""
+        misses = (shares["share"] - shares["budget"]).abs()
+        budget, share = shares.iloc[misses.argmax()]
+        return (
+            f"a limit or a cost keeps the shares of risk from their budgets: {misses.idxmax()} "
+            f"bears {share:.1%}, not {budget:.1%}"
+        ) * bool(misses.max() > _MET)
+
+    def _holdings(self) -> tuple[pd.DataFrame, list[str]]:
+        """Return the weights, beside any shares of risk that miss their budgets, and notes."""
+        weights, shares = self.weights.to_frame("weight"), self.risk_shares
+        if shares is None:
+            return weights, not_held(weights)
+        if not (missed := self._missed_budgets()):
+            return weights, [*not_held(weights), "Each asset bears its budget's share of the risk."]
+        shares = shares.set_axis(["risk budget", "share of risk"], axis=1)
+        return weights.join(shares), [*not_held(weights), f"Here {missed}."]
 
     def _view(self) -> View:
         title = (
             f"{self.objective._title} portfolio, {describe_threshold(self.threshold)}: "
             f"value {number(self.value)} ({self.status})"
         )
-        weights = self.weights.to_frame("weight")
+        weights, notes = self._holdings()
         tables = [weights_text(weights), measures_text(self.summary())]
-        return View(title, tables, [*not_held(weights), *self._doubts()])
+        return View(title, tables, [*notes, *self._doubts()])
 
     def _contents(self) -> Mapping[str, object]:
         return {
@@ -153,4 +188,5 @@ class Portfolio(Recorded):
             "measures": self.summary().iloc[0],
             "returns": by_period(self.returns),
             "probabilities": by_period(self.probabilities),
+            **({} if self.risk_shares is None else {"risk_shares": self.risk_shares}),
         }

@@ -1,4 +1,4 @@
-"""Risks. Each is one object, which gives a measure, a minimum, a ratio and a limit.
+"""Risks. Each is one object, which gives a measure, a minimum, a ratio, a limit and a budget.
 
 Examples
 --------
@@ -9,7 +9,8 @@ Examples
 from omegaopt.risks.base import Risk
 from omegaopt.risks.cdar import CDaR
 from omegaopt.risks.cvar import CVaR
+from omegaopt.risks.expectile import Expectile
 from omegaopt.risks.shortfall import AverageLoss, DownsideDeviation
 from omegaopt.risks.volatility import Volatility
 
-__all__ = ["AverageLoss", "CDaR", "CVaR", "DownsideDeviation", "Risk", "Volatility"]
+__all__ = ["AverageLoss", "CDaR", "CVaR", "DownsideDeviation", "Expectile", "Risk", "Volatility"]

@@ -46,9 +46,9 @@ CONSTANT = Floor(-np.inf, np.inf, exact=True)
 class Risk(ABC):
     """A convex function of the excess X - t that doubles when the excess does.
 
-    Call one to measure it, or pass it to `MinRisk`, `Ratio` or `MaxRisk`. For a risk of your own,
-    subclass this and write `value` and `to_cvxpy`. On first use they are checked against each
-    other.
+    Call one to measure it, or pass it to `MinRisk`, `Ratio`, `MaxRisk` or `RiskBudget`. For a risk
+    of your own, subclass this and write `value` and `to_cvxpy`. On first use they are checked
+    against each other.
 
     Attributes
     ----------

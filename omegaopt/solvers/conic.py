@@ -240,14 +240,17 @@ class CvxpyEngine(Engine):
         problem, polisher = self.problem, self.polisher(goal)
         excess, probabilities = problem.excess(guess), problem.probabilities
         aversion = goal.aversion(excess, probabilities)
-        if goal.is_ratio and not all(rule.is_scalable for rule in problem.rules):
+        scalable = not goal.normalization.fixes_size
+        if scalable and not all(rule.is_scalable for rule in problem.rules):
             method: Callable[[Any, Floats, float], Floats]
             method = self._search_aversion if aversion else self.ascend
             return self.settle(lambda radius: method(goal, guess, radius), polisher.rank)
         unit = 1 / aversion if aversion else self._unit(guess)
-        program = problem.program(unit, scalable=goal.is_ratio, lazily=True)
+        program = problem.program(unit, scalable=scalable, lazily=True)
         statement = goal.state(program, float(probabilities @ excess) / unit)
-        return polisher.clean(self._solve(program, statement))
+        weights = self._solve(program, statement)
+        goal._subgradients.extend(program.subgradients(goal.risk))
+        return polisher.clean(weights)
 
     def _search_aversion(self, goal: ConvexGoal, guess: Floats, radius: float) -> Floats:
         """Find the risk aversion that suits its own best weights; the value is concave in it."""

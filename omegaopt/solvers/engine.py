@@ -22,6 +22,7 @@ from omegaopt.support.tolerances import ROUNDING, RUNAWAY
 _SETTLED = 1e-9
 #: Weights beyond this share of a box's size may have been held back by it.
 _ON_BOX = 0.9
+_HALVINGS = 60
 
 EngineName: TypeAlias = Literal["auto", "fast", "cvxpy"]
 
@@ -58,6 +59,14 @@ def polish_to_floor(polytope: Polytope, floor: Floor, point: Floats, tolerance: 
     if floor.exact:
         rows, misses = rows - rows.mean(axis=0), excess.mean() - excess
     return polytope.polish(point, tolerance, (rows / unit, (rows @ point + misses) / unit))
+
+
+def furthest_where(holds: Callable[[Floats], bool], near: Floats, far: Floats) -> Floats:
+    """Go from weights at which a convex condition holds as far towards others as it does."""
+    for _ in range(_HALVINGS):
+        middle = (near + far) / 2
+        near, far = (middle, far) if holds(middle) else (near, middle)
+    return near
 
 
 class Engine(ABC):
@@ -148,6 +157,10 @@ class Engine(ABC):
         if rising:
             raise runaway_error()
         return best
+
+    def some_portfolio(self) -> Floats:
+        """Return weights that keep the rules, in the smallest box that has any."""
+        return next(self.widening(self.any_allowed))
 
     def highest_mean(self) -> Floats:
         """Return the weights with the highest mean."""

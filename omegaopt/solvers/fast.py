@@ -13,6 +13,7 @@ kinds only once they are violated.
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial, reduce
 from typing import ClassVar
 
@@ -20,10 +21,11 @@ import numpy as np
 
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.formulations.base.goal import ConvexGoal
+from omegaopt.formulations.base.market import PortfolioExcess
 from omegaopt.formulations.base.problem import Solution
+from omegaopt.formulations.base.risk_budget import BudgetGoal
 from omegaopt.formulations.base.risk_limits import DownsideCap
 from omegaopt.formulations.base.rule import ConeCap, HingeCap
-from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics import driver
 from omegaopt.numerics.certificate import least
 from omegaopt.numerics.driver import Method, Result, methods_for, run
@@ -32,6 +34,7 @@ from omegaopt.numerics.linear import LinearProgram, NoSolutionError, maximize_la
 from omegaopt.numerics.program import (
     FIXED_MEAN,
     FIXED_SIZE,
+    GeometricMean,
     Minimand,
     Minorant,
     Normalization,
@@ -89,7 +92,8 @@ class FastEngine(Engine):
             return weights
         if floor.exact:
             raise SolverError("The riskless portfolio of highest mean breaks a limit.")
-        deepest = HingeSum((Hinge(np.ones(len(problem.returns)), floor.lower, mass=1.0),))
+        level = floor.lower if np.isfinite(floor.lower) else 0.0
+        deepest = HingeSum((Hinge(np.ones(len(problem.returns)), level, mass=1.0),))
         if by_scenario is None:
             return self._least(deepest, weights, radius, OPTIMALITY / 10 * problem.magnitude)
         floored = FastEngine(problem.plus(HingeCap(deepest.shifted(-problem.threshold))))
@@ -121,19 +125,19 @@ class FastEngine(Engine):
         if start is not None and self._linear.problem.allows(start, DUST):
             lead, most = (problem.probabilities @ problem.excess(one) for one in (start, top))
             top = start if not goal.is_ratio or lead > most / 100 else top
-        program = self.program(goal.structure(problem.probabilities), goal.normalization)
+        program = self._program_for(goal)
         with suppress(SolverError, UnboundedError):
             return self._optimum(goal, program, self.polytope.lift(top), methods_for(program)[:1])
         return super().best_if_convex(goal, None)
 
     def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
         """Solve a goal, or raise `SolverError` if the answer cannot be proved optimal."""
-        program = self.program(goal.structure(self.problem.probabilities), goal.normalization)
+        program = self._program_for(goal)
         point, warm = self.polytope.lift(top), False
         if program.has_limits:
             if riskless := best_riskless(self, goal):
                 return riskless
-        elif start is not None:
+        elif start is not None and not program.denominator:
             point, warm = feasible_start(program, self.polytope.lift(start), point)
         return self._optimum(goal, program, point, methods_for(program, warm=warm))
 
@@ -150,6 +154,15 @@ class FastEngine(Engine):
                 lagrangian = reduce(Minorant.__add__, filter(None, result.duals))
                 return polytope.weights(result.point), least(program, result.point, lagrangian)
         raise breach_error(self.name)
+
+    def _program_for(self, goal: ConvexGoal) -> StandardProgram:
+        program = self.program(goal.structure(self.problem.probabilities), goal.normalization)
+        if not isinstance(goal, BudgetGoal):
+            return program
+        held = goal.budgets.nonzero()[0]
+        pieces = 1.0 * (held[:, np.newaxis] == self.polytope.asset)
+        mean = GeometricMean(pieces, self.polytope.anchor[held], goal.budgets[held])
+        return replace(program, denominator=mean)
 
     def _optimum(
         self, goal: ConvexGoal, program: StandardProgram, start: Floats, methods: list[Method]
@@ -181,10 +194,8 @@ class FastEngine(Engine):
         problem, polytope, proof = self.problem, self.polytope, result.certificate
         if proof is None:
             raise SolverError(result.message)
-        weights, sample = (
-            polytope.weights(result.point),
-            SampleExcess(result.residuals, problem.probabilities),
-        )
+        weights = polytope.weights(result.point)
+        sample = PortfolioExcess(result.residuals, problem.probabilities).held_as(weights)
         self.check_size(weights)
         if goal.is_ratio and not sample.mean() > program.has_limits * problem.noise(weights):
             raise SolverError("Its answer fell below the threshold.")

@@ -15,22 +15,27 @@ from omegaopt.formulations.base.goal import (
     HIGHEST_MEAN,
     ConvexGoal,
     Goal,
+    GrowthGoal,
     LeastRisk,
     NonconvexGoal,
+    ProfileGoal,
     QuasiconcaveGoal,
     RiskGoal,
 )
 from omegaopt.formulations.base.problem import Problem, Solution, TimeIsUpError
+from omegaopt.formulations.base.risk_budget import BudgetGoal
 from omegaopt.numerics.functions import HingeSum, VarianceLoss
 from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.solvers.conic import CvxpyEngine
 from omegaopt.solvers.convex import checked, solve_convex
 from omegaopt.solvers.engine import SolverSettings
+from omegaopt.solvers.growth import maximise_growth, search_aversion
 from omegaopt.solvers.parametric import Parametric, by_active_set, by_simplex
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.quasiconcave import ascend_conic, ascend_fast
 from omegaopt.solvers.regimes.no_downside import regime_at
 from omegaopt.solvers.relaxation import RelaxationEngine, fast_engine
+from omegaopt.solvers.risk_budget import meet_budget
 from omegaopt.solvers.scaling import rescale_small_columns, solve_with_rescaled
 from omegaopt.solvers.search.integer import IntegerSearch, branch_and_bound
 from omegaopt.solvers.search.multistart import multistart
@@ -38,6 +43,13 @@ from omegaopt.support.arrays import Floats
 
 Attempt: TypeAlias = Callable[[], Solution | None]
 
+#: What one engine does with a goal of each kind. The first that fits counts.
+_ON_ONE_ENGINE: tuple[tuple[type, Callable[..., Solution]], ...] = (
+    (BudgetGoal, meet_budget),
+    (ProfileGoal, search_aversion),
+    (GrowthGoal, maximise_growth),
+    (Goal, solve_convex),
+)
 
 #: Taking rules away to find a conflict can leave positions open; a search then stops at this size.
 _LARGEST_POSITION = 1e3
@@ -53,13 +65,15 @@ def methods_for(
 ) -> list[Attempt]:
     """List the methods to try in turn."""
     may_be_fast = settings.engine != "cvxpy" and suits_fast_engine(problem, goal)
-    fast = partial(solve_convex, fast_engine, problem, goal, settings, start)
+    on_engine = next(method for kind, method in _ON_ONE_ENGINE if isinstance(goal, kind))
+    fast = partial(on_engine, fast_engine, problem, goal, settings, start)
     conic_engine = partial(CvxpyEngine, deadline=settings.deadline)
-    conic = partial(solve_convex, conic_engine, problem, goal, settings, start)
+    conic = partial(on_engine, conic_engine, problem, goal, settings, start)
+    rescale = rescale and goal.is_ratio and not isinstance(goal, ProfileGoal)
     match goal:
         case _ if problem.rules.is_integer:
             return [partial(branch_and_bound, solve, problem, goal, settings, start)]
-        case Goal(is_ratio=True) if rescale and (rescaled := rescale_small_columns(problem)):
+        case _ if rescale and (rescaled := rescale_small_columns(problem)):
             as_it_is = partial(solve, goal=goal, settings=settings, rescale=False)
             return [partial(solve_with_rescaled, problem, rescaled, goal, as_it_is)]
         case NonconvexGoal():
@@ -140,10 +154,8 @@ def is_feasible(problem: Problem, settings: SolverSettings) -> bool | None:
 def _find_any(problem: Problem) -> Floats:
     if problem.rules.suit_fast_engine:
         with suppress(SolverError):
-            engine = fast_engine(problem)
-            return next(engine.widening(engine.any_allowed))
-    engine = CvxpyEngine(problem)
-    return next(engine.widening(engine.any_allowed))
+            return fast_engine(problem).some_portfolio()
+    return CvxpyEngine(problem).some_portfolio()
 
 
 def _boxed(problem: Problem) -> Problem:

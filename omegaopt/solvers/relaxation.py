@@ -17,7 +17,7 @@ from omegaopt.formulations.base.problem import Problem, Solution
 from omegaopt.formulations.base.rule import Rule
 from omegaopt.numerics.fractional import dinkelbach
 from omegaopt.risks.base import Floor
-from omegaopt.solvers.engine import Engine
+from omegaopt.solvers.engine import Engine, furthest_where
 from omegaopt.solvers.fast import FastEngine
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import FEASIBILITY, OPTIMALITY
@@ -27,7 +27,6 @@ _MOST_ROUNDS = 200
 _IDLE_ROUNDS = 2
 #: The share of the average answer that each round keeps.
 _MEMORY = 0.6
-_HALVINGS = 45
 #: At the least possible risk, a limit's tolerance lets weights move by about its square root.
 _NO_ROOM = 1e-3
 
@@ -107,7 +106,7 @@ class RelaxationEngine(Engine):
     def only_portfolio(self, free: Floats) -> Floats | None:
         """Return the safest weights, if the limits leave no room to move towards `free` ones."""
         safest = self._refining(lambda: self._inner().allowed_near(free))
-        step = self._furthest_allowed(safest, free) - safest
+        step = furthest_where(self.problem.allows, safest, free) - safest
         return safest if np.abs(step).max() <= _NO_ROOM * np.abs(free - safest).max() else None
 
     def _inner(self) -> FastEngine:
@@ -185,13 +184,7 @@ class RelaxationEngine(Engine):
         value, most = (goal.value(problem.sample(one.weights)) for one in (best, free))
         if not abs(most - value) <= OPTIMALITY / 2 * abs(value):
             return best
-        return replace(best, weights=self._furthest_allowed(best.weights, free.weights))
-
-    def _furthest_allowed(self, near: Floats, far: Floats) -> Floats:
-        for _ in range(_HALVINGS):
-            middle = (near + far) / 2
-            near, far = (middle, far) if self.problem.allows(middle) else (near, middle)
-        return near
+        return replace(best, weights=furthest_where(problem.allows, best.weights, free.weights))
 
 
 def fast_engine(problem: Problem) -> Engine:

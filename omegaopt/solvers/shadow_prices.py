@@ -5,7 +5,7 @@ in every weight that is free to move. Those conditions are linear in the multipl
 leave one solution. Where they leave many, a price has a range, and the optimal value a kink.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -13,8 +13,10 @@ import numpy as np
 from scipy import linalg
 
 from omegaopt.errors import SolverError
+from omegaopt.formulations.base.goal import Goal
 from omegaopt.formulations.base.market import TOUCHING, Market, Slope
-from omegaopt.formulations.base.rule import Box
+from omegaopt.formulations.base.problem import Problem
+from omegaopt.formulations.base.rule import Box, Rule
 from omegaopt.numerics.fractional import dinkelbach
 from omegaopt.numerics.functions import Hinge
 from omegaopt.numerics.linear import LinearProgram, NoSolutionError
@@ -46,6 +48,8 @@ class _Conditions:
         #: Coefficients by unknown, for sums that are zero and for sums that are at most zero.
         self.equal: list[dict[int, float]] = []
         self.below: list[dict[int, float]] = []
+        #: For each unknown: the scenarios that it weighs, and by how much.
+        self.weighs: dict[int, tuple[int | slice, Floats | float]] = {}
 
     def add(self, slope: Slope) -> int:
         """Add a slope's unknowns, and return the place of its multiplier."""
@@ -58,6 +62,7 @@ class _Conditions:
                 counted += self._add_hinge(hinge, place)
         gradient, shift = slope.gradient - counted @ returns, slope.shift + counted.sum()
         self.columns[place] = gradient, nothing + slope.kinks, shift, slope.is_equality
+        self.weighs[place] = slice(None), counted
         return place
 
     def _add_hinge(self, hinge: Hinge, multiplier: int) -> Floats:
@@ -70,7 +75,7 @@ class _Conditions:
         for row in np.flatnonzero((np.abs(gaps - edge) <= self._near) & (hinge.weights > 0)):
             weight, returns = hinge.weights[row], self._market.returns[row]
             self.below.append({len(self.columns): 1.0, multiplier: -1.0})
-            total[len(self.columns)] = weight
+            total[len(self.columns)], self.weighs[len(self.columns)] = weight, (int(row), weight)
             self.columns.append((-weight * returns, 0 * returns, weight, False))
         if hinge.mass is not None:
             may_lack = hinge.losses_only and edge >= -self._near
@@ -128,6 +133,11 @@ class ShadowPrices:
         self._first = 1 / np.abs(self._dense([dict.fromkeys(own, 1.0)])).max()
         self._below = _unit_rows(self._dense(conditions.below))
         self._point = self._closest()
+        #: What the goal gains as each scenario's return rises. A row on a hinge counts in part.
+        self.by_scenario = np.zeros(len(market.returns))
+        for place, multiplier in enumerate((self._point / self._scales)[of_goal]):
+            rows, weight = conditions.weighs[place]
+            self.by_scenario[rows] += multiplier * weight
 
     def of_rule(self, place: int) -> Range:
         """Price the limit of one of the rules."""
@@ -235,3 +245,14 @@ class ShadowPrices:
 def _unit_rows(rows: Floats) -> Floats:
     sizes = np.abs(rows).max(axis=1, keepdims=True)
     return rows / np.where(sizes > 0, sizes, 1.0)
+
+
+def multipliers(
+    problem: Problem, goal: Goal, rules: Iterable[Rule], weights: Floats
+) -> ShadowPrices:
+    """Find the multipliers of these rules, or raise `SolverError` if the weights have none."""
+    slopes = [[] if isinstance(one, Box) else one.slopes_at(problem, weights) for one in rules]
+    if len(known := [one for one in slopes if one is not None]) < len(slopes):
+        raise SolverError("A rule's subgradients are unknown.")
+    own = goal.slopes_at(problem, weights) or []
+    return ShadowPrices(problem, weights, problem.rules.box, own, known)

@@ -19,9 +19,9 @@ from omegaopt.errors import (
 )
 from omegaopt.formulations.base.goal import HIGHEST_MEAN
 from omegaopt.numerics.linear import NoSolutionError
-from omegaopt.objectives import Objective, goal_for, threshold_of
+from omegaopt.objectives import Objective, goal_for, is_on_wealth, threshold_of
 from omegaopt.results import Portfolio
-from omegaopt.results.portfolio import REGIME_NOTES
+from omegaopt.results.portfolio import regime_note
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import fills_gaps
 from omegaopt.solvers.conic import CvxpyEngine
@@ -78,13 +78,15 @@ class Optimised(Windowed):
 
     def _solve(self, task: Task, start: Floats | None, events: list[Event]) -> Floats | None:
         policy, goal = self.shared.if_below, goal_for(self.objective, task.panel)
-        if policy == "optimal" or not goal.is_ratio or not _is_surely_below(task, start):
+        by_mean = goal.is_ratio and not is_on_wealth(self.objective)
+        if policy == "optimal" or not by_mean or not _is_surely_below(task, start):
             best = task.solve(self.objective, start)
             if policy == "optimal" or best.regime != "below_threshold":
                 if best.regime != "normal" or not best.proved:
                     events += _remarks(task.describe(self.objective, best))
                 return best.weights
-        detail = f"No allowed portfolio has a mean above the threshold; {_REMEDIES[policy]}."
+        rate = "mean" if by_mean else "growth rate"
+        detail = f"No allowed portfolio has a {rate} above the threshold; {_REMEDIES[policy]}."
         events.append(Event("below_threshold", detail))
         if policy != "min_risk":
             return None if policy == "hold" else np.zeros(len(task.panel.assets))
@@ -109,7 +111,7 @@ def _is_surely_below(task: Task, start: Floats | None) -> bool:
 def _remarks(best: Portfolio) -> list[Event]:
     categories = {"no_downside": OverfittingWarning, "below_threshold": BelowThresholdWarning}
     events = [
-        Event(regime, REGIME_NOTES[regime], category)
+        Event(regime, regime_note(regime, best.objective), category)
         for regime, category in categories.items()
         if regime == best.regime
     ]

@@ -14,11 +14,11 @@ from omegaopt.errors import OmegaOptError, SolverError, collecting
 from omegaopt.formulations.base.goal import Goal
 from omegaopt.formulations.base.market import TOUCHING
 from omegaopt.formulations.base.problem import Problem, Rules
-from omegaopt.formulations.base.rule import Box, Rule
+from omegaopt.formulations.base.rule import Rule
 from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.results import Portfolio
 from omegaopt.solvers.methods import solve
-from omegaopt.solvers.shadow_prices import Range, ShadowPrices
+from omegaopt.solvers.shadow_prices import Range, ShadowPrices, multipliers
 from omegaopt.support.arrays import Floats
 from omegaopt.task import Task
 
@@ -59,9 +59,9 @@ def unpriced(limits: Sequence[Limit], assets: int, reason: str) -> Pricing:
     return Pricing([Price(np.nan, reason)] * len(limits), np.full(assets, np.nan), reason)
 
 
-def price(task: Task, best: Portfolio, limits: Sequence[Limit]) -> Pricing:
-    """Price an optimum's limits and assets from its multipliers."""
-    (problem, goal), weights = task.posed(best.objective), best.weights.to_numpy()
+def price(task: Task, best: Portfolio, goal: Goal, limits: Sequence[Limit]) -> Pricing:
+    """Price an optimum's limits and assets. The goal keeps any subgradients that this took."""
+    problem, weights = task.posed(best.objective)[0], best.weights.to_numpy()
     if reason := _obstacle(task, best):
         return unpriced(limits, len(weights), reason)
     constraints = with_defaults(task.constraints)
@@ -82,12 +82,7 @@ def price(task: Task, best: Portfolio, limits: Sequence[Limit]) -> Pricing:
 def _from_multipliers(
     problem: Problem, goal: Goal, rules: Sequence[Rule], weights: Floats, limits: Sequence[Limit]
 ) -> Pricing:
-    slopes = [[] if isinstance(one, Box) else one.slopes_at(problem, weights) for one in rules]
-    if len(known := [one for one in slopes if one is not None]) < len(slopes):
-        raise SolverError("A rule's subgradients are unknown.")
-    duals = ShadowPrices(
-        problem, weights, problem.rules.box, goal.slopes_at(problem, weights) or [], known
-    )
+    duals = multipliers(problem, goal, rules, weights)
     hurdles = np.full(len(weights), np.nan)
     for asset in np.flatnonzero(np.abs(weights) <= TOUCHING).tolist():
         hurdles[asset] = duals.hurdle(asset)

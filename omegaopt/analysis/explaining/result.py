@@ -41,10 +41,15 @@ class Explanation(Composite):
         different amounts; for a limit with no one number, such as `Dominates` or `Custom`; and in
         the cases under `unpriced`.
     assets : DataFrame
-        By asset: ``weight``, ``gain``, ``loss`` and ``hurdle``. The gains and losses sum to the
-        portfolio's average gain and loss. An asset answers for its own return and cost in the
-        periods when the portfolio gained or lost, and for its weight's part of the threshold, so
-        a hedge has a negative loss.
+        By asset: ``weight``, ``gain``, ``loss``, ``hurdle`` and ``risk``. The gains and losses sum
+        to the portfolio's average gain and loss. An asset answers for its own return and cost in
+        the periods when the portfolio gained or lost, and for its weight's part of the threshold,
+        so a hedge has a negative loss.
+
+        ``risk`` sums to the objective's risk, as `frontier` lists it, and is NaN for `Stutzer`,
+        `MaxReturn` and `MaxGrowth`. A row on a kink of the risk, such as one that earns exactly the
+        threshold, counts in part: by the share under which the weights are optimal. For Omega it
+        can therefore differ from ``loss``, in which that row does not count.
 
         The hurdle is how far the mean per period, after any scenario steps, must rise for the
         asset to enter, with its risk and any benchmark as they are. It is infinite if no rise
@@ -130,7 +135,7 @@ class Explanation(Composite):
         whose = "The given portfolio" if self._is_given else "The best portfolio"
         title = f"{whose}, {describe_threshold(best.threshold)}: {name} is {in_prose(best.value)}"
         rules, left_out = self._notable_rules()
-        tables = [words.rules_text(rules), words.sources_text(self.assets)]
+        tables = [words.rules_text(rules), words.sources_text(self.assets, best.objective)]
         notes = [*self._price_notes(), *left_out, *self._hurdle_notes()]
         if len(self.stress):
             tables.append(words.stress_text(self.stress))

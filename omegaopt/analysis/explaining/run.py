@@ -7,7 +7,7 @@ import pandas as pd
 
 from omegaopt.analysis.explaining.prices import price, try_moves, unpriced
 from omegaopt.analysis.explaining.result import Explanation
-from omegaopt.analysis.explaining.sources import contributions, stress_test
+from omegaopt.analysis.explaining.stress import stress_test
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.levels import ROUNDED, read_limits
 from omegaopt.constraints.weights import with_defaults
@@ -17,6 +17,7 @@ from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Objective, Omega, threshold_of
 from omegaopt.optimization import Options, prepare
 from omegaopt.results import Portfolio
+from omegaopt.solvers.attribution import gains_and_losses, risk_contributions
 from omegaopt.task import Task
 
 
@@ -65,13 +66,13 @@ def explain(
 
 def explain_portfolio(task: Task, portfolio: Portfolio, history: Table, stress: Any) -> Explanation:
     """Explain an optimum of the task, or weights that were given."""
-    problem, weights = task.posed(portfolio.objective)[0], portfolio.weights.to_numpy()
+    (problem, goal), weights = task.posed(portfolio.objective), portfolio.weights.to_numpy()
     tested = stress_test(history, portfolio.weights, stress)
     limits = read_limits(with_defaults(task.constraints), task.panel, problem, weights)
     if portfolio.engine == "given":
         pricing = unpriced(limits, len(weights), "the weights were given, not optimised")
     else:
-        pricing = price(task, portfolio, limits)
+        pricing = price(task, portfolio, goal, limits)
     rules = [
         {
             "rule": limit.words,
@@ -89,7 +90,8 @@ def explain_portfolio(task: Task, portfolio: Portfolio, history: Table, stress: 
         (move.limit.words, move.limit.limit, move.to, move.change, move.limit.unit)
         for move in try_moves(task, portfolio, limits, pricing.prices)
     ]
-    assets = {"weight": weights, **contributions(problem, weights), "hurdle": pricing.hurdles}
+    assets = {"weight": weights, **gains_and_losses(problem, weights), "hurdle": pricing.hurdles}
+    assets["risk"] = risk_contributions(problem, goal, weights)
     return Explanation(
         portfolio=portfolio,
         rules=pd.DataFrame(rules),

@@ -35,7 +35,7 @@ from omegaopt.optimization import Options, prepare
 from omegaopt.results import Portfolio
 from omegaopt.results.base import Composite, Recorded, View
 from omegaopt.results.export import by_period
-from omegaopt.results.portfolio import REGIME_NOTES
+from omegaopt.results.portfolio import regime_note
 from omegaopt.results.scores import log_growth, yearly
 from omegaopt.support.arrays import Floats
 from omegaopt.support.caching import cached_property
@@ -138,11 +138,16 @@ class Comparison(Composite):
         return omega_against_markowitz(self.weights, self.measures, self.portfolios["omega"].regime)
 
     def caveats(self) -> list[str]:
-        """List the portfolios that are not proved best, or that break the constraints."""
+        """List the portfolios that are not proved best, miss their budgets or break a limit."""
         caveats = [
             f"The {name} portfolio is the best found, not proved best: {portfolio.shortcoming()}."
             for name, portfolio in self.portfolios.items()
             if portfolio.status != "optimal"
+        ]
+        caveats += [
+            f"In the {name} portfolio, {missed}."
+            for name, portfolio in self.portfolios.items()
+            if (missed := portfolio._missed_budgets())
         ]
         if not self.equal_weight_allowed:
             caveats.append("Equal weight breaks the constraints, and is shown only for reference.")
@@ -317,9 +322,7 @@ def omega_against_markowitz(
         if differs("sharpe"):
             name = "the best Sharpe portfolio"
             sentences.append(contrast("sharpe", name, ["omega", "mean", "volatility"]))
-    if regime in REGIME_NOTES:
-        sentences.append(REGIME_NOTES[regime])
-    return " ".join(sentences)
+    return " ".join(filter(None, [*sentences, regime_note(regime, Omega())]))
 
 
 def _tilts(tilt: pd.Series) -> str:

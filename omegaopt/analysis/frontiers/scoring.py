@@ -8,7 +8,7 @@ import pandas as pd
 
 from omegaopt.analysis.frontiers.result import Frontier, Kind
 from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.objectives import Objective
+from omegaopt.objectives import Objective, is_on_wealth
 from omegaopt.results import Portfolio
 from omegaopt.results.scores import as_frame, log_growth, score, scores_by_name
 from omegaopt.support.arrays import Floats
@@ -24,8 +24,8 @@ def score_weights(task: Task, weights: Floats) -> pd.DataFrame:
 
 def warn_of_regimes(portfolios: Iterable[Portfolio]) -> None:
     """Warn once for each unusual regime, however many portfolios fall in it."""
-    for regime in dict.fromkeys(portfolio.regime for portfolio in portfolios):
-        warn_of_regime(regime)
+    for one in {(one.regime, is_on_wealth(one.objective)): one for one in portfolios}.values():
+        warn_of_regime(one.regime, one.objective)
 
 
 def tabulate(task: Task, objective: Objective, weights: Floats) -> pd.DataFrame:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.trading.account import check_prices, exact, last_prices, wealth_of
@@ -17,7 +16,7 @@ from omegaopt.analysis.trading.result import Allocation
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import as_constraints
 from omegaopt.data.by_asset import ByAsset, as_mapping
-from omegaopt.data.checks import check_number, describe
+from omegaopt.data.checks import check_flag, check_number
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.results import Portfolio
 from omegaopt.support.messages import mention, option
@@ -89,9 +88,7 @@ def allocate(
     target = as_mapping(weights.weights if isinstance(weights, Portfolio) else weights, "weights")
     held: dict[Any, float] = {} if shares is None else as_mapping(shares, "shares")
     money = exact(check_number(cash, "cash"))
-    for name, flag in {"fractional": fractional, "borrow": borrow}.items():
-        if not isinstance(flag, bool | np.bool_):
-            raise InputError(f"{name} must be True or False, not {describe(flag)}")
+    fractional, borrow = check_flag(fractional, "fractional"), check_flag(borrow, "borrow")
     wanted = {asset: weight for asset, weight in target.items() if abs(weight) > TOLERANCE}
     active = [asset for asset in {**target, **held} if asset in wanted or held.get(asset)]
     if not active:

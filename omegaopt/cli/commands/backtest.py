@@ -13,7 +13,7 @@ from omegaopt.analysis.backtest.comparison import describe_test
 from omegaopt.analysis.backtest.result import describe_log, describe_span, summary_text
 from omegaopt.cli import terminal
 from omegaopt.cli.options.constraints import ConstraintFlags
-from omegaopt.cli.options.objectives import HELP, parse_objective
+from omegaopt.cli.options.objectives import HELP, parse_objectives
 from omegaopt.cli.options.output import Output, by_date, on_axes
 from omegaopt.cli.options.pairs import by_asset_or_date, names_file
 from omegaopt.cli.options.plan import Plan
@@ -96,7 +96,7 @@ def backtest(
 
     Tables for --export: returns (the default), measures, facts, years, weights, targets, log.
     """
-    others = (rules.constraints, beliefs.means, plan.holdings, plan.universe, weights)
+    others = (*rules.files, beliefs.means, plan.holdings, plan.universe, weights)
     output.check(_TABLES, files_read(source, *others))
     data, cash_rate = plan.cash(source.load())
     data, constraints = rules.apply(data, beliefs)
@@ -140,9 +140,7 @@ def _stacked(
 
 
 def _strategies(names: list[str], weights: object, baseline: str, data: Data) -> dict[str, Any]:
-    strategies: dict[str, Any] = {
-        name: parse_objective(name, data) for name in names if name != _EQUAL
-    }
+    strategies: dict[str, Any] = parse_objectives((one for one in names if one != _EQUAL), data)
     if weights is not None:
         strategies["weights"] = weights
     strategies[_EQUAL] = analysis.equal_weight

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from omegaopt import analysis
 from omegaopt.cli import terminal
 from omegaopt.cli.options.constraints import ConstraintFlags, TradingFlags
-from omegaopt.cli.options.objectives import parse_objective
+from omegaopt.cli.options.objectives import parse_objectives
 from omegaopt.cli.options.output import Output, by_date
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
@@ -40,15 +40,13 @@ def compare(
 
     Tables for --export: weights (the default), measures, returns.
     """
-    output.check(_TABLES, files_read(source, rules.constraints, beliefs.means, trading.holdings))
+    output.check(_TABLES, files_read(source, *rules.files, beliefs.means, trading.holdings))
     data, constraints = rules.apply(source.load(), beliefs)
     options = trading.options(data, source.periods_per_year, rules.time_limit)
     if "holdings" in (also or ()) and options["holdings"] is None:
         raise InputError("--also holdings needs --holdings.")
-    more = {
-        name: options["holdings"] if name == "holdings" else parse_objective(name, data)
-        for name in also or ()
-    }
+    goals = parse_objectives((name for name in also or () if name != "holdings"), data)
+    more = {name: goals.get(name, options["holdings"]) for name in also or ()}
     result = analysis.compare(data.returns, data.threshold, constraints, also=more, **options)
     output.deliver(result, _TABLES, _show, _draw)
 

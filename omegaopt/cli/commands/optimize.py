@@ -12,9 +12,9 @@ from omegaopt.cli.options.output import Output, by_date, on_axes
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.sheets import rounded
-from omegaopt.display.tables import count_rows, describe_threshold, not_held, weights_text
+from omegaopt.display.tables import count_rows, describe_threshold, weights_text
 from omegaopt.results import Portfolio
-from omegaopt.results.portfolio import REGIME_NOTES
+from omegaopt.results.portfolio import regime_note
 from omegaopt.support.text import in_prose
 
 _TABLES = {
@@ -39,7 +39,7 @@ def optimize(
 
     Tables for --export: weights (the default), measures, returns.
     """
-    output.check(_TABLES, files_read(source, rules.constraints, beliefs.means, trading.holdings))
+    output.check(_TABLES, files_read(source, *rules.files, beliefs.means, trading.holdings))
     data, constraints = rules.apply(source.load(), beliefs)
     goal = parse_objective(objective, data)
     check_threshold_is_used(goal, data)
@@ -50,7 +50,8 @@ def optimize(
 
 def _show(result: Portfolio, annual: bool) -> None:
     name = type(result.objective).__name__
-    weights = result.weights.to_frame(name)
+    weights, notes = result._holdings()
+    weights = weights.rename(columns={"weight": name})
     held = weights.index[result.weights != 0]
     terminal.print_title(
         f"{len(weights)} assets, {count_rows(result.returns)}, "
@@ -62,11 +63,11 @@ def _show(result: Portfolio, annual: bool) -> None:
             terminal.heading(annual): terminal.labelled(result.summary(annual=annual)).T,
         }
     )
-    terminal.print_paragraphs(*not_held(weights))
+    terminal.print_paragraphs(*notes)
     if result.status == "optimal":
         value = in_prose(result.value)
         terminal.print_paragraphs(f"The objective's value, {value}, is proved best.")
     else:
         terminal.print_paragraphs(f"Not proved best: {result.shortcoming()}.")
-    if result.regime in REGIME_NOTES:
-        terminal.print_paragraphs(REGIME_NOTES[result.regime])
+    if note := regime_note(result.regime, result.objective):
+        terminal.print_paragraphs(note)

@@ -45,7 +45,7 @@ def report(
     --window, --step, --cost and --jobs apply to its out-of-sample test.
     """
     inputs = files_read(
-        source, rules.constraints, beliefs.means, held.holdings, account.positions, account.prices
+        source, *rules.files, beliefs.means, held.holdings, account.positions, account.prices
     )
     check_target(output, inputs)
     if output.suffix.lower() not in (".html", ".htm"):

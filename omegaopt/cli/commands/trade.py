@@ -56,7 +56,7 @@ def trade(
 
     Tables for --export: trades (the default), positions, account.
     """
-    others = (rules.constraints, beliefs.means, account.positions, account.prices, weights)
+    others = (*rules.files, beliefs.means, account.positions, account.prices, weights)
     output.check(_TABLES, files_read(source, *others))
     read = source.load() if source.files or (weights is None and account.prices) else None
     terms = account.terms() | account.contents(source, read.names if read else (), account.account)

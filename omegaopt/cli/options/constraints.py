@@ -10,20 +10,24 @@ import pandas as pd
 
 from omegaopt.cli.messages import notice
 from omegaopt.cli.options.account import Held
+from omegaopt.cli.options.pairs import by_asset_or_date, names_file
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data
 from omegaopt.cli.options.values import (
     Cost,
     choose,
+    column_option,
     option,
     parse_cost,
     parse_pairs,
+    parse_rate,
     parse_threshold,
 )
 from omegaopt.constraints import Bounds, Constraint
 from omegaopt.data.labels import check_labels
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate
+from omegaopt.files.reader.figures import Wanted
 from omegaopt.mandate import Mandate, read_mandate
 from omegaopt.mandate.rules import KINDS, TABLES
 from omegaopt.optimization import TIME_LIMIT, Options
@@ -83,6 +87,11 @@ class ConstraintFlags:
             "--dominates", "COLUMN", "Keep the average loss within a column's, at every threshold."
         ),
     ] = None
+    budgets: Annotated[
+        str | None,
+        option("--budgets", "FILE", "Shares of risk for risk-budget: A=60%,B=40%, or a file."),
+    ] = None
+    budgets_column: Annotated[str | None, column_option("--budgets")] = None
     risks: Annotated[
         Path | None,
         option("--risks", "FILE", "Run a Python file, so that its own risks can be named."),
@@ -90,6 +99,11 @@ class ConstraintFlags:
     time_limit: Annotated[
         float, option("--time-limit", "SECONDS", "For each integer or non-convex search.")
     ] = round(TIME_LIMIT)
+
+    @property
+    def files(self) -> list[str | Path | None]:
+        """What these options may read."""
+        return [self.constraints, self.budgets, self.risks]
 
     def apply(self, data: Data, beliefs: ScenarioFlags) -> tuple[Data, list[Constraint]]:
         """Return the data, with its steps and without tracked columns, and the constraints."""
@@ -100,6 +114,11 @@ class ConstraintFlags:
             mandate = read_mandate(self.constraints, assets=data.assets, benchmarks=data.columns)
         rules = [*mandate, *self._from_flags(data)]
         data = replace(data, scenarios=beliefs.added_to(mandate.scenarios, data.names))
+        wanted = Wanted("budget", data.names, self.budgets_column)
+        names_file(self.budgets, "--budgets", wanted)
+        if self.budgets is not None:
+            budgets = by_asset_or_date(self.budgets, "--budgets", wanted, parse_rate)
+            data = replace(data, budgets=budgets)
         for rule in rules:
             series = getattr(rule, "benchmark", getattr(rule, "threshold", None))
             data = data.using(getattr(series, "name", None))

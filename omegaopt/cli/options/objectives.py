@@ -1,5 +1,6 @@
 """``--objective NAME[:PARAMETER=VALUE,...]``."""
 
+from collections.abc import Iterable
 from dataclasses import MISSING, fields
 from typing import Annotated, Any
 
@@ -27,6 +28,8 @@ OBJECTIVES: dict[str, type[objectives.Objective]] = {
     "min-variance": objectives.MinVariance,
     "min-risk": objectives.MinRisk,
     "ratio": objectives.Ratio,
+    "risk-budget": objectives.RiskBudget,
+    "max-growth": objectives.MaxGrowth,
     "kappa": objectives.Kappa,
     "min-shortfall": objectives.MinShortfall,
     "min-cvar": objectives.MinCVaR,
@@ -39,6 +42,8 @@ HELP = (
     "\b\n"  # Tells the help formatter to keep these lines as they are.
     "omega, sortino, stutzer, sharpe, min-variance\n"
     "min-risk:risk=cvar,level=0.9, ratio:risk=NAME\n"
+    "risk-budget:risk=NAME\n"
+    "stutzer:compound=true, max-growth\n"
     "kappa[:order=3], min-shortfall[:order=1]\n"
     "min-cvar[:level=0.95], max-return\n"
     "mean-variance:risk-aversion=X\n"
@@ -51,6 +56,18 @@ ObjectiveOption = Annotated[str, option("--objective", "NAME", HELP)]
 
 def parse_objective(text: str, data: Data) -> objectives.Objective:
     """Build the objective that `text` describes, at the data's threshold."""
+    return parse_objectives([text], data)[text]
+
+
+def parse_objectives(texts: Iterable[str], data: Data) -> dict[str, objectives.Objective]:
+    """Build several, each under its text."""
+    found = {text: _parse(text, data) for text in texts}
+    if data.budgets is not None and objectives.RiskBudget not in map(type, found.values()):
+        raise InputError("--budgets is for the objective risk-budget:risk=NAME", "choose that.")
+    return found
+
+
+def _parse(text: str, data: Data) -> objectives.Objective:
     given, _, settings = text.partition(":")
     name = choose(given, OBJECTIVES, "--objective")
     kind, what = OBJECTIVES[name], f"--objective {name}"
@@ -60,16 +77,20 @@ def parse_objective(text: str, data: Data) -> objectives.Objective:
         with within(what):
             if "risk" not in parameters:
                 raise InputError(f"name the risk, as in {name}:risk=cvar.")
-            risk = make_risk(find_risk(parameters.pop("risk")), parameters)
-        return kind(risk, data.threshold)  # type: ignore[call-arg]
+            own: dict[str, Any] = {"risk": make_risk(find_risk(parameters.pop("risk")), parameters)}
+        own |= {"budgets": data.budgets} if "budgets" in known else {}
+        return kind(threshold=data.threshold, **own)  # type: ignore[call-arg]
     if settings and not known:
         raise InputError(f"{what} has no parameters", f"remove ':{settings}'.")
     values: dict[str, Any] = {}
     for key, value in parse_pairs(settings, what):
         parameter = known[choose(key, known, what)].name
-        values[parameter] = (
-            _groups(value, data) if parameter == "groups" else parse_rate(value, what)
-        )
+        if parameter == "compound":
+            values[parameter] = choose(value, ("true", "false"), what) == "true"
+        elif parameter == "groups":
+            values[parameter] = _groups(value, data)
+        else:
+            values[parameter] = parse_rate(value, what)
     for key, one in known.items():
         if one.default is MISSING and one.name not in values:
             raise InputError(f"{what} needs a parameter", f"write {name}:{key}=X.")

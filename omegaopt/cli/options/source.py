@@ -42,6 +42,7 @@ class Data:
     scenarios: tuple[AnyStep, ...] = ()
     #: The jumps in columns that have not been used, and so not been warned of.
     jumps: tuple[Jump, ...] = ()
+    budgets: dict[str, float] | pd.DataFrame | None = None
 
     def using(self, *names: object) -> "Data":
         """Warn of the jumps in columns that come into use."""

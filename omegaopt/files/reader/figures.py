@@ -35,6 +35,7 @@ KEYWORDS = {
     "price": "prices_column",
     "value": "value_column",
     "mean": "means_column",
+    "budget": "budgets_column",
     "membership": "universe_column",
 }
 _NOUNS = {"holding": "weight", "shares": "quantity"}

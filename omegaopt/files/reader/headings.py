@@ -43,6 +43,7 @@ _PAST = r"paid|cost|purchase|buy|av(era)?g|prior|open|einstand|kauf"
 # The first that matches decides, so that "Price change" is no price and "Expected risk" no mean.
 _FIGURES = (
     ("change", r"(?<!ex)ch(an|n)?ge?\b|gain|loss|\bp ?[&/n]? ?l\b|profit|unreali|differen"),
+    ("budget", r"budget"),
     ("weight", r"weight|gewicht|poids|\bpeso\b|allocation|(%|percent) ?of|anteil\b"),
     ("weight", r"^(current|actual|target|portfolio)( ?\(?%\)?)?$"),
     ("shares", r"(face|par|nominal) value"),

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
+from omegaopt.errors import SolverError
 from omegaopt.formulations.base.market import TOUCHING, Market, Slope, touching
 from omegaopt.formulations.base.program import Program
 from omegaopt.measures.core.excess import SampleExcess
@@ -87,6 +88,8 @@ class RiskGoal(Goal):
     can_tie: ClassVar[bool] = True
     #: Whether, with no losses, the value still depends on how often the excess touches zero.
     needs_clearance: ClassVar[bool] = False
+    #: Whether the value depends on `risk`. If not, that only serves a frontier or the regimes.
+    weighs_risk: ClassVar[bool] = True
 
     @property
     def riskless(self) -> Floor | None:
@@ -189,10 +192,8 @@ class MeanRiskGoal(ConvexGoal):
 
     def per_loss(self, sample: SampleExcess, loss: Loss | None) -> float:
         risk = float(self.risk._score(sample))
-        per_risk = self.partials(float(sample.mean()), risk)[1]
-        return per_risk * (
-            risk / (loss.degree * loss.total(sample.values) or np.inf) if loss else 1
-        )
+        per_loss = risk / (loss.degree * loss.total(sample.values) or np.inf) if loss else 1
+        return self._partials(sample)[1] * per_loss
 
     def slopes_at(self, market: Market, weights: Floats) -> list[Slope]:
         sample, structure = market.sample(weights), self.structure(market.probabilities)
@@ -204,6 +205,13 @@ class MeanRiskGoal(ConvexGoal):
         if active := touching(self._subgradients, sample.values):
             return [Slope(total=HingeSum((), gains - per_risk * one)) for one in active]
         return super().slopes_at(market, weights)
+
+    def subgradient_from(self, sample: SampleExcess, gradient: Floats) -> Floats:
+        """Return the subgradient of the risk that gives this `gradient` of the goal."""
+        per_mean, per_risk = self._partials(sample)
+        if not per_risk:
+            raise SolverError("The goal does not change with the risk here.")
+        return (per_mean * sample.probabilities - gradient) / per_risk
 
     def _partials(self, sample: SampleExcess) -> tuple[float, float]:
         return self.partials(float(sample.mean()), float(self.risk._score(sample)))
@@ -245,6 +253,40 @@ class LeastRisk(MeanRiskGoal):
 
     def partials(self, mean: float, risk: float) -> tuple[float, float]:
         return 0.0, self.power * risk ** (self.power - 1)
+
+
+@dataclass(frozen=True)
+class GrowthGoal(ConvexGoal):
+    """A goal that is defined only for portfolios that keep some wealth in every scenario."""
+
+    can_tie: ClassVar[bool] = False
+    weighs_risk: ClassVar[bool] = False
+
+    @property
+    def riskless(self) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class ProfileGoal(RiskGoal):
+    """The highest, over a risk aversion k >= 0, of k x a `GrowthGoal`. It is concave in k."""
+
+    is_ratio: ClassVar[bool] = True
+
+    @abstractmethod
+    def at(self, aversion: float) -> GrowthGoal:
+        """Return the goal for one risk aversion."""
+
+    @abstractmethod
+    def best_aversion(self, sample: SampleExcess) -> float:
+        """Return the risk aversion at which one portfolio scores highest."""
+
+    @abstractmethod
+    def per_aversion(self, sample: SampleExcess, aversion: float) -> float:
+        """Return the derivative in k of k x the goal `at` k, for one portfolio."""
+
+    def beats_threshold(self, market: Market, weights: Floats) -> bool:
+        return bool(self.at(0).value(market.sample(weights)) > market.noise(weights))
 
 
 @dataclass(frozen=True)

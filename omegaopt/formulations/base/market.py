@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -45,6 +45,17 @@ class Trading:
         return self.rates[assets] * side_of(self.holdings[assets], weights)
 
 
+class PortfolioExcess(SampleExcess):
+    """The excess returns of one portfolio or several, with their weights."""
+
+    weights: Floats
+
+    def held_as(self, weights: Floats) -> Self:
+        """Record the weights: one row of them for each series."""
+        self.weights = weights
+        return self
+
+
 @dataclass(frozen=True)
 class Market:
     """Scenarios and costs. Every probability is above zero."""
@@ -66,9 +77,10 @@ class Market:
         """Return one portfolio's return in each scenario, after costs."""
         return self.returns @ weights - self.trading.cost(weights)
 
-    def sample(self, weights: Floats) -> SampleExcess:
+    def sample(self, weights: Floats) -> PortfolioExcess:
         """Hand one portfolio, or each row of several, to the measures core."""
-        return SampleExcess(self.excess(weights).T, self.probabilities, self.threshold)
+        excess = self.excess(weights).T
+        return PortfolioExcess(excess, self.probabilities, self.threshold).held_as(weights)
 
     def net_mean(self, weights: Floats) -> float:
         """Return the mean return after costs."""

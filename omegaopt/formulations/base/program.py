@@ -12,7 +12,7 @@ import numpy as np
 
 from omegaopt.formulations.base.market import Market
 from omegaopt.numerics.factorization import covariance_factor
-from omegaopt.numerics.functions import HingeSum, PowerLoss, VarianceLoss
+from omegaopt.numerics.functions import HingeSum, Loss, PowerLoss, VarianceLoss
 from omegaopt.numerics.modelling import as_pair, cp
 from omegaopt.risks.base import Risk
 from omegaopt.support.arrays import Floats, Mask
@@ -54,6 +54,8 @@ class Program:
         self.constraints: list[Any] = []
         #: Rules that are yet to be stated, as far as an answer turns out to need them.
         self.pending: list[Any] = []
+        #: Each risk whose kinks are unknown, its own copy of the excess, and the rule that ties them.
+        self.links: list[tuple[Risk, Any, Any]] = []
         self.cost = self._cost() / unit
         self.returns, self.held = market.returns[:, holdable], self.positions[holdable]
         threshold = np.broadcast_to(market.threshold, len(market.returns))
@@ -80,7 +82,21 @@ class Program:
         """State a risk, by default of the program's own excess, and any constraints that it has."""
         if excess is None and isinstance(risk._structure(self.probabilities), VarianceLoss):
             return cp.norm(self.deviations()), []
-        return as_pair(risk.to_cvxpy(self.excess if excess is None else excess, self.probabilities))
+        excess, links = self.excess if excess is None else excess, []
+        if not isinstance(risk._structure(self.probabilities), Loss | HingeSum):
+            copy = cp.Variable(len(self.probabilities))
+            excess, links = copy, [excess == copy]
+            self.links.append((risk, copy, links[0]))
+        level, own = as_pair(risk.to_cvxpy(excess, self.probabilities))
+        return level, own + links
+
+    def subgradients(self, risk: Risk) -> list[Floats]:
+        """Read from the duals, after a solve, the subgradient of a risk that proves the optimum."""
+        return [
+            link.dual_value * risk.value(copy.value, self.probabilities) / total
+            for stated, copy, link in self.links
+            if stated is risk and (total := link.dual_value @ copy.value)
+        ]
 
     def least(self, risk: Risk, subject_to: Sequence[Any] = ()) -> Any:
         """Return the problem of least risk, as a quadratic program if it can be."""

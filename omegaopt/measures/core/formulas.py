@@ -6,6 +6,9 @@ A nonzero number over zero is infinite and 0/0 is NaN, both without a warning.
 import numpy as np
 
 from omegaopt.measures.core.excess import Excess, Score, Transform
+from omegaopt.support.arrays import Floats
+
+RUIN = -1e100
 
 
 def omega(e: Excess, order: float = 1) -> Score:
@@ -89,6 +92,12 @@ def stutzer_index(e: Excess) -> Score:
 def stutzer_ratio(e: Excess) -> Score:
     """Return ``sign(mean) sqrt(2 hodges)``."""
     return np.sign(e.mean()) * np.sqrt(2 * hodges(e))
+
+
+def log_growth(returns: Floats) -> Floats:
+    """Return ln(1 + returns). Losing everything is `RUIN`, which unlike -inf can be subtracted."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(returns <= -1, RUIN, np.log1p(returns))
 
 
 def quotient(numerator: Score, denominator: Score) -> Score:

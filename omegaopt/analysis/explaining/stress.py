@@ -1,4 +1,4 @@
-"""Where a portfolio's gains and losses come from, and what it did in named stretches of history."""
+"""Stress tests: what a portfolio did in named stretches of history."""
 
 import re
 from collections.abc import Mapping
@@ -12,30 +12,10 @@ from omegaopt.data.table import Table, not_blank
 from omegaopt.data.timeline.dates import Timeline, read_dates
 from omegaopt.data.timeline.spacing import SLACK_DAYS
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.formulations.base.market import Market
-from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.arrays import Mask
 from omegaopt.support.text import list_labels, show_label
 
 _ISO = re.compile(r"\d{4}(-\d\d){0,2}|\d{4}Q[1-4]")
-
-
-def contributions(market: Market, weights: Floats) -> dict[str, Floats]:
-    """Split the average gain and loss by asset.
-
-    Each asset answers for its own return and cost, and for its weight's part of the threshold.
-    What is left of the threshold, if the weights do not sum to 1, is shared by size.
-    """
-    excess, trading = market.sample(weights).values, market.trading
-    sizes = np.abs(weights) / np.abs(weights).sum() if weights.any() else 1 / len(weights)
-    owed = weights + (1 - weights.sum()) * sizes
-    costs = trading.rates * np.abs(weights - trading.holdings) + trading.forced_cost * sizes
-
-    def part(rows: Mask) -> Floats:
-        chances = market.probabilities * rows
-        threshold = np.sum(chances * market.threshold)
-        return weights * (chances @ market.returns) - owed * threshold - costs * chances.sum()
-
-    return {"gain": part(excess > 0) + 0.0, "loss": 0.0 - part(excess < 0)}
 
 
 def stress_test(history: Table, weights: pd.Series, ranges: Any) -> pd.DataFrame:
