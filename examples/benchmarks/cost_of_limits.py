@@ -1,4 +1,4 @@
-"""Time risk limits that no peer offers, or at a size that no peer reaches, in plain Omega solves.
+"""Time what no peer offers or reaches, in plain solves: of Stutzer for growth, else of Omega.
 
 Run nothing else on the machine meanwhile.
 """
@@ -30,6 +30,10 @@ def rows() -> Iterator[tuple[str, Problem, Callable[[], object]]]:
         yield name, plain, partial(solve, oo.Omega(), rules)
     groups = np.arange(2520) // 630
     yield "Worst case over 4 groups", plain, partial(solve, oo.WorstCaseOmega(groups=groups))
+    stutzer = Problem("", returns, "stutzer")
+    yield "Highest growth", stutzer, partial(solve, oo.MaxGrowth())
+    yield "Stutzer on wealth", stutzer, partial(solve, oo.Stutzer(compound=True))
+    yield "Highest expectile", plain, partial(solve, oo.MinRisk(oo.risks.Expectile()))
     large = Problem("", factor_returns(100_000, 100), "omega")
     for limit in ("volatility", "CVaR"):
         yield f"A limit on {limit}, 100000 x 100", large, large.limited(limit).solve
@@ -37,7 +41,7 @@ def rows() -> Iterator[tuple[str, Problem, Callable[[], object]]]:
 
 def main() -> None:
     warnings.simplefilter("ignore", oo.OmegaOptWarning)
-    print("| Problem | Time | In plain Omega solves | Peak memory over input |")
+    print("| Problem | Time | In plain solves | Peak memory over input |")
     print("|---" * 4 + "|")
     for name, plain, call in rows():
         before, seconds, after = (timed(one)[1] for one in (plain.solve, call, plain.solve))

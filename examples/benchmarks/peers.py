@@ -17,7 +17,7 @@ Solve = Callable[..., np.ndarray]
 
 def with_skfolio() -> Solve:
     from skfolio import RiskMeasure
-    from skfolio.optimization import MeanRisk, ObjectiveFunction
+    from skfolio.optimization import MeanRisk, ObjectiveFunction, RiskBudgeting
 
     risks = {"omega": RiskMeasure.FIRST_LOWER_PARTIAL_MOMENT, "sortino": RiskMeasure.SEMI_DEVIATION}
     risks |= {"markowitz": RiskMeasure.VARIANCE, "least CVaR": RiskMeasure.CVAR}
@@ -37,6 +37,9 @@ def with_skfolio() -> Solve:
         index: pd.Series | None = None,
         **limits: float,
     ) -> np.ndarray:
+        if ratio.startswith("parity"):
+            risk = risks["least CVaR" if "CVaR" in ratio else "omega"]
+            return RiskBudgeting(risk, min_acceptable_return=0).fit(returns).weights_
         is_least = points or ratio == "least CVaR"
         aim = ObjectiveFunction.MINIMIZE_RISK if is_least else ObjectiveFunction.MAXIMIZE_RATIO
         model = MeanRisk(

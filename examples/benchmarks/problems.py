@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import omegaopt as oo
 
@@ -15,6 +16,8 @@ OBJECTIVES = {
     "stutzer": oo.Stutzer(),
     "markowitz": oo.MinVariance(),
     "least CVaR": oo.MinCVaR(),
+    "parity in average loss": oo.RiskBudget(oo.risks.AverageLoss()),
+    "parity in CVaR": oo.RiskBudget(oo.risks.CVaR()),
 }
 #: How to make each limit, and how to measure what it limits.
 LIMITS = {
@@ -94,6 +97,11 @@ class Problem:
         """Return by what share our answer beats theirs; for a frontier, at its least good point."""
         if self.limit in ("tracking error", "drawdown"):  # skfolio defines these in other ways.
             theirs = self.solve(engine="cvxpy")
+        if self.ratio.startswith("parity"):
+            print(f"The weights differ by up to {np.abs(ours - theirs).max():.0e}.")
+            risk = OBJECTIVES[self.ratio].risk
+            mine, other = (risk(self.returns @ w[0]) / stats.gmean(w[0]) for w in (ours, theirs))
+            return other / mine - 1
         if self.ratio == "least CVaR":
             cvar = oo.measures.conditional_value_at_risk
             return cvar(self.returns @ theirs[0]) / cvar(self.returns @ ours[0]) - 1
@@ -128,6 +136,8 @@ def simulated() -> list[Problem]:
         Problem("", factor_returns(120, 13), "omega"),
         Problem("", factor_returns(1000, 50), "omega", points=25),
         Problem("", narrow, "markowitz", points=25),
+        Problem("", narrow, "parity in average loss"),
+        Problem("", narrow, "parity in CVaR"),
     ]
 
 

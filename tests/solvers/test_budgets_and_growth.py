@@ -4,6 +4,7 @@ import json
 import sys
 import warnings
 from collections import Counter
+from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
@@ -29,10 +30,13 @@ def tail(losses, p, mass):
 
 def solved(objective, rules):
     problem = cp.Problem(objective, rules)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        problem.solve("CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
-    return problem.value
+    for tolerance, step in ((1e-10, 0.99), (1e-9, 0.8), (1e-8, 0.6)):
+        options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+        with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
+            problem.solve("CLARABEL", max_step_fraction=step, **options)
+            if problem.status == cp.OPTIMAL:
+                return problem.value
+    raise cp.SolverError("The reference failed.")
 
 
 def seeded(seed):

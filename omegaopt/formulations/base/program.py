@@ -54,7 +54,7 @@ class Program:
         self.constraints: list[Any] = []
         #: Rules that are yet to be stated, as far as an answer turns out to need them.
         self.pending: list[Any] = []
-        #: Each risk whose kinks are unknown, its own copy of the excess, and the rule that ties them.
+        #: Each risk whose kinks are unknown, its copy of the excess, and the rule that ties them.
         self.links: list[tuple[Risk, Any, Any]] = []
         self.cost = self._cost() / unit
         self.returns, self.held = market.returns[:, holdable], self.positions[holdable]
