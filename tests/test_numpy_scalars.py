@@ -68,6 +68,8 @@ def objectives(n):
         oo.MinCVaR(n(0.875)),
         oo.MinVariance(),
         oo.MaxReturn(),
+        oo.MaxGrowth(),
+        oo.RiskBudget(oo.risks.Expectile(n(8)), {n(name): n(1) for name in RETURNS}),
     ]
 
 

@@ -165,7 +165,7 @@ def no_proof_under_limits(monkeypatch):
             raise oo.SolverError("No proof.")
         return solve_on(engine, problem, *arguments)
 
-    monkeypatch.setattr(methods, "solve_convex", failing)
+    monkeypatch.setattr(methods, "_ON_ONE_ENGINE", [(object, failing)])
 
 
 @pytest.mark.usefixtures("no_proof_under_limits")
