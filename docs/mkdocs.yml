@@ -58,6 +58,7 @@ nav:
       - constraints.md
       - risks.md
       - explaining.md
+      - planning.md
       - backtests.md
       - command-line.md
   - Background:

@@ -12,6 +12,7 @@ from omegaopt.analysis import (
     Explanation,
     FactSheet,
     Frontier,
+    Projection,
     Resampled,
     allocate,
     compare,
@@ -19,6 +20,7 @@ from omegaopt.analysis import (
     equal_weight,
     explain,
     frontier,
+    project,
     resample,
     threshold_frontier,
     weight_grid,
@@ -33,6 +35,7 @@ from omegaopt.constraints import (
     Group,
     Leverage,
     Linear,
+    Locked,
     MaxAssets,
     MaxCVaR,
     MaxDrawdown,
@@ -82,9 +85,10 @@ from omegaopt.objectives import (
     WorstCaseOmega,
 )
 from omegaopt.optimization import optimize
-from omegaopt.reporting import Report, report
+from omegaopt.reporting import Report, proposal, report
 from omegaopt.results import Portfolio
 from omegaopt.risks import Risk
+from omegaopt.scenarios.outlook import assumptions, read_assumptions
 from omegaopt.scenarios.shrink import shrink_means
 from omegaopt.support import migration
 from omegaopt.version import __version__ as __version__
@@ -113,6 +117,7 @@ __all__ = [
     "Kappa",
     "Leverage",
     "Linear",
+    "Locked",
     "MaxAssets",
     "MaxCVaR",
     "MaxDrawdown",
@@ -135,6 +140,7 @@ __all__ = [
     "OmegaOptWarning",
     "OverfittingWarning",
     "Portfolio",
+    "Projection",
     "Ratio",
     "Report",
     "Resampled",
@@ -151,6 +157,7 @@ __all__ = [
     "WorstCaseOmega",
     "allocate",
     "annual",
+    "assumptions",
     "backtest",
     "compare",
     "current_weights",
@@ -161,6 +168,9 @@ __all__ = [
     "frontier",
     "measures",
     "optimize",
+    "project",
+    "proposal",
+    "read_assumptions",
     "read_mandate",
     "read_returns",
     "report",

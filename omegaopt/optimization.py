@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict, cast, get_args
 
+import numpy as np
+
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import as_constraints
 from omegaopt.data.by_asset import ByAsset
@@ -147,6 +149,11 @@ def optimize(
     (3.0, 'optimal')
     """
     options = options_among(locals())
+    own = getattr(constraints, "objective", None)
+    if objective == Omega() and own not in (None, objective) and not _has_threshold(constraints):
+        warn(
+            "The mandate's objective is not being used; pass mandate.objective.", ConstraintWarning
+        )
     task = prepare(returns, threshold_of(objective), constraints, options)
     return task.best(objective, thorough=True)
 
@@ -166,6 +173,11 @@ def prepare(
     if (engine := options["engine"]) not in get_args(EngineName):
         raise InputError(f"engine={engine!r} is unknown", "use 'auto', 'fast' or 'cvxpy'.")
     seconds = check_number(options["time_limit"], _TIME_LIMIT, above=0)
+    if _has_threshold(constraints) and isinstance(threshold, float) and threshold == 0:
+        warn(
+            "The mandate's threshold is not being used; pass its .objective or .threshold.",
+            ConstraintWarning,
+        )
     given, asked = as_constraints(constraints), checked_steps(options["scenarios"], constraints)
     for constraint in given:
         if constraint._needs_holdings and options["holdings"] is None:
@@ -182,6 +194,12 @@ def prepare(
     for constraint in given:
         constraint._warn_if_doubtful(panel)
     return task
+
+
+def _has_threshold(constraints: object) -> bool:
+    """Tell whether these are a mandate's, whose objective has a threshold other than zero."""
+    objective = constraints.objective if isinstance(constraints, Mandate) else None
+    return objective is not None and not np.array_equal(threshold_of(objective), 0)  # type: ignore[arg-type]
 
 
 def _scenarios(

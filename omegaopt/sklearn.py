@@ -12,6 +12,7 @@ from omegaopt.constraints import Constraint
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import prepare_panel
+from omegaopt.data.supplied import WeightedRows, unpack
 from omegaopt.data.table import as_table, as_vector, is_unlabelled, not_blank
 from omegaopt.data.threshold import on_table
 from omegaopt.data.timeline.alignment import looked_up
@@ -129,7 +130,8 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Optimise on these returns; `y` is ignored."""
-        X, options = _as_frame(X, fewest=FEWEST_ROWS), Options(**self.options or {})
+        given, options = X, Options(**self.options or {})
+        X = _as_frame(X, fewest=FEWEST_ROWS)
         check_keywords(options, Options.__annotations__, "Optimizer")
         if steps := as_steps(self.scenarios):
             if options.get("scenarios"):
@@ -139,7 +141,8 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
             options["scenarios"] = steps
         if (probabilities := self._probabilities(X.index)) is not None:
             options["probabilities"] = probabilities
-        task = prepare(X, threshold_of(self.objective), self.constraints, options)
+        rows = given if isinstance(given, WeightedRows) else X
+        task = prepare(rows, threshold_of(self.objective), self.constraints, options)
         self.portfolio_ = task.best(self.objective)
         self.weights_ = self.portfolio_.weights
         self._columns, self.n_features_in_ = X.columns, X.shape[1]
@@ -184,14 +187,15 @@ class Optimizer(BaseEstimator):  # type: ignore[misc]
         scoring = self.scoring or self.objective
         if self.scoring is None and isinstance(scoring, ThresholdObjective):
             scoring = replace(scoring, threshold=0.0)
-        periods, returns = (self.options or {}).get("periods_per_year"), self.predict(X)
+        _, chances, periods = unpack(X, None, (self.options or {}).get("periods_per_year"))
+        returns = self.predict(X)
         blank = returns.isna() & not_blank(as_table(_as_frame(X), "returns").values)
         if blank.any():
             lacking = list_labels(returns.index[blank])
             warn(f"a holding has no return in rows {lacking}; skipped those rows", DataWarning)
         threshold = on_table(threshold_of(scoring), as_table(_as_frame(X), "returns"))
-        panel = prepare_panel(returns, threshold, periods_per_year=periods)
-        excess = SampleExcess(panel.values[:, 0] - panel.threshold)
+        panel = prepare_panel(returns, threshold, probabilities=chances, periods_per_year=periods)
+        excess = SampleExcess(panel.values[:, 0] - panel.threshold, panel.probabilities)
         if isinstance(scoring, RiskBudget):  # Its own value is no measure of performance.
             scoring = MinRisk(scoring.risk)
         if (score := float(goal_for(scoring, panel).rank(excess))) == np.inf:
@@ -219,7 +223,7 @@ def _fields(objective: object) -> dict[str, Any]:
 
 def _as_frame(X: Any, fewest: int = 1) -> pd.DataFrame:
     """Keep the labels of any table, and hold anything else to scikit-learn's rules for arrays."""
-    X = from_other_library(X, "returns")
+    X = from_other_library(unpack(X)[0], "returns")
     if not isinstance(X, pd.DataFrame | pd.Series | Mapping) or issparse(X):
         try:
             X = check_array(X, ensure_all_finite="allow-nan", ensure_min_samples=fewest)

@@ -144,6 +144,13 @@ class Task:
         with self._explaining_conflicts():
             return tracing.trace(*self.posed(objective), self.settings, points)
 
+    def at_targets(self, objective: Objective, targets: Floats, *, is_risk: bool) -> Floats:
+        """Return a row of weights on the objective's frontier for each mean, or level of risk."""
+        with self._explaining_conflicts():
+            return tracing.at_targets(
+                *self.posed(objective), self.settings, targets, is_risk=is_risk
+            )
+
     def best_like(self, objective: Objective, weights: Floats) -> Floats:
         """Return the weights of least risk with the same net mean as these allowed ones."""
         return tracing.least_risk_like(*self.posed(objective), self.settings, weights)
@@ -247,6 +254,7 @@ class Task:
             scenarios=self.steps,
             constraints=self.constraints,
             version=__version__,
+            source=panel.source,
         )
 
     def _beyond_fast_engine(self, objective: Objective) -> InputError:

@@ -77,7 +77,7 @@ def scratch_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 @pytest.mark.slow
 def test_code_blocks_run_and_print_what_the_page_shows(page, capsys):
-    shutil.copytree(ROOT / "examples/allocator", "examples/allocator")
+    shutil.copytree(ROOT / "examples", "examples")
     Path("mandate.toml").write_text("".join(blocks_of(page, "toml")[:1]))
     names = {"__name__": "__main__"}
     for code, shown in with_output(page, "python"):
@@ -140,13 +140,24 @@ def test_the_allocators_run_gives_the_figures_that_the_page_shows(capsys, monkey
     assert "CVaR at 95% (12.16% against 11%)" in page
 
 
+@pytest.mark.slow
+def test_the_endowment_gives_the_figures_that_the_page_shows(monkeypatch):
+    shutil.copytree(ROOT / "examples/endowment", ".", dirs_exist_ok=True)
+    monkeypatch.setenv("COLUMNS", "80")
+    for block, shown in with_output(GUIDE["planning"], "sh"):
+        (command,) = commands_in(block)
+        assert_shows(output_of(*shlex.split(command)[1:]), shown)
+    odds = re.findall(r"^(?:Today|Proposed) +(\d+%)", GUIDE["planning"].read_text("utf-8"), re.M)
+    assert "goal goes from {} to {}".format(*odds) in Path("proposal.html").read_text("utf-8")
+
+
 @pytest.mark.parametrize(
     ("page", "command"),
     [
         pytest.param(page, line, id=line)
         for page in PAGES
         for line in commands_of(page)
-        if ALLOCATOR not in line
+        if ALLOCATOR not in line and page.stem != "planning"
     ],
 )
 @pytest.mark.slow
@@ -167,7 +178,7 @@ def test_no_block_escapes_the_tests(page):
     assert set(fences[::2]) <= {"```python", "```sh", "```toml", "```text"}
     assert len(blocks_of(page, "text")) == sum(
         bool(shown)
-        for kind in ["python", *["sh"] * (page.stem == "command-line")]
+        for kind in ["python", *["sh"] * (page.stem in ("command-line", "planning"))]
         for _, shown in with_output(page, kind)
     )
     assert not re.search(r"^(import|from|>>>|\$) ", "".join(blocks_of(page, "sh")), re.M)

@@ -21,7 +21,7 @@ import typer.main
 
 import omegaopt as oo
 from omegaopt import cli, mandate, measures
-from omegaopt.cli.options.objectives import OBJECTIVES
+from omegaopt.mandate.objectives import OBJECTIVES
 
 STORED = Path(__file__).parent / "interface"
 SNAPSHOT = STORED / "snapshot.txt"

@@ -30,7 +30,7 @@ def test_messages_mention_flags_as_data():
     commands = typer.main.get_command(cli.app).commands.values()
     flags = {one.name for command in commands for one in command.params}
     # These keywords mean something else in the functions whose messages name them.
-    flags -= {"threshold", "step", "assets", "title"}
+    flags -= {"threshold", "step", "assets", "title", "risk", "compound"}
     keyword = re.compile(rf"\b({'|'.join(flags)})=")
     bare = []
     for path in SOURCE.rglob("*.py"):

@@ -51,6 +51,7 @@ def rules(n):
         oo.MaxDrawdown(n(0.5)),
         oo.MinOmega(n(1), n(0.0)),
         oo.Dominates(mix),
+        oo.Locked([n(A)], n("sell")),
     ]
 
 
@@ -77,6 +78,8 @@ def steps(n):
     return [
         s.Unsmooth([n(A)]),
         s.Backfill({n(A): [n(B)]}),
+        s.Decay(n(30)),
+        s.Covariance(RETURNS.cov()),
         s.Shrink(n(0.5)),
         s.Equilibrium({n(A): n(1)}, n(2.5), n(0.0078125)),
         s.Means({n(A): n(0.015625)}, n(0.5)),
@@ -89,7 +92,7 @@ def steps(n):
 
 def outcomes(n, seed):
     """Run each function on a mandate that the seed chooses, with numbers spelt by `n`."""
-    objective, limits = objectives(n)[seed], rules(n)[seed::6]
+    objective, limits = objectives(n)[seed], rules(n)[seed::6] if seed < 14 else []
     t, held = n(0.00390625), {n(name): n(weight) for name, weight in HELD.items()}
     options = {"holdings": held, "cost": n(2**-10), "time_limit": n(60)}
     problem = RETURNS, objective, limits
@@ -103,6 +106,7 @@ def outcomes(n, seed):
         "compare": oo.compare(RETURNS, t, limits, also={"now": held}, **options),
         "threshold_frontier": oo.threshold_frontier(RETURNS, oo.Omega(), [t], limits, **options),
         "weight_grid": oo.weight_grid(RETURNS[[A, B]], t, n(0.5)),
+        "project": oo.project(RETURNS, held, n(2), start=n(4), spend=n(0.03125), draws=n(20)),
         "allocate": oo.allocate(held, PRICES, n(9000), lot=n(2), fee=n(0.5), constraints=limits),
     }
     found = {key: (json.dumps(one.to_dict()), repr(one)) for key, one in results.items()}
@@ -130,7 +134,7 @@ def test_definitions_hold_plain_values(make):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(16))
 def test_results_are_the_same(seed):
     assert outcomes(spelling(np.random.default_rng(seed)), seed) == outcomes(lambda x: x, seed)
 

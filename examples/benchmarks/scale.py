@@ -8,10 +8,13 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from peers import timed
 from problems import Problem, factor_returns
+
+import omegaopt as oo
 
 SHAPES = [(10_000, 100), (100_000, 100), (1_000_000, 100), (5040, 3000)]
 
@@ -53,6 +56,10 @@ def main() -> None:
                 f"| {problem} | {seconds:.3f} s | {seconds / product:.0f} | {memory:.2f} |",
                 flush=True,
             )
+    returns = oo.datasets.stocks()
+    odds = partial(oo.project, returns, oo.frontier(returns, points=10), 30)
+    megabytes, seconds = peak_bytes(odds) / 1e6, timed(odds)[1]
+    print(f"\n10 portfolios, 10,000 paths, 360 months: {seconds:.2f} s and {megabytes:.0f} MB")
     ours, theirs = import_seconds("omegaopt"), import_seconds("pandas, scipy.optimize")
     print(f"\nimport omegaopt: {ours:.2f} s, {ours / theirs:.2f} times pandas and scipy.optimize")
 

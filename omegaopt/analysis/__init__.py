@@ -13,6 +13,8 @@ from omegaopt.analysis.frontiers.compare import Comparison, compare
 from omegaopt.analysis.frontiers.grid import weight_grid
 from omegaopt.analysis.frontiers.result import Frontier
 from omegaopt.analysis.frontiers.trace import frontier, threshold_frontier
+from omegaopt.analysis.projection.result import Projection
+from omegaopt.analysis.projection.run import project
 from omegaopt.analysis.resampling.result import Resampled
 from omegaopt.analysis.resampling.run import resample
 from omegaopt.analysis.trading.account import current_weights
@@ -27,6 +29,7 @@ __all__ = [
     "Explanation",
     "FactSheet",
     "Frontier",
+    "Projection",
     "Resampled",
     "allocate",
     "compare",
@@ -34,6 +37,7 @@ __all__ = [
     "equal_weight",
     "explain",
     "frontier",
+    "project",
     "resample",
     "threshold_frontier",
     "weight_grid",

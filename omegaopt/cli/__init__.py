@@ -15,6 +15,8 @@ from omegaopt.cli.commands.explain import explain
 from omegaopt.cli.commands.frontier import frontier
 from omegaopt.cli.commands.measures import measures
 from omegaopt.cli.commands.optimize import optimize
+from omegaopt.cli.commands.project import project
+from omegaopt.cli.commands.proposal import proposal
 from omegaopt.cli.commands.report import report
 from omegaopt.cli.commands.trade import trade
 
@@ -26,7 +28,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _function in (compare, optimize, explain, trade, frontier, measures, backtest, report):
+_COMMANDS = (compare, optimize, explain, trade, frontier, measures, backtest, report)
+for _function in (*_COMMANDS, project, proposal):
     app.command()(as_command(_function))
 
 

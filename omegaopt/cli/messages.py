@@ -34,7 +34,7 @@ _SPELLINGS: dict[str, Callable[[Any], str]] = {
     "bounds": lambda _: "[bounds]",
     "size_limits": lambda _: "[leverage] or finite [bounds] in --constraints",
 }
-_FLAGS = {"n_jobs": "--jobs"}
+_FLAGS = {"n_jobs": "--jobs", "start_wealth": "--wealth", "amounts": "--holdings"}
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """What every constraint states: its rule, its words, and the limits that can be moved."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -11,7 +11,7 @@ from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import warn_of_overlap
 from omegaopt.data.table import on_rows
 from omegaopt.data.threshold import Annual, by_label
-from omegaopt.errors import InputError
+from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.rule import Rule
 from omegaopt.support.frozen import ByValue
@@ -132,8 +132,10 @@ def as_constraints(constraints: Iterable[Constraint] | Constraint | None) -> tup
     return given
 
 
-def for_first_purchase(constraints: Iterable[Constraint]) -> list[Constraint]:
+def for_first_purchase(constraints: Sequence[Constraint]) -> list[Constraint]:
     """Leave out the constraints that are measured from holdings."""
+    for lock in (one for one in constraints if one._needs_holdings and not one._adjustable):
+        warn(f"{lock._label()} has no holdings to keep at the first purchase.", ConstraintWarning)
     return [constraint for constraint in constraints if not constraint._needs_holdings]
 
 

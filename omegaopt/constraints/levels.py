@@ -1,19 +1,20 @@
 """Each limit of a mandate, one by one, and where a portfolio stands against it."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from omegaopt.constraints import Bounds, Budget, Constraint
+from omegaopt.constraints import Bounds, Budget, Constraint, Locked
 from omegaopt.constraints.base import AdjustableLimit
 from omegaopt.constraints.compiling import compile_rules
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual
 from omegaopt.data.timeline.frequency import periods_in_year
-from omegaopt.formulations.base.market import Market
+from omegaopt.formulations.base.market import Market, Trading
 from omegaopt.formulations.base.rule import Box, Rule
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import describe_breach, share, shorten
@@ -83,12 +84,31 @@ def with_limit_at(
         new = replace(old._as_range(), **dict.fromkeys(limit.fields, stated))
         return (*constraints[: limit.place], new, *constraints[limit.place + 1 :])
     box = _box(constraints, panel, market)
-    ends: list[dict[Hashable, Any]] = []
-    for side, old_ends in ((-1, box.lower), (1, box.upper)):
-        moved = np.where(np.arange(len(old_ends)) == limit.asset, value, old_ends)
-        chosen = moved if limit.side in (side, 0) else old_ends
-        finite = (None if math.isinf(end) else end for end in chosen)
-        ends.append(dict(zip(panel.assets, finite, strict=True)))
+    lower, upper = (
+        np.where((np.arange(len(ends)) == limit.asset) & (limit.side in (side, 0)), value, ends)
+        for side, ends in ((-1, box.lower), (1, box.upper))
+    )
+    return _with_box(constraints, panel, Box(lower, upper))
+
+
+def yielding_to_locks(
+    constraints: Sequence[Constraint], panel: Panel, trading: Trading
+) -> tuple[tuple[Constraint, ...], pd.Index]:
+    """Widen `Bounds` to hold what is `Locked` outside them, and name those assets."""
+    locks, bounds = ([one for one in constraints if isinstance(one, k)] for k in (Locked, Bounds))
+    if not (locks and bounds):
+        return tuple(constraints), panel.assets[:0]
+    locked, box = (compile_rules(some, panel, trading).box for some in (locks, bounds))
+    wide = Box(np.minimum(box.lower, locked.upper), np.maximum(box.upper, locked.lower))
+    outside = np.maximum(locked.lower - box.upper, box.lower - locked.upper) > ROUNDED
+    return _with_box(constraints, panel, wide), panel.assets[outside]
+
+
+def _with_box(constraints: Sequence[Constraint], panel: Panel, box: Box) -> tuple[Constraint, ...]:
+    ends = (
+        dict(zip(panel.assets, (None if math.isinf(end) else end for end in side), strict=True))
+        for side in (box.lower, box.upper)
+    )
     return (*(one for one in constraints if not isinstance(one, Bounds)), Bounds(*ends))
 
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -164,10 +164,7 @@ class Group(Constraint):
     _adjustable = (FLOOR, CAP)
 
     def _check(self) -> None:
-        several = isinstance(self.assets, Iterable) and not isinstance(self.assets, str)
-        self._keep("assets", tuple(dict.fromkeys(self.assets)) if several else (self.assets,))
-        if not self.assets:
-            raise InputError("A Group has no assets", "name at least one.")
+        self._keep("assets", _as_names(self.assets, "A Group"))
         _check_range(self.name or "Group", self.lower, self.upper)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
@@ -292,6 +289,55 @@ class Turnover(Constraint):
 
     def _subject(self) -> str:
         return "turnover"
+
+
+@dataclass(frozen=True, eq=False)
+class Locked(Constraint):
+    """Do not trade these `holdings`; or with `allow`, only "buy" them or only "sell" them.
+
+    In a backtest a locked weight drifts, and if that takes it outside its own `Bounds` the lock
+    prevails, with a ``breach`` in the log. `allocate` keeps the number of shares.
+
+    Examples
+    --------
+    >>> Locked("Private equity", allow="buy")
+    Locked(assets=('Private equity',), allow='buy')
+    """
+
+    assets: Iterable[Hashable]
+    allow: Literal["buy", "sell"] | None = None
+
+    _table = MandateTable("locked", ("assets",), ("allow",), repeats=True)
+    _adjustable = ()
+    _needs_holdings = True
+
+    def _check(self) -> None:
+        self._keep("assets", _as_names(self.assets, "Locked"))
+        if not (self.allow is None or self.allow in ("buy", "sell")):
+            raise InputError(f"Locked's allow is {self.allow!r}", "use 'buy', 'sell' or None.")
+
+    def _formulate(self, panel: Panel, trading: Trading) -> Rule:
+        if self.allow != "sell" and (sold := [one for one in trading.sold if one in self.assets]):
+            raise InputError(
+                f"{listed(sold)} is locked, but must be sold for lack of returns or of membership",
+                "keep it among the assets, with the step Backfill if its history is short.",
+            )
+        locked = panel.spread(dict.fromkeys(self.assets, 1), "Locked") > 0
+        lower = np.where(locked & (self.allow != "sell"), trading.holdings, -np.inf)
+        return Box(lower, np.where(locked & (self.allow != "buy"), trading.holdings, np.inf))
+
+    def _describe(self, period: str) -> str:
+        return f"No {self._barred} {listed(list(self.assets))}"
+
+    def _subject(self) -> str:
+        return self._describe("")
+
+    def _label(self) -> str:
+        return f"Locked {shorten(str(list(self.assets)))}"
+
+    @property
+    def _barred(self) -> str:
+        return {None: "trades in", "buy": "sales of", "sell": "purchases of"}[self.allow]
 
 
 @dataclass(frozen=True, eq=False)
@@ -438,6 +484,13 @@ def describe_all(constraints: Sequence[Constraint], period: str) -> list[str]:
         for one in rest
         if one not in own
     ]
+
+
+def _as_names(assets: Any, owner: str) -> tuple[Hashable, ...]:
+    several = isinstance(assets, Iterable) and not isinstance(assets, str)
+    if not (names := tuple(dict.fromkeys(assets)) if several else (assets,)):
+        raise InputError(f"{owner} has no assets", "name at least one.")
+    return names
 
 
 def _with_returns(function: Callable[..., Any], returns: pd.DataFrame, weights: Any) -> Any:

@@ -35,6 +35,7 @@ def benchmark_returns(benchmark: Benchmark, panel: Panel, what: str) -> Floats:
     history = panel.history
     if weights_in(benchmark, history.all_assets, history.index) is None:
         benchmark = on_rows(benchmark, history.index, what, history.kept)
+        history.check_matchable(benchmark, what)
         returns = align(benchmark, history.index, what, history.periods_per_year)
         history.warn_of_benchmark(benchmark)
         if (lacking := np.isnan(returns)).any():

@@ -21,6 +21,7 @@ from omegaopt.data.missing import (
 )
 from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
+from omegaopt.data.supplied import WeightedRows, check_order_of, unpack
 from omegaopt.data.table import Table, as_table, not_blank, reject_infinities
 from omegaopt.data.threshold import (
     Annual,
@@ -34,7 +35,7 @@ from omegaopt.data.threshold import (
 from omegaopt.data.timeline.frequency import check_periods_per_year, frequency_despite_holes
 from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.data.units import check_units
-from omegaopt.errors import InputError
+from omegaopt.errors import InputError, collecting
 from omegaopt.support.arrays import Floats, Indices, Mask, all_of, any_of
 from omegaopt.support.text import list_labels
 
@@ -85,6 +86,8 @@ class Panel:
         Where the rows came from, unless they are history.
     first_year : Panel or None
         If each row was compounded over more than a year, the first year of each.
+    given : WeightedRows or None
+        The caller's own scenarios, if those and not real returns are what `history` holds.
     """
 
     values: Floats
@@ -100,11 +103,23 @@ class Panel:
     kept: Mask | None = None
     origin: Origin | None = None
     first_year: "Panel | None" = None
+    given: WeightedRows | None = None
 
     @property
     def history(self) -> "Panel":
-        """The rows that really happened, to which dates and labels are matched."""
+        """The rows before any step, to which dates and labels are matched."""
         return self.origin.history if self.origin else self
+
+    @property
+    def source(self) -> str | None:
+        """Say what the rows before any step are, unless they really happened."""
+        return self.given and self.given.source  # type: ignore[return-value]
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the rows follow one another in time."""
+        is_lost = self.origin and self.origin.unordered_by
+        return not is_lost and (self.given is None or self.given._is_ordered)
 
     @property
     def labels(self) -> pd.Index:
@@ -141,6 +156,7 @@ class Panel:
 
     def check_order(self, what: str) -> None:
         """Raise an `InputError` if a step has lost the order of time, which `what` needs."""
+        check_order_of(self.given, what)
         if self.origin and (step := self.origin.unordered_by):
             raise InputError(
                 f"{what} needs the rows in their order in time, which {step} loses",
@@ -182,12 +198,22 @@ class Panel:
                 rate, margin = rate.over, self.per_period(Annual(rate.rate), what)
             return self.carried(np.asarray(self.history.per_period(rate, what))) + margin
         rate = by_label(rate, self.index, self.kept)
+        self.check_matchable(rate, what)
         level = resolve_threshold(rate, self.index, self.periods_per_year, what)
         if isinstance(level, np.ndarray) and (lacking := np.isnan(level)).any():
             raise InputError(
                 f"{describe_gaps(lacking, self.index, what)}", "extend it to cover them"
             )
         return level
+
+    def check_matchable(self, series: object, what: str) -> None:
+        """Refuse to match drawn rows to a series of history by their numbers."""
+        is_drawn = self.given is not None and self.index.name == SCENARIO
+        if is_drawn and isinstance(series, pd.Series) and series.index.name != SCENARIO:
+            raise InputError(
+                f"{what} cannot be matched to scenarios that were drawn",
+                "give it as weights by asset, or as a column of their .returns.",
+            )
 
     def _returns_of(self, weights: Mapping[Any, float], what: str) -> Floats:
         warn_if_in_percent(by_asset := self.spread(weights, what), what)
@@ -214,6 +240,18 @@ def prepare_panel(
     """
     check_policy(missing)
     periods_per_year = check_periods_per_year(periods_per_year)
+    if isinstance(scenarios := returns, WeightedRows):
+        returns, probabilities, periods_per_year = unpack(returns, probabilities, periods_per_year)
+        if not scenarios.is_history:
+            with collecting():  # Drawn returns may well be large, and are in no other units.
+                panel = prepare_panel(
+                    returns,
+                    probabilities=probabilities,
+                    periods_per_year=periods_per_year,
+                    missing="overlap" if keep_gaps else "raise",
+                    keep_gaps=keep_gaps,
+                )
+            return replace(panel, given=scenarios).with_threshold(threshold)
     returns = from_other_library(returns, "returns")
     check_fits(getattr(returns, "shape", ()), _BYTES_PER_RETURN, "use fewer rows or assets")
     table = as_table(returns, "returns")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from omegaopt.data.checks import describe
 from omegaopt.data.frames import from_other_library, holds_dates
+from omegaopt.data.supplied import WeightedRows, equally_likely
 from omegaopt.data.timeline.alignment import over_periods
 from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.errors import InputError
@@ -131,7 +132,9 @@ def not_blank(values: Floats) -> Mask:
 
 
 def _as_pandas(data: Any, what: str) -> pd.Series | pd.DataFrame:
-    data = from_other_library(data, what)
+    data = (
+        equally_likely(data) if isinstance(data, WeightedRows) else from_other_library(data, what)
+    )
     if isinstance(data, pd.DataFrame | pd.Series):
         return data
     wanted = f"{what} must be a list, array, Series, DataFrame or dict of numbers"

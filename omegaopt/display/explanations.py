@@ -55,10 +55,15 @@ def describe_moves(moves: pd.DataFrame, objective: Objective) -> list[str]:
     ]
 
 
+def breaches_of(rules: pd.DataFrame) -> list[str]:
+    """Name each limit that is broken, within a sentence."""
+    broken = rules.loc[rules["broken"], ["rule", "level", "limit", "unit"]]
+    return [describe_breach(*row) for row in broken.itertuples(index=False)]
+
+
 def describe_breaches(rules: pd.DataFrame) -> str:
     """Name the limits that are broken, or say that none is."""
-    broken = rules.loc[rules["broken"], ["rule", "level", "limit", "unit"]]
-    breaches = [describe_breach(*row) for row in broken.itertuples(index=False)]
+    breaches = breaches_of(rules)
     return f"It breaks {listed(breaches)}." if breaches else "It keeps every limit."
 
 
@@ -139,7 +144,7 @@ def _value_of(objective: Objective) -> tuple[str, bool]:
 
 
 def _date(label: object) -> str:
-    return label if isinstance(label, str) else show_label(label)
+    return "-" if pd.isna(label) is True else label if isinstance(label, str) else show_label(label)
 
 
 def _in_sentence(rule: str) -> str:

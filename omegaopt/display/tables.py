@@ -9,8 +9,10 @@ from omegaopt.data.labels import SCENARIO
 from omegaopt.risks.volatility import Volatility
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import listed, number, percent
+from omegaopt.support.tolerances import FEASIBILITY
 
 MAX_ASSETS = 20
+_LEAST_CASH = 5e-4  # half of the last digit that the tables show
 PORTFOLIO_LABELS = {
     "omega": "Omega",
     "sortino": "Sortino",
@@ -77,13 +79,24 @@ def fold_others(weights: pd.DataFrame, keep: pd.Index) -> pd.DataFrame:
     return pd.concat([named[kept], named[rest].sum().to_frame(f"{rest.sum()} others").T])
 
 
-def weights_text(weights: pd.DataFrame, keep: pd.Index | None = None) -> pd.DataFrame:
+def with_cash(weights: pd.DataFrame) -> pd.DataFrame:
+    """Add a row for what is not invested, if any portfolio (column) shows some."""
+    if not (np.abs(cash := 1 - weights.sum()) >= _LEAST_CASH).any():
+        return weights
+    name = "Cash, uninvested" if "cash" in weights.index.map(str).str.casefold() else "Cash"
+    return pd.concat([weights, cash.where(cash.abs() > FEASIBILITY, 0.0).to_frame(name).T])
+
+
+def weights_text(
+    weights: pd.DataFrame, keep: pd.Index | None = None, *, cash: bool = True
+) -> pd.DataFrame:
     """Write weights (assets by portfolios) in percent, so that each column sums to its total.
 
     Equal weights look equal, even at the cost of that. Assets outside `keep`, by default all but
-    the largest, share one row, or are left out if nobody holds them.
+    the largest, share one row, or are left out if nobody holds them. Any `cash` has the last row.
     """
     folded = fold_others(weights, largest_holdings(weights, MAX_ASSETS) if keep is None else keep)
+    folded = with_cash(folded) if cash else folded
     if folded.empty:
         return folded.astype(str)
     return folded.apply(_rounded_alike).map("{:.1%}".format).mask(folded == 0, "-")

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from omegaopt.data.checks import check_count, check_fits, check_number, describe
+from omegaopt.data.labels import SCENARIO
 from omegaopt.distributions.base import Distribution
 from omegaopt.distributions.checks import Seed, as_floats, generator
 from omegaopt.distributions.copula import Copula, square_root
@@ -30,6 +31,8 @@ def scenarios(
     seed: Seed = None,
 ) -> pd.DataFrame:
     """Draw joint returns with given marginals and correlation, one independent row per period.
+
+    For a table of yearly means and volatilities, `omegaopt.assumptions` is simpler and exact.
 
     Parameters
     ----------
@@ -74,7 +77,8 @@ def scenarios(
         factor = square_root(target)
     else:
         factor = _matched_factor(copula, target, list(marginals))
-    return pd.DataFrame(copula.draw(factor, periods, rng), columns=list(marginals))
+    rows = pd.RangeIndex(periods, name=SCENARIO)
+    return pd.DataFrame(copula.draw(factor, periods, rng), rows, list(marginals))
 
 
 def wealth_paths(

@@ -41,7 +41,8 @@ def trading_in(panel: Panel, held: Floats, rates: Floats) -> Trading:
         return Trading(held, rates)
     kept = panel.all_assets.isin(panel.assets)
     sold = np.abs(held[~kept])
-    return Trading(held[kept], rates[kept], sold.sum(), sold @ rates[~kept])
+    names = tuple(panel.all_assets[~kept][sold > 0])
+    return Trading(held[kept], rates[kept], sold.sum(), sold @ rates[~kept], names)
 
 
 def warn_of_idle_horizon(trading: Trading) -> None:

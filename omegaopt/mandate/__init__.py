@@ -1,4 +1,4 @@
-"""Constraints and scenario steps kept in a TOML file."""
+"""An objective, constraints and scenario steps kept in a TOML file."""
 
 import os
 from collections.abc import Hashable, Iterable
@@ -6,10 +6,13 @@ from collections.abc import Hashable, Iterable
 import pandas as pd
 
 from omegaopt.constraints import Constraint
+from omegaopt.data.threshold import Threshold
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.mandate.document import check_keys, load, within
+from omegaopt.mandate.objectives import read_objective
 from omegaopt.mandate.rules import TABLES, read_rules
 from omegaopt.mandate.steps import STEPS, read_steps
+from omegaopt.objectives import Objective
 from omegaopt.scenarios import Step
 
 __all__ = ["STEPS", "TABLES", "Mandate", "read_mandate"]
@@ -18,9 +21,11 @@ _FORMAT_VERSION = 1
 
 
 class Mandate(list[Constraint]):
-    """A file's constraints, and beside them its steps."""
+    """A file's constraints, and beside them its steps, objective and threshold."""
 
     scenarios: tuple[Step, ...] = ()
+    objective: Objective | None = None
+    threshold: Threshold | None = None
 
 
 def read_mandate(
@@ -44,6 +49,7 @@ def read_mandate(
     -------
     list of Constraint
         Its attribute ``scenarios`` holds the file's steps, to pass as ``scenarios=``.
+        ``objective`` and ``threshold`` are the file's, or None.
 
     Examples
     --------
@@ -62,9 +68,10 @@ def read_mandate(
                 f"format_version is {version!r}, and this omegaopt reads {_FORMAT_VERSION}",
                 "correct it, or upgrade omegaopt.",
             )
-        check_keys(document, [*TABLES, *STEPS, "format_version"])
+        check_keys(document, [*TABLES, *STEPS, "objective", "threshold", "format_version"])
     found = Mandate(read_rules(document, str(path), assets, benchmarks))
     found.scenarios = read_steps(document, str(path))
-    if not (found or found.scenarios):
+    found.objective, found.threshold = read_objective(document, str(path), benchmarks)
+    if not (found or found.scenarios or found.objective):
         warn(f"{path} holds no constraints.", ConstraintWarning)
     return found

@@ -19,13 +19,15 @@ def named_risks() -> dict[str, type[Risk]]:
     for kind in kinds:
         kinds += kind.__subclasses__()
     own = [kind for kind in kinds if not kind.__module__.startswith("omegaopt.")]
-    return {_plain(kind.__name__): kind for kind in (*own, *ours) if not inspect.isabstract(kind)}
+    return {
+        plain_name(kind.__name__): kind for kind in (*own, *ours) if not inspect.isabstract(kind)
+    }
 
 
 def find_risk(name: str) -> type[Risk]:
     """Return the class of this name, whatever its case, hyphens and underscores."""
-    if _plain(name) in (known := named_risks()):
-        return known[_plain(name)]
+    if plain_name(name) in (known := named_risks()):
+        return known[plain_name(name)]
     names = ", ".join(sorted(kind.__name__ for kind in known.values()))
     raise InputError(
         f"there is no risk {name!r}",
@@ -54,5 +56,6 @@ def _read(value: Any) -> Any:
     return value if number is None else number
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
+    """Drop a name's case, hyphens and underscores."""
     return re.sub(r"[-_ ]", "", name).casefold()

@@ -53,9 +53,9 @@ def read_rules(
             if name == "max_risk" and {"column", "weights"} & set(values):
                 if "threshold" in values:
                     raise InputError("give only one of threshold, column and weights.")
-                values["threshold"] = _take_benchmark(values, benchmarks)
+                values["threshold"] = take_benchmark(values, benchmarks)
             elif name != "max_risk" and "column" in TABLES[name].optional:
-                values["benchmark"] = _take_benchmark(values, benchmarks)
+                values["benchmark"] = take_benchmark(values, benchmarks)
             found.append(KINDS[name](**values))
     return found
 
@@ -92,12 +92,12 @@ def _read_value(key: str, value: Any, kind: MandateTable) -> Any:
     match key:
         case "count" | "risk":
             return value
-        case "name" | "column":
+        case "name" | "column" | "allow":
             return expect(value, str, key, "text in quotes")
         case "coefficients" | "weights":
             numbers = expect(value, dict, key, "numbers by asset, such as { AAPL = 0.5 }")
             return {asset: _number(repr(asset), one, kind) for asset, one in numbers.items()}
-        case "assets" if kind.name == "group":
+        case "assets" if kind.name in ("group", "locked"):
             names = expect(value, list, key, 'a list, such as ["AAPL", "IBM"]')
             return [expect(name, str, f"the asset {name!r}", "in quotes") for name in names]
         case "assets":
@@ -176,7 +176,7 @@ def _finite(limit: float) -> float | None:
     return limit if math.isfinite(limit) else None
 
 
-def _take_benchmark(values: dict[str, Any], benchmarks: pd.DataFrame | None) -> Benchmark:
+def take_benchmark(values: dict[str, Any], benchmarks: pd.DataFrame | None) -> Benchmark:
     """Remove the keys that give a benchmark, and return it."""
     if ("column" in values) == ("weights" in values):
         raise InputError("give the benchmark by exactly one of column and weights.")

@@ -14,6 +14,8 @@ from omegaopt.scenarios import Step, View, Views
 STEPS: dict[str, Any] = {
     "unsmooth": scenarios.Unsmooth,
     "backfill": scenarios.Backfill,
+    "decay": scenarios.Decay,
+    "covariance": scenarios.Covariance,
     "shrink": scenarios.Shrink,
     "equilibrium": scenarios.Equilibrium,
     "means": scenarios.Means,
@@ -38,7 +40,9 @@ def read_steps(document: Mapping[str, Any], path: str) -> tuple[Step, ...]:
 def _views(tables: Any) -> Views:
     """Gather all the views into one step, so that they hold together."""
     tables = [dict(_as_table(one)) for one in (tables if isinstance(tables, list) else [tables])]
-    stated = {_number("confidence", one.pop("confidence")) for one in tables if "confidence" in one}
+    stated = {
+        read_number("confidence", one.pop("confidence")) for one in tables if "confidence" in one
+    }
     if len(stated) > 1:
         raise InputError("the views share one confidence", "state it once.")
     return Views([_build(View, table) for table in tables], *stated)
@@ -57,17 +61,21 @@ def _as_table(table: Any) -> Mapping[str, Any]:
 
 
 def _read_value(key: str, value: Any) -> Any:
+    if key == "target":
+        columns = expect(value, dict, key, "a table by asset, such as { A = { A = 0.01 } }")
+        return {asset: _read_value("weights", column) for asset, column in columns.items()}
     if key in ("means", "weights") or (key == "assets" and isinstance(value, dict)):
         numbers = expect(value, dict, key, 'numbers by asset, such as { AAPL = "7%/yr" }')
-        return {asset: _number(repr(asset), one) for asset, one in numbers.items()}
+        return {asset: read_number(repr(asset), one) for asset, one in numbers.items()}
     is_literal = key in (*_WHOLE_NUMBERS, "assets", "proxies") or (key, value) == (
         "intensity",
         "auto",
     )
-    return value if is_literal else _number(key, value)
+    return value if is_literal else read_number(key, value)
 
 
-def _number(what: str, value: Any) -> Any:
+def read_number(what: str, value: Any) -> Any:
+    """Read a number, a percentage or a yearly rate."""
     if isinstance(value, dict):
         raise InputError(f"{what} holds a table", 'a name with a dot needs quotes, as in "BRK.B".')
     if (number := read_yearly(str(value), what) or read_rate(str(value))) is None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import check_count, check_number, describe
+from omegaopt.data.supplied import takes_frequency
 from omegaopt.data.table import as_finite_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency
@@ -78,6 +79,7 @@ class PairedTest:
     undefined: int
 
 
+@takes_frequency
 def confidence_interval(
     x: Any,
     measure: Callable[..., Any],
@@ -204,6 +206,7 @@ def paired_test(
     )
 
 
+@takes_frequency
 def multiple_test(
     x: Any,
     baseline: Any,

@@ -7,6 +7,7 @@ new figure. ``.figure.savefig(path)`` works on whatever is returned.
 
 from omegaopt.plots.curves import omega_curves
 from omegaopt.plots.efficient import frontier, frontiers, overlay
+from omegaopt.plots.fans import fan
 from omegaopt.plots.histories import backtest, calendar_years, drawdown, wealth, weights_over_time
 from omegaopt.plots.holdings import allocation, composition, weight_ranges, weights
 from omegaopt.plots.panels import overview
@@ -20,6 +21,7 @@ __all__ = [
     "composition",
     "drawdown",
     "explanation",
+    "fan",
     "frontier",
     "frontiers",
     "loss_sources",

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from numpy.typing import ArrayLike
 
+from omegaopt.data.supplied import unpack
 from omegaopt.data.table import as_table
 from omegaopt.measures import omega_curve
 from omegaopt.plots import style
@@ -20,7 +21,9 @@ _WIDEST = 100
 
 def middle_thresholds(returns: Any, including: Sequence[float] = ()) -> Floats | None:
     """Span the middle 80% of the returns. The far tails rest on a handful of periods."""
-    if not isinstance(returns, pd.Series | pd.DataFrame | np.ndarray | list | dict):
+    if not isinstance(
+        returns := unpack(returns)[0], pd.Series | pd.DataFrame | np.ndarray | list | dict
+    ):
         return None
     ends = [*np.nanquantile(as_table(returns, "returns").values, [0.1, 0.9]), *including]
     return np.linspace(min(ends) - 1e-6, max(ends) + 1e-6, 101)

@@ -81,7 +81,7 @@ def frontier(result: Frontier, *, ax: Axes | None = None) -> Axes:
 
     To put several frontiers on the same axes, use `overlay`.
     """
-    best, table, marks = result.best, result.table, result._marks
+    best, table, marks = result.best, result.table.sort_values("mean"), result._marks
     name = best.objective._title
     ax = style.canvas(ax, style.titled(f"{name} frontier", best))
     ax.plot(table["risk"], table["mean"], "o-", color=style.BLUE, markersize=3, label="Frontier")
@@ -91,7 +91,9 @@ def frontier(result: Frontier, *, ax: Axes | None = None) -> Axes:
     )
     star: dict[str, Any] = {"markersize": 14, "markeredgecolor": "white", "zorder": 3}
     ax.plot(risk, mean, "*", color=style.VERMILION, label=f"Best: {number(best.value)}", **star)
-    if marks is not None:
+    if result._is_named:
+        _name_points(ax, table)
+    elif marks is not None:
         assets = marks.iloc[:-1].set_axis(best.weights.index)
         # A few wild assets would squeeze the frontier into a corner.
         near = (

@@ -18,6 +18,7 @@ from omegaopt.display.tables import (
     fold_others,
     largest_holdings,
     weights_text,
+    with_cash,
 )
 from omegaopt.errors import InputError
 from omegaopt.plots import style
@@ -83,7 +84,7 @@ def weights(held: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     keep = frame.index if len(frame) <= _MAX_ROWS else largest_holdings(frame, _MAX_ROWS)
     if keep.empty:
         keep = frame.index[:_MAX_ROWS]
-    folded, text = fold_others(frame, keep), weights_text(frame, keep)
+    folded, text = with_cash(fold_others(frame, keep)), weights_text(frame, keep)
     ax = style.canvas(ax, "Weights", style.size_for_rows(len(folded)))
     if isinstance(held, pd.Series):
         _bars(ax, folded.iloc[:, 0], text.iloc[:, 0])

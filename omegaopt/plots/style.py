@@ -62,7 +62,7 @@ def canvas(ax: Axes | None, title: str, size: tuple[float, float] = (9.0, 4.8)) 
 
 def titled(title: str, result: Any) -> str:
     """Add to a title that a result's figures are not history, if they are not."""
-    return f"{title}, on scenarios" if result.scenarios else title
+    return f"{title}, on scenarios" if result.scenarios or result.source else title
 
 
 def in_percent(*axes: Axis) -> None:

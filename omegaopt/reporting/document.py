@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,11 @@ import pandas as pd
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import as_constraints
 from omegaopt.data.by_asset import ByAsset
+from omegaopt.data.supplied import unpack
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError, warn
 from omegaopt.files.reader import read_returns
+from omegaopt.files.workbook import Sheet, write_workbook
 from omegaopt.files.writing import check_target, whole_file
 from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Objective, Omega, ThresholdObjective
@@ -38,11 +40,22 @@ class Report:
     html: str
     title: str
     _inputs: tuple[Path, ...] = ()
+    _sheets: Mapping[str, Sheet] | None = field(default=None, compare=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the page whole or not at all, and never over the file it was made from."""
+        """Write the page whole or not at all, and never over the file it was made from.
+
+        A `proposal` can also be saved as ``.xlsx``, with a sheet for each of its tables.
+        """
+        check_target(path, self._inputs)
+        is_workbook = Path(path).suffix.lower() == ".xlsx"
+        if is_workbook and self._sheets is None:
+            raise InputError("This report is a web page", "end its name in .html.")
         with whole_file(path, inputs=self._inputs) as temporary:
-            temporary.write_bytes(self.html.encode())
+            if is_workbook and self._sheets:
+                write_workbook(self._sheets, temporary)
+            else:
+                temporary.write_bytes(self.html.encode())
 
     def __repr__(self) -> str:
         return f"<Report {self.title!r}: write it with .save(path)>"
@@ -85,7 +98,7 @@ def report(
 
     Parameters
     ----------
-    returns : DataFrame or path
+    returns : DataFrame, Scenarios or path
         Simple decimal returns, or a file for `read_returns`.
     path : path, optional
         Where to write the page, as `Report.save` does.
@@ -156,7 +169,7 @@ def report(
         periods_per_year=periods_per_year,
         time_limit=time_limit,
     )
-    remarks = [*getattr(returns, "attrs", {}).get("notes", ())]
+    remarks = [*getattr(unpack(returns)[0], "attrs", {}).get("notes", ())]
     remarks += [notes] if isinstance(notes, str) else notes
     study = conduct(returns, settings, journal)
     heading = " against ".join(study.contest) if title is None else str(title)

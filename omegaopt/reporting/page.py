@@ -15,7 +15,7 @@ from omegaopt.reporting.study import CURRENT, Journal, Study
 from omegaopt.support.messages import Message
 
 _MOST_BARS = 12
-_TEMPLATES = jinja2.Environment(
+TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("omegaopt.reporting"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
@@ -44,11 +44,12 @@ def render(
     order, name = tables.in_order(study), study.settings.name
     weights = comparison.weights[order].rename(columns=PORTFOLIO_LABELS)
     yearly, yearly_tested = tables.yearly_tables(study)
-    return _TEMPLATES.get_template("page.html").render(
+    return TEMPLATES.get_template("page.html").render(
         title=title,
         source=source,
         version=comparison.version,
         study=study,
+        comparison=comparison,
         words=words,
         unit=words.unit(study),
         name=name,
@@ -71,7 +72,7 @@ def render(
         assets=tables.assets_table(study),
         pictures=pictures,
         notes=[note for note in dict.fromkeys(map(str, notes)) if note not in journal.warnings],
-        warnings=[(section, _in_words(text)) for text, (section, _) in journal.warnings.items()],
+        warnings=[(section, in_words(text)) for text, (section, _) in journal.warnings.items()],
     )
 
 
@@ -80,7 +81,7 @@ def _bars(weights: pd.Series, current: pd.Series | None) -> list[Bar]:
     held = both[both.any(axis=1)].sort_values(["new", "now"], key=abs, ascending=False)
     if held.empty:
         return []
-    text, top = weights_text(held, held.index[:_MOST_BARS]), weights.abs().max() or 1.0
+    text, top = weights_text(held, held.index[:_MOST_BARS], cash=False), weights.abs().max() or 1.0
     # The bar of the others would dwarf those that matter.
     sizes = (
         held["new"].to_numpy() if len(text) == len(held) else [*held["new"].iloc[:_MOST_BARS], 0]
@@ -91,6 +92,6 @@ def _bars(weights: pd.Series, current: pd.Series | None) -> list[Bar]:
     ]
 
 
-def _in_words(warning: str) -> str:
+def in_words(warning: str) -> str:
     """Drop the dot from an attribute such as ``.log``, which a page does not have."""
     return Message(warning).spelled(lambda mention: mention.text.removeprefix("."))

@@ -4,7 +4,7 @@ import base64
 import html
 import io
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ class Picture(NamedTuple):
 
 
 def draw_all(study: Study) -> dict[str, Picture]:
-    """Draw every chart that the study has results for, whatever the caller's own plot style."""
+    """Draw every chart that the study has results for."""
     comparison = study.comparison
     charts: dict[str, Callable[..., object]] = {"curves": partial(compared_curves, comparison)}
     charts["sources"] = partial(plots.loss_sources, study.proposed)
@@ -56,14 +56,19 @@ def draw_all(study: Study) -> dict[str, Picture]:
         charts["wealth"] = partial(plots.wealth, rivals)
         charts["drawdown"] = partial(plots.drawdown, rivals)
         charts["held"] = partial(plots.weights_over_time, race[study.settings.name])
+    return draw(charts)
+
+
+def draw(charts: Mapping[str, Callable[..., object]]) -> dict[str, Picture]:
+    """Call each function with an `ax`, whatever the caller's own plot style."""
     with _DRAWING, matplotlib.style.context(["default", _SVG]):
-        return {name: _picture(draw) for name, draw in charts.items()}
+        return {name: _picture(chart) for name, chart in charts.items()}
 
 
-def _picture(draw: Callable[..., object]) -> Picture:
+def _picture(chart: Callable[..., object]) -> Picture:
     figure = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
     ax = figure.add_subplot()
-    draw(ax=ax)
+    chart(ax=ax)
     title = ax.get_title("left")
     ax.set_title("", loc="left")
     _move_legend_below(ax, figure)

@@ -31,9 +31,11 @@ from omegaopt.analysis.parallel import check_jobs
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import for_first_purchase
 from omegaopt.data.checks import check_count, check_number
+from omegaopt.data.labels import SCENARIO
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.plausibility import YEARLY
+from omegaopt.data.supplied import unpack
 from omegaopt.data.table import as_table, not_blank
 from omegaopt.data.threshold import Threshold, by_label, on_table, resolve_threshold
 from omegaopt.data.timeline.frequency import known_frequency
@@ -49,7 +51,7 @@ from omegaopt.objectives import (
     usual_objectives,
 )
 from omegaopt.optimization import Options, prepare
-from omegaopt.scenarios.base import AnyStep
+from omegaopt.scenarios.base import AnyStep, Scenarios
 from omegaopt.scenarios.changes import changes
 from omegaopt.scenarios.pipeline import fills_gaps, span_of, undated_beliefs
 from omegaopt.support.messages import mention
@@ -177,6 +179,11 @@ class Study:
         return self.comparison.portfolios["omega"].threshold
 
     @property
+    def is_assumed(self) -> bool:
+        """Whether the rows that were optimised are anything but history."""
+        return bool(self.settings.scenarios or self.comparison.source)
+
+    @property
     def rival(self) -> str:
         """The method of the backtest that the headline sets against the proposed one."""
         return "Omega" if self.settings.lead == "sharpe" else "Sharpe"
@@ -193,8 +200,10 @@ class Study:
 def conduct(returns: Any, settings: ReportSettings, journal: Journal) -> Study:
     """Run every calculation. Bad arguments, and a comparison that fails, are raised."""
     with journal.section("Data"):
-        values, rows, assets, _ = table = as_table(returns, "returns")
+        values, rows, assets, _ = table = as_table(unpack(returns)[0], "returns")
     frame = pd.DataFrame(values, rows, assets)
+    if not isinstance(returns, Scenarios):
+        returns = Scenarios(frame) if rows.name == SCENARIO else frame
     rules = tuple(rule._by_label(rows) for rule in settings.constraints)
     settings = replace(settings, threshold=by_label(settings.threshold, rows), constraints=rules)
     _check_backtest(settings, rows)
@@ -206,12 +215,12 @@ def conduct(returns: Any, settings: ReportSettings, journal: Journal) -> Study:
     )
     options = settings.options(settings.time_limit)
     with journal.section("Weights"):
-        task = prepare(frame, settings.threshold, settings.in_force, options)
+        task = prepare(returns, settings.threshold, settings.in_force, options)
         if settings.holdings is not None:
             also[CURRENT] = pd.Series(
                 task.weights_of(settings.holdings, "holdings"), task.panel.assets
             )
-        comparison = compare(frame, settings.threshold, settings.in_force, also=also, **options)
+        comparison = compare(returns, settings.threshold, settings.in_force, also=also, **options)
     with journal.section("Stress tests"):
         explain = partial(explain_portfolio, task, history=table, stress=settings.stress)
         proposed, current = explain(comparison.portfolios[settings.lead]), None
@@ -220,7 +229,7 @@ def conduct(returns: Any, settings: ReportSettings, journal: Journal) -> Study:
             current = explain(task.portfolio(settings.objective, held, "given"))
     with collecting():
         history = prepare_panel(
-            frame,
+            returns,
             settings.threshold,
             periods_per_year=settings.periods_per_year,
             missing=settings.missing,
@@ -232,9 +241,9 @@ def conduct(returns: Any, settings: ReportSettings, journal: Journal) -> Study:
     no_frontiers = frontiers if isinstance(frontiers, str) else None
     sweep = journal.attempt(
         "Other thresholds",
-        lambda: _sweep(frame, history, settings, comparison, no_frontiers is None),
+        lambda: _sweep(returns, history, settings, comparison, no_frontiers is None),
     )
-    trial = journal.attempt("Out of sample", lambda: _trial(frame, settings))
+    trial = journal.attempt("Out of sample", lambda: _trial(returns, settings))
     moved = changes(task.panel.history, task.panel) if settings.scenarios else None
     parts = comparison, proposed, current, no_frontiers, sweep, trial
     return Study(frame, settings, used, periods, *parts, moved)
@@ -295,15 +304,19 @@ def _at_margin(history: Panel, span: int, centre: float, level: float) -> Thresh
     return pd.Series(history.threshold + level, history.index)
 
 
-def _trial(returns: pd.DataFrame, settings: ReportSettings) -> Trial:
+def _trial(returns: Any, settings: ReportSettings) -> Trial:
+    returns, chances, periods = unpack(given := returns, None, settings.periods_per_year)
+    if isinstance(given, Scenarios) and not given.is_history:
+        raise InputError("The rows are not history, so there is no past to test on.")
     if beliefs := undated_beliefs(settings.scenarios):
         raise InputError(
             f"The scenarios hold today's beliefs ({listed(beliefs)}), so a test on the past would "
             "have hindsight. Only dated forecasts of means can be tested."
         )
     threshold = settings.threshold
+    chances = None if chances is None else given.probabilities
     returns = returns[not_blank(returns.to_numpy())]
-    periods = known_frequency(returns.index, settings.periods_per_year)
+    periods = known_frequency(returns.index, periods)
     dated = on_table(threshold, as_table(returns, "returns"))
     if np.ndim(level := resolve_threshold(dated, returns.index, periods)):
         returns = returns[~np.isnan(level)]
@@ -326,6 +339,9 @@ def _trial(returns: pd.DataFrame, settings: ReportSettings) -> Trial:
         step=step,
         cost=settings.cost,
         n_jobs=settings.n_jobs,
+        probabilities=None
+        if chances is None
+        else chances[returns.index] / chances[returns.index].sum(),
         periods_per_year=periods,
         time_limit=_SHARE_OF_TIME * settings.time_limit,
     )

@@ -51,8 +51,8 @@ def changes_table(study: Study) -> pd.DataFrame | None:
         "Current": study.current.portfolio.weights,
         "Proposed": study.proposed.portfolio.weights,
     }
-    weights = pd.DataFrame(both).assign(Change=both["Proposed"] - both["Current"])
-    ranked = weights.sort_values("Change", key=abs, ascending=False, kind="stable")
+    sizes = (both["Proposed"] - both["Current"]).abs()
+    ranked = pd.DataFrame(both).iloc[(-sizes).argsort(kind="stable")]
     text = weights_text(ranked, ranked.index[ranked.any(axis=1)][:MAX_ASSETS])
     shown = text.replace("-", "0%").map(lambda cell: float(cell.removesuffix("%")) / 100)
     return text.assign(Change=(shown["Proposed"] - shown["Current"]).map(signed))

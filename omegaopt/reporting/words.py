@@ -11,7 +11,7 @@ from omegaopt.results.portfolio import regime_note
 from omegaopt.scenarios.pipeline import in_sentences, period_after
 from omegaopt.support.text import counted, percent, ratio, show_label
 
-_UNITS: dict[float | None, str] = {
+UNITS: dict[float | None, str] = {
     365: "day",
     252: "trading day",
     52: "week",
@@ -45,7 +45,7 @@ _EVENTS = {
 
 def unit(study: Study) -> str:
     """Name one period."""
-    return _UNITS.get(study.periods_per_year, "period")
+    return UNITS.get(study.periods_per_year, "period")
 
 
 def fitted_unit(study: Study) -> str:
@@ -55,12 +55,13 @@ def fitted_unit(study: Study) -> str:
 
 def basis(study: Study) -> str:
     """Say what the figures other than the backtest's describe."""
-    return "On scenarios" if study.settings.scenarios else "In sample"
+    return "On scenarios" if study.is_assumed else "In sample"
 
 
 def assumptions(study: Study) -> list[str]:
     """Describe each step from history to the scenarios."""
-    return [f"{step}." for step in in_sentences(study.settings.scenarios, unit(study))]
+    steps = [study.comparison.source, *in_sentences(study.settings.scenarios, unit(study))]
+    return [f"{step}." for step in steps if step]
 
 
 def span(rows: pd.Index) -> str:
@@ -110,7 +111,7 @@ def alerts(study: Study) -> list[str]:
 def headline(study: Study) -> str:
     """Answer in one sentence whether the proposed method beat Markowitz where it counts."""
     if isinstance(study.trial, str):
-        if study.settings.scenarios:
+        if study.is_assumed:
             return "These results follow from the assumptions below, and are not tested on history."
         return "These results are in sample only: no out-of-sample test could be run."
     scores = study.trial.scores
@@ -131,7 +132,7 @@ def in_sample(study: Study) -> str:
         f"{percent(row['mean'])} a {fitted_unit(study)}, with volatility of "
         f"{percent(row['volatility'])}."
     )
-    if study.settings.scenarios:
+    if study.is_assumed:
         return (
             f"If the assumptions hold, the portfolio would average {earned} Its Omega, the gain "
             f"above the threshold for every 1 lost below, would be {ratio(row['omega'])}. The "

@@ -92,8 +92,8 @@ class Result(ABC):
         Numbers are unrounded, and a series of returns is two lists, ``index`` and ``values``.
         ``type`` names the class. ``format_version`` is 1, and rises only when an existing key
         changes its meaning, so ignore keys that you do not know. The result of an optimisation or
-        a backtest also has ``scenarios``, ``constraints`` and ``version``, with any function
-        given by its name.
+        a backtest also has ``scenarios``, ``constraints``, ``version`` and ``source``, with any
+        function given by its name.
         """
         header = {"format_version": FORMAT_VERSION, "type": type(self).__name__}
         return json_ready({**header, **self._contents()}) | self._inputs()
@@ -116,6 +116,7 @@ class Recorded(Result):
     scenarios: tuple[Any, ...] = ()
     constraints: tuple[Any, ...] | None = None
     version: str = "0.1.0"
+    source: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Keep only the name of a function that cannot be pickled, such as a lambda."""
@@ -128,7 +129,7 @@ class Recorded(Result):
         return json_ready({key: getattr(self, key) for key in Recorded.__annotations__})
 
     def _assumptions(self) -> list[str]:
-        steps = ". ".join(in_sentences(self.scenarios))
+        steps = ". ".join(filter(None, [self.source, *in_sentences(self.scenarios)]))
         return [f"These figures are for scenarios, not history. {steps}."] if steps else []
 
 
@@ -149,6 +150,11 @@ class Composite(Result):
     def constraints(self) -> tuple[Any, ...] | None:
         """The constraints as given; None in a result saved before they were kept."""
         return self._part.constraints
+
+    @property
+    def source(self) -> str | None:
+        """Where the rows before any step came from, unless they were history."""
+        return self._part.source
 
     @property
     def version(self) -> str:

@@ -72,6 +72,8 @@ class Portfolio(Recorded):
         its name. In a pickle from release 0.1, `constraints` is None.
     version : str
         The version of omegaopt that made the result.
+    source : str or None
+        Where the rows before any step came from, unless they were history.
     """
 
     weights: pd.Series

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from omegaopt.data.supplied import check_order_of, unpack
 from omegaopt.data.table import as_finite_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.order import check_time_order
@@ -94,7 +95,8 @@ class Risk(ABC):
                 f"{self!r} measures returns, not a distribution", "draw a sample of it."
             )
         if self.needs_time_order:
-            check_time_order(as_finite_table(returns).rows)
+            check_order_of(returns, repr(self))
+            check_time_order(as_finite_table(unpack(returns)[0]).rows)
         return score(self._score, returns, threshold, probabilities, periods_per_year)
 
     def __repr__(self) -> str:

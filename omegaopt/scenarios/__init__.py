@@ -1,8 +1,8 @@
 """Steps from history to the rows that are optimised. Pass a list of them as ``scenarios=``.
 
 Steps run in the order given. In this order none undoes an earlier one: `Unsmooth`, `Backfill`,
-`Shrink`, `Equilibrium`, `Means`, `Views`, `Blur`, `Fitted`, `Horizon`. A benchmark or a dated
-threshold goes along with its rows, but no step shifts, blurs or unsmooths it.
+`Decay`, `Covariance`, `Shrink`, `Equilibrium`, `Means`, `Views`, `Blur`, `Fitted`, `Horizon`. A
+benchmark or a dated threshold goes along with its rows, but no step shifts, blurs or unsmooths it.
 
 Examples
 --------
@@ -16,6 +16,8 @@ Examples
 from omegaopt.scenarios.backfill import Backfill
 from omegaopt.scenarios.base import Scenarios, Step
 from omegaopt.scenarios.blur import Blur
+from omegaopt.scenarios.covariance import Covariance
+from omegaopt.scenarios.decay import Decay
 from omegaopt.scenarios.equilibrium import Equilibrium
 from omegaopt.scenarios.fitted import Fitted
 from omegaopt.scenarios.horizon import Horizon
@@ -28,6 +30,8 @@ from omegaopt.scenarios.views import View, Views
 __all__ = [
     "Backfill",
     "Blur",
+    "Covariance",
+    "Decay",
     "Equilibrium",
     "Fitted",
     "Horizon",

@@ -69,7 +69,7 @@ class Horizon(Step):
         self._check_history(panel)
         check_room(self.draws, len(panel.assets) + self.periods, "give Horizon fewer draws")
         order, rng = time_order(panel.index), np.random.default_rng(self.seed)
-        block = self._block(panel, panel.values[order])
+        block = mean_block(panel, self.block, "Horizon")
         paths = order[
             draw_weighted_rows(rng, panel.probabilities[order], block, self.draws, self.periods)
         ]
@@ -101,15 +101,18 @@ class Horizon(Step):
                 OverfittingWarning,
             )
 
-    def _block(self, panel: Panel, values: Floats) -> float:
-        if self.block == 1 or (self.block is None and origin_of(panel).unordered_by):
-            return 1.0
-        panel.check_order("Horizon with a block above 1")
-        if self.block is not None:
-            return self.block
-        check_rows(len(values), "the returns")
-        memory = [*drivers(values.mean(axis=1)), *values.T[smoothed_columns(values)]]
-        return choose_block(None, memory, len(values))
+
+def mean_block(panel: Panel, block: float | None, owner: str) -> float:
+    """Return the mean length of a run of consecutive rows: as given, or as the data suggest."""
+    if block == 1 or (block is None and not panel.is_ordered):
+        return 1.0
+    panel.check_order(f"{owner} with a block above 1")
+    if block is not None:
+        return block
+    values = panel.values[time_order(panel.index)]
+    check_rows(len(values), "the returns")
+    memory = [*drivers(values.mean(axis=1)), *values.T[smoothed_columns(values)]]
+    return choose_block(None, memory, len(values))
 
 
 def _along(paths: Indices, panel: Panel) -> Panel:

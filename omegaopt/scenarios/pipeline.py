@@ -63,7 +63,7 @@ def build(
         keep_gaps=fills_gaps(steps),
     )
     warn_of_smoothing(history.table, steps)
-    return Scenarios._with_changes(apply(history, steps, 0.0))
+    return Scenarios._with_changes(apply(history, steps, 0.0), in_sentences(steps))
 
 
 def as_steps(steps: Any) -> tuple[AnyStep, ...]:

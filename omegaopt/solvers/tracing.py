@@ -4,14 +4,16 @@ import time
 
 import numpy as np
 
-from omegaopt.errors import SearchWarning, SolverError, warn
+from omegaopt.errors import InfeasibleError, SearchWarning, SolverError, warn
 from omegaopt.formulations.base.goal import HIGHEST_MEAN, Goal, RiskGoal
 from omegaopt.formulations.base.problem import Problem, Solution
+from omegaopt.formulations.base.risk_limits import risk_cap
 from omegaopt.formulations.base.rule import ReturnFloor, Rows
 from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.solvers.methods import frontier_method, solve
 from omegaopt.support.arrays import Floats
+from omegaopt.support.text import percent
 from omegaopt.support.tolerances import ROUNDING
 
 
@@ -62,19 +64,62 @@ def _predict(problem: Problem, mean: float, found: list[Solution], top: Floats) 
     return weights + share * (top - weights)
 
 
+def with_mean(problem: Problem, mean: float) -> Problem:
+    """Fix the net mean. With costs that is not a convex rule, so it is a floor."""
+    if problem.trading.is_costly:
+        return problem.plus(ReturnFloor.on_mean(mean - ROUNDING / 10 * problem.magnitude))
+    mean += problem.trading.forced_cost
+    return problem.plus(Rows.single(problem.means, mean, mean))
+
+
+def at_targets(
+    problem: Problem, goal: RiskGoal, settings: SolverSettings, targets: Floats, *, is_risk: bool
+) -> Floats:
+    """Return weights of least risk at each mean, or of highest mean within each level of risk."""
+    goal, found = goal.along_frontier(), list[Solution]()
+    brief = settings.within(settings.time_limit / len(targets))
+    for target in targets.tolist():
+        market = problem.threshold, problem.returns, problem.probabilities
+        start = found[-1].weights if found else None
+        try:
+            if is_risk:
+                capped = problem.plus(risk_cap(goal.risk, target, *market))
+                found.append(solve(capped, HIGHEST_MEAN, brief, start))
+            else:
+                found.append(solve(with_mean(problem, target), goal, brief, start))
+        except NoSolutionError:
+            raise _out_of_reach(problem, goal, brief, target, is_risk=is_risk) from None
+    _warn_unless_proved(found, "frontier's points")
+    return np.array([solution.weights for solution in found])
+
+
+def _out_of_reach(
+    problem: Problem, goal: RiskGoal, settings: SolverSettings, target: float, *, is_risk: bool
+) -> InfeasibleError:
+    safest = solve(problem, goal, settings).weights
+    if is_risk:
+        least = float(goal.frontier_risk(problem.sample(safest)))
+        cause, remedy = (
+            f"a risk as low as {percent(target, 4)}",
+            f"the least is {percent(least, 4)}",
+        )
+    else:
+        cause, remedy = f"a mean of {percent(target, 4)}", "the frontier "
+        if target > (low := problem.net_mean(safest)):
+            top = problem.net_mean(solve(problem, HIGHEST_MEAN, settings).weights)
+            remedy += f"runs from {percent(low, 4)} to {percent(top, 4)}"
+        else:
+            remedy += f"starts at {percent(low, 4)}"
+    return InfeasibleError(f"No allowed portfolio has {cause} a period", remedy=f"{remedy}.")
+
+
 def least_risk_like(
     problem: Problem, goal: Goal, settings: SolverSettings, weights: Floats
 ) -> Floats:
-    """Return the portfolio of least risk with the same net mean as these weights.
-
-    With costs an exact mean is not a convex rule, so the mean is a floor.
-    """
-    if problem.trading.is_costly:
-        mean = problem.net_mean(weights) - ROUNDING / 10 * problem.magnitude
-        problem = problem.plus(ReturnFloor.on_mean(mean))
-    elif np.ptp(problem.means) > 10 * ROUNDING * problem.magnitude or not problem.rules.budget:
-        mean = float(problem.means @ weights)
-        problem = problem.plus(Rows.single(problem.means, mean, mean))
+    """Return the portfolio of least risk with the same net mean as these weights."""
+    is_alike = np.ptp(problem.means) <= 10 * ROUNDING * problem.magnitude and problem.rules.budget
+    if problem.trading.is_costly or not is_alike:
+        problem = with_mean(problem, problem.net_mean(weights))
     try:
         solution = solve(problem, goal, settings, weights)
     except (NoSolutionError, SolverError):

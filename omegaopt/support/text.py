@@ -175,7 +175,7 @@ def write_figure(figure: float, unit: str, digits: int = 4) -> str:
 def describe_breach(rule: str, level: float, limit: float, unit: str) -> str:
     """Name a broken limit within a sentence, with as many digits as it takes to show the breach."""
     if math.isnan(limit):
-        return rule
+        return f'the rule "{rule}"' if rule.startswith("No ") else rule
     digits = next((n for n in range(4, 12) if f"{level:.{n}g}" != f"{limit:.{n}g}"), 4)
     figures = (write_figure(one, unit, digits) for one in (level, limit))
     return f"the {rule[0].lower()}{rule[1:]} ({' against '.join(figures)})"
@@ -189,3 +189,25 @@ def signed(rate: float) -> str:
 def counted(amount: int, noun: str) -> str:
     """Write a number of things."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def chance(odds: float) -> str:
+    """Write odds from random draws to a whole percent, and never round them to a certainty.
+
+    >>> chance(0.614), chance(0.001), chance(1.0)
+    ('61%', 'under 1%', '100%')
+    """
+    return "under 1%" if 0 < odds < 0.01 else "over 99%" if 0.99 < odds < 1 else f"{odds:.0%}"
+
+
+def money(amount: float) -> str:
+    """Write an amount to about three digits.
+
+    >>> money(1), money(2512.3), money(123_456), money(98.76e6)
+    ('1.00', '2,510', '123,000', '98.8 million')
+    """
+    amount = float(f"{amount:.3g}")
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if size <= abs(amount) < 1000 * size:
+            return f"{ratio(amount / size)} {word}"
+    return ratio(amount) if amount else "0"

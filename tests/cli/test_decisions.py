@@ -161,3 +161,25 @@ def test_the_account_that_trade_leaves_passes_the_check(files, cli, cli_json):
     Path("mandate.toml").write_text('[bounds]\nupper = "40%"')
     assert max(plan["target"].values()) == pytest.approx(0.4)
     assert cli("explain", *files, "--positions", after, "--cash", str(plan["cash"]))[0] == 0
+
+
+def test_assumptions_and_a_mandate_lead_to_money_and_odds(cli, cli_json):
+    folder = Path(__file__).parents[2] / "examples/endowment"
+    files = {
+        "assumptions": "outlook.csv",
+        "constraints": "mandate.toml",
+        "holdings": "holdings.csv",
+    }
+    words = [word for flag, name in files.items() for word in (f"--{flag}", str(folder / name))]
+    best, plan = cli_json("optimize", *words), cli_json("trade", *words)
+    assert best["threshold"] == pytest.approx(0.025)
+    assert plan["shares"] == pytest.approx(
+        {k: 1e8 * w for k, w in best["weights"].items()}, abs=0.02
+    )
+    odds = cli_json("project", *words, "--flows=-0.04", "--years", "3")
+    assert (odds["weights"]["Optimum"], odds["flows"]) == (best["weights"], [-0.04] * 3)
+    assert "Low" in cli("frontier", *words, "--at-risks", "Low=2.2%,High=2.5%")[1]
+    assert cli("measures", *words[:2], "--annual", "--assets", "Bills,Property")[0] == 0
+    assert cli("proposal", *words, "--stress", "Crash=Property:-30%", "-o", "tables.xlsx")[0] == 0
+    assert "needs history" in cli("backtest", *words)[2]
+    assert "replaces the mandate's" in cli("optimize", *words, "--objective", "sortino")[2]

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
-from omegaopt import InputError, read_returns
+from omegaopt import InputError, read_assumptions, read_returns
 from omegaopt.errors import OmegaOptError
 from omegaopt.files import reader
 from omegaopt.files.reader.figures import KEYWORDS, Wanted, read_figures
@@ -28,6 +28,10 @@ WEIGHTS = "asset,weight / A,0.6 / B,0.4"
 DATED = "date,A,B / 2024-01-31,0.6,0.4 / 2024-02-29,0.6,0.4"
 LONG = "date,asset,weight / 2024-01,A,1 / 2024-02,A,0.6 / 2024-02,B,0.4"
 SHARES = "asset,shares,value / A,6,60 / B,4,40"
+OUTLOOK = "asset,mean,volatility,A,B / A,8%,17%,1 / B,4%,5%,0.2,1"
+FIGURES = "asset,mean,volatility / A,8%,17% / B,4%,5%"
+LINKS = "asset,A,B / A,1,0.3 / B,0.3,1"
+TWO_MEANS = "asset,return 2027,return 2026,volatility,A,B / A,8%,7%,17%,1 / B,4%,3%,5%,0.2,1"
 #: The fix is the first option that the error suggests, exactly as it suggests it.
 AS_SUGGESTED = object()
 
@@ -96,6 +100,15 @@ def shares(content, prices=None):
     given = {prices[0]: float(prices[2:])} if prices else {}
     quotes = held.checked({"A": 10, "B": 10} | given, given, [])
     return held.shares == {"A": 6, "B": 4} and all(quotes[n] == held.unit_values[n] for n in "AB")
+
+
+def money(content):
+    return dict(read_figures(BytesIO(raw(content)), Wanted("amount", ["A"]), [])) == {"A": "600.0"}
+
+
+def outlook(content, **options):
+    rows = read_assumptions(BytesIO(raw(content)), draws=256, **options).returns
+    return np.allclose([rows["A"].mean(), rows["A"].std()], [0.08, 0.17])
 
 
 def edit(read, good, old, new, advice):
@@ -315,6 +328,15 @@ CASES = [
         "keep one row for each position",
     ),
     (shares, SHARES.replace("40", "120"), {}, "give today's price", AS_SUGGESTED),
+    edit(money, "fund,value / A,600", "600", "60%", "value in money"),
+    edit(outlook, OUTLOOK, "B,4%", "B,", "has no mean; fill it in"),
+    edit(outlook, OUTLOOK, "B,4%", ",4%", "no column names every asset"),
+    edit(outlook, OUTLOOK, "B,4%", "A,4%", "has two rows; keep one"),
+    edit(outlook, OUTLOOK, OUTLOOK, FIGURES, "a 1 for each asset on its diagonal"),
+    edit(outlook, OUTLOOK, OUTLOOK, f"{OUTLOOK} /  / {LINKS}", "several tables of correlations"),
+    (outlook, book(P=OUTLOOK, Q=OUTLOOK), {}, "keep one, or choose with", {"sheet": "Q"}),
+    (outlook, OUTLOOK.replace("mean", "mu1"), {}, "head them so", {"column": "mu1"}),
+    (outlook, TWO_MEANS, {}, "holds each asset's mean", AS_SUGGESTED),
 ]
 
 

@@ -25,6 +25,7 @@ EXAMPLES = {
     oo.MinReturn: (oo.MinReturn(0.002), "mean = 0.002"),
     oo.Leverage: (oo.Leverage(1.1), "limit = 1.1"),
     oo.Turnover: (oo.Turnover(0.9), "limit = 0.9"),
+    oo.Locked: (oo.Locked(["A1"], "buy"), 'assets = ["A1"]\nallow = "buy"'),
     oo.MaxAssets: (oo.MaxAssets(3), "count = 3"),
     oo.MinPosition: (oo.MinPosition(0.1), "size = 0.1"),
     oo.MinEffectiveAssets: (oo.MinEffectiveAssets(2.5), "count = 2.5"),
@@ -115,7 +116,7 @@ def test_each_lever_loosens_it(kind):
         for adjustable in kind._adjustable
         if getattr(example, adjustable.field) is not None
     ]
-    assert adjustables or kind in (oo.Custom, oo.Dominates)
+    assert adjustables or kind in (oo.Custom, oo.Dominates, oo.Locked)
     for adjustable in adjustables:
         given = getattr(example, adjustable.field)
         step = 1 if adjustable.whole else abs(given) / 2

@@ -32,6 +32,7 @@ def results():
         "why": oo.explain(RETURNS, oo.Omega(), [oo.Bounds(0, 0.4)]),
         "one panel": oo.explain(RETURNS, weights={"IBM": 1.0}),
         "resampled": oo.resample(RETURNS, oo.Omega(), draws=3, seed=0),
+        "odds": oo.project(RETURNS, {"IBM": 1.0}, 2, draws=200),
         "plan": oo.allocate({"IBM": 1.0}, {"IBM": 10.0}, 100),
     }
 
@@ -57,6 +58,7 @@ def test_every_function_keeps_the_rule(results):
         "calendar_years": results["facts"],
         "composition": results["line"],
         "drawdown": results["race"],
+        "fan": results["odds"],
         "frontier": results["line"],
         "frontiers": results["comparison"],
         "loss_sources": results["why"],

@@ -65,8 +65,13 @@ onload = () => document.querySelector("pre").textContent =
 </script>"""
 
 
+@pytest.fixture(scope="module", params=["report", "proposal"])
+def kind(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def views(tmp_path_factory):
+def views(kind, tmp_path_factory):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
@@ -74,7 +79,13 @@ def views(tmp_path_factory):
     folder = tmp_path_factory.mktemp("browser")
     returns = oo.datasets.stocks().set_axis(NAMES, axis=1)
     rules = [oo.Bounds(0.05, 0.4)]  # Every asset is held, so every name is drawn.
-    oo.report(returns, folder / "report.html", 0.005, rules, title=NAMES[0], step=48)
+    if kind == "report":
+        oo.report(returns, folder / "report.html", 0.005, rules, title=NAMES[0], step=48)
+    else:
+        ladder = oo.frontier(returns, oo.Omega(), rules, points=5)
+        named = {NAMES[0]: {NAMES[1]: 0.9}, NAMES[1]: oo.Omega(), "Ladder": ladder}
+        page = oo.proposal(returns, named, 0.005, rules, title=NAMES[0], notes=NAMES)
+        page.save(folder / "report.html")
     frames = [
         f'<iframe src="report.html" width="{width}" height="900"></iframe>' for width in WIDTHS
     ]
@@ -103,8 +114,8 @@ def test_tables_fit_a_desktop_without_scrolling(views):
 
 
 @pytest.mark.slow
-def test_every_picture_is_drawn(view):
-    assert len(view["pictures"]) == 9
+def test_every_picture_is_drawn(kind, view):
+    assert len(view["pictures"]) == {"report": 9, "proposal": 2}[kind]
     for picture in view["pictures"]:
         assert picture["width"] >= 300
         assert 500 < picture["ink"] < 100_000  # Neither blank nor solid.

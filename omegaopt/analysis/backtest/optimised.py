@@ -8,9 +8,11 @@ import numpy as np
 from omegaopt.analysis.backtest.eligibility import Admission
 from omegaopt.analysis.backtest.events import Event
 from omegaopt.analysis.backtest.strategies import Window, Windowed
-from omegaopt.constraints import Constraint, Turnover
+from omegaopt.constraints import Constraint, Locked, Turnover
+from omegaopt.constraints.levels import yielding_to_locks
 from omegaopt.errors import (
     BelowThresholdWarning,
+    ConstraintWarning,
     InfeasibleError,
     OmegaOptError,
     OverfittingWarning,
@@ -27,6 +29,7 @@ from omegaopt.scenarios.pipeline import fills_gaps
 from omegaopt.solvers.conic import CvxpyEngine
 from omegaopt.solvers.methods import is_feasible, solve
 from omegaopt.support.arrays import Floats
+from omegaopt.support.text import list_labels
 from omegaopt.support.tolerances import FEASIBILITY
 from omegaopt.task import Task
 
@@ -62,7 +65,13 @@ class Optimised(Windowed):
         kept = window.admitted.eligible
         start = None if previous is None or previous[~kept].any() else previous[kept]
         task = self.shared.pose(window, threshold_of(self.objective), self.steps)
-        task, least = with_least_trade(task)
+        rules, outside = yielding_to_locks(task.constraints, task.panel, task.trading)
+        if len(outside):
+            detail = f"{list_labels(outside)} is locked outside its bounds, and was held there."
+            events.append(Event("breach", detail, ConstraintWarning))
+        task, least = with_least_trade(
+            task if rules == task.constraints else replace(task, constraints=rules)
+        )
         try:
             chosen = self._solve(task, start, events)
         except (InfeasibleError, NoSolutionError, SolverError):
@@ -89,7 +98,8 @@ class Optimised(Windowed):
         detail = f"No allowed portfolio has a {rate} above the threshold; {_REMEDIES[policy]}."
         events.append(Event("below_threshold", detail))
         if policy != "min_risk":
-            return None if policy == "hold" else np.zeros(len(task.panel.assets))
+            locks = task.under([one for one in task.constraints if isinstance(one, Locked)]).rules
+            return None if policy == "hold" else np.clip(0.0, locks.box.lower, locks.box.upper)
         safest = solve(task.problem, goal.safest(), task.settings, start)
         if not safest.proved:
             events.append(Event("not_proved", "Not proved to have the least risk.", SearchWarning))

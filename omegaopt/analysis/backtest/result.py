@@ -10,6 +10,7 @@ import pandas as pd
 from omegaopt import measures
 from omegaopt.analysis.backtest.facts import FactSheet, compile_facts
 from omegaopt.analysis.backtest.schedule import AT_CLOSE, close_before
+from omegaopt.data.labels import SCENARIO
 from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.display.tables import describe_threshold, measures_text
 from omegaopt.errors import InputError
@@ -178,6 +179,8 @@ class Backtest(Recorded):
         )
 
     def _assumptions(self) -> list[str]:
+        if self.returns.index.name == SCENARIO:
+            return ["The rows were simulated, so this is no test on history."]
         if not self.scenarios:
             return []
         notes = [

@@ -35,6 +35,7 @@ from omegaopt.data.benchmark import benchmark_returns
 from omegaopt.data.by_asset import ByAsset
 from omegaopt.data.checks import check_count, check_number, describe
 from omegaopt.data.panel import Panel, prepare_panel
+from omegaopt.data.supplied import check_history, unpack
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label, on_table
 from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequency
@@ -246,6 +247,8 @@ def backtest(
     horizon = None if horizon is None else check_number(horizon, mention("horizon"), above=0)
     asked = checked_steps(scenarios, constraints)
     steps, given = with_shrinkage(asked, shrinkage), as_constraints(constraints)
+    check_history(returns, "A backtest")
+    returns, probabilities, periods_per_year = unpack(returns, probabilities, periods_per_year)
     periods = check_periods_per_year(periods_per_year)
     table = as_table(returns, "returns")
     history = History.read(table, probabilities)

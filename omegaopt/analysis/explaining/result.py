@@ -139,7 +139,8 @@ class Explanation(Composite):
         notes = [*self._price_notes(), *left_out, *self._hurdle_notes()]
         if len(self.stress):
             tables.append(words.stress_text(self.stress))
-            notes.append("The stress tests are history, at constant weights and before costs.")
+            dated = "history" if self.stress["start"].notna().all() else "shocks or history"
+            notes.append(f"The stress tests are {dated}, at constant weights and before costs.")
         if not self._is_given:
             notes += best._doubts()
         return View(title, tables, notes, None)

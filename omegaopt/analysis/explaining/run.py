@@ -12,6 +12,7 @@ from omegaopt.constraints import Constraint
 from omegaopt.constraints.levels import ROUNDED, read_limits
 from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.by_asset import ByAsset, as_mapping, spread
+from omegaopt.data.supplied import unpack
 from omegaopt.data.table import Table, as_table
 from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Objective, Omega, threshold_of
@@ -42,7 +43,8 @@ def explain(
         Unless `holdings` says otherwise, it is what you hold, so it costs nothing to reach.
     stress : dict of name to (start, end), optional
         Ranges of dates, both ends included. A month or a year counts whole, and may stand alone:
-        ``{"Pandemic": "2020-03"}``. They are always tested on history, whatever the `scenarios`.
+        ``{"Pandemic": "2020-03"}``. They are always tested on history, whatever the `scenarios`. In
+        place of dates, a shock is a return by asset, as in ``{"Crash": {"Equity": -0.4}}``.
 
     Examples
     --------
@@ -51,7 +53,7 @@ def explain(
     >>> why.moves["rule"].tolist()
     ['Cap on AAPL']
     """
-    history = as_table(returns, "returns")
+    history = as_table(unpack(returns)[0], "returns")
     if weights is not None and options.get("holdings") is None:
         given = weights.weights if isinstance(weights, Portfolio) else weights
         options["holdings"] = named = as_mapping(given, "weights", allow_array=True)
@@ -67,7 +69,7 @@ def explain(
 def explain_portfolio(task: Task, portfolio: Portfolio, history: Table, stress: Any) -> Explanation:
     """Explain an optimum of the task, or weights that were given."""
     (problem, goal), weights = task.posed(portfolio.objective), portfolio.weights.to_numpy()
-    tested = stress_test(history, portfolio.weights, stress)
+    tested = stress_test(history, portfolio.weights, stress, task.panel.given)
     limits = read_limits(with_defaults(task.constraints), task.panel, problem, weights)
     if portfolio.engine == "given":
         pricing = unpriced(limits, len(weights), "the weights were given, not optimised")

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.checks import describe
+from omegaopt.data.by_asset import as_mapping, spread
+from omegaopt.data.checks import check_number, describe
 from omegaopt.data.table import Table, not_blank
 from omegaopt.data.timeline.dates import Timeline, read_dates
 from omegaopt.data.timeline.spacing import SLACK_DAYS
@@ -18,8 +19,11 @@ from omegaopt.support.text import list_labels, show_label
 _ISO = re.compile(r"\d{4}(-\d\d){0,2}|\d{4}Q[1-4]")
 
 
-def stress_test(history: Table, weights: pd.Series, ranges: Any) -> pd.DataFrame:
-    """Compound constant weights' real returns, before costs, over each named range of dates."""
+def stress_test(history: Table, weights: pd.Series, ranges: Any, given: Any = None) -> pd.DataFrame:
+    """Compound constant weights' real returns, before costs, over each named range of dates.
+
+    A shock gives the returns itself. It is the only test for scenarios that were `given`.
+    """
     if not isinstance(ranges := {} if ranges is None else ranges, Mapping):
         raise InputError(
             "stress names ranges of dates, as in {'2008': ('2008-09', '2009-02')}, and cannot be "
@@ -28,9 +32,19 @@ def stress_test(history: Table, weights: pd.Series, ranges: Any) -> pd.DataFrame
     held = weights[weights != 0]
     values = history.values[:, history.columns.get_indexer(held.index)]
     real = not_blank(history.values)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for name, ends in ranges.items():
         what = f"The stress test {show_label(name)}"
+        if isinstance(ends, Mapping | pd.Series):
+            shock = spread(as_mapping(ends, what), held.index, history.columns, what)
+            check_number(shock.min(initial=0), f"The worst return of {what[4:]}", minimum=-1)
+            rows.append((shock @ held.to_numpy(), None, None, 1))
+            continue
+        if given is not None:
+            raise InputError(
+                f"{what} needs history, and these scenarios never happened",
+                "give it as a return for each asset that it moves.",
+            )
         inside = _within(history.rows, real, ends, what)
         if (lacking := np.isnan(values[inside]).any(axis=0)).any():
             warn(

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import pandas as pd
 
-from omegaopt.display.tables import describe_threshold, measures_text, name_risk
+from omegaopt.data.table import is_unlabelled
+from omegaopt.display.tables import describe_threshold, measures_text, name_risk, weights_text
 from omegaopt.errors import InputError
 from omegaopt.results import Portfolio
 from omegaopt.results.base import Composite, Recorded, View
@@ -75,6 +76,10 @@ class Frontier(Composite):
     def _part(self) -> Recorded:
         return self.best
 
+    @property
+    def _is_named(self) -> bool:
+        return not is_unlabelled(self.table.index)
+
     def _view(self) -> View:
         name = self.best.objective._title
         table = measures_text(self.table)
@@ -87,11 +92,13 @@ class Frontier(Composite):
             table = with_risk_named(table, self.best)
             if table.shape == self.table.shape:  # A column for the risk leaves no room for this.
                 table = table.drop(columns="average gain")
-        return View(f"{name} by {self.kind}, {len(table)} points", [table], [describe_best(self)])
+        tables = [table, *[weights_text(self.weights.T)] * self._is_named]
+        return View(f"{name} by {self.kind}, {len(table)} points", tables, [describe_best(self)])
 
     def _contents(self) -> Mapping[str, object]:
         return {
             "kind": self.kind,
+            "labels": self.table.index,
             "weights": [row for _, row in self.weights.iterrows()],
             "table": self.table.to_dict("records"),
             "best": self.best.to_dict(),

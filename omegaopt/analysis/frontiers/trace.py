@@ -1,8 +1,9 @@
 """How the best portfolio changes with the mean asked of it, or with the threshold."""
 
 import dataclasses
-from collections.abc import Iterable
-from typing import Unpack
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,15 +11,23 @@ import pandas as pd
 from omegaopt.analysis.frontiers.result import Frontier
 from omegaopt.analysis.frontiers.scoring import as_frontier, marks, tabulate, warn_of_regimes
 from omegaopt.constraints import Constraint
-from omegaopt.data.checks import check_count, check_fits
-from omegaopt.data.threshold import Threshold
-from omegaopt.errors import InputError, UnboundedError
+from omegaopt.data.checks import check_count, check_fits, check_number, describe
+from omegaopt.data.threshold import Annual, Threshold
+from omegaopt.data.timeline.frequency import periods_in_year
+from omegaopt.errors import ConstraintWarning, InputError, UnboundedError, warn
+from omegaopt.formulations.base.goal import LeastRisk
 from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
 from omegaopt.optimization import Options, prepare
 from omegaopt.results import Portfolio
-from omegaopt.support.messages import SIZE_LIMITS, mention
+from omegaopt.risks import Volatility
+from omegaopt.scenarios.rates import check_rate, per_period
+from omegaopt.support.arrays import Floats
+from omegaopt.support.messages import SIZE_LIMITS, mention, option
+from omegaopt.support.text import list_labels
 from omegaopt.task import Task
+
+Targets: TypeAlias = Iterable[float | Annual] | Mapping[Any, float | Annual]
 
 _OMEGA = Omega()
 _MOST_POINTS = 100_000
@@ -32,6 +41,8 @@ def frontier(
     *,
     points: int = 25,
     threshold: Threshold | None = None,
+    means: Targets | None = None,
+    risks: Targets | None = None,
     **options: Unpack[Options],
 ) -> Frontier:
     """Find the least risky portfolio for each of a range of mean returns.
@@ -45,9 +56,9 @@ def frontier(
     - `Sortino`: the downside deviation.
     - `Kappa`, `MinShortfall`, `FarinelliTibiletti`: the n-th root of the lower partial moment of
       order n, which is `order` or `q`.
-    - `Sharpe`, `MinVariance`, `MeanVariance`, `MaxReturn`: the volatility (divisor T - 1); for
-      `Sharpe` about a Series, that of the excess over it.
-    - `MinCVaR`: the CVaR. `MinRisk`, `Ratio`: their risk.
+    - `Sharpe`, `MinVariance`, `MeanVariance`, `MaxReturn`, `MaxGrowth`: the volatility (divisor T -
+      1); for `Sharpe` about a Series, that of the excess over it.
+    - `MinCVaR`: the CVaR. `MinRisk`, `Ratio`, `RiskBudget`: their risk.
     - `Stutzer`: the volatility that gives a normal distribution the same mean and index.
 
     Parameters
@@ -59,6 +70,12 @@ def frontier(
     threshold : float, Series or annual(rate), optional
         Where to score the points of an objective that has no threshold, such as `MinCVaR`, so
         that they compare with another frontier's. The default is zero. It moves no weight.
+    means, risks : list or dict, optional
+        In place of `points`: the least risk at each of these means, or the highest mean at each of
+        these levels of risk. A dict's keys label the rows, as for a ladder of model portfolios.
+        Frontiers at the same `means` pair point by point. A mean is met exactly, even if a higher
+        one has less risk; with costs it is a floor. Each is per period, or for a mean or a
+        volatility ``annual(...)``. One that is out of reach is an `InfeasibleError`.
 
     Examples
     --------
@@ -76,6 +93,13 @@ def frontier(
         name = type(objective).__name__
         raise InputError(f"{name} has a threshold of its own", f"give it to {name} instead.")
     task = prepare(returns, threshold, constraints, options)
+    if means is not None and risks is not None:
+        raise InputError(
+            "Both " + mention("means") + " and " + mention("risks") + " place the points",
+            "give one.",
+        )
+    if (targets := risks if means is None else means) is not None:
+        return _at_targets(task, objective, targets, is_risk=means is None)
     check_fits((points, len(task.panel.index)), 32, "ask for fewer points", ("points", "rows"))
     return trace_frontier(task, objective, None, points)
 
@@ -148,6 +172,51 @@ def trace_frontier(
             "The frontier has no end, because larger positions keep raising the mean",
             "limit them with " + SIZE_LIMITS + ".",
         ) from None
+    return _frontier_of(task, objective, best, weights)
+
+
+def _at_targets(task: Task, objective: Objective, given: Targets, *, is_risk: bool) -> Frontier:
+    what = "risks" if is_risk else "means"
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"{what} is {describe(given)}", "give a list, or a dict by name.")
+    named = dict(given.items() if isinstance(given, Mapping | pd.Series) else enumerate(given))
+    check_count(len(named), f"The number of {what}", maximum=_MOST_POINTS)
+    read = partial(_level_of_risk, task, objective) if is_risk else partial(_mean, task)
+    targets = np.array([read(target) for target in named.values()])
+    line = _frontier_of(task, objective, None, task.at_targets(objective, targets, is_risk=is_risk))
+    names = pd.Index(list(named), tupleize_cols=False)
+    if is_risk and (short := line.table["risk"].to_numpy() < targets - 1e-6 * abs(targets)).any():
+        warn(
+            f"The points {list_labels(names[short])} have less risk than was asked for, since more "
+            "would not raise the mean.",
+            ConstraintWarning,
+        )
+    return dataclasses.replace(
+        line, weights=line.weights.set_axis(names), table=line.table.set_axis(names)
+    )
+
+
+def _mean(task: Task, mean: float | Annual) -> float:
+    return per_period(check_rate(mean, "each of means"), task.panel, "a mean of the frontier")
+
+
+def _level_of_risk(task: Task, objective: Objective, level: float | Annual) -> float:
+    goal, panel = task.posed(objective)[1].along_frontier(), task.panel
+    if not isinstance(goal, LeastRisk):
+        raise InputError("Stutzer has no risk of its own to set", "give " + option("means") + ".")
+    if not isinstance(level, Annual):
+        return check_number(level, "each of risks")
+    periods = periods_in_year(panel.index, panel.periods_per_year)
+    if periods != 1 and not (isinstance(goal.risk, Volatility) and periods > 1):
+        raise InputError(
+            f"On these rows {goal.risk._words} has no yearly form", "give it per period."
+        )
+    return check_number(level.rate, "each of risks") / periods**0.5
+
+
+def _frontier_of(
+    task: Task, objective: Objective, best: Portfolio | None, weights: Floats
+) -> Frontier:
     table = tabulate(task, objective, weights)
     best = best or task.best_from(objective, weights)
     line = as_frontier(task, weights, table, best, "mean")

@@ -118,7 +118,9 @@ class Resampled(Composite):
             notes.append(f"Draws not proved best: {unproved}.")
         notes += filter(None, [describe_failures(self.log), describe_breaches(self.broken)])
         # The best weights print as they do alone, rounded so that they keep their total.
-        whole = weights_text(self.table[["best", "average"]], self.table.index).replace("-", "0.0%")
+        whole = weights_text(self.table[["best", "average"]], self.table.index, cash=False).replace(
+            "-", "0.0%"
+        )
         text = table.map("{:.1%}".format)
         text.update(whole)
         return View(title, [text], notes)

@@ -62,6 +62,8 @@ def resample(
     with the sign reversed for an objective that is minimised. Scenario steps are applied afresh to
     each draw, and values are measured after all of them but `Shrink`.
 
+    On scenarios that were drawn, it shows only the luck of the draws, not doubt about their source.
+
     A draw is a set of probabilities on the original rows, so `MaxDrawdown` limits the original
     path in every draw. A draw fails if its rules cannot be met, or if it misses a whole
     `WorstCaseOmega` group. Failures raise a warning and stay in the log. A draw in another regime
@@ -108,6 +110,7 @@ def resample(
     start = best.weights.to_numpy()
     order = time_order(history.possible(history.index))
     excess = sample @ start - np.nan_to_num(history.possible(history.threshold))
+    block = 1.0 if block is None and not history.is_ordered else block
     block = choose_block(block, [*drivers(excess[order]), sample.mean(axis=1)[order]], len(sample))
 
     solve_draw = partial(_solve_draw, task, objective, start, block, fitted.steps)

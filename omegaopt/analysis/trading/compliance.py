@@ -18,7 +18,7 @@ import pandas as pd
 from omegaopt.analysis.trading.lots import TOLERANCE, Choice, Move, closest
 from omegaopt.analysis.trading.orders import Line
 from omegaopt.analysis.trading.programming import within_rows
-from omegaopt.constraints import Budget, Constraint
+from omegaopt.constraints import Budget, Constraint, Locked
 from omegaopt.constraints.compiling import pose
 from omegaopt.constraints.levels import ROUNDED, Limit, read_limits
 from omegaopt.data.panel import Panel
@@ -53,7 +53,7 @@ class Compliance:
         self._constraints = [
             Budget(upper=one.total) if isinstance(one, Budget) and one.total is not None else one
             for one in constraints
-            if not one._needs_returns
+            if not (one._needs_returns or isinstance(one, Locked))  # The lines keep the locks.
         ]
         holdings = self._weights({name: line.held for name, line in lines.items()}, lines)
         self._problem = pose(self._constraints, self._panel, Trading(holdings, 0 * holdings))

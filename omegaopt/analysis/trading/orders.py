@@ -27,6 +27,8 @@ class Line:
     lower: float = -math.inf
     upper: float = math.inf
     smallest: float = 0.0
+    may_buy: bool = True
+    may_sell: bool = True
 
     def charge(self, traded: Fraction) -> Fraction:
         """Return the fees on a trade of so many shares."""
@@ -48,6 +50,7 @@ class Line:
         value, step = self.held * self.price / wealth, self.lot * self.price / wealth
         is_too_small = 0 < abs(self.held) * self.price < self.least
         may_close = not is_too_small and self.lower - _ON_LIMIT <= 0 <= self.upper + _ON_LIMIT
+        may_close &= not self.held or (self.may_sell if self.held > 0 else self.may_buy)
         closing = Move(
             self.charge(-self.held) / wealth - value, -self.weight, low=int(not may_close)
         )
@@ -56,8 +59,10 @@ class Line:
         if abs(error) < FINEST:
             error = 0.0
         keeping = Move(Fraction(0), error, low=max(low, 0), high=min(high, 0))
-        if is_too_small and self.held * self.weight <= 0:
+        is_barred = (error < 0 and not self.may_buy) or (error > 0 and not self.may_sell)
+        if is_barred or (is_too_small and self.held * self.weight <= 0):
             keeping = Move(Fraction(0), error)
+        low, high = low if self.may_sell else max(low, 0), high if self.may_buy else min(high, 0)
         fewest = max(math.ceil(self.least / (self.lot * self.price)), 1)
         return [
             closing,

@@ -1,6 +1,6 @@
 """A list of trades, and the account that it leaves."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -42,6 +42,8 @@ class Allocation(Result):
         search has a fixed size, and may end without proof.
     broken, unchecked : tuple of str
         The limits that the portfolio breaks after trading, and those that need returns to check.
+    in_money : tuple
+        The funds that have no share price. Their "shares" are money, at a price of 1.
     """
 
     shares: pd.Series
@@ -56,6 +58,7 @@ class Allocation(Result):
     status: str
     broken: tuple[str, ...] = ()
     unchecked: tuple[str, ...] = ()
+    in_money: tuple[Hashable, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """Return the wealth, cash left, fees, number of trades and distance, in one row."""
@@ -88,7 +91,9 @@ class Allocation(Result):
                 "fee": money,
             }
             text = {name: self.trades[name].map(write) for name, write in formats.items()}
-            tables.insert(0, pd.DataFrame(text).rename_axis(None))
+            trades = pd.DataFrame(text).rename_axis(None)
+            trades.loc[trades.index.isin(self.in_money), ["shares", "price"]] = "-"
+            tables.insert(0, trades.loc[:, (trades != "-").any()])
         if self.status != "optimal":
             notes.append(f"Not proved closest: the bound on the distance is {percent(self.bound)}.")
         if self.broken:

@@ -13,10 +13,11 @@ from omegaopt.analysis.trading.compliance import Compliance, Lines
 from omegaopt.analysis.trading.lots import TOLERANCE, Choice, closest
 from omegaopt.analysis.trading.orders import FINEST, Line
 from omegaopt.analysis.trading.result import Allocation
-from omegaopt.constraints import Constraint
+from omegaopt.constraints import Constraint, Locked
 from omegaopt.constraints.base import as_constraints
 from omegaopt.data.by_asset import ByAsset, as_mapping
 from omegaopt.data.checks import check_flag, check_number
+from omegaopt.data.labels import check_labels
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.results import Portfolio
 from omegaopt.support.messages import mention, option
@@ -32,6 +33,7 @@ def allocate(
     cash: float,
     *,
     shares: ByAsset | None = None,
+    amounts: ByAsset | None = None,
     fractional: bool = False,
     lot: float | ByAsset = 1,
     cost: float | ByAsset = 0.0,
@@ -62,6 +64,9 @@ def allocate(
         Cash to spend. A negative amount is a withdrawal, which sales must cover.
     shares : mapping or Series, optional
         Shares held now.
+    amounts : mapping or Series, optional
+        Money held now in funds that have no share price, with 0 for one that is yet to be bought.
+        They are traded in money, to the cent. If all are such, `prices` may be ``{}``.
     fractional : bool
         Trade any fraction of a share.
     lot : float, mapping or Series
@@ -77,7 +82,8 @@ def allocate(
         If it cannot be, a warning and ``.broken`` say which it breaks. A limit on several weights,
         such as a `Group`, is met by rounding the worst offenders the safe way, or else by moving
         others a little off their targets; neither is proved closest. A fixed `Budget` counts only
-        as a cap. Limits that need returns are listed in ``.unchecked``.
+        as a cap. Limits that need returns are listed in ``.unchecked``. What is `Locked` is not
+        traded, whatever its target.
 
     Examples
     --------
@@ -87,13 +93,17 @@ def allocate(
     """
     target = as_mapping(weights.weights if isinstance(weights, Portfolio) else weights, "weights")
     held: dict[Any, float] = {} if shares is None else as_mapping(shares, "shares")
+    unpriced: dict[Any, float] = {} if amounts is None else as_mapping(amounts, "amounts")
+    if both := [asset for asset in unpriced if asset in held]:
+        raise InputError(f"{list_labels(both)} is given both in shares and in money", "keep one.")
+    held |= {asset: round(amount, 2) for asset, amount in unpriced.items()}
     money = exact(check_number(cash, "cash"))
     fractional, borrow = check_flag(fractional, "fractional"), check_flag(borrow, "borrow")
     wanted = {asset: weight for asset, weight in target.items() if abs(weight) > TOLERANCE}
     active = [asset for asset in {**target, **held} if asset in wanted or held.get(asset)]
     if not active:
         raise InputError("There is nothing to trade", "pass a weight that is not zero, or shares.")
-    quotes = last_prices(prices)
+    quotes = last_prices(prices) | dict.fromkeys(unpriced, 1.0)
     price = check_prices(quotes, active)
     wealth = wealth_of(held, price, money)
     known = [*{**target, **held, **quotes}]
@@ -109,6 +119,7 @@ def allocate(
         lots = {
             a: Fraction(10) ** math.floor(math.log10(FINEST * wealth / price[a])) for a in active
         }
+    lots |= dict.fromkeys(unpriced, Fraction(1, 100))
     least = exact(check_number(min_trade, mention("min_trade"), minimum=0))
     lines = {
         a: Line(
@@ -116,11 +127,18 @@ def allocate(
         )
         for a in active
     }
+    rules = as_constraints(constraints)
+    for lock in (one for one in rules if isinstance(one, Locked)):
+        check_labels(lock.assets, pd.Index(known, tupleize_cols=False), "Locked")
+        for asset in filter(lines.__contains__, lock.assets):
+            buy = lines[asset].may_buy and lock.allow == "buy"
+            sell = lines[asset].may_sell and lock.allow == "sell"
+            lines[asset] = replace(lines[asset], may_buy=buy, may_sell=sell)
     everything = pd.Series({a: target.get(a, 0.0) for a in {**target, **held}}, name="target")
     funds = money / wealth + _credit(wanted, borrow)
-    if not (rules := as_constraints(constraints)):
+    if not rules:
         found = closest([line.moves(wealth) for line in lines.values()], funds)
-        return _trade(lines, everything, wealth, found)
+        return replace(_trade(lines, everything, wealth, found), in_money=tuple(unpriced))
     names = pd.Index(known, tupleize_cols=False)
     compliance = Compliance(rules, everything.index, names, lines, wealth)
     found = compliance.search(lines, funds)
@@ -129,7 +147,7 @@ def allocate(
     if broken:
         warn(f"After these trades the portfolio breaks {listed(broken)}.", ConstraintWarning)
     unchecked = tuple(rule._subject() for rule in rules if rule._needs_returns)
-    return replace(plan, broken=broken, unchecked=unchecked)
+    return replace(plan, broken=broken, unchecked=unchecked, in_money=tuple(unpriced))
 
 
 def _trade(

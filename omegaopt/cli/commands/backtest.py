@@ -21,9 +21,10 @@ from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data, Source, files_read
 from omegaopt.cli.options.values import choose, column_option, option, parse_rate
 from omegaopt.cli.options.workers import Jobs, workers
-from omegaopt.cli.sheets import rounded
+from omegaopt.data.supplied import check_history
 from omegaopt.files.reader.figures import Wanted
 from omegaopt.objectives import ThresholdObjective, usual_objectives
+from omegaopt.results.sheets import rounded
 from omegaopt.scenarios.pipeline import per_row_of_history
 
 if TYPE_CHECKING:
@@ -64,7 +65,11 @@ def backtest(
     *,
     objective: Annotated[
         list[str] | None,
-        option("--objective", "NAME", f"{HELP}Repeat for several. Default: the first four."),
+        option(
+            "--objective",
+            "NAME",
+            f"{HELP}Repeat for several. Default: the mandate's, or the first four.",
+        ),
     ] = None,
     weights: Annotated[
         str | None,
@@ -99,11 +104,12 @@ def backtest(
     others = (*rules.files, beliefs.means, plan.holdings, plan.universe, weights)
     output.check(_TABLES, files_read(source, *others))
     data, cash_rate = plan.cash(source.load())
+    check_history(data.returns, "A backtest")
     data, constraints = rules.apply(data, beliefs)
     wanted = Wanted("weight", data.names, weights_column)
     names_file(weights, "--weights", wanted)
     own = None if weights is None else by_asset_or_date(weights, "--weights", wanted, parse_rate)
-    strategies = _strategies(objective or _USUAL, own, baseline, data)
+    strategies = _strategies(objective or [*_USUAL * (data.objective is None)], own, baseline, data)
     options = plan.options(data.returns, source.periods_per_year)
     with workers(jobs, scheduler) as n_jobs:
         result = omegaopt.backtest(
@@ -141,6 +147,8 @@ def _stacked(
 
 def _strategies(names: list[str], weights: object, baseline: str, data: Data) -> dict[str, Any]:
     strategies: dict[str, Any] = parse_objectives((one for one in names if one != _EQUAL), data)
+    if not names:
+        strategies["mandate"] = data.objective
     if weights is not None:
         strategies["weights"] = weights
     strategies[_EQUAL] = analysis.equal_weight

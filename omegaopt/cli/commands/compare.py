@@ -10,9 +10,9 @@ from omegaopt.cli.options.output import Output, by_date
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.options.values import option
-from omegaopt.cli.sheets import rounded
 from omegaopt.display.tables import PORTFOLIO_LABELS, count_rows, describe_threshold, weights_text
 from omegaopt.errors import InputError
+from omegaopt.results.sheets import rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -34,7 +34,7 @@ _TABLES = {
 
 def explain(
     *,
-    objective: ObjectiveOption = "omega",
+    objective: ObjectiveOption = None,
     stress: Stress = None,
     optimum: Annotated[
         bool, typer.Option("--optimum", help="Explain the best move from what you hold.")

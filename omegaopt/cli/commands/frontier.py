@@ -14,13 +14,15 @@ from omegaopt.cli.options.objectives import (
     parse_objective,
 )
 from omegaopt.cli.options.output import Output, on_axes
+from omegaopt.cli.options.planning import Ladder
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.options.values import option, parse_list, parse_threshold
-from omegaopt.cli.sheets import rounded
+from omegaopt.data.table import is_unlabelled
 from omegaopt.display.tables import count_rows, largest_holdings, measures_text, weights_text
 from omegaopt.errors import InputError
 from omegaopt.objectives import ThresholdObjective
+from omegaopt.results.sheets import rounded
 
 _POINTS = 15
 _NAMED_ASSETS = 7
@@ -40,7 +42,7 @@ _TABLES = {
 
 def frontier(
     *,
-    objective: ObjectiveOption = "omega",
+    objective: ObjectiveOption = None,
     points: Annotated[
         int | None, option("--points", "N", f"How many portfolios. Default: {_POINTS}.")
     ] = None,
@@ -48,6 +50,7 @@ def frontier(
         str | None,
         option("--thresholds", "X,Y,...", "Vary the threshold instead of the mean: 0,0.5%,1%."),
     ] = None,
+    ladder: Ladder,
     source: Source,
     rules: ConstraintFlags,
     beliefs: ScenarioFlags,
@@ -63,9 +66,15 @@ def frontier(
     goal = parse_objective(objective, data)
     check_threshold_is_used(goal, data)
     options = trading.options(data, source.periods_per_year, rules.time_limit)
+    if ladder.targets() and (points is not None or thresholds is not None):
+        raise InputError(
+            "--at-means and --at-risks place the points", "leave out --points and --thresholds."
+        )
     if thresholds is None:
         count = _POINTS if points is None else points
-        result = analysis.frontier(data.returns, goal, constraints, points=count, **options)
+        result = analysis.frontier(
+            data.returns, goal, constraints, points=count, **ladder.targets(), **options
+        )
     else:
         levels = [parse_threshold(text, "--thresholds") for text in parse_list(thresholds)]
         if not levels or points is not None or not isinstance(goal, ThresholdObjective):
@@ -98,4 +107,6 @@ def _weights(result: analysis.Frontier) -> pd.DataFrame:
 
 
 def _numbered(table: pd.DataFrame) -> pd.DataFrame:
+    if not is_unlabelled(table.index):
+        return table.rename_axis("point")
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="point"))

@@ -13,6 +13,7 @@ from omegaopt.cli import terminal
 from omegaopt.cli.messages import caution
 from omegaopt.cli.options.output import Output, by_date
 from omegaopt.cli.options.source import Source, files_read
+from omegaopt.data.supplied import unpack
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import resolve_by_column, resolve_threshold
 from omegaopt.data.timeline.frequency import check_periods_per_year
@@ -86,7 +87,11 @@ def measures(
     """
     output.check(_TABLES, files_read(source))
     data = source.load()
-    returns, periods = _with_returns(data.returns), check_periods_per_year(source.periods_per_year)
+    returns, _, periods = unpack(
+        data.returns, None, check_periods_per_year(source.periods_per_year)
+    )
+    returns = _with_returns(returns)
+    risks = {key: one for key, one in _RISKS.items() if not (data.drawn and "drawdown" in key)}
     if shared_dates:
         returns = on_shared_dates(returns)
     table = as_table(returns, "returns")
@@ -108,7 +113,7 @@ def measures(
                 name: ratio(returns, data.threshold, periods_per_year=periods)
                 for name, ratio in _RATIOS.items()
             }
-            | {name: risk(returns) for name, risk in _RISKS.items()}
+            | {name: risk(returns) for name, risk in risks.items()}
         )
     output.deliver(_Scores(returns, level, scores, periods), _TABLES, _show, _draw)
 
@@ -135,10 +140,14 @@ def _show(result: _Scores, annual: bool) -> None:
     table = result.summary(annual=annual)
     terminal.print_title(f"{len(table)} assets, {describe_threshold(result.threshold)}")
     terminal.print_table(
-        {terminal.heading(annual): terminal.labelled(table.drop(columns=list(_RISKS)))}
+        {
+            terminal.heading(annual): terminal.labelled(
+                table.drop(columns=list(_RISKS), errors="ignore")
+            )
+        }
     )
     terminal.print_table(
-        {"Losses": table[list(_RISKS)].map(percent).rename(columns=terminal.label)}
+        {"Losses": table.filter(_RISKS).map(percent).rename(columns=terminal.label)}
     )
     terminal.print_paragraphs(
         "Value at risk is the loss exceeded in the worst 5% of periods, and the conditional value "

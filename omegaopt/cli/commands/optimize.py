@@ -11,10 +11,10 @@ from omegaopt.cli.options.objectives import (
 from omegaopt.cli.options.output import Output, by_date, on_axes
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
-from omegaopt.cli.sheets import rounded
 from omegaopt.display.tables import count_rows, describe_threshold, weights_text
 from omegaopt.results import Portfolio
 from omegaopt.results.portfolio import regime_note
+from omegaopt.results.sheets import rounded
 from omegaopt.support.text import in_prose
 
 _TABLES = {
@@ -28,7 +28,7 @@ _TABLES = {
 
 def optimize(
     *,
-    objective: ObjectiveOption = "omega",
+    objective: ObjectiveOption = None,
     source: Source,
     rules: ConstraintFlags,
     beliefs: ScenarioFlags,

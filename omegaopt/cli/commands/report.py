@@ -22,7 +22,7 @@ def report(
         "report.html"
     ),
     title: Annotated[str | None, option("--title", "TEXT", "The page's heading.")] = None,
-    objective: ObjectiveOption = "omega",
+    objective: ObjectiveOption = None,
     held: Held,
     account: Account,
     stress: Stress = None,

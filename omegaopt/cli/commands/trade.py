@@ -42,7 +42,7 @@ def trade(
         option("--weights", "FILE", "Trade to these, not to the optimum: a file, or A=60%,B=40%."),
     ] = None,
     weights_column: Annotated[str | None, column_option("--weights")] = None,
-    objective: ObjectiveOption = "omega",
+    objective: ObjectiveOption = None,
     horizon: CostHorizon = None,
     source: Source,
     rules: ConstraintFlags,
@@ -57,14 +57,15 @@ def trade(
     Tables for --export: trades (the default), positions, account.
     """
     others = (*rules.files, beliefs.means, account.positions, account.prices, weights)
-    output.check(_TABLES, files_read(source, *others))
-    read = source.load() if source.files or (weights is None and account.prices) else None
-    terms = account.terms() | account.contents(source, read.names if read else (), account.account)
-    prices = terms.pop("prices")
+    output.check(_TABLES, files_read(source, *others, account.holdings))
+    needs_data = weights is None and (account.prices or account.holdings)
+    read = source.load() if source.files or source.assumptions or needs_data else None
+    terms = account.terms() | account.holding(source, read.names if read else ())
+    prices = terms.pop("prices") | dict.fromkeys(terms["amounts"], 1.0)
     if read is None:
         read = Data(pd.DataFrame(columns=list(prices)), list(prices), 0.0, [])
     data, constraints = rules.apply(read, beliefs)
-    holdings = analysis.current_weights(terms["shares"], prices, terms["cash"])
+    holdings = analysis.current_weights(terms["shares"] | terms["amounts"], prices, terms["cash"])
     if holdings.empty:
         constraints = for_first_purchase(constraints)
     wanted = Wanted("weight", {*read.names, *prices}, weights_column)
@@ -91,6 +92,8 @@ def trade(
         target = best.weights.reindex(data.assets, fill_value=0.0).to_dict()
     else:
         target = by_asset(weights, "--weights", wanted, parse_rate)
+        if account.holdings and not (source.files or account.prices):
+            terms["amounts"] = dict.fromkeys(target, 0.0) | terms["amounts"]
     result = analysis.allocate(target, prices, constraints=constraints, **terms)
     output.deliver(result, _TABLES, lambda plan, _: terminal.print_view(plan._view()), on_axes)
     if result.broken:

@@ -1,7 +1,7 @@
 """The options that describe an account: shares, cash and prices, and the terms of trade."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import typer
@@ -20,10 +20,10 @@ from omegaopt.cli.options.values import (
     parse_rate,
     rates_by_asset,
 )
-from omegaopt.cli.sheets import original_name
 from omegaopt.errors import InputError
-from omegaopt.files.reader.figures import MOST_WEIGHT, Wanted, as_weights
+from omegaopt.files.reader.figures import CASH, MOST_WEIGHT, Wanted, as_weights
 from omegaopt.files.reader.positions import Positions, read_positions
+from omegaopt.results.sheets import original_name
 
 _SUSPECT_HOLDINGS = 5
 _AccountName = Annotated[
@@ -46,7 +46,7 @@ class Held:
     holdings_column: Annotated[str | None, column_option("--holdings")] = None
     account: _AccountName = None
 
-    def weights(self, assets: Collection[str]) -> dict[str, float] | None:
+    def held(self, assets: Collection[str]) -> dict[str, float] | None:
         """Read the weights from the option itself, or from the file that it names."""
         wanted = Wanted("holding", assets, self.holdings_column, self.account)
         is_file = names_file(self.holdings, "--holdings", wanted)
@@ -117,7 +117,7 @@ class Account:
         if self.positions is None:
             if self not in (Account(), Account(cash="0")):
                 raise InputError("--cash and --prices value the shares of --positions", "add that.")
-            return held.weights(assets)
+            return held.held(assets)
         if held.holdings is not None:
             raise InputError("--positions and --holdings both say what you hold", "choose one.")
         return analysis.current_weights(**self.contents(source, assets, held.account)).to_dict()
@@ -137,6 +137,11 @@ class Account:
 class Dealing(Account):
     """An account, and the terms on which it trades."""
 
+    holdings: Annotated[
+        str | None,
+        option("--holdings", "FILE", "Money in funds with no share price: a file, or A=5e6,B=2e6."),
+    ] = None
+    holdings_column: Annotated[str | None, column_option("--holdings")] = None
     account: _AccountName = None
     cost: Cost = "0"
     fee: Annotated[str, option("--fee", "X", "Paid on each trade, or A=5,B=10.")] = "0"
@@ -146,6 +151,23 @@ class Dealing(Account):
     borrow: Annotated[bool, typer.Option("--borrow", help="Allow weights over 100% in all.")] = (
         False
     )
+
+    def holding(self, source: Source, assets: Collection[str]) -> dict[str, Any]:
+        """Return the `contents`, and the ``amounts`` in every asset that is traded in money."""
+        wanted = Wanted("amount", assets, self.holdings_column, self.account)
+        names_file(self.holdings, "--holdings", replace(wanted, account=None))
+        if self.holdings is None and source.assumptions is None:
+            return self.contents(source, assets, self.account) | {"amounts": {}}
+        amounts = (
+            by_asset(self.holdings, "--holdings", wanted, parse_amount) if self.holdings else {}
+        )
+        listed = [name for name in amounts if CASH.search(name) and name not in assets]
+        found: dict[str, Any] = {"shares": {}, "prices": {}, "cash": self._cash(None)}
+        if self.positions or self.prices or source.files:
+            found = self.contents(source, assets, self.account if self.positions else None)
+        found["cash"] += sum(amounts.pop(name) for name in listed)
+        unpriced = (name for name in assets if name not in found["prices"] | found["shares"])
+        return found | {"amounts": dict.fromkeys(unpriced, 0.0) | amounts}
 
     def terms(self) -> dict[str, Any]:
         """Return the terms of trade, as keyword options of `allocate`."""

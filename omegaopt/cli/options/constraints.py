@@ -30,6 +30,7 @@ from omegaopt.files.rates import read_rate
 from omegaopt.files.reader.figures import Wanted
 from omegaopt.mandate import Mandate, read_mandate
 from omegaopt.mandate.rules import KINDS, TABLES
+from omegaopt.objectives import RiskBudget, ThresholdObjective
 from omegaopt.optimization import TIME_LIMIT, Options
 
 #: What `--risks` defined. A class is found by name only while something holds it.
@@ -119,7 +120,8 @@ class ConstraintFlags:
         if self.budgets is not None:
             budgets = by_asset_or_date(self.budgets, "--budgets", wanted, parse_rate)
             data = replace(data, budgets=budgets)
-        for rule in rules:
+        data = _with_objective(data, mandate)
+        for rule in [*rules, *filter(None, [mandate.objective])]:
             series = getattr(rule, "benchmark", getattr(rule, "threshold", None))
             data = data.using(getattr(series, "name", None))
             if isinstance(series, pd.Series) and series.name in data.assets:
@@ -164,7 +166,7 @@ class TradingFlags(Held):
         """Return the keyword options of `optimize`."""
         return Options(
             scenarios=data.scenarios,
-            holdings=self.weights(data.names),
+            holdings=self.held(data.names),
             cost=parse_cost(self.cost),
             horizon=self.horizon,
             missing=parse_missing(self.missing),
@@ -176,6 +178,20 @@ class TradingFlags(Held):
 def parse_missing(text: str) -> Any:
     """Read ``--missing``."""
     return choose(text, ("overlap", "drop_assets", "raise"), "--missing")
+
+
+def _with_objective(data: Data, mandate: Mandate) -> Data:
+    """Take the mandate's objective and threshold, but for what a flag has set."""
+    objective: Any = mandate.objective
+    if mandate.threshold is not None and data.has_threshold:
+        notice("The threshold of the command replaces the mandate's.")
+    elif mandate.threshold is not None:
+        data = replace(data, threshold=mandate.threshold)
+    if isinstance(objective, ThresholdObjective):
+        objective = replace(objective, threshold=data.threshold)
+    if isinstance(objective, RiskBudget) and data.budgets is not None:
+        objective = replace(objective, budgets=data.budgets)
+    return replace(data, objective=objective)
 
 
 def _define_risks(path: Path) -> None:

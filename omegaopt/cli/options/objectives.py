@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 from omegaopt import objectives
+from omegaopt.cli.messages import notice
 from omegaopt.cli.options.source import Data
 from omegaopt.cli.options.values import (
     choose,
@@ -18,26 +19,9 @@ from omegaopt.cli.options.values import (
 )
 from omegaopt.errors import InputError
 from omegaopt.mandate.document import within
+from omegaopt.mandate.objectives import OBJECTIVES
 from omegaopt.mandate.risks import find_risk, make_risk
 
-OBJECTIVES: dict[str, type[objectives.Objective]] = {
-    "omega": objectives.Omega,
-    "sortino": objectives.Sortino,
-    "stutzer": objectives.Stutzer,
-    "sharpe": objectives.Sharpe,
-    "min-variance": objectives.MinVariance,
-    "min-risk": objectives.MinRisk,
-    "ratio": objectives.Ratio,
-    "risk-budget": objectives.RiskBudget,
-    "max-growth": objectives.MaxGrowth,
-    "kappa": objectives.Kappa,
-    "min-shortfall": objectives.MinShortfall,
-    "min-cvar": objectives.MinCVaR,
-    "max-return": objectives.MaxReturn,
-    "mean-variance": objectives.MeanVariance,
-    "farinelli-tibiletti": objectives.FarinelliTibiletti,
-    "worst-case-omega": objectives.WorstCaseOmega,
-}
 HELP = (
     "\b\n"  # Tells the help formatter to keep these lines as they are.
     "omega, sortino, stutzer, sharpe, min-variance\n"
@@ -51,12 +35,18 @@ HELP = (
     "worst-case-omega:groups=2008-09/2020-03\n"
     "worst-case-omega:radius=X\n"
 )
-ObjectiveOption = Annotated[str, option("--objective", "NAME", HELP)]
+ObjectiveOption = Annotated[
+    str | None, option("--objective", "NAME", f"{HELP}Default: the mandate's, or else omega.")
+]
 
 
-def parse_objective(text: str, data: Data) -> objectives.Objective:
-    """Build the objective that `text` describes, at the data's threshold."""
-    return parse_objectives([text], data)[text]
+def parse_objective(text: str | None, data: Data) -> objectives.Objective:
+    """Build the objective that `text` describes, or else the mandate's, at the data's threshold."""
+    if text is None and data.objective is not None:
+        return data.objective
+    if data.objective is not None:
+        notice("--objective replaces the mandate's.")
+    return parse_objectives([text or "omega"], data).popitem()[1]
 
 
 def parse_objectives(texts: Iterable[str], data: Data) -> dict[str, objectives.Objective]:
@@ -106,7 +96,9 @@ def _parse(text: str, data: Data) -> objectives.Objective:
 def check_threshold_is_used(objective: objectives.Objective, data: Data) -> None:
     """Refuse a threshold that neither the weights nor their measures would depend on."""
     unset = isinstance(data.threshold, float) and data.threshold == 0
-    if not unset and not isinstance(objective, objectives.ThresholdObjective):
+    if not (unset or objective is data.objective) and not isinstance(
+        objective, objectives.ThresholdObjective
+    ):
         raise InputError(
             f"{type(objective).__name__} has no threshold",
             "leave out --threshold and --benchmark, and pick the columns with --assets.",

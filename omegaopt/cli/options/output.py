@@ -11,13 +11,13 @@ import typer
 
 from omegaopt.cli.messages import caution, notice
 from omegaopt.cli.options.values import choose, option
-from omegaopt.cli.sheets import as_csv, as_sheet
 from omegaopt.cli.terminal import print_paragraphs
 from omegaopt.errors import InputError
 from omegaopt.files.workbook import write_workbook
 from omegaopt.files.writing import check_target, whole_file
 from omegaopt.results import Result
 from omegaopt.results.export import json_ready
+from omegaopt.results.sheets import as_csv, as_sheet
 from omegaopt.support.messages import message_of
 from omegaopt.version import __version__
 

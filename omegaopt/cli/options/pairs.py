@@ -10,10 +10,10 @@ import pandas as pd
 
 from omegaopt.cli.messages import caution, notice
 from omegaopt.cli.options.values import parse_pairs, rates_by_asset
-from omegaopt.cli.sheets import inert, original_name
 from omegaopt.errors import InputError
 from omegaopt.files.reader.figures import KEYWORDS, Wanted, read_figures
 from omegaopt.files.reader.options import Doubt
+from omegaopt.results.sheets import inert, original_name
 from omegaopt.support.messages import mention
 
 _Figure = TypeVar("_Figure")

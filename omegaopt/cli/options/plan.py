@@ -127,7 +127,7 @@ class Plan(Held):
             else parse_threshold(self.borrow_cost, "--borrow-cost"),
             "cost": parse_cost(self.cost),
             "horizon": self.horizon,
-            "holdings": self.weights(list(returns)),
+            "holdings": self.held(list(returns)),
             "if_below": choose(self.if_below, get_args(IfBelow), "--if-below"),
         }
 

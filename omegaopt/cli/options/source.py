@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,11 +22,13 @@ from omegaopt.cli.options.values import (
 from omegaopt.data.labels import check_labels
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.threshold import Annual, Threshold
-from omegaopt.errors import InputError
+from omegaopt.errors import InputError, collecting
 from omegaopt.files.reader import read_last_prices, read_with_notes
 from omegaopt.files.reader.options import Doubt, ReadOptions
 from omegaopt.files.reader.prices import Jump, report_jumps
-from omegaopt.scenarios.base import AnyStep
+from omegaopt.objectives import Objective
+from omegaopt.scenarios.base import AnyStep, Scenarios
+from omegaopt.scenarios.outlook import read_assumptions
 from omegaopt.support.text import list_labels, listed, show_label
 
 _KINDS = ("auto", "returns", "percent", "log", "prices")
@@ -43,6 +46,11 @@ class Data:
     #: The jumps in columns that have not been used, and so not been warned of.
     jumps: tuple[Jump, ...] = ()
     budgets: dict[str, float] | pd.DataFrame | None = None
+    #: The mandate's objective, and whether a flag set the threshold.
+    objective: Objective | None = None
+    has_threshold: bool = False
+    #: The scenarios that `columns` holds, if they were drawn from assumptions.
+    drawn: Scenarios | None = None
 
     def using(self, *names: object) -> "Data":
         """Warn of the jumps in columns that come into use."""
@@ -58,11 +66,11 @@ class Data:
         return list(self.columns.columns)
 
     @property
-    def returns(self) -> pd.DataFrame:
-        """The assets' returns."""
+    def returns(self) -> Any:
+        """The assets' returns: history, or scenarios."""
         if not self.assets:
             raise InputError("No asset is left to use", "give a column that is not the benchmark.")
-        return self.columns[self.assets]
+        return self.drawn._only(self.assets) if self.drawn else self.columns[self.assets]
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,10 @@ class Source:
             help="Prices or returns; several are joined on dates. Default: seven built-in shares.",
             show_default=False,
         ),
+    ] = None
+    assumptions: Annotated[
+        Path | None,
+        option("--assumptions", "FILE", "In place of FILE: yearly means, risks and correlations."),
     ] = None
     threshold: Annotated[
         str | None,
@@ -122,6 +134,17 @@ class Source:
     column: Annotated[
         str | None, option("--column", "NAME", "Which field, such as Close, if there are several.")
     ] = None
+    volatility_column: Annotated[
+        str | None, option("--volatility-column", "NAME", "Which column of --assumptions.")
+    ] = None
+    compound: Annotated[
+        bool | None,
+        typer.Option(
+            "--compound/--arithmetic",
+            help="What the means of --assumptions are.",
+            show_default=False,
+        ),
+    ] = None
 
     def load(self) -> Data:
         """Read the data, and tell the user what the reader concluded."""
@@ -132,11 +155,13 @@ class Source:
                 "choose one, or give a yearly margin over the benchmark, such as 3%/yr.",
             )
         threshold: Threshold = given or 0.0
-        whole, assets, notes, jumps = self._read()
+        drawn = self._draw()
+        whole, assets, notes, jumps = (
+            (drawn.returns, list(drawn.returns), list(drawn.notes), []) if drawn else self._read()
+        )
         columns = self._between_dates(whole)
         if self.assets:
-            named = ([text] if text in columns else parse_list(text) for text in self.assets)
-            assets = list(dict.fromkeys(name for names in named for name in names))
+            assets = self._chosen(columns.columns)
             check_labels(assets, columns.columns, "--assets")
         if self.benchmark is not None:
             check_labels([self.benchmark], columns.columns, "--benchmark")
@@ -156,9 +181,32 @@ class Source:
                 for one in jumps
                 if not (one.date <= before).any() and one.date <= columns.index[-1]
             ]
-        return Data(columns, assets, threshold, notes, (), tuple(jumps)).using(
-            *assets, self.benchmark
+        data = Data(columns, assets, threshold, notes, jumps=tuple(jumps), drawn=drawn)
+        has_threshold = given is not None or self.benchmark is not None
+        return replace(data, has_threshold=has_threshold).using(*assets, self.benchmark)
+
+    def _chosen(self, known: Collection[str]) -> list[str]:
+        named = ([text] if text in known else parse_list(text) for text in self.assets or ())
+        return list(dict.fromkeys(name for names in named for name in names))
+
+    def _draw(self) -> Scenarios | None:
+        if self.assumptions is None:
+            if self.volatility_column is not None or self.compound is not None:
+                raise InputError("--volatility-column and --compound are for --assumptions.")
+            return None
+        if self.files:
+            raise InputError("FILE and --assumptions both give the returns", "choose one.")
+        wanted = [*self._chosen(()), *filter(None, [self.benchmark])]
+        keys = ("column", "volatility_column", "compound", "sheet", "decimal", "encoding")
+        read = partial(
+            read_assumptions, self.assumptions, **{key: getattr(self, key) for key in keys}
         )
+        with collecting() as doubts:
+            drawn = read(assets=wanted if self.assets else None)
+        warned = [one.message for one in doubts]
+        for note in [*warned, *(one for one in drawn.notes if one not in warned)]:
+            (caution if note in warned else notice)(note)
+        return drawn
 
     def last_prices(self, unless: Collection[str]) -> dict[str, float]:
         """Return the close in each file's last row, and say of when those that will count are."""
@@ -211,4 +259,7 @@ class Source:
 
 def files_read(source: Source, *others: str | Path | None) -> list[Path]:
     """List every path that a command may read, so that it writes over none of them."""
-    return [*(source.files or ()), *(Path(other) for other in others if other)]
+    return [
+        *(source.files or ()),
+        *(Path(other) for other in (source.assumptions, *others) if other),
+    ]

@@ -33,7 +33,9 @@ Cost = Annotated[
 Stress = Annotated[
     list[str] | None,
     option(
-        "--stress", "RANGE", "Dates to test on: 2020-03, or Crisis=2008-09/2009-02. Repeatable."
+        "--stress",
+        "RANGE",
+        "Dates, as in Crisis=2008-09/2009-02, or a shock: Crash=A:-40%,B:5%. Repeatable.",
     ),
 ]
 
@@ -124,17 +126,21 @@ def parse_period(text: str, what: str) -> pd.Period:
         raise fault from None
 
 
-def parse_stress(texts: list[str] | None) -> dict[str, tuple[pd.Period, pd.Period]]:
-    """Read each ``NAME=START/END``. One date is a range by itself, and the name may be left out."""
-    ranges = {}
+def parse_stress(texts: list[str] | None) -> dict[str, Any]:
+    """Read each ``NAME=START/END``, or a shock such as ``NAME=A:-40%,B:5%``.
+
+    One date is a range by itself, and the name may be left out.
+    """
+    tests: dict[str, Any] = {}
     for text in texts or ():
-        name, _, dates = text.rpartition("=")
-        start, _, end = dates.partition("/")
-        ranges[name or dates] = (
-            parse_period(start, "--stress"),
-            parse_period(end or start, "--stress"),
-        )
-    return ranges
+        name, _, given = text.rpartition("=")
+        if ":" in given:
+            pairs = parse_pairs(given.replace(":", "="), "--stress")
+            tests[name or given] = rates_by_asset(pairs, "--stress", parse_rate)
+            continue
+        start, _, end = given.partition("/")
+        tests[name or given] = tuple(parse_period(one, "--stress") for one in (start, end or start))
+    return tests
 
 
 def dates_of(returns: pd.DataFrame, what: str) -> pd.DatetimeIndex:

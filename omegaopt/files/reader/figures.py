@@ -31,6 +31,7 @@ from omegaopt.support.text import list_labels
 KEYWORDS = {
     "weight": "weights_column",
     "holding": "holdings_column",
+    "amount": "holdings_column",
     "shares": "positions_column",
     "price": "prices_column",
     "value": "value_column",
@@ -174,7 +175,7 @@ def warn_of_adding(rows: pd.DataFrame, notes: list[str]) -> None:
 
 def _candidates(listing: Listing, kind: str) -> list[str]:
     """List the columns that could hold the figure, by their headings and then by their content."""
-    found = listing.headed(kind)
+    found = listing.headed("value" if kind == "amount" else kind)
     if kind in _PORTFOLIOS:
         found = listing.headed("weight")
         found += [one for one in listing.numeric if one not in found and _is_whole(listing, one)]
@@ -262,6 +263,14 @@ def _by_asset(
         note = f"Left out rows with no {wanted.noun}: {list_labels(left_out)}."
         notes.append(Doubt(note) if any(name in wanted.assets for name in left_out) else note)
     rows = pd.DataFrame(entries, columns=["row", "name", "account", "figure"]).set_index("row")
+    if wanted.kind == "amount":
+        rows["amount"] = [
+            number_of(one, ".") if "%" not in one else math.nan for one in rows["figure"]
+        ]
+        if rows["amount"].hasnans:
+            raise InputError("the holdings are in percent", "give each fund's value in money")
+        warn_of_adding(rows, notes)
+        return list(rows.groupby("name", sort=False)["amount"].sum().map(str).items())
     if wanted.kind not in _PORTFOLIOS:
         return list(dict.fromkeys(zip(rows["name"], rows["figure"], strict=True)))
     rows["amount"] = [math.nan if "%" in one else number_of(one, ".") for one in rows["figure"]]

@@ -1,6 +1,6 @@
 """The scenarios and the cost of trading, and the subgradients of a function of them."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -30,6 +30,7 @@ class Trading:
     #: Holdings outside the universe are sold whatever the weights are.
     forced_turnover: float = 0.0
     forced_cost: float = 0.0
+    sold: tuple[Hashable, ...] = ()
 
     @cached_property
     def is_costly(self) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 from omegaopt.data.checks import check_number
 from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
+from omegaopt.data.supplied import unpack
 from omegaopt.data.table import Table, as_finite_table, not_blank
 from omegaopt.data.threshold import (
     Annual,
@@ -90,6 +91,7 @@ def _distribution_level(threshold: Threshold, periods_per_year: float | None) ->
 
 def read_sample(x: Any, probabilities: Any) -> tuple[Table, Floats | None]:
     """Check the returns and probabilities given to a measure."""
+    x, probabilities, _ = unpack(x, probabilities)
     table = as_finite_table(x)
     if probabilities is None:
         return table, None
@@ -108,7 +110,7 @@ def score(
 
     With a utility u, the formula's gains and losses are those of ``u(x) - u(threshold)``.
     """
-    periods = check_periods_per_year(periods_per_year)
+    x, probabilities, periods = unpack(x, probabilities, check_periods_per_year(periods_per_year))
     if (distribution := read_distribution(x, probabilities)) is not None:
         at = _distribution_level(threshold, periods)
         return float(formula(DistributionExcess(distribution, at, utility)))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from omegaopt.data.deviation import yearly_deviation
 from omegaopt.data.plausibility import warn_of_overlap
+from omegaopt.data.supplied import takes_frequency
 from omegaopt.data.table import Table, as_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.frequency import periods_by_column
@@ -22,6 +23,7 @@ from omegaopt.support.text import show_label
 _REGAINED = 1e-12
 
 
+@takes_frequency
 def annual_return(x: Any, *, periods_per_year: float | None = None) -> Score:
     """Compute the compound yearly return, ``prod(1 + x) ** (k / n) - 1``, of n returns.
 
@@ -41,6 +43,7 @@ def annual_return(x: Any, *, periods_per_year: float | None = None) -> Score:
 
 
 @risk
+@takes_frequency
 def annual_volatility(x: Any, *, periods_per_year: float | None = None) -> Score:
     """Compute the yearly volatility, ``sd(x) sqrt(k)``, with divisor n - 1 for n returns.
 
@@ -90,6 +93,7 @@ def max_drawdown(x: Any) -> Score:
 
 
 @risk
+@takes_frequency
 def tracking_error(
     x: Any,
     benchmark: Threshold,

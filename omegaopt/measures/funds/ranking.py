@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.missing import FEWEST_ROWS
+from omegaopt.data.supplied import takes_frequency
 from omegaopt.data.table import as_finite_table, as_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.frequency import check_periods_per_year
@@ -136,6 +137,7 @@ class Ranking:
         return pd.DataFrame(matrix, ranks.columns, ranks.columns)
 
 
+@takes_frequency
 def rank(
     x: Any,
     by: Measure | Sequence[Measure] | Mapping[str, Measure] = (omega, sharpe),

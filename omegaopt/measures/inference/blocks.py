@@ -32,7 +32,7 @@ def draw_rows(
     # A uniform shift of the position is a uniform start, and keeps a block's rows in sequence.
     shifted = np.repeat(shifts, np.diff(opened_at, append=opens.size)).reshape(draws, length)
     shifted += np.arange(length)
-    return shifted - rows * (shifted >= rows)
+    return shifted % rows if length > rows else shifted - rows * (shifted >= rows)
 
 
 def draw_weighted_rows(

@@ -1,0 +1,1 @@
+"""Paths of wealth into the future, and the odds of meeting a goal."""

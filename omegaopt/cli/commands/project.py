@@ -1,0 +1,48 @@
+"""``omegaopt project``."""
+
+from omegaopt import analysis
+from omegaopt.cli import terminal
+from omegaopt.cli.options.constraints import ConstraintFlags, Missing, parse_missing
+from omegaopt.cli.options.output import Delivery, on_axes
+from omegaopt.cli.options.planning import Choices, Future
+from omegaopt.cli.options.scenarios import ScenarioFlags
+from omegaopt.cli.options.source import Source, files_read
+from omegaopt.optimization import Options
+from omegaopt.results.sheets import rounded
+
+_TABLES = {
+    "odds": lambda result, annual: result.summary().rename_axis("portfolio"),
+    "percentiles": lambda result, annual: result.percentiles.set_axis(
+        [f"{name} {level:.0%}" for name, level in result.percentiles], axis=1
+    ),
+    "weights": lambda result, annual: rounded(result.weights).rename_axis("asset"),
+}
+
+
+def project(
+    *,
+    choices: Choices,
+    future: Future,
+    source: Source,
+    rules: ConstraintFlags,
+    beliefs: ScenarioFlags,
+    missing: Missing = "overlap",
+    output: Delivery,
+) -> None:
+    """Give the odds that wealth meets a goal, after spending and inflation.
+
+    It projects what you hold, your own --weights or else the optimum, and any ladder.
+
+    Tables for --export: odds (the default), percentiles, weights.
+    """
+    output.check(_TABLES, files_read(source, *rules.files, beliefs.means, *choices.files))
+    terms = future.terms()
+    data, constraints = rules.apply(source.load(), beliefs)
+    rows = Options(
+        scenarios=data.scenarios,
+        missing=parse_missing(missing),
+        periods_per_year=source.periods_per_year,
+    )
+    portfolios = choices.portfolios(data, constraints, rows | {"time_limit": rules.time_limit})
+    result = analysis.project(data.returns, portfolios, **terms, **rows)  # type: ignore[misc]
+    output.deliver(result, _TABLES, lambda odds, _: terminal.print_view(odds._view()), on_axes)
