@@ -1,59 +1,53 @@
-"""An enhanced index fund: monthly rebalances, a changing universe and a tracking error limit.
+"""A long/short book on dated signals, neutral to dated betas, and a sweep of its settings.
 
-The market is simulated, so that it runs anywhere. With your own, read the returns and the table of
-members from files.
+The market is simulated, so that it runs anywhere. With your own, read the three tables from files.
 """
 
 import numpy as np
 import pandas as pd
 
 import omegaopt as oo
+from omegaopt.scenarios import Means
 
 
-def simulated_market(shares: int = 40) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return daily returns, and who is in an index of the 30 largest at each quarter's end."""
+def simulated_market(shares: int = 20) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return monthly returns, and the betas and forecasts of the next month known at each close."""
     rng = np.random.default_rng(0)
-    dates = pd.bdate_range("2018-01-01", "2023-12-31")
-    market = 0.007 * rng.standard_t(4, (len(dates), 1)) * rng.uniform(0.6, 1.4, shares)
-    own = 0.009 * rng.standard_t(4, (len(dates), shares))
-    returns = pd.DataFrame(0.0004 + market + own, dates).add_prefix("S")
-    returns.iloc[:400, :3] = np.nan  # late listings
-    returns.iloc[700:702, 5] = np.nan  # a suspension
-    sizes = (1 + returns).cumprod().resample("QE").last()
-    return returns, sizes.rank(axis=1, ascending=False) <= 30
+    dates = pd.date_range("2010-01-31", periods=180, freq="ME")
+
+    def table(values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, dates).add_prefix("S")
+
+    shape = len(dates), shares
+    betas = table(rng.uniform(0.6, 1.4, shares) + 0.02 * rng.normal(size=shape).cumsum(axis=0))
+    alphas = table(0.02 * rng.normal(size=shape)).ewm(halflife=4, adjust=False).mean()
+    market = 0.006 + 0.03 * rng.standard_t(4, (len(dates), 1))
+    returns = betas.shift() * market + alphas.shift() + 0.04 * rng.standard_t(4, shape)
+    signals = 0.5 * (alphas + 0.005 * rng.normal(size=shape))
+    return returns.dropna(), betas, signals
 
 
-def inverse_volatility(past: pd.DataFrame, current: pd.Series) -> pd.Series | None:
-    """Hold more of the calmer shares, but trade only once a tenth of the book is out of place."""
-    calm = 1 / past.std()
-    target = calm / calm.sum()
-    return target if (target - current).abs().sum() > 0.1 else None
+returns, betas, signals = simulated_market()
+rules = [
+    oo.Budget(0),
+    oo.Bounds(-0.15, 0.15),
+    oo.Linear(betas, 0, 0, name="Beta"),
+    oo.MaxRisk(oo.risks.CVaR(0.9), 0.02),
+]
+terms = {"cost": 0.001, "impact": 0.002, "borrow_cost": oo.annual(0.01), "threshold": 0.0}
 
 
-returns, members = simulated_market()
-in_index = members.reindex(returns.index, method="ffill").shift().ne(False)
-index = returns[in_index].mean(axis=1).rename("Index")
-cash = oo.annual(0.02)
+def book(window: int, horizon: int) -> oo.Strategy:
+    """Seek the signals' best return within the limits, with costs spread over `horizon` months."""
+    return oo.Strategy(oo.MaxReturn(), window=window, horizon=horizon, scenarios=[Means(signals)])
 
-race = oo.backtest(
-    returns,
-    {
-        "Omega": oo.Omega(cash),
-        "Markowitz": oo.Sharpe(cash),
-        "Inverse volatility": inverse_volatility,
-        "Equal weight": oo.equal_weight,
-    },
-    [oo.Bounds(0, 0.1), oo.TrackingError(index, oo.annual(0.03))],
-    universe=members,
-    window=pd.DateOffset(years=1),
-    step="ME",
-    lag=1,
-    max_missing=5,
-    cost=0.001,
-    cash_rate=cash,
-    if_below="min_risk",
-)
-print(race.fact_sheet(), end="\n\n")
-# Every share has the same true mean, so any lead is luck, and the p-values should say so.
-print(race.summary()[["omega", "omega_p_value", "omega_p_adjusted"]].round(3))
-race.plot().savefig("backtest.png")
+
+grid = {"window": [36, 60, 84], "horizon": [1, 3, 6]}
+study = oo.sweep(returns, book, grid, rules, **terms)
+print(study, end="\n\n")
+study.plot().figure.savefig("sweep.png")
+
+chosen = study[60, 3]
+print(chosen.fact_sheet(), end="\n\n")
+exposure = (chosen.weights * betas.shift()).sum(axis=1).abs().max()
+print(f"The largest beta at a rebalance: {exposure:.6f}")

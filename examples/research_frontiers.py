@@ -1,4 +1,9 @@
-"""Compare the Omega, Sortino and Markowitz frontiers, and see how much the threshold matters."""
+"""Four frontiers at the same means, and how much of each one's Omega is left on later data.
+
+Give a file of monthly returns, or run it on the built-in shares.
+"""
+
+import sys
 
 import numpy as np
 import pandas as pd
@@ -6,23 +11,30 @@ from matplotlib import pyplot
 
 import omegaopt as oo
 
-THRESHOLD = 0.005
+THRESHOLD = oo.annual(0.03)
 
-returns = oo.datasets.stocks()
-lines = {
-    "Omega": oo.frontier(returns, oo.Omega(THRESHOLD)),
-    "Sortino": oo.frontier(returns, oo.Sortino(THRESHOLD)),
-    "Markowitz": oo.frontier(returns, oo.Sharpe(THRESHOLD)),
+returns = oo.read_returns(sys.argv[1]) if sys.argv[1:] else oo.datasets.stocks()
+past, later = returns.iloc[: len(returns) // 2], returns.iloc[len(returns) // 2 :]
+rules = [oo.Bounds(0, 0.6)]
+objectives = {
+    "Omega": oo.Omega(THRESHOLD),
+    "Sortino": oo.Sortino(THRESHOLD),
+    "Stutzer": oo.Stutzer(THRESHOLD),
+    "Markowitz": oo.Sharpe(THRESHOLD),
 }
-path = oo.threshold_frontier(returns, oo.Omega(), np.linspace(0, 0.02, 11))
 
-optima = pd.concat(line.best.summary() for line in lines.values()).set_axis(list(lines))
-print("The optimum of each frontier:", optima.round(4), sep="\n", end="\n\n")
-print(path)
+# The means that all four frontiers reach, so that their points pair.
+ends = [oo.frontier(past, one, rules, points=2).table["mean"] for one in objectives.values()]
+means = np.linspace(*np.max(ends, axis=0), 9)
+lines = {name: oo.frontier(past, one, rules, means=means) for name, one in objectives.items()}
 
-figure, axes = pyplot.subplots(2, 2, figsize=(12, 9), layout="constrained")
-oo.plots.overlay(lines, "volatility", ax=axes[0, 0])
-oo.plots.overlay(lines, "loss", ax=axes[0, 1])
-oo.plots.composition(lines["Omega"], ax=axes[1, 0])
-oo.plots.composition(path, ax=axes[1, 1])
+omega = {
+    "In sample": pd.DataFrame({name: line.table["omega"] for name, line in lines.items()}),
+    "Later": pd.DataFrame({name: line.score(later)["omega"] for name, line in lines.items()}),
+}
+print(pd.concat(omega, axis=1).set_axis(means.round(4)).rename_axis("mean").round(2).to_string())
+
+figure, (left, right) = pyplot.subplots(1, 2, figsize=(14, 5), layout="constrained")
+oo.plots.out_of_sample(lines, later, ax=left)
+oo.plots.composition(lines["Omega"], ax=right)
 figure.savefig("research_frontiers.png")

@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.by_asset import ByAsset, as_mapping
+from omegaopt.data.by_asset import Figures
 from omegaopt.data.checks import check_flag, check_number
+from omegaopt.data.dated import as_figures
 from omegaopt.data.groups import as_groups, check_group_count, number_groups
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Threshold, as_threshold
@@ -40,7 +41,7 @@ class Objective(ByValue):
 
     In the formulas, X is the portfolio's return, net of cost, and t the `threshold`. That is a
     return per period (0 by default), a Series of a benchmark's returns, matched by date, a
-    benchmark's weights by asset, or ``annual(...)``.
+    benchmark's weights by asset or by date and asset, or ``annual(...)``.
     If the returns are an array, it may be one too. It applies to all the capital,
     invested or not.
 
@@ -127,7 +128,7 @@ class Ratio(ThresholdObjective, _OfRisk):
 class _OfBudgets(_OfRisk):
     """Puts `budgets` before `threshold` among the arguments."""
 
-    budgets: ByAsset | None = None
+    budgets: Figures | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,9 +143,9 @@ class RiskBudget(ThresholdObjective, _OfBudgets):
     ----------
     risk : Risk
         No allowed portfolio may have a risk of zero or less.
-    budgets : mapping or Series, optional
-        By asset, and scaled to sum to 1 over the assets that may be held. An asset with a budget of
-        0, or with none, bears no risk: it is held only as far as it hedges the others.
+    budgets : mapping, Series or DataFrame, optional
+        By asset, or by date and asset, and scaled to sum to 1 over the assets that may be held. One
+        with a budget of 0, or with none, bears no risk: it is held only as far as it hedges.
 
     Examples
     --------
@@ -155,17 +156,19 @@ class RiskBudget(ThresholdObjective, _OfBudgets):
     def _check(self) -> None:
         super()._check()
         if self.budgets is not None:
-            self._keep("budgets", as_mapping(self.budgets, _BUDGETS, allow_array=True))
+            self._keep("budgets", as_figures(self.budgets, _BUDGETS))
             for asset, budget in self.budgets.items():
-                check_number(budget, f"The risk budget of {asset!r}", minimum=0)
+                check_number(
+                    np.nan_to_num(budget).min(), f"The risk budget of {asset!r}", minimum=0
+                )
 
     @property
     def _title(self) -> str:
         return f"{'Parity' if self.budgets is None else 'Budgets'} in {self.risk._words}"
 
     def _formulate(self, panel: Panel) -> RiskGoal:
-        is_equal = self.budgets is None
-        budgets = panel.spread(self.budgets if self.budgets is not None else {}, _BUDGETS, is_equal)
+        given = panel.in_force(self.budgets, _BUDGETS, blank_is_zero=True)
+        budgets = panel.spread(given or {}, _BUDGETS, default=given is None)
         if not budgets.any():
             raise InputError("No asset has a risk budget above zero", "give some asset one.")
         budgets /= budgets.sum()

@@ -8,7 +8,7 @@ import numpy as np
 
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import as_constraints
-from omegaopt.data.by_asset import ByAsset
+from omegaopt.data.by_asset import ByAsset, Figures
 from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel, prepare_panel
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, is_dated
@@ -44,7 +44,7 @@ class Options(TypedDict, total=False):
 
     scenarios: Sequence[AnyStep]
     holdings: ByAsset | None
-    cost: float | ByAsset
+    cost: float | Figures
     horizon: float
     probabilities: Any
     periods_per_year: float | None
@@ -68,7 +68,7 @@ def optimize(
     *,
     scenarios: Sequence[AnyStep] = (),
     holdings: ByAsset | None = None,
-    cost: float | ByAsset = 0.0,
+    cost: float | Figures = 0.0,
     horizon: float = 1,
     probabilities: Any = None,
     periods_per_year: float | None = None,
@@ -92,7 +92,7 @@ def optimize(
     holdings : mapping, optional
         Current weights by asset. Without them, trading starts from cash. A holding that
         ``missing="drop_assets"`` removes is sold, which counts as cost and as turnover.
-    cost : float or mapping
+    cost : float, mapping or DataFrame
         The rate paid on each unit traded away from `holdings`: one for all, or by asset with zero
         for the rest. Divided by `horizon`, it is taken off every row's return.
     horizon : float

@@ -68,6 +68,10 @@ class Task:
     settings: SolverSettings
     steps: tuple[AnyStep, ...] = ()
 
+    def __post_init__(self) -> None:
+        in_force = tuple(rule._as_of(self.panel) for rule in self.constraints)
+        object.__setattr__(self, "constraints", in_force)
+
     @cached_property
     def problem(self) -> Problem:
         """The scenarios and every rule in force, as the solvers see them."""

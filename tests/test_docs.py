@@ -81,6 +81,8 @@ def test_code_blocks_run_and_print_what_the_page_shows(page, capsys):
     Path("mandate.toml").write_text("".join(blocks_of(page, "toml")[:1]))
     names = {"__name__": "__main__"}
     for code, shown in with_output(page, "python"):
+        if "skfolio" in code:
+            pytest.importorskip("skfolio")
         exec(compile(code, str(page), "exec"), names)
         printed = capsys.readouterr().out
         assert bool(printed) == bool(shown), f"show what this prints:\n{code}"

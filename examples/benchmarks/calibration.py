@@ -128,16 +128,30 @@ def optimism(rng: Generator, rows: int, samples: int) -> pd.DataFrame:
     return pd.DataFrame(found).agg(["mean", "sem", "std"]).round(3)
 
 
+def overfitting(rng: Generator, rows: int, samples: int) -> pd.DataFrame:
+    """Sweep 20 strategies with a correlation of 0.8, of which the first has a lead in its mean."""
+    found = {}
+    for lead in (0, 0.05, 0.1, 0.2):
+        chances = []
+        for _ in range(samples):
+            noise = 0.8**0.5 * student(rng, (rows, 1)) + 0.2**0.5 * student(rng, (rows, 20))
+            returns = MEAN + VOLATILITY * (noise + lead * np.eye(20)[0])
+            study = oo.sweep(returns, lambda asset: {asset: 1}, {"asset": range(20)}, step=rows)
+            chances.append(study.overfitting)
+        found[lead] = [np.mean(chances), *np.quantile(chances, [0.05, 0.95])]
+    return pd.DataFrame(found, ["mean", "5%", "95%"]).T.rename_axis("lead").round(2)
+
+
 def main() -> None:
     """Run one study and print its table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["coverage", "size", "family", "optimism"])
+    parser.add_argument("study", choices=["coverage", "size", "family", "optimism", "overfitting"])
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--rows", type=int, default=250)
     given = parser.parse_args()
-    if given.study == "optimism":
+    if table := {"optimism": optimism, "overfitting": overfitting}.get(given.study):
         warnings.simplefilter("ignore", oo.BelowThresholdWarning)
-        print(optimism(np.random.default_rng(0), given.rows, given.samples))
+        print(table(np.random.default_rng(0), given.rows, given.samples))
         return
     study = {"coverage": coverage, "size": size, "family": family}[given.study]
     for seed, (name, process) in enumerate(PROCESSES.items()):

@@ -5,8 +5,10 @@
 
 from omegaopt.analysis.backtest.comparison import BacktestComparison
 from omegaopt.analysis.backtest.facts import FactSheet
+from omegaopt.analysis.backtest.options import Strategy
 from omegaopt.analysis.backtest.result import Backtest
 from omegaopt.analysis.backtest.strategies import equal_weight
+from omegaopt.analysis.backtest.sweep import Sweep, sweep
 from omegaopt.analysis.explaining.result import Explanation
 from omegaopt.analysis.explaining.run import explain
 from omegaopt.analysis.frontiers.compare import Comparison, compare
@@ -31,6 +33,8 @@ __all__ = [
     "Frontier",
     "Projection",
     "Resampled",
+    "Strategy",
+    "Sweep",
     "allocate",
     "compare",
     "current_weights",
@@ -39,6 +43,7 @@ __all__ = [
     "frontier",
     "project",
     "resample",
+    "sweep",
     "threshold_frontier",
     "weight_grid",
 ]

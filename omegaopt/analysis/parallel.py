@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from numbers import Integral
 from typing import TypeVar
 
@@ -47,6 +47,41 @@ def run_all(
     check_jobs(n_jobs)
     jobs = [joblib.delayed(function)(item) for item in items]
     return collect(_start(jobs, n_jobs), len(jobs), progress, label)
+
+
+def run_each(
+    function: Callable[[Item], Answer],
+    items: Sequence[Item],
+    n_jobs: int | None,
+    progress: bool | None,
+    label: str,
+) -> list[Answer | Exception]:
+    """Do as `run_all`, but give the error in place of an item that raises or kills its worker."""
+
+    def answers(part: Sequence[Item]) -> Iterator[Answer | Exception]:
+        done = 0
+        try:
+            jobs = [joblib.delayed(_caught)(function, one) for one in part]
+            outcomes: Iterator[Answer | Exception] = _start(jobs, n_jobs)
+            for answer in outcomes:
+                done += 1
+                yield answer
+        except Exception as error:  # A dead worker ends the batch, so halve it to find the cause.
+            if len(part) == 1:
+                yield error
+                return
+            middle = (done + len(part)) // 2
+            for half in filter(len, (part[done:middle], part[middle:])):
+                yield from answers(half)
+
+    return collect(answers(items), len(items), progress, label)
+
+
+def _caught(function: Callable[[Item], Answer], item: Item) -> Answer | Exception:
+    try:
+        return function(item)
+    except Exception as error:
+        return error
 
 
 def check_jobs(n_jobs: object) -> None:

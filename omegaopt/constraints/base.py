@@ -106,6 +106,10 @@ class Constraint(ByValue):
         moved = {key: value for key, value in dated.items() if value is not getattr(self, key)}
         return replace(self, **moved) if moved else self
 
+    def _as_of(self, panel: Panel) -> Self:
+        """Return the constraint with the figures that are in force at the end of history."""
+        return self
+
     def _suggests_shorts(self) -> bool:
         """Tell whether whoever sets this expects short positions."""
         return False

@@ -19,7 +19,7 @@ from omegaopt.support.tolerances import DUST
 def compile_rules(constraints: Sequence[Constraint], panel: Panel, trading: Trading) -> Rules:
     """Turn exactly these constraints, with no defaults, into rules on the panel's assets."""
     rules = Rules.none(len(panel.assets))
-    rules = rules.plus(*(constraint._formulate(panel, trading) for constraint in constraints))
+    rules = rules.plus(*(one._as_of(panel)._formulate(panel, trading) for one in constraints))
     # Limits that cross only by rounding, such as 0.4 - 0.1 and 0.3, are meant to be equal.
     lower, upper = rules.box.lower, rules.box.upper
     if any_of(crossed := lower > upper):

@@ -1,15 +1,15 @@
 """Constraints on the returns: their mean, their risk, and how they compare with a benchmark."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 
 from omegaopt.constraints.base import DEVIATION, LIMIT, AdjustableLimit, Constraint, MandateTable
-from omegaopt.data.benchmark import as_benchmark, benchmark_returns
+from omegaopt.data.benchmark import Benchmark, as_benchmark, benchmark_returns
 from omegaopt.data.checks import check_number
 from omegaopt.data.deviation import (
     check_deviation,
@@ -191,11 +191,12 @@ class MaxVolatility(Constraint):
 class TrackingError(Constraint):
     """Keep the standard deviation of returns less the benchmark's within `limit`.
 
-    `benchmark` is a Series of returns, matched by date, or weights by asset. The limit is per
-    period, or ``annual(...)``. The yearly form and the variance are as for `MaxVolatility`.
+    `benchmark` is a Series of returns, matched by date, or weights by asset, which may be dated.
+    The limit is per period, or ``annual(...)``. The yearly form and the variance are as for
+    `MaxVolatility`.
     """
 
-    benchmark: pd.Series | Mapping[Any, float]
+    benchmark: Benchmark
     limit: float | Annual
 
     _table = MandateTable(
@@ -359,10 +360,11 @@ class Dominates(Constraint):
 
     This is second-order stochastic dominance, of the returns net of cost: no one who is averse to
     risk prefers the benchmark. So Omega is at least the benchmark's at every threshold up to the
-    portfolio's mean. `benchmark` is a Series of returns, matched by date, or weights by asset.
+    portfolio's mean. `benchmark` is a Series of returns, matched by date, or weights by asset,
+    which may be dated.
     """
 
-    benchmark: pd.Series | Mapping[Any, float]
+    benchmark: Benchmark
 
     _table = MandateTable("dominates", (), ("column", "weights"), suspect=2, repeats=True)
     _adjustable = ()

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.constraints.base import CAP, FLOOR, LIMIT, AdjustableLimit, Constraint, MandateTable
-from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_count, check_number, required_parameters
+from omegaopt.data.dated import as_figures
 from omegaopt.data.panel import Panel
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.market import Trading
@@ -22,7 +22,7 @@ from omegaopt.formulations.weights import Cardinality, DistanceCap, NormCap
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import between, listed, plain, share, shorten
 
-Bound: TypeAlias = float | Mapping[Any, float | None] | None
+Bound: TypeAlias = float | Mapping[Any, float | None] | pd.DataFrame | None
 
 _UNLIMITED = {"lower": -math.inf, "upper": math.inf}
 
@@ -36,9 +36,10 @@ class Bounds(Constraint):
 
     Parameters
     ----------
-    lower, upper : float, mapping or None
+    lower, upper : float, mapping, DataFrame or None
         One number for all assets, a number by asset (the others keep the default, 0 or 1), or None
-        for no limit. If the returns are an array, a limit may be one too.
+        for no limit. If the returns are an array, a limit may be one too. A DataFrame holds limits
+        by date and asset, with ``inf`` for none.
 
     Examples
     --------
@@ -56,7 +57,7 @@ class Bounds(Constraint):
         for side in ("lower", "upper"):
             limit, what = getattr(self, side), f"Bounds' {side} limit"
             if isinstance(limit, Iterable) and not isinstance(limit, str):
-                self._keep(side, as_mapping(limit, what, allow_none=True, allow_array=True))
+                self._keep(side, as_figures(limit, what, allow_none=True))
             elif limit == _UNLIMITED[side]:
                 self._keep(side, None)
             elif limit is not None:
@@ -65,7 +66,20 @@ class Bounds(Constraint):
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
         return Box(self._by_asset("lower", panel), self._by_asset("upper", panel))
 
+    def _as_of(self, panel: Panel) -> Self:
+        rows = {
+            side: {
+                asset: None if limit == unlimited else limit
+                for asset, limit in panel.in_force(table, f"Bounds' {side} limit").items()
+            }
+            for side, unlimited in _UNLIMITED.items()
+            if isinstance(table := getattr(self, side), pd.DataFrame)
+        }
+        return replace(self, **rows) if rows else self
+
     def _describe(self, period: str, tighter: Iterable["Group"] = ()) -> str:
+        if any(isinstance(side, pd.DataFrame) for side in (self.lower, self.upper)):
+            return "Each weight: within limits that change by date"
         (lows, low), (highs, high) = self._own_and_common("lower"), self._own_and_common("upper")
         for group in tighter:
             (asset,) = group.assets
@@ -202,11 +216,11 @@ class Linear(Constraint):
     """Keep the sum of coefficient x weight between `lower` and `upper`.
 
     `coefficients` maps assets to numbers, such as factor exposures; the others count as zero. If
-    the returns are an array, it may be one too. Give either limit or both. `name` stands for the
-    sum in messages and tables.
+    the returns are an array, it may be one too. A DataFrame holds them by date and asset. Give
+    either limit or both. `name` stands for the sum in messages and tables.
     """
 
-    coefficients: Mapping[Any, float]
+    coefficients: Any
     lower: float | None = None
     upper: float | None = None
     name: str | None = None
@@ -215,13 +229,17 @@ class Linear(Constraint):
     _adjustable = (FLOOR._replace(write=plain), CAP._replace(write=plain))
 
     def _check(self) -> None:
-        coefficients = as_mapping(self.coefficients, "Linear's coefficients", allow_array=True)
+        coefficients = as_figures(self.coefficients, "Linear's coefficients")
         self._keep("coefficients", coefficients)
         _check_range(self.name or "Linear", self.lower, self.upper)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
         row = panel.spread(self.coefficients, self.name or "Linear")
         return Rows.single(row, self.lower, self.upper)
+
+    def _as_of(self, panel: Panel) -> Self:
+        row = panel.in_force(self.coefficients, self.name or "Linear")
+        return self if row is self.coefficients else replace(self, coefficients=row)
 
     def _describe(self, period: str) -> str:
         return f"{self.name or 'A weighted sum'}: {between(self.lower, self.upper, plain)}"

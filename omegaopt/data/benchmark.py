@@ -7,20 +7,21 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.by_asset import as_mapping
+from omegaopt.data.dated import as_series_or_weights
 from omegaopt.data.panel import Panel
-from omegaopt.data.table import align, as_series, on_rows
+from omegaopt.data.table import align, on_rows
 from omegaopt.data.threshold import weights_in
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import list_labels
 
-Benchmark: TypeAlias = pd.Series | Mapping[Any, float]
+Benchmark: TypeAlias = pd.Series | Mapping[Any, float] | pd.DataFrame
 
 
 def as_benchmark(benchmark: object, what: str) -> Benchmark:
     """Check a benchmark, and copy it."""
-    benchmark = as_series(benchmark, what)
-    if isinstance(benchmark, pd.Series):
+    benchmark = as_series_or_weights(benchmark, what)
+    if isinstance(benchmark, pd.Series | pd.DataFrame):
         return benchmark.copy()
     if isinstance(benchmark, Mapping):
         return as_mapping(benchmark, what)

@@ -20,6 +20,8 @@ class ByPosition(dict[int, Any]):
 
 
 ByAsset: TypeAlias = Mapping[Any, float] | pd.Series
+#: The same, or a table of dates by assets.
+Figures: TypeAlias = ByAsset | pd.DataFrame
 
 
 def as_mapping(

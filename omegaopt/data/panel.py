@@ -10,8 +10,9 @@ import pandas as pd
 
 from omegaopt.data.by_asset import spread, warn_if_in_percent
 from omegaopt.data.checks import check_fits
+from omegaopt.data.dated import row_in_force
 from omegaopt.data.frames import from_other_library
-from omegaopt.data.labels import SCENARIO
+from omegaopt.data.labels import SCENARIO, check_labels
 from omegaopt.data.missing import (
     FEWEST_ROWS,
     check_policy,
@@ -35,9 +36,9 @@ from omegaopt.data.threshold import (
 from omegaopt.data.timeline.frequency import check_periods_per_year, frequency_despite_holes
 from omegaopt.data.timeline.order import warn_of_repeats
 from omegaopt.data.units import check_units
-from omegaopt.errors import InputError, collecting
+from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.support.arrays import Floats, Indices, Mask, all_of, any_of
-from omegaopt.support.text import list_labels
+from omegaopt.support.text import list_labels, show_label
 
 _BYTES_PER_RETURN = 12  # the returns themselves, and half as much again to work in
 
@@ -169,6 +170,20 @@ class Panel:
             return np.full(len(self.assets), default, dtype=float)
         return spread(numbers, self.assets, self.all_assets, what, default)
 
+    def in_force(self, figures: Any, what: str, *, blank_is_zero: bool = False) -> Any:
+        """Return the dict that a table by date holds at the end of history. The rest passes."""
+        if not isinstance(figures, pd.DataFrame):
+            return figures
+        check_labels(figures.columns, self.all_assets, what)
+        row = row_in_force(figures, self.history.index, what, self.history.periods_per_year)
+        given = dict(zip(row.index.tolist(), row.tolist(), strict=True))
+        if row.hasnans and len(blank := row.index[row.isna() & row.index.isin(self.assets)]):
+            cause = f"{what} has a blank for {list_labels(blank)} at {show_label(row.name)}"
+            if not blank_is_zero:
+                raise InputError(cause, "fill it in, as ffill() does.")
+            warn(f"{cause}, which counts as zero; fill it in to be sure.", DataWarning)
+        return {asset: one for asset, one in given.items() if not math.isnan(one)}
+
     def with_values(self, values: Floats) -> "Panel":
         """Return other returns for the same rows and assets."""
         lowest, highest = float(np.nanmin(values)), float(np.nanmax(values))
@@ -215,13 +230,16 @@ class Panel:
                 "give it as weights by asset, or as a column of their .returns.",
             )
 
-    def _returns_of(self, weights: Mapping[Any, float], what: str) -> Floats:
+    def _returns_of(self, given: Any, what: str) -> Floats:
+        weights = self.in_force(given, what, blank_is_zero=True)
         warn_if_in_percent(by_asset := self.spread(weights, what), what)
         if dropped := [name for name in weights if weights[name] and name not in self.assets]:
-            raise InputError(
-                f"{what} holds {list_labels(dropped)}, dropped for missing data",
-                "give the benchmark as a Series of returns.",
-            )
+            cause = f"{what} holds {list_labels(dropped)}, dropped for missing data"
+            if weights is given or by_asset.sum() <= 0:
+                raise InputError(cause, "give the benchmark as a Series of returns.")
+            # An index's new members often lack a full window.
+            warn(f"{cause}, so its other weights are scaled up; or use Backfill.", DataWarning)
+            by_asset *= sum(weights.values()) / by_asset.sum()
         return self.values @ by_asset
 
 

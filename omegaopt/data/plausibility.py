@@ -34,7 +34,10 @@ def warn_of_threshold(
 ) -> None:
     """Warn if a threshold seems to be in other units than returns with these extremes."""
     lowest, highest = extremes
-    if isinstance(threshold, Mapping) or weights_in(threshold, table.columns, table.rows):
+    if (
+        isinstance(threshold, Mapping)
+        or weights_in(threshold, table.columns, table.rows) is not None
+    ):
         return
     if isinstance(threshold, Annual):
         if periods is None:

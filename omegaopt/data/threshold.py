@@ -11,9 +11,12 @@ import pandas as pd
 
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import check_number, describe
+from omegaopt.data.dated import as_series_or_weights, last_known
+from omegaopt.data.labels import check_labels
 from omegaopt.data.table import Table, align, as_series, as_vector, is_unlabelled, on_rows
 from omegaopt.data.timeline.alignment import UnmatchedError, over_periods
 from omegaopt.data.timeline.frequency import own_rows, periods_in_year
+from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Mask
 from omegaopt.support.frozen import ByValue, as_plain
@@ -71,7 +74,9 @@ class Annual(ByValue):
 
 
 #: As users give it, it may also be an array or a table of one column.
-Threshold: TypeAlias = float | pd.Series | Annual | tuple[float, ...] | Mapping[Any, float]
+Threshold: TypeAlias = (
+    float | pd.Series | Annual | tuple[float, ...] | Mapping[Any, float] | pd.DataFrame
+)
 
 
 def annual(rate: float | pd.Series, over: pd.Series | None = None) -> Annual:
@@ -127,7 +132,8 @@ def as_threshold(threshold: Any) -> Threshold:
         return threshold
     if isinstance(threshold, Mapping):
         return as_mapping(threshold, "the threshold's weights")
-    given = as_series(threshold, "the threshold")
+    if isinstance(given := as_series_or_weights(threshold, "the threshold"), pd.DataFrame):
+        return threshold if given.equals(threshold) else given
     if isinstance(given, pd.Series):
         as_vector(given, "the threshold")
         return given
@@ -140,8 +146,10 @@ def as_threshold(threshold: Any) -> Threshold:
     )
 
 
-def weights_in(benchmark: object, assets: pd.Index, rows: pd.Index) -> Mapping[Any, float] | None:
-    """Return a benchmark's weights, if it is a mapping or a Series that is labelled by asset."""
+def weights_in(benchmark: object, assets: pd.Index, rows: pd.Index) -> Any:
+    """Return a benchmark's weights, if it is a mapping, a Series by asset or a table by date."""
+    if isinstance(benchmark, pd.DataFrame) and benchmark.shape[1] > 1:
+        return benchmark
     if isinstance(benchmark, pd.Series) and len(benchmark) <= len(assets):
         labels = set(benchmark.index)
         if labels <= set(assets) and not set(rows) <= labels:
@@ -153,11 +161,25 @@ def on_table(threshold: Any, table: Table) -> Any:
     """Turn a threshold of weights into their returns, missing wherever a holding's are."""
     if table.is_vector or (weights := weights_in(threshold, table.columns, table.rows)) is None:
         return threshold
+    if isinstance(weights, pd.DataFrame):
+        return _earned_by(as_series_or_weights(weights, "the benchmark"), table)
     held = spread(
         as_mapping(weights, "the threshold"), table.columns, table.columns, "The threshold"
     )
     warn_if_in_percent(held, "the threshold")
     return pd.Series(table.values[:, held != 0] @ held[held != 0], table.rows, name="the benchmark")
+
+
+def _earned_by(weights: pd.DataFrame, table: Table) -> pd.Series:
+    """Give each row the return of the weights that were known in the row before."""
+    check_labels(weights.columns, table.columns, "The benchmark")
+    order = time_order(table.rows)
+    known = np.full(len(order), -1)
+    known[order[1:]] = last_known(weights.index, table.rows[order[:-1]], "The benchmark")
+    held = weights.reindex(columns=table.columns).fillna(0).to_numpy()[known]
+    # As in a backtest, a member that stops is cash at its last value.
+    earned = np.nansum(held * table.values, axis=1)
+    return pd.Series(np.where(known < 0, np.nan, earned), table.rows, name="the benchmark")
 
 
 def is_dated(threshold: Threshold) -> bool:
@@ -202,7 +224,7 @@ def resolve_threshold(
     what: str = "the threshold",
 ) -> float | Floats:
     """Return the threshold per period: a number, or one per row with NaN where it is unknown."""
-    if isinstance(threshold := by_label(threshold, rows), Mapping):
+    if isinstance(threshold := by_label(threshold, rows), Mapping | pd.DataFrame):
         raise InputError(f"{what} is weights by asset, so give a table of those assets' returns")
     if isinstance(threshold, pd.Series):
         return align(threshold, rows, what, periods_per_year)

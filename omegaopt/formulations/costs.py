@@ -6,6 +6,7 @@ import numpy as np
 
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import check_number
+from omegaopt.data.dated import as_figures
 from omegaopt.data.panel import Panel
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.formulations.base.market import Trading
@@ -23,16 +24,27 @@ def compile_trading(panel: Panel, holdings: object, cost: object, horizon: float
     if holdings is not None:
         held = spread(as_mapping(holdings, "holdings", allow_array=True), known, known, "holdings")
         warn_if_in_percent(held, "holdings")
+    return trading_in(panel, held, cost_rates(panel, cost, "cost") / periods)
+
+
+def cost_rates(panel: Panel, cost: object, what: str) -> Floats:
+    """Return a rate for every column given, from one for all, by asset, or by date and asset."""
+    known = panel.all_assets
     if isinstance(cost, Iterable) and not isinstance(cost, str):
-        rates = spread(as_mapping(cost, "cost", allow_array=True), known, known, "cost")
+        rates = spread(panel.in_force(as_figures(cost, what), what), known, known, what)
     else:
-        rates = np.full(len(known), check_number(cost, "cost"))
+        rates = np.full(len(known), check_number(cost, what))
+    return check_cost(rates)
+
+
+def check_cost(rates: Floats) -> Floats:
+    """Refuse a rate that is negative, or the whole of a trade."""
     if any_of(rates < 0) or any_of(rates >= 1):
         worst = rates.min() if rates.min() < 0 else rates.max()
         raise InputError(
             f"A cost of {worst:g} is not a rate from 0 to below 1", "10 basis points is 0.001."
         )
-    return trading_in(panel, held, rates / periods)
+    return rates
 
 
 def trading_in(panel: Panel, held: Floats, rates: Floats) -> Trading:

@@ -8,7 +8,8 @@ import pandas as pd
 from omegaopt.constraints import Constraint
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import ConstraintWarning, InputError, warn
-from omegaopt.mandate.document import check_keys, load, within
+from omegaopt.mandate.document import FromFile, check_keys, load, within
+from omegaopt.mandate.files import files_named, read_figure_file
 from omegaopt.mandate.objectives import read_objective
 from omegaopt.mandate.rules import TABLES, read_rules
 from omegaopt.mandate.steps import STEPS, read_steps
@@ -69,6 +70,9 @@ def read_mandate(
                 "correct it, or upgrade omegaopt.",
             )
         check_keys(document, [*TABLES, *STEPS, "objective", "threshold", "format_version"])
+        assets = None if assets is None else list(assets)
+        for table, key, file in files_named(document, str(path)):
+            table[key] = FromFile(read_figure_file(file, list(map(str, assets or ()))))
     found = Mandate(read_rules(document, str(path), assets, benchmarks))
     found.scenarios = read_steps(document, str(path))
     found.objective, found.threshold = read_objective(document, str(path), benchmarks)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.files.reader.source import decode
@@ -72,6 +72,12 @@ def check_keys(table: Mapping[str, object], known: Collection[str]) -> None:
                 f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(known) or 'none'}."
             )
             raise InputError(f"unknown key {key!r}", f"{remedy}")
+
+
+class FromFile(NamedTuple):
+    """Figures that were read from the file that a key names."""
+
+    figures: Any
 
 
 def expect(value: Any, shape: type, what: str, wanted: str) -> Any:

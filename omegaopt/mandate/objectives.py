@@ -9,7 +9,7 @@ import pandas as pd
 from omegaopt import objectives
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
-from omegaopt.mandate.document import check_keys, expect, within
+from omegaopt.mandate.document import FromFile, check_keys, expect, within
 from omegaopt.mandate.risks import find_risk, make_risk, plain_name
 from omegaopt.mandate.rules import take_benchmark
 from omegaopt.mandate.steps import read_number
@@ -92,6 +92,8 @@ def _parameters(kind: type[Objective], table: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _by_asset(key: str, value: Any) -> dict[str, Any]:
+def _by_asset(key: str, value: Any) -> Any:
+    if isinstance(value, FromFile):
+        return value.figures
     numbers = expect(value, dict, key, "numbers by asset, such as { AAPL = 0.5 }")
     return {asset: read_number(repr(asset), one) for asset, one in numbers.items()}

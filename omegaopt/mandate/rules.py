@@ -14,7 +14,7 @@ from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.files.rates import read_rate, read_yearly
-from omegaopt.mandate.document import check_keys, expect, within
+from omegaopt.mandate.document import FromFile, check_keys, expect, within
 from omegaopt.mandate.risks import find_risk, make_risk
 
 _NO_LIMIT = {"lower": -math.inf, "upper": math.inf}
@@ -89,6 +89,8 @@ def _read_table(table: dict[str, Any], kind: MandateTable) -> dict[str, Any]:
 
 
 def _read_value(key: str, value: Any, kind: MandateTable) -> Any:
+    if isinstance(value, FromFile):
+        return value.figures
     match key:
         case "count" | "risk":
             return value
@@ -150,6 +152,11 @@ def _bounds(values: dict[str, Any], assets: Iterable[Hashable] | None) -> list[C
     for side, default in _DEFAULT_BOUNDS.items():
         common = values.get(side, default)
         own = {name: one[side] for name, one in values.get("assets", {}).items() if side in one}
+        if not isinstance(common, float):
+            if own:
+                raise InputError(f"the {side} limits come from a file", "put every asset's there.")
+            sides[side] = common
+            continue
         loosest = min if side == "lower" else max
         if not own or (common != default and loosest(common, *own.values()) == common):
             # A second Bounds would impose its defaults on every other asset; a Group does not.

@@ -7,7 +7,7 @@ from typing import Any
 from omegaopt import scenarios
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate, read_yearly
-from omegaopt.mandate.document import check_keys, expect, within
+from omegaopt.mandate.document import FromFile, check_keys, expect, within
 from omegaopt.scenarios import Step, View, Views
 
 #: Spelt out, so that no renaming changes the format. Only ``view`` may repeat.
@@ -61,6 +61,8 @@ def _as_table(table: Any) -> Mapping[str, Any]:
 
 
 def _read_value(key: str, value: Any) -> Any:
+    if isinstance(value, FromFile):
+        return value.figures
     if key == "target":
         columns = expect(value, dict, key, "a table by asset, such as { A = { A = 0.01 } }")
         return {asset: _read_value("weights", column) for asset, column in columns.items()}

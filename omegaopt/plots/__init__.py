@@ -6,8 +6,9 @@ new figure. ``.figure.savefig(path)`` works on whatever is returned.
 """
 
 from omegaopt.plots.curves import omega_curves
-from omegaopt.plots.efficient import frontier, frontiers, overlay
+from omegaopt.plots.efficient import frontier, frontiers, out_of_sample, overlay
 from omegaopt.plots.fans import fan
+from omegaopt.plots.heat import heat_map
 from omegaopt.plots.histories import backtest, calendar_years, drawdown, wealth, weights_over_time
 from omegaopt.plots.holdings import allocation, composition, weight_ranges, weights
 from omegaopt.plots.panels import overview
@@ -24,9 +25,11 @@ __all__ = [
     "fan",
     "frontier",
     "frontiers",
+    "heat_map",
     "loss_sources",
     "mixes",
     "omega_curves",
+    "out_of_sample",
     "overlay",
     "overview",
     "wealth",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullLocator
 
 from omegaopt.display.tables import LOSS_LABEL, PORTFOLIO_LABELS, name_risk
 from omegaopt.errors import InputError
@@ -187,6 +188,39 @@ def overlay(
         ax.plot(best[risk], best["mean"], "o", color=look["color"], fillstyle="none")
     ax.plot([], [], "o", color=style.INK, fillstyle="none", label="Optimum")
     return _finish(ax, risk_label)
+
+
+def out_of_sample(lines: Mapping[Any, Frontier], returns: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw Omega along several frontiers, in sample and on later returns with 95% bands.
+
+    Parameters
+    ----------
+    lines : dict of name to Frontier
+        From `frontier`, at one threshold. With the same ``means=`` their points pair.
+    returns : DataFrame
+        The later returns, as for `Frontier.score`.
+    ax : Axes, optional
+        Where to draw.
+    """
+    _check_comparable(lines, "loss")
+    ax = style.canvas(ax, "Omega along each frontier, in and out of sample")
+    for at, (name, line) in enumerate(lines.items()):
+        order = np.argsort(line.table["mean"].to_numpy())
+        fitted, later = line.table.iloc[order], line.score(returns).iloc[order]
+        means, colour = fitted["mean"], style.line_look(at)["color"]
+        ax.plot(means, fitted["omega"], "--", color=colour, linewidth=1.2)
+        ax.plot(means, later["omega"], "o-", color=colour, markersize=3, label=style.plain(name))
+        ax.fill_between(means, later["omega_low"], later["omega_high"], fc=colour, alpha=0.1)
+    ax.axhline(1, color=style.GREY, linewidth=1, zorder=1)
+    ax.plot([], [], "--", color=style.INK, label="In sample")
+    ax.plot([], [], "o-", color=style.INK, markersize=3, label="Out of sample")
+    ax.fill_between([], [], fc=style.INK, alpha=0.15, label="Its 95% interval")
+    ax.set(xlabel="Mean return per period, in sample", ylabel="Omega", yscale="log")
+    ax.yaxis.set(major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)), minor_locator=NullLocator())
+    ax.yaxis.set_major_formatter("{x:g}")
+    style.in_percent(ax.xaxis)
+    style.legend(ax)
+    return ax
 
 
 def _check_comparable(lines: Mapping[Any, Frontier], risk: str) -> None:

@@ -256,7 +256,7 @@ def _check_backtest(settings: ReportSettings, rows: pd.Index) -> None:
     if settings.window is not None:
         check_count(settings.window, mention("window"), minimum=FEWEST_ROWS)
     if isinstance(settings.step, str | pd.offsets.BaseOffset):
-        Schedule(rows[time_order(rows)], FEWEST_ROWS).rows(settings.step)
+        Schedule(rows[time_order(rows)], FEWEST_ROWS).rows(settings.step, FEWEST_ROWS)
     elif settings.step is not None:
         check_count(settings.step, mention("step"))
 

@@ -148,7 +148,7 @@ class Composite(Result):
 
     @property
     def constraints(self) -> tuple[Any, ...] | None:
-        """The constraints as given; None in a result saved before they were kept."""
+        """The constraints in force; None in a result saved before they were kept."""
         return self._part.constraints
 
     @property

@@ -1,11 +1,13 @@
 """The means at which a given portfolio, usually the market's, is the best one to hold."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from omegaopt.data.by_asset import as_mapping
+import numpy as np
+import pandas as pd
+
 from omegaopt.data.checks import check_number
+from omegaopt.data.dated import as_figures
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import in_words
 from omegaopt.errors import DataWarning, warn
@@ -27,25 +29,27 @@ class Equilibrium(Step):
 
     Parameters
     ----------
-    weights : mapping
-        The market's, by asset. The other assets have none.
+    weights : mapping, Series or DataFrame
+        The market's, by asset or by date and asset. The other assets have none.
     risk_aversion : float
         The market's mean above `rate`, divided by its variance.
     rate : float or annual
         The riskless rate.
     """
 
-    weights: Mapping[Any, float]
+    weights: Any
     risk_aversion: float = 2.5
     rate: Rate = 0.0
 
     _stage = Stage.PRIOR
 
     def _check(self) -> None:
-        self._keep("weights", as_mapping(self.weights, "Equilibrium's weights", allow_array=True))
+        self._keep("weights", as_figures(self.weights, "Equilibrium's weights"))
         check_number(self.risk_aversion, "Equilibrium's risk_aversion", above=0)
         check_rate(self.rate, "Equilibrium's rate")
-        if (total := sum(self.weights.values())) > _SUSPECT_TOTAL:
+        is_dated = isinstance(self.weights, pd.DataFrame)
+        totals = self.weights.sum(axis=1) if is_dated else sum(self.weights.values())
+        if (total := np.max(totals)) > _SUSPECT_TOTAL:
             warn(
                 f"Equilibrium's weights sum to {total:g}; if they are market values or "
                 "percentages, divide them by their sum",
@@ -54,11 +58,12 @@ class Equilibrium(Step):
 
     @property
     def _is_undated_belief(self) -> bool:
-        return len(set(self.weights.values())) > 1
+        return isinstance(self.weights, dict) and len(set(self.weights.values())) > 1
 
     def _apply(self, panel: Panel) -> Panel:
-        weights, probabilities = panel.spread(self.weights, "Equilibrium"), panel.probabilities
-        if gone := [name for name, one in self.weights.items() if one and name not in panel.assets]:
+        given = panel.in_force(self.weights, "Equilibrium", blank_is_zero=True)
+        weights, probabilities = panel.spread(given, "Equilibrium"), panel.probabilities
+        if gone := [name for name, one in given.items() if one and name not in panel.assets]:
             warn(
                 f"Equilibrium leaves out {list_labels(gone)}, dropped for missing data", DataWarning
             )

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from omegaopt.data.dated import as_dated, row_in_force
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual, in_words
-from omegaopt.data.timeline.dates import read_dates
-from omegaopt.data.timeline.order import is_stale, last_known, time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent
@@ -64,7 +63,8 @@ class Means(Step):
         check_confidence(self.confidence, "Means'")
         means = from_other_library(self.means, "Means")
         self._keep(
-            "means", _as_forecasts(means) if isinstance(means, pd.DataFrame) else _by_asset(means)
+            "means",
+            as_dated(means, "Means") if isinstance(means, pd.DataFrame) else _by_asset(means),
         )
 
     @property
@@ -73,7 +73,10 @@ class Means(Step):
 
     def _apply(self, panel: Panel) -> Panel:
         check_labels(list(self.means), panel.all_assets, "Means")
-        given = self.means if isinstance(self.means, dict) else _latest(self.means, panel.history)
+        given, history = self.means, panel.history
+        if isinstance(given, pd.DataFrame):
+            row = row_in_force(given, history.index, "Means", history.periods_per_year)
+            given = rates_by_asset(row.dropna(), "Means", "the mean")
         rates = {
             asset: per_period(rate, panel, f"the mean of {show_label(asset)}")
             for asset, rate in given.items()
@@ -112,19 +115,6 @@ def _by_asset(means: Any) -> dict[Any, Rate]:
     return rates_by_asset(means, "Means", "the mean")
 
 
-def _as_forecasts(table: pd.DataFrame) -> pd.DataFrame:
-    if table.empty or not (table.index.is_unique and table.columns.is_unique):
-        raise InputError(
-            "Means' forecasts need one row for each date and one column for each asset."
-        )
-    if read_dates(table.index) is None and table.index.dtype.kind not in "iu":
-        raise InputError(
-            "A DataFrame for Means holds forecasts by date, and its rows have no dates",
-            "for one mean by asset, pass its column.",
-        )
-    return table.copy()
-
-
 def _left_behind(panel: Panel, shifts: Floats) -> Mask:
     """Mark the assets that others replicate, and to which the shifts give a clear alpha."""
     means, sizes = moments(panel.values, panel.probabilities)
@@ -145,24 +135,3 @@ def _left_behind(panel: Panel, shifts: Floats) -> Mask:
         found |= (residuals < _MIX) & ((precision @ moves) ** 2 * residuals > clear)
     risky[risky] = found
     return risky
-
-
-def _latest(forecasts: pd.DataFrame, history: Panel) -> dict[Any, Rate]:
-    """Return the last forecast that was known by the last row."""
-    rows = history.index
-    order, last = time_order(forecasts.index), time_order(rows)[-1]
-    if (found := last_known(forecasts.index, rows, "Means' forecasts")[last]) < 0:
-        raise InputError(
-            f"Means' first forecast is dated {show_label(forecasts.index[order[0]])}, after the "
-            f"last row of returns, {show_label(rows[last])}",
-            "for today's forecast, pass that row alone.",
-        )
-    if is_stale(forecasts.index, found, rows[[last]], history.periods_per_year):
-        warn(
-            f"Means uses the forecast of {show_label(forecasts.index[found])}, the last before the "
-            f"returns end at {show_label(rows[last])}; add later forecasts, or pass that row alone "
-            "if it still holds",
-            DataWarning,
-        )
-    latest = forecasts.iloc[found].dropna()
-    return _by_asset(latest) if len(latest) else {}

@@ -32,6 +32,7 @@ def results():
         "why": oo.explain(RETURNS, oo.Omega(), [oo.Bounds(0, 0.4)]),
         "one panel": oo.explain(RETURNS, weights={"IBM": 1.0}),
         "resampled": oo.resample(RETURNS, oo.Omega(), draws=3, seed=0),
+        "sweep": oo.sweep(RETURNS, oo.Omega, {"threshold": [0, 0.001]}, window=24, step=12),
         "odds": oo.project(RETURNS, {"IBM": 1.0}, 2, draws=200),
         "plan": oo.allocate({"IBM": 1.0}, {"IBM": 10.0}, 100),
     }
@@ -43,7 +44,7 @@ def test_every_result_keeps_the_rule(results):
     assert kinds == set(map(type, results.values()))
     for result in results.values():
         picture = result.plot()
-        assert isinstance(picture, Figure if isinstance(result, SHEETS) else Axes)
+        assert isinstance(picture, Figure if type(result) in SHEETS else Axes)
         picture.figure.savefig(io.BytesIO(), dpi=30)
         pyplot.close("all")
         ax = Figure().add_subplot()
@@ -61,6 +62,7 @@ def test_every_function_keeps_the_rule(results):
         "fan": results["odds"],
         "frontier": results["line"],
         "frontiers": results["comparison"],
+        "heat_map": results["sweep"],
         "loss_sources": results["why"],
         "mixes": results["pair"],
         "omega_curves": RETURNS,
@@ -70,7 +72,8 @@ def test_every_function_keeps_the_rule(results):
         "weights": results["portfolio"].weights,
         "weights_over_time": results["backtest"],
     }
-    assert {*sheets, *panels} == set(plots.__all__)
+    assert plots.out_of_sample({"Omega": results["line"]}, RETURNS).figure
+    assert {*sheets, *panels, "out_of_sample"} == set(plots.__all__)
     for name, key in sheets.items():
         draw, figure = getattr(plots, name), Figure()
         assert isinstance(draw(results[key]), Figure)

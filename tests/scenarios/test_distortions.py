@@ -173,7 +173,7 @@ def test_a_mean_that_leaves_a_twin_behind_is_warned_of(share, rows):
 
 def test_a_forecast_is_stale_only_when_it_is_old_and_overdue():
     forecasts = STOCKS.expanding().mean().clip(0, 0.02)
-    with pytest.warns(oo.DataWarning, match="forecast of 2013-12"):
+    with pytest.warns(oo.DataWarning, match="stale row, of 2013-12"):
         build(STOCKS, [Means(forecasts[:"2013"])])
     with pytest.warns(oo.DataWarning, match="forecast of 99"):
         build(STOCKS.reset_index(drop=True), [Means(forecasts[:100].reset_index(drop=True))])

@@ -87,7 +87,7 @@ def test_the_last_forecast_known_by_the_last_row_is_used(spell):
     forecasts = pd.DataFrame({"IBM": [0.03, 0.01, 0.02]}, spell(dates))
     for rows, mean in ((99, 0.01), (100, 0.02), (101, 0.03)):
         assert means_of(build(THREE[:rows], Means(forecasts)))["IBM"] == pytest.approx(mean)
-    with pytest.raises(oo.InputError, match="first forecast"):
+    with pytest.raises(oo.InputError, match="no row dated by"):
         build(THREE[:50], Means(forecasts))
 
 

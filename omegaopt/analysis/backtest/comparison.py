@@ -89,6 +89,16 @@ class BacktestComparison(Composite):
         return self._side_by_side("weights")
 
     @property
+    def trades(self) -> pd.DataFrame:
+        """Weights traded, rebalances by (strategy, asset)."""
+        return self._side_by_side("trades")
+
+    @property
+    def contributions(self) -> pd.DataFrame:
+        """Each asset's part of each return, periods by (strategy, asset)."""
+        return self._side_by_side("contributions")
+
+    @property
     def log(self) -> pd.DataFrame:
         """Every strategy's log, with a ``strategy`` column."""
         rows = [(name, *row) for name, one in self.backtests.items() for row in one.log.to_numpy()]

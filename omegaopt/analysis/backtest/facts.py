@@ -22,6 +22,7 @@ from omegaopt.support.tolerances import DUST
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_NAMED = 5
 _RATIOS = ["sharpe", "sortino", "omega"]
 _PLAIN = [*_RATIOS, "calmar", "information_ratio", "beta"]
 _LABELS = {
@@ -55,6 +56,8 @@ class FactSheet(Result):
     title : str
     notes : tuple of str
         What was tested, and what a reader must know of it.
+    contributions : DataFrame
+        Assets by strategies: each one's part of the total return, net of its costs.
     """
 
     figures: pd.DataFrame
@@ -62,6 +65,7 @@ class FactSheet(Result):
     partial_years: tuple[int, ...]
     title: str
     notes: tuple[str, ...]
+    contributions: pd.DataFrame | None = None
 
     def summary(self) -> pd.DataFrame:
         """Return the `figures`."""
@@ -86,6 +90,9 @@ class FactSheet(Result):
             years = self.years.map("{:z.1%}".format).mask(self.years.isna(), "-")
             tables.append(years.set_axis(self._year_labels()))
             notes += ["* Part of the year."] * bool(self.partial_years)
+        if self.contributions is not None:
+            tables.append(_gains_and_losses(self.contributions.fillna(0)))
+            notes.append("The last table splits the total return by asset.")
         return View(self.title, tables, [" ".join(notes), *self.notes], None)
 
     def _year_labels(self) -> list[str]:
@@ -97,7 +104,18 @@ class FactSheet(Result):
             "years": self.years,
             "partial_years": self.partial_years,
             "notes": self.notes,
+            "contributions": self.contributions,
         }
+
+
+def _gains_and_losses(parts: pd.DataFrame) -> pd.DataFrame:
+    """Write the largest gains and losses, and the sum of the rest."""
+    parts = parts.iloc[np.argsort(-parts.mean(axis=1).to_numpy(), kind="stable")]
+    if len(parts) > 2 * _MOST_NAMED + 1:
+        rest = parts.iloc[_MOST_NAMED:-_MOST_NAMED]
+        rest = rest.sum().to_frame(f"{len(rest)} others").T
+        parts = pd.concat([parts.iloc[:_MOST_NAMED], rest, parts.iloc[-_MOST_NAMED:]])
+    return parts.map("{:z.1%}".format)
 
 
 def compile_facts(

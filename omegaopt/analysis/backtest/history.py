@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import describe
+from omegaopt.data.dated import as_dated, last_known
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.data.membership import from_spans, span_columns
@@ -15,7 +16,7 @@ from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.table import Table, not_blank, reject_infinities
 from omegaopt.data.threshold import Threshold, describe_gaps, resolve_threshold
-from omegaopt.data.timeline.order import check_time_order, last_known
+from omegaopt.data.timeline.order import check_time_order
 from omegaopt.data.units import check_units
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Mask
@@ -138,10 +139,7 @@ def _checked(table: Any) -> pd.DataFrame:
             "universe must be a DataFrame of True and False, with a row for each date and a column "
             f"for each asset, or of each asset's start and end dates, not {describe(table)}."
         )
-    for labels in (table.index, table.columns):
-        if not labels.is_unique:
-            repeated = list_labels(labels[labels.duplicated()].unique())
-            raise InputError(f"The universe repeats {repeated}", "keep one of each.")
+    table = as_dated(table, "The universe")
     cells = table.to_numpy(object, na_value=False)
     members = np.asarray(cells == 1, bool)
     if len(odd := np.argwhere(~members & (cells != 0))):

@@ -1,79 +1,16 @@
-"""The accounts: their terms, the trades and their cost, and the drift between them."""
-
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+"""The accounts: the trades and their cost, and the drift between them."""
 
 import numpy as np
-import pandas as pd
 
 from omegaopt.analysis.backtest.eligibility import Roster
 from omegaopt.analysis.backtest.events import Entry, Event
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.analysis.backtest.strategies import Decision
-from omegaopt.data.checks import check_number
-from omegaopt.data.panel import Panel
-from omegaopt.data.plausibility import warn_if_yearly_interest
-from omegaopt.data.threshold import Annual, by_label
-from omegaopt.data.timeline.dates import read_dates
-from omegaopt.data.timeline.frequency import known_frequency
-from omegaopt.errors import DataWarning, InputError, OmegaOptWarning
-from omegaopt.scenarios.rates import check_rate, rates_by_asset
+from omegaopt.analysis.backtest.terms import Terms
+from omegaopt.errors import DataWarning, OmegaOptWarning
 from omegaopt.support.arrays import Floats
-from omegaopt.support.messages import mention
 from omegaopt.support.text import show_label
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """The terms of the account. Rates are per period."""
-
-    #: By asset: the opening weights, and the cost of each unit traded and of each unit short.
-    holdings: Floats
-    rates: Floats
-    borrowing: Floats
-    #: By row.
-    interest: Floats
-    band: float
-    #: The rows in a row without a return through which an asset is still held.
-    max_missing: int
-
-
-def interest_by_row(
-    cash_rate: Any, history: History, rows: pd.Index, periods_per_year: float | None, first: int
-) -> Floats:
-    """Resolve what cash earns. `rows` are those given, and only those from `first` on need it."""
-    try:
-        given = by_label(cash_rate, rows)
-    except InputError as error:
-        raise InputError(mention("cash_rate") + f" is given as a threshold is: {error}") from None
-    interest = np.zeros(len(history.dates))
-    interest[first:] = history.per_period(given, "the cash rate", periods_per_year, first)
-    check_number(interest.min(), mention("cash_rate"), above=-1)
-    if not isinstance(given, Annual):
-        periods = known_frequency(history.dates, periods_per_year)
-        warn_if_yearly_interest(interest[first:].mean(), periods, mention("cash_rate"))
-    return interest
-
-
-def borrowing_by_asset(borrow_cost: Any, panel: Panel) -> Floats:
-    """Resolve the fee on short positions: one rate, or a rate by asset."""
-    what, figures = mention("borrow_cost"), getattr(borrow_cost, "rate", borrow_cost)
-    if not isinstance(figures, Mapping | pd.Series):
-        given = dict.fromkeys(panel.assets, check_rate(borrow_cost, what))
-    elif isinstance(figures, pd.Series) and read_dates(figures.index) is not None:
-        raise InputError(what + " is one rate, or a rate by asset, and cannot vary by date.")
-    else:
-        given = rates_by_asset(borrow_cost, "borrow_cost", "the borrow_cost")
-    distinct = {id(rate): rate for rate in given.values()}
-    resolved = {key: float(panel.per_period(rate, what)) for key, rate in distinct.items()}
-    fees = panel.spread({asset: resolved[id(rate)] for asset, rate in given.items()}, "borrow_cost")
-    check_number(fees.min(), what, minimum=0)
-    if bare := [rate for rate in distinct.values() if not isinstance(rate, Annual)]:
-        periods = known_frequency(panel.index, panel.periods_per_year)
-        warn_if_yearly_interest(max(bare), periods, what)
-    return fees
 
 
 class Ledger:
@@ -87,7 +24,9 @@ class Ledger:
         self.returns = np.full(len(history.dates), np.nan)
         self.rows: list[int] = []
         self.targets: list[Floats] = []
-        self.turnover: list[float] = []
+        self.trades: list[Floats] = []
+        #: For each row held: every asset's part of the net return, and last that of cash.
+        self.contributions: list[Floats] = []
         self.costs: list[float] = []
         self.log: list[Entry] = []
         self.decisions: list[Decision] = []
@@ -100,17 +39,20 @@ class Ledger:
         date = self._history.dates[rebalance.row]
         events = (*self._roster.changes(decision.admitted), *decision.events)
         target = self._target(decision)
-        trades = np.abs(target - self.holdings)
+        self.trades.append(target - self.holdings)
+        trades, terms = np.abs(self.trades[-1]), self._terms
+        costs = trades * terms.cost.before(rebalance.row)
+        if (impact := terms.impact.before(rebalance.row)).any():
+            costs += impact * trades**1.5
         # The band may skip a trade that was forced.
         self.log += [Entry(date, one) for one in events if one.kind != "forced" or trades.any()]
         self.holdings = target
         self.rows.append(rebalance.row)
         self.targets.append(target)
-        self.turnover.append(float(trades.sum()))
-        self.costs.append(float(trades @ self._terms.rates))
+        self.costs.append(float(costs.sum()))
         for row in range(rebalance.row, rebalance.stop):
             if not self.ruined:
-                self._hold(row, self.costs[-1] if row == rebalance.row else 0.0)
+                self._hold(row, costs if row == rebalance.row else 0 * costs)
 
     def _target(self, decision: Decision) -> Floats:
         held, wanted, members = self.holdings, decision.weights, decision.admitted.members
@@ -120,7 +62,7 @@ class Ledger:
         is_optional = held.any() and wanted.any() and not held[~members].any()
         return held if is_optional and np.abs(wanted - held).max() <= self._terms.band else wanted
 
-    def _hold(self, row: int, cost: float) -> None:
+    def _hold(self, row: int, costs: Floats) -> None:
         returns, terms = self._history.values[row], self._terms
         if (absent := np.isnan(returns)).any():
             lately = self._history.values[max(row - terms.max_missing, 0) : row + 1]
@@ -130,14 +72,19 @@ class Ledger:
             self.holdings = np.where(stopped, 0.0, self.holdings)
             returns = np.where(absent, 0.0, returns)
         interest = (1 - self.holdings.sum()) * terms.interest[row]
-        fees = np.maximum(-self.holdings, 0) @ terms.borrowing
-        gross = float(self.holdings @ returns + interest - fees)
+        earned = self.holdings * returns + np.minimum(self.holdings, 0) * terms.borrowing.before(
+            row
+        )
+        gross, cost = float(earned.sum() + interest), float(costs.sum())
         # Weights that sum to 1 only up to rounding can leave a speck of a total loss.
         if min(1 + gross, 1 - cost) > 1e-12:
             self.returns[row] = gross - cost * (1 + gross)
+            self.contributions.append(np.append(earned - costs * (1 + gross), interest))
             self.holdings = self.holdings * (1 + returns) / (1 + gross)
             return
         self.returns[row], self.ruined = -1.0, True
+        causes = np.append(earned, interest) if 1 + gross <= 1e-12 else np.append(costs, 0.0)
+        self.contributions.append(-causes / causes.sum())
         detail = (
             f"All wealth was lost, to a gross return of {gross:.1%} and costs of {cost:.1%}. "
             "The period counts as -100%, and there are no returns after it."

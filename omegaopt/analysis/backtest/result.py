@@ -42,6 +42,12 @@ class Backtest(Recorded):
         Rebalances by assets: the targets, indexed by the first period held.
     turnover, costs : Series
         At each rebalance, as shares of wealth.
+    trades : DataFrame
+        The weights bought, or if negative sold, indexed like `weights`.
+    contributions : DataFrame
+        Periods by assets: weight times return, less the asset's costs of trading and borrowing.
+        With a column for any interest on cash, each row sums to that of `returns`. Both tables are
+        None in a result saved before 0.3.
     log : DataFrame
         The ``date``, ``event`` and ``detail`` of everything out of the ordinary. The events:
 
@@ -83,6 +89,8 @@ class Backtest(Recorded):
     periods_per_year: float | None = None
     opened: Hashable = None
     benchmark: pd.Series | None = None
+    trades: pd.DataFrame | None = None
+    contributions: pd.DataFrame | None = None
 
     @property
     def wealth(self) -> pd.Series:
@@ -226,7 +234,14 @@ def fact_sheet(
     )
     notes = dict.fromkeys(note for one in members for note in one._assumptions())
     events = describe_log(pd.concat([one.log[["event"]] for one in members]))
-    return FactSheet(*facts, f"Backtest: {describe_span(first)}", (*notes, *events))
+    # Weighing each period by the wealth that it began with makes the parts sum to the whole.
+    parts = {
+        one.name: one.contributions.mul(one.wealth.shift(fill_value=1.0), axis=0).sum()
+        for one in members
+        if one.contributions is not None
+    }
+    title = f"Backtest: {describe_span(first)}"
+    return FactSheet(*facts, title, (*notes, *events), pd.DataFrame(parts) if parts else None)
 
 
 def describe_span(result: Backtest) -> str:

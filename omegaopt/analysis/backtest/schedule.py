@@ -191,9 +191,9 @@ class Schedule:
             )
         self._has_window = window is not None
 
-    def rows(self, step: StepLength) -> list[int]:
-        """List the rows in which new weights are first held, from the first full window on."""
-        dates, opening = self._dates, self.opening
+    def rows(self, step: StepLength, opening: int) -> list[int]:
+        """List the rows in which new weights are first held, from `opening` on."""
+        dates = self._dates
         if isinstance(step, str | pd.offsets.BaseOffset):
             return [opening + row for row in period_starts(dates[opening:], step)]
         if not isinstance(step, Iterable) or isinstance(step, Mapping):

@@ -12,6 +12,7 @@ from omegaopt.analysis.backtest.eligibility import Admission, Admitted
 from omegaopt.analysis.backtest.events import Event, as_events
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
+from omegaopt.analysis.backtest.terms import Rates
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import for_first_purchase
 from omegaopt.data.panel import Panel, panel_of
@@ -64,6 +65,8 @@ class Window(NamedTuple):
     admitted: Admitted
     #: None unless the strategy needs them.
     holdings: Floats | None
+    #: Where the window ends. Only a strategy that needs holdings sees the whole history's rows.
+    end: int
 
     def table(self, *, keep_gaps: bool = False) -> Table:
         """Return the eligible assets' returns, by default with zero in a gap."""
@@ -88,10 +91,10 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SharedOptions:
-    """What all the strategies of a backtest share."""
+    """The checked options that every window of a strategy shares."""
 
     constraints: tuple[Constraint, ...]
-    rates: Floats
+    cost: Rates
     #: None unless the optimiser has a cost to weigh.
     horizon: float | None
     if_below: IfBelow
@@ -106,14 +109,14 @@ class SharedOptions:
         steps: Sequence[AnyStep] = (),
     ) -> Task:
         """Prepare one window. `Turnover` lets a first purchase pass."""
-        past, _, holdings = window
+        past, _, holdings, end = window
         is_invested = holdings is not None and holdings.any()
         rules = self.constraints if is_invested else for_first_purchase(self.constraints)
         history = window.panel(self.periods_per_year, keep_gaps=fills_gaps(steps))
         if is_dated(threshold) or span_of(steps) == 1:
             history = replace(history, threshold=history.per_period(threshold, "the threshold"))
         panel, nothing = apply(history, steps, threshold), np.zeros(len(past.assets))
-        rates = nothing if self.horizon is None else self.rates / self.horizon
+        rates = nothing if self.horizon is None else self.cost.before(end) / self.horizon
         trading = trading_in(panel, nothing if holdings is None else holdings, rates)
         task = Task(panel, threshold, tuple(rules), trading, self.settings, tuple(steps))
         task.warn_of_pitfalls(self.horizon or 1)
@@ -122,8 +125,8 @@ class SharedOptions:
         return task
 
 
-class Strategy(ABC):
-    """A way to choose weights."""
+class Policy(ABC):
+    """A strategy, tied to its history and options."""
 
     @property
     @abstractmethod
@@ -142,7 +145,7 @@ class Strategy(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Windowed(Strategy):
+class Windowed(Policy):
     """A strategy that learns from its window, and sees nothing else."""
 
     shared: SharedOptions
@@ -169,7 +172,9 @@ class Windowed(Strategy):
                 if not admitted.eligible.any():
                     whose = "asset" if history.members is None else "member of the universe"
                     raise InputError(f"No {whose} has a return in every row of the window.")
-                weights = self._choose(Window(past, admitted, holdings), previous, events)
+                weights = self._choose(
+                    Window(past, admitted, holdings, rebalance.end), previous, events
+                )
             except Exception as error:
                 if not self._survives(error):
                     raise

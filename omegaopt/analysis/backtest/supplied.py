@@ -1,11 +1,13 @@
 """The caller's `strategy` argument: objectives, functions of past returns, or fixed weights."""
 
+import copy
 import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,11 +16,12 @@ from omegaopt.analysis.backtest.eligibility import Admitted
 from omegaopt.analysis.backtest.events import Event
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.optimised import Optimised, with_least_trade
+from omegaopt.analysis.backtest.options import Strategy
 from omegaopt.analysis.backtest.schedule import AT_CLOSE, Rebalance, rows_of
 from omegaopt.analysis.backtest.strategies import (
     Decision,
+    Policy,
     SharedOptions,
-    Strategy,
     Window,
     Windowed,
 )
@@ -42,7 +45,6 @@ from omegaopt.errors import (
     collecting,
     warn,
 )
-from omegaopt.formulations.base.problem import Problem
 from omegaopt.formulations.costs import compile_trading
 from omegaopt.objectives import Objective, ThresholdObjective
 from omegaopt.results import Portfolio
@@ -52,7 +54,15 @@ from omegaopt.support.arrays import Floats, Indices, Mask
 from omegaopt.support.caching import cached_property
 from omegaopt.support.text import list_labels
 
-Choice: TypeAlias = Objective | Callable[..., Any] | pd.Series | pd.DataFrame
+
+class Estimator(Protocol):
+    """Has ``weights_`` once it is fitted."""
+
+    def fit(self, X: Any, /) -> Any:
+        """Choose weights from returns."""
+
+
+Choice: TypeAlias = Objective | Callable[..., Any] | Estimator | pd.Series | pd.DataFrame | Strategy
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,17 +115,20 @@ class Supplied(Windowed):
 
 
 @dataclass(frozen=True, eq=False)
-class Given(Strategy):
+class Given(Policy):
     """Weights that need no window."""
 
     #: A row of weights for each row of the history in `rows`, or one row for all times.
     weights: Floats
     rows: list[int] | None
-    #: Holds the limits on weights, if there are any.
-    limits: Problem | None
+    #: The constraints that weights alone can break, and the history with no gaps.
+    limits: Sequence[Constraint]
+    whole: Panel
 
     @classmethod
-    def read(cls, given: Any, history: History, limits: Problem | None) -> "Given":
+    def read(
+        cls, given: Any, history: History, limits: Sequence[Constraint], whole: Panel
+    ) -> "Given":
         """Check fixed weights by asset, or a table of them by the first period held."""
         assets, what = history.assets, "the table of weights"
         if not isinstance(given, pd.DataFrame):
@@ -133,7 +146,7 @@ class Given(Strategy):
                     DataWarning,
                 )
         warn_if_in_percent(weights, "the strategy")
-        return cls(weights, rows, limits)
+        return cls(weights, rows, limits, whole)
 
     @property
     def needs_holdings(self) -> bool:
@@ -161,9 +174,18 @@ class Given(Strategy):
                 "universe or with no return in the period before."
             )
             events.append(Event("barred", detail, DataWarning))
-        elif self.limits and np.any(weights != holdings) and not self.limits.allows(weights):
+        elif (
+            self.limits and np.any(weights != holdings) and not self._allows(weights, rebalance.end)
+        ):
             events.append(_breach("The given"))
         return Decision(weights, Admitted(members, eligible, np.zeros_like(members)), events)
+
+    def _allows(self, weights: Floats, end: int) -> bool:
+        """Check the limits in force before row `end`, on the assets that are held."""
+        whole, held, last = self.whole, weights != 0, slice(max(end - 1, 0), max(end, 1))
+        now = replace(whole, index=whole.index[last], assets=whole.assets[held])
+        rules = [rule._as_of(now) for rule in self.limits]
+        return pose(rules, whole, compile_trading(whole, None, 0.0, 1)).allows(weights)
 
 
 def _by_row(table: Table, found: Indices, history: History) -> tuple[Floats, list[int]]:
@@ -209,6 +231,15 @@ def _as_weights(answer: Any, eligible: Mask, assets: pd.Index) -> Floats:
     return weights
 
 
+def _fitted_weights(estimator: Any, past: pd.DataFrame) -> Any:
+    """Fit a fresh copy, so that nothing carries over from another window."""
+    fresh = getattr(estimator, "__sklearn_clone__", partial(copy.deepcopy, estimator))()
+    fresh.fit(past)
+    if getattr(fresh, "weights_", None) is None:
+        raise InputError(f"{type(estimator).__name__} has no weights_ after its fit.")
+    return fresh.weights_
+
+
 def is_several(strategy: object) -> bool:
     """Tell a dict of strategies from one strategy, which may be a dict of weights."""
     if not isinstance(strategy, Mapping):
@@ -222,8 +253,9 @@ def named(strategy: Any) -> dict[Hashable, Any]:
     """Give each strategy its name."""
     if is_several(strategy):
         return dict(strategy)
-    if isinstance(strategy, Objective) or callable(strategy):
-        name = getattr(strategy, "__name__", type(strategy).__name__)
+    inner = strategy.strategy if isinstance(strategy, Strategy) else strategy
+    if isinstance(inner, Objective) or callable(getattr(inner, "fit", inner)):
+        name = getattr(inner, "__name__", type(inner).__name__)
         return {"strategy" if name == "<lambda>" else name: strategy}
     return {"weights": strategy}
 
@@ -240,21 +272,23 @@ class Binder:
     rows: pd.Index
     periods_per_year: float | None
 
-    def bind(self, choice: Any) -> Strategy:
+    def bind(self, choice: Any) -> Policy:
         """Check one strategy."""
         if isinstance(choice, Objective):
             return Optimised(self.shared, self._dated(choice)._by_label(self.rows), self.steps)
         if isinstance(choice, type):
             raise InputError(f"{choice.__name__} is a class, not a strategy", "add () to make one.")
+        if callable(getattr(choice, "fit", None)):
+            return Supplied(self.shared, partial(_fitted_weights, choice))
         if callable(choice):
             return Supplied(self.shared, choice)
         weights = from_other_library(choice, "the strategy")
         if not isinstance(weights, pd.Series | pd.DataFrame | Mapping):
             raise InputError(
                 "A strategy is an objective such as Omega(), a function from past returns to "
-                f"weights, or weights by asset or by date and asset, not {describe(choice)}."
+                f"weights, an estimator, or weights by asset or by date, not {describe(choice)}."
             )
-        return Given.read(weights, self.history, self._limits_on_weights())
+        return Given.read(weights, self.history, self._limits_on_weights(), self.whole)
 
     def _dated(self, objective: Objective) -> Objective:
         """Tie a threshold that is given by position or by year to the whole history's dates."""
@@ -269,9 +303,8 @@ class Binder:
             level = given if isinstance(given, Annual) or not is_dated(given) else level
         return replace(objective, threshold=level)
 
-    def _limits_on_weights(self) -> Problem | None:
+    def _limits_on_weights(self) -> list[Constraint]:
         if not self.shared.constraints:
-            return None
+            return []
         rules = with_defaults(for_first_purchase(self.shared.constraints))
-        on_weights = [rule for rule in rules if not rule._needs_returns]
-        return pose(on_weights, self.whole, compile_trading(self.whole, None, 0.0, 1))
+        return [rule for rule in rules if not rule._needs_returns]

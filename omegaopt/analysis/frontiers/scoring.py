@@ -10,7 +10,8 @@ from omegaopt.analysis.frontiers.result import Frontier, Kind
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Objective, is_on_wealth
 from omegaopt.results import Portfolio
-from omegaopt.results.scores import as_frame, log_growth, score, scores_by_name
+from omegaopt.results.scores import log_growth, score
+from omegaopt.scenarios.pipeline import span_of
 from omegaopt.support.arrays import Floats
 from omegaopt.task import Task, warn_of_regime
 
@@ -26,14 +27,6 @@ def warn_of_regimes(portfolios: Iterable[Portfolio]) -> None:
     """Warn once for each unusual regime, however many portfolios fall in it."""
     for one in {(one.regime, is_on_wealth(one.objective)): one for one in portfolios}.values():
         warn_of_regime(one.regime, one.objective)
-
-
-def tabulate(task: Task, objective: Objective, weights: Floats) -> pd.DataFrame:
-    """Score each row of `weights` by the standard measures and the objective's own risk."""
-    panel = task.panel
-    scores = scores_by_name(task.net_returns(weights), panel.threshold, panel.probabilities)
-    first = {name: scores[name] for name in ("mean", "volatility")}
-    return as_frame(first | {"risk": task.risk(objective, weights)} | scores)
 
 
 def marks(task: Task, objective: Objective, best: Portfolio) -> pd.DataFrame:
@@ -59,7 +52,8 @@ def as_frontier(
         for block in in_blocks(task, weights)
     ]
     labelled = pd.DataFrame(weights, columns=task.panel.assets)
-    line = Frontier(labelled, table, best, kind, np.concatenate(growth))
+    costs = np.broadcast_to(task.trading.cost(weights) / span_of(task.steps), len(weights))
+    line = Frontier(labelled, table, best, kind, np.concatenate(growth), _costs=costs.copy())
     if best._yearly is None:
         return line
     return replace(line, _yearly=pd.concat(map(task.yearly_scores, in_blocks(task, weights))))

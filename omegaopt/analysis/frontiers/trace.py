@@ -8,8 +8,8 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.frontiers.result import Frontier
-from omegaopt.analysis.frontiers.scoring import as_frontier, marks, tabulate, warn_of_regimes
+from omegaopt.analysis.frontiers.result import Frontier, tabulate
+from omegaopt.analysis.frontiers.scoring import as_frontier, marks, warn_of_regimes
 from omegaopt.constraints import Constraint
 from omegaopt.data.checks import check_count, check_fits, check_number, describe
 from omegaopt.data.threshold import Annual, Threshold
@@ -156,6 +156,7 @@ def threshold_frontier(
     warn_of_regimes([*portfolios, best])
     weights = np.array([portfolio.weights.to_numpy() for portfolio in portfolios])
     line = as_frontier(task, weights, pd.DataFrame(rows), best, "threshold")
+    line = dataclasses.replace(line, _thresholds=tuple(map(threshold_of, objectives)))
     if best._yearly is None:
         return line
     return dataclasses.replace(line, _yearly=pd.concat([one._yearly for one in portfolios]))

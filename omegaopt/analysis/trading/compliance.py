@@ -21,6 +21,7 @@ from omegaopt.analysis.trading.programming import within_rows
 from omegaopt.constraints import Budget, Constraint, Locked
 from omegaopt.constraints.compiling import pose
 from omegaopt.constraints.levels import ROUNDED, Limit, read_limits
+from omegaopt.data.labels import SCENARIO
 from omegaopt.data.panel import Panel
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.rule import Rows
@@ -45,7 +46,7 @@ class Compliance:
         self._assets, self._wealth = assets, wealth
         most_fees = sum(line.charge(line.largest_trade(wealth)) for line in lines.values())
         self._left = max(float(1 - most_fees / wealth), 0.5)
-        rows, chances = pd.RangeIndex(2), np.full(2, 0.5)
+        rows, chances = pd.RangeIndex(2, name=SCENARIO), np.full(2, 0.5)
         self._panel = Panel(
             np.zeros((2, len(assets))), rows, assets, known, 0.0, chances, None, 2, 0, 0
         )

@@ -57,6 +57,8 @@ _TABLES = {
     "years": lambda result, annual: result.fact_sheet().years,
     "weights": lambda result, annual: _stacked(result, lambda one: one.weights),
     "targets": lambda result, annual: _stacked(result, analysis.Backtest.targets),
+    "trades": lambda result, annual: _stacked(result, lambda one: one.trades),
+    "contributions": lambda result, annual: result.fact_sheet().contributions.rename_axis("asset"),
     "log": lambda result, annual: result.log.set_index("strategy"),
 }
 
@@ -99,10 +101,11 @@ def backtest(
     By default, as in the report, the window is five years (three of weekly rows, two of daily) up
     to half of the rows, and the step is the fewest quarters that give at most 40 rebalances.
 
-    Tables for --export: returns (the default), measures, facts, years, weights, targets, log.
+    Tables for --export: returns (the default), measures, facts, years, weights, targets, trades,
+    contributions, log.
     """
     others = (*rules.files, beliefs.means, plan.holdings, plan.universe, weights)
-    output.check(_TABLES, files_read(source, *others))
+    output.check(_TABLES, files_read(source, *others, plan.cost, plan.borrow_cost, plan.impact))
     data, cash_rate = plan.cash(source.load())
     check_history(data.returns, "A backtest")
     data, constraints = rules.apply(data, beliefs)
@@ -174,7 +177,8 @@ def _show(result: analysis.BacktestComparison, annual: bool) -> None:
 def _show_facts(sheet: analysis.FactSheet, annual: bool) -> None:
     view = sheet._view()
     terminal.print_title(view.title)
-    terminal.print_table(dict(zip(("Figures", "Calendar years"), view.tables, strict=False)))
+    titles = ["Figures", *["Calendar years"] * bool(len(sheet.years)), "Parts of the total return"]
+    terminal.print_table(dict(zip(titles, view.tables, strict=False)))
     terminal.print_paragraphs(*view.notes)
 
 

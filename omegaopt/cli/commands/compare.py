@@ -40,7 +40,7 @@ def compare(
 
     Tables for --export: weights (the default), measures, returns.
     """
-    output.check(_TABLES, files_read(source, *rules.files, beliefs.means, trading.holdings))
+    output.check(_TABLES, files_read(source, *rules.files, beliefs.means, *trading.files))
     data, constraints = rules.apply(source.load(), beliefs)
     options = trading.options(data, source.periods_per_year, rules.time_limit)
     if "holdings" in (also or ()) and options["holdings"] is None:

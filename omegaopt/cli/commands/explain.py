@@ -52,7 +52,7 @@ def explain(
 
     Tables for --export: rules (the default), moves, assets, stress, measures.
     """
-    others = (*rules.files, beliefs.means, trading.holdings, account.positions, account.prices)
+    others = (*rules.files, beliefs.means, *trading.files, account.positions, account.prices)
     output.check(_TABLES, files_read(source, *others))
     data, constraints = rules.apply(source.load(), beliefs)
     goal = parse_objective(objective, data)

@@ -61,7 +61,7 @@ def frontier(
 
     Tables for --export: points (the default: measures and weights), weights, measures.
     """
-    output.check(_TABLES, files_read(source, *rules.files, beliefs.means, trading.holdings))
+    output.check(_TABLES, files_read(source, *rules.files, beliefs.means, *trading.files))
     data, constraints = rules.apply(source.load(), beliefs)
     goal = parse_objective(objective, data)
     check_threshold_is_used(goal, data)

@@ -39,7 +39,7 @@ def optimize(
 
     Tables for --export: weights (the default), measures, returns.
     """
-    output.check(_TABLES, files_read(source, *rules.files, beliefs.means, trading.holdings))
+    output.check(_TABLES, files_read(source, *rules.files, beliefs.means, *trading.files))
     data, constraints = rules.apply(source.load(), beliefs)
     goal = parse_objective(objective, data)
     check_threshold_is_used(goal, data)

@@ -2,6 +2,7 @@
 
 import runpy
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,10 +26,12 @@ from omegaopt.cli.options.values import (
 )
 from omegaopt.constraints import Bounds, Constraint
 from omegaopt.data.labels import check_labels
-from omegaopt.errors import InputError
+from omegaopt.errors import InputError, collecting
 from omegaopt.files.rates import read_rate
 from omegaopt.files.reader.figures import Wanted
 from omegaopt.mandate import Mandate, read_mandate
+from omegaopt.mandate.document import load
+from omegaopt.mandate.files import files_named
 from omegaopt.mandate.rules import KINDS, TABLES
 from omegaopt.objectives import RiskBudget, ThresholdObjective
 from omegaopt.optimization import TIME_LIMIT, Options
@@ -104,6 +107,10 @@ class ConstraintFlags:
     @property
     def files(self) -> list[str | Path | None]:
         """What these options may read."""
+        path = str(self.constraints)
+        with collecting(), suppress(InputError):  # Reading it in earnest says what is wrong.
+            named = [file for *_, file in files_named(load(path), path)] if self.constraints else []
+            return [self.constraints, self.budgets, self.risks, *named]
         return [self.constraints, self.budgets, self.risks]
 
     def apply(self, data: Data, beliefs: ScenarioFlags) -> tuple[Data, list[Constraint]]:
@@ -161,6 +168,11 @@ class TradingFlags(Held):
         ),
     ] = 1
     missing: Missing = "overlap"
+
+    @property
+    def files(self) -> list[str | None]:
+        """What these options may read."""
+        return [self.holdings, self.cost]
 
     def options(self, data: Data, periods_per_year: float | None, time_limit: float) -> Options:
         """Return the keyword options of `optimize`."""

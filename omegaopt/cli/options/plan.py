@@ -21,12 +21,10 @@ from omegaopt.cli.options.values import (
     option,
     parse_cost,
     parse_list,
-    parse_pairs,
     parse_period,
     parse_rate,
     parse_step,
     parse_threshold,
-    rates_by_asset,
 )
 from omegaopt.data.labels import check_labels
 from omegaopt.data.threshold import Threshold
@@ -77,9 +75,12 @@ class Plan(Held):
         option("--cash-rate", "X", "What cash earns: 3%/yr, or a column, which is then no asset."),
     ] = "0"
     borrow_cost: Annotated[
-        str, option("--borrow-cost", "X", "The fee on shorts: 1%/yr, or A=1%/yr,B=5%/yr.")
+        str, option("--borrow-cost", "X", "The fee on shorts: 1%/yr, A=1%/yr,B=5%/yr or a file.")
     ] = "0"
     cost: Cost = "0.1%"
+    impact: Annotated[
+        str, option("--impact", "X", "A trade of d, as a share of wealth, also costs X d^1.5.")
+    ] = "0"
     horizon: CostHorizon = None
     if_below: Annotated[
         str,
@@ -120,11 +121,8 @@ class Plan(Held):
             "universe": self._members(list(returns)),
             "max_missing": self.max_missing,
             "band": parse_rate(self.band, "--band"),
-            "borrow_cost": rates_by_asset(
-                parse_pairs(self.borrow_cost, "--borrow-cost"), "--borrow-cost", parse_threshold
-            )
-            if "=" in self.borrow_cost
-            else parse_threshold(self.borrow_cost, "--borrow-cost"),
+            "borrow_cost": parse_cost(self.borrow_cost, "--borrow-cost", parse_threshold),
+            "impact": parse_cost(self.impact, "--impact"),
             "cost": parse_cost(self.cost),
             "horizon": self.horizon,
             "holdings": self.held(list(returns)),

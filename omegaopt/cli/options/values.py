@@ -1,6 +1,7 @@
 """How an option is declared, and how its text becomes a value."""
 
 import csv
+import os
 import re
 from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
@@ -13,6 +14,7 @@ from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Annual
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate, read_yearly
+from omegaopt.mandate.files import read_figure_file
 
 _Rate = TypeVar("_Rate")
 
@@ -28,7 +30,7 @@ def column_option(flag: str) -> Any:
 
 
 Cost = Annotated[
-    str, option("--cost", "X", "Paid on each unit traded: 0.1% or 10bp, or A=10bp,B=25bp.")
+    str, option("--cost", "X", "Paid on each unit traded: 0.1%, A=10bp,B=25bp or a file.")
 ]
 Stress = Annotated[
     list[str] | None,
@@ -108,11 +110,15 @@ def rates_by_asset(
     return rates
 
 
-def parse_cost(text: str) -> float | dict[str, float]:
-    """Read one rate, or a rate for each asset."""
-    if "=" in text:
-        return rates_by_asset(parse_pairs(text, "--cost"), "--cost", parse_rate)
-    return parse_rate(text, "--cost")
+def parse_cost(
+    text: str, flag: str = "--cost", parse: Callable[[str, str], Any] = parse_rate
+) -> Any:
+    """Read one rate, a rate for each asset, or a file of them, which may be dated."""
+    if os.path.isfile(text):
+        return read_figure_file(text)
+    return (
+        rates_by_asset(parse_pairs(text, flag), flag, parse) if "=" in text else parse(text, flag)
+    )
 
 
 def parse_period(text: str, what: str) -> pd.Period:

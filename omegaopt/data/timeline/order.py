@@ -9,7 +9,6 @@ from omegaopt.support.arrays import Indices
 from omegaopt.support.text import list_labels, show_label
 
 _YEARS = r"(1[89]|2[01])\d\d"
-_LONG_YEAR = 366
 
 
 def check_time_order(rows: pd.Index, *, or_reversed: bool = False) -> None:
@@ -34,28 +33,6 @@ def time_order(rows: pd.Index) -> Indices:
     """Return the rows' positions from the oldest on, or as they are if they have no dates."""
     readings = _readings(rows)
     return np.argsort(readings[0].to_numpy(), kind="stable") if readings else np.arange(len(rows))
-
-
-def last_known(made: pd.Index, rows: pd.Index, what: str) -> Indices:
-    """For each row, find the last of `made` that is dated no later, or -1."""
-    when, by = read_dates(made), read_dates(rows)
-    if when is None and by is None and made.dtype.kind in "iu" and rows.dtype.kind in "iu":
-        when, by = made, rows
-    if when is None or by is None or when.hasnans:
-        raise InputError(f"{what} and the returns must both have dates, or both row numbers.")
-    order = when.argsort()
-    return np.append(order, -1)[np.searchsorted(when[order].to_numpy(), by.to_numpy(), "right") - 1]
-
-
-def is_stale(made: pd.Index, used: int, now: pd.Index, periods_per_year: float | None) -> bool:
-    """Tell whether ``made[used]`` is, at the one label `now`, a year old and twice overdue."""
-    when, by = read_dates(made), read_dates(now)
-    if when is None or by is None:
-        times, age, year = made.to_numpy(), now[0] - made[used], periods_per_year or 12
-    else:
-        times, age, year = (when - when[0]).days.to_numpy(), (by[0] - when[used]).days, _LONG_YEAR
-    usual = np.median(np.diff(np.sort(times))) if len(times) > 1 else 0
-    return bool(age > max(year, 2 * usual))
 
 
 def warn_of_repeats(rows: pd.Index) -> None:

@@ -133,7 +133,7 @@ def select(listings: list[Listing], wanted: Wanted, notes: list[str]) -> list[tu
 
 def column_of(listing: Listing, wanted: Wanted, notes: list[str]) -> str:
     """Return the one column that can hold the figure, and say which. Never guess among several."""
-    keyword, names = KEYWORDS[wanted.kind], list(listing.cells.columns)
+    keyword, names = KEYWORDS.get(wanted.kind, ""), list(listing.cells.columns)
     if wanted.column is not None:
         return str(names[choose(wanted.column, names, keyword)])
     found = _candidates(listing, wanted.kind)
@@ -142,7 +142,9 @@ def column_of(listing: Listing, wanted: Wanted, notes: list[str]) -> str:
         cause = f"cannot tell which of the columns {listed}" if found else f"none of {listed}"
         raise InputError(
             f"{cause} holds each asset's {wanted.noun}",
-            "choose one, as in " + option(keyword, (found or listing.numeric)[0]),
+            "choose one, as in " + option(keyword, (found or listing.numeric)[0])
+            if keyword
+            else "keep only that one",
         )
     if wanted.kind in ("price", "shares") and headings.names_past(found[0]):
         notes.append(Doubt(f"Read the column {found[0]!r}, which may not be today's."))
@@ -175,6 +177,8 @@ def warn_of_adding(rows: pd.DataFrame, notes: list[str]) -> None:
 
 def _candidates(listing: Listing, kind: str) -> list[str]:
     """List the columns that could hold the figure, by their headings and then by their content."""
+    if kind not in KEYWORDS:
+        return listing.numeric
     found = listing.headed("value" if kind == "amount" else kind)
     if kind in _PORTFOLIOS:
         found = listing.headed("weight")

@@ -276,7 +276,7 @@ EVERYONE = pd.DataFrame(True, MONTHS, ["A0", "A1", "A2", "A3"])
         ({"cash_rate": "3%"}, "cash_rate"),
         ({"borrow_cost": -0.001}, "borrow_cost"),
         ({"borrow_cost": {"A9": 0.001}}, "A9"),
-        ({"borrow_cost": pd.Series(0.001, MONTHS)}, "cannot vary by date"),
+        ({"borrow_cost": pd.Series(0.001, MONTHS)}, "needs a column for each asset"),
         ({"strategy": (EVERYONE / 4).shift(-100, "ME")}, "no date within"),
         ({"strategy": {"A9": 1.0}}, "A9"),
         ({"strategy": (EVERYONE / 4).add_suffix("x")}, "A0x"),

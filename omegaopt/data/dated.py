@@ -1,0 +1,116 @@
+"""Figures that change by date: a table of dates by assets, of which one row is in force.
+
+The row in force is the last that is dated no later than the last row of history. So a later row
+can never change an earlier decision.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from omegaopt.data.by_asset import as_mapping
+from omegaopt.data.frames import from_other_library
+from omegaopt.data.labels import SCENARIO
+from omegaopt.data.table import as_series, as_table
+from omegaopt.data.timeline.dates import read_dates
+from omegaopt.data.timeline.order import time_order
+from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.support.arrays import Indices
+from omegaopt.support.text import list_labels, show_label
+
+_LONG_YEAR = 366
+
+
+def as_dated(table: pd.DataFrame, what: str) -> pd.DataFrame:
+    """Check the labels of a table of dates by assets, and copy it."""
+    for labels in (table.index, table.columns):
+        if not labels.is_unique:
+            repeated = list_labels(labels[labels.duplicated()].unique())
+            raise InputError(f"{what} repeats {repeated}", "keep one of each.")
+    if table.empty or (read_dates(table.index) is None and table.index.dtype.kind not in "iu"):
+        raise InputError(
+            f"A DataFrame for {what} holds figures by date and asset, and its rows have no dates",
+            "for one figure by asset, pass its column.",
+        )
+    return table.copy()
+
+
+def as_figures(given: object, what: str, *, allow_none: bool = False) -> Any:
+    """Check numbers by asset, which become a dict, or by date and asset."""
+    if not isinstance(table := from_other_library(given, what), pd.DataFrame):
+        return as_mapping(given, what, allow_none=allow_none, allow_array=True)
+    table = as_dated(table, what)
+    return pd.DataFrame(as_table(table, what).values, table.index, table.columns)
+
+
+def as_series_or_weights(given: Any, what: str) -> Any:
+    """Check a benchmark's table: one column is its returns, and more are its weights by date."""
+    table = from_other_library(given, what)
+    if not isinstance(table, pd.DataFrame) or table.shape[1] < 2:
+        return as_series(given, what)
+    # A table of returns, passed by mistake, must not be read as weights.
+    total = table.select_dtypes("number").dropna(how="all").sum(axis=1).median()
+    if not abs(total - 1) < 0.5:
+        raise InputError(
+            f"{what} is a table of {table.shape[1]} columns, not one series",
+            f"pick a column, or give weights by date whose rows sum to 1, not to {total:.3g}",
+        )
+    return as_figures(table, what)
+
+
+def rows_in_force(
+    dates: pd.Index, rows: pd.Index, what: str, periods_per_year: float | None = None
+) -> Indices:
+    """Find which of a table's `dates` is in force at each of these rows, which are in time order.
+
+    It is an error if none is, and a warning if one is over a year old and twice overdue.
+    """
+    when, now = _times(dates, rows, what)
+    order = when.argsort()
+    found = np.searchsorted(when := when[order], now, "right") - 1
+    if found[0] < 0:
+        raise InputError(
+            f"{what} has no row dated by {show_label(rows[0])}: its first is dated "
+            f"{show_label(dates[order[0]])}",
+            "extend it back, or pass the one row that holds as a Series.",
+        )
+    year = np.timedelta64(_LONG_YEAR, "D") if when.dtype.kind == "M" else periods_per_year or 12
+    if len(old := np.flatnonzero(now - when[found] > year)):
+        gaps = np.diff(when)
+        old = old[(now - when[found])[old] > 2 * np.median(gaps)] if len(gaps) else old
+    if len(old):
+        warn(
+            f"{what} uses a stale row, of {show_label(dates[order[found[old[0]]]])}, the last by "
+            f"{show_label(rows[old[0]])}; add later rows, or pass that row alone if it still holds",
+            DataWarning,
+        )
+    return order[found]
+
+
+def last_known(dates: pd.Index, rows: pd.Index, what: str) -> Indices:
+    """For each row, find the last of `dates` that is no later, or -1."""
+    when, now = _times(dates, rows, what)
+    order = when.argsort()
+    return np.append(order, -1)[np.searchsorted(when[order], now, "right") - 1]
+
+
+def row_in_force(
+    table: pd.DataFrame, rows: pd.Index, what: str, periods_per_year: float | None
+) -> pd.Series:
+    """Return the row of `table` that was known by the last of `rows`."""
+    last = time_order(rows)[-1]
+    return table.iloc[rows_in_force(table.index, rows[last : last + 1], what, periods_per_year)[0]]
+
+
+def _times(dates: pd.Index, rows: pd.Index, what: str) -> tuple[Any, Any]:
+    when, now = read_dates(dates), read_dates(rows)
+    are_numbers = dates.dtype.kind in "iu" and rows.dtype.kind in "iu" and rows.name != SCENARIO
+    if when is None and now is None and are_numbers:
+        when, now = dates, rows
+    if when is None or now is None or when.hasnans:
+        raise InputError(
+            f"{what} and the returns must both have dates, or both row numbers",
+            "otherwise pass the one row that holds as a Series.",
+        )
+    return when.to_numpy(), now.to_numpy()

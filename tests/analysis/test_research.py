@@ -1,0 +1,300 @@
+"""Dated figures, strategies with their own options, sweeps, and frontiers on later returns."""
+
+import json
+import os
+import pickle
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import rankdata
+from typer.testing import CliRunner
+
+import omegaopt as oo
+from omegaopt import cli, measures
+from omegaopt.analysis.backtest.sweep import chance_of_overfitting
+from omegaopt.risks import AverageLoss, CVaR
+from omegaopt.scenarios import Equilibrium, Horizon, Means, Shrink
+from omegaopt.sklearn import Optimizer
+
+RETURNS = oo.datasets.stocks().iloc[-96:, :5]
+DATES = RETURNS.index[::5]
+
+
+def table(seed, low, high, *, whole=False):
+    values = np.random.default_rng(seed).uniform(low, high, (len(DATES), 5))
+    values = values / values.sum(axis=1, keepdims=True) if whole else values
+    return pd.DataFrame(values, DATES, RETURNS.columns)
+
+
+def mix(seed):
+    return table(seed, 0.5, 1.5, whole=True)
+
+
+#: How to make a table, and the objective, constraints and options that use one.
+USES = {
+    "caps": (lambda seed: table(seed, 0.22, 0.4), lambda t: (oo.Omega(), [oo.Bounds(0, t)], {})),
+    "floors": (lambda seed: table(seed, 0, 0.15), lambda t: (oo.Sortino(), [oo.Bounds(t)], {})),
+    "betas": (
+        lambda seed: table(seed, 0.5, 1.5),
+        lambda t: (oo.Omega(), [oo.Bounds(-2, 2), oo.Linear(t, 0.9, 0.9)], {}),
+    ),
+    "tracking": (mix, lambda t: (oo.Omega(), [oo.TrackingError(t, 0.01)], {})),
+    "dominance": (mix, lambda t: (oo.MaxReturn(), [oo.Dominates(t)], {})),
+    "threshold": (mix, lambda t: (oo.MinRisk(CVaR(0.8), t), [], {})),
+    "risk limit": (mix, lambda t: (oo.Omega(), [oo.MaxRisk(AverageLoss(), 0.002, t)], {})),
+    "budgets": (mix, lambda t: (oo.RiskBudget(AverageLoss(), t), [], {})),
+    "market": (mix, lambda t: (oo.Sharpe(), [], {"scenarios": [Equilibrium(t)]})),
+    "means": (
+        lambda seed: table(seed, 0.005, 0.015),
+        lambda t: (oo.Omega(), [], {"scenarios": [Means(t)]}),
+    ),
+    "cost": (
+        lambda seed: table(seed, 0, 0.01),
+        lambda t: (oo.Omega(), [], {"cost": t, "horizon": 1}),
+    ),
+}
+every_use = pytest.mark.parametrize(("make", "use"), USES.values(), ids=USES)
+
+
+@every_use
+def test_the_last_known_row_counts(make, use):
+    dated, past = make(0), RETURNS.iloc[:63]
+    by_date, by_row = (
+        oo.optimize(past, objective, rules, **options)
+        for objective, rules, options in (use(dated[::-1]), use(dated.loc[RETURNS.index[60]]))
+    )
+    assert by_date.weights.equals(by_row.weights)
+    assert by_date.engine == by_row.engine == "fast"
+    assert json.dumps(by_date.to_dict(), allow_nan=False)
+    assert repr(pickle.loads(pickle.dumps(by_date)))
+
+
+@every_use
+@pytest.mark.parametrize("seed", range(3))
+def test_later_rows_never_change_an_earlier_weight(make, use, seed):
+    rng = np.random.default_rng(seed)
+    cut, lag = DATES[rng.integers(11, 16)], int(rng.integers(2))
+    changed = make(seed).where(lambda t: np.tile((t.index < cut)[:, None], 5), make(seed + 10))
+    one, other = (
+        oo.backtest(RETURNS, objective, rules, window=48, step=5, lag=lag, **options).weights
+        for objective, rules, options in (use(make(seed)), use(changed))
+    )
+    assert one.loc[:cut].equals(other.loc[:cut])
+    assert not one.equals(other)
+
+
+def test_early_blank_and_stale_rows():
+    caps, weights = table(0, 0.3, 0.5), mix(0)
+    with pytest.raises(oo.InputError, match="upper limit has no row dated by"):
+        oo.optimize(RETURNS.iloc[:30], oo.Omega(), [oo.Bounds(0, caps.iloc[10:])])
+    with pytest.warns(oo.DataWarning, match="stale row"):
+        oo.optimize(RETURNS, oo.Omega(), [oo.Bounds(0, caps.iloc[:10])])
+    caps.iloc[-1, 1] = weights.iloc[-1, 1] = np.nan
+    for rule in (oo.Bounds(0, caps), oo.Linear(caps, upper=1)):
+        with pytest.raises(oo.InputError, match=f"blank for '{caps.columns[1]}'"):
+            oo.optimize(RETURNS, oo.Omega(), [rule])
+    with pytest.warns(oo.DataWarning, match="counts as zero"):
+        oo.optimize(RETURNS, oo.Omega(), [oo.TrackingError(weights, 0.02)])
+    gone = RETURNS.copy()
+    gone.iloc[-1, 1] = np.nan
+    with pytest.warns(oo.DataWarning, match="ropped"):  # Its blank no longer matters.
+        oo.optimize(gone, oo.Omega(), [oo.Bounds(0, caps)], missing="drop_assets")
+    with pytest.raises(oo.InputError, match="cost has a blank"):
+        oo.backtest(RETURNS, oo.equal_weight, window=24, cost=caps.shift(-3).fillna({"AAPL": 0}))
+    with pytest.raises(oo.InputError, match="rows sum to 1"):
+        oo.TrackingError(RETURNS, 0.01)
+    with pytest.raises(oo.InputError, match="both have dates"):
+        oo.allocate({"AAPL": 1}, {"AAPL": 10}, 100, constraints=[oo.Bounds(0, caps[["AAPL"]])])
+
+
+def test_a_conflict_and_an_explanation_use_the_row_in_force():
+    caps = table(0, 0.05, 0.15)
+    with pytest.raises(oo.InfeasibleError) as dated:
+        oo.optimize(RETURNS, oo.Omega(), [oo.Bounds(0, caps)])
+    with pytest.raises(oo.InfeasibleError) as plain:
+        oo.optimize(RETURNS, oo.Omega(), [oo.Bounds(0, caps.iloc[-1])])
+    assert str(dated.value) == str(plain.value)
+    one, other = (
+        oo.explain(RETURNS, oo.Omega(), [oo.Bounds(0, 3 * t)]) for t in (caps, caps.iloc[-1])
+    )
+    assert repr(one) == repr(other)
+
+
+def test_a_report_tests_each_window_under_its_own_limits():
+    caps = table(0, 0.22, 0.4)
+    page = oo.report(RETURNS, constraints=[oo.Bounds(0, caps)], window=48, step=12)
+    assert "change by date" in page.html
+    page = oo.report(RETURNS, constraints=[oo.Bounds(0, caps.iloc[-1:])], window=48, step=12)
+    assert "no row dated by" in page.html
+
+
+def test_a_dated_benchmark_earns_what_was_known_the_period_before():
+    weights = mix(0)
+    result = oo.backtest(RETURNS, oo.Omega(), [oo.TrackingError(weights, 0.01)], window=48, step=12)
+    held = weights.reindex(RETURNS.index, method="ffill").shift()
+    assert np.allclose(result.benchmark, (held * RETURNS).sum(axis=1).iloc[48:], 0, 1e-15)
+
+
+def test_given_weights_are_checked_against_the_limits_of_their_day():
+    caps = pd.DataFrame([[1.0], [0.4]], RETURNS.index[[0, 89]], ["AAPL"])
+    with pytest.warns(oo.ConstraintWarning, match="breach"):
+        result = oo.backtest(RETURNS, {"AAPL": 0.5, "AMZN": 0.5}, [oo.Bounds(0, caps)])
+    assert result.log["date"].tolist() == RETURNS.index[90:].tolist()
+
+
+def test_trades_and_contributions_match_a_ledger_in_money():
+    cost, fee = table(1, 0, 0.004), table(2, 0, 0.002)
+    targets = table(3, -0.3, 0.5).iloc[1:]
+    result = oo.backtest(RETURNS, targets, cost=cost, borrow_cost=fee, impact=0.01, cash_rate=0.002)
+    money, wealth, earned = np.zeros(5), 1.0, 0.0
+    for before, date in zip(RETURNS.index[4:-1], RETURNS.index[5:], strict=True):
+        opening, paid = wealth, np.zeros(5)
+        if date in targets.index:
+            trade = targets.loc[date].to_numpy() - money / wealth
+            assert np.allclose(result.trades.loc[date], trade, 0, 1e-12)
+            paid = wealth * (cost.asof(before).to_numpy() * abs(trade) + 0.01 * abs(trade) ** 1.5)
+            wealth -= paid.sum()
+            money = wealth * targets.loc[date].to_numpy()
+        gains = (
+            money * RETURNS.loc[date].to_numpy() + money.clip(max=0) * fee.asof(before).to_numpy()
+        )
+        interest = 0.002 * (wealth - money.sum())
+        growth = 1 + (gains.sum() + interest) / wealth
+        # A cost is charged with what it would have earned in the period.
+        parts = np.append(gains, interest) / wealth - np.append(paid, 0) * growth / opening
+        assert np.allclose(result.contributions.loc[date], parts, 0, 1e-12)
+        money, wealth = money * (1 + RETURNS.loc[date].to_numpy()), wealth * growth
+        assert result.returns[date] == pytest.approx(wealth / opening - 1, abs=1e-12)
+        earned += opening * parts
+    assert np.allclose(result.contributions.sum(axis=1), result.returns, 0, 1e-12)
+    assert np.allclose(result.fact_sheet().contributions["weights"], earned, 0, 1e-12)
+    assert earned.sum() == pytest.approx(wealth - 1, abs=1e-12)
+
+
+def test_strategies_keep_their_own_options_and_share_dates():
+    rules, common = [oo.Bounds(0, 0.3)], {"step": 6, "cost": 0.001}
+    entries = {
+        "short": oo.Strategy(oo.Omega(), window=25, scenarios=[Shrink(0.5)]),
+        "free": oo.Strategy(oo.Omega(), [], step=12, horizon=3),
+        "estimator": Optimizer(oo.Omega(), rules),
+        "usual": oo.Omega(),
+    }
+    race = oo.backtest(RETURNS, entries, rules, window=48, **common)
+    short = oo.backtest(
+        RETURNS.iloc[23:], oo.Omega(), rules, window=25, scenarios=[Shrink(0.5)], **common
+    )
+    free = oo.backtest(RETURNS, oo.Omega(), window=48, step=12, horizon=3, cost=0.001)
+    assert np.array_equal(race["short"].returns, short.returns)
+    assert np.array_equal(race["free"].returns, free.returns)
+    assert np.allclose(race["estimator"].weights, race["usual"].weights, 0, 1e-8)
+    assert not hasattr(entries["estimator"], "weights_")
+    with pytest.raises(oo.InputError, match="share one threshold"):
+        oo.Strategy(oo.Omega(), threshold=0.01)
+    with pytest.raises(oo.InputError, match="did you mean 'window'"):
+        oo.Strategy(oo.Omega(), windw=3)
+
+
+def capped(window, cap):
+    return oo.Strategy(oo.Omega(), [oo.Bounds(0, cap)], window=window)
+
+
+def test_a_sweep_is_its_backtests_and_outlives_bad_points():
+    grid = {"window": [24, 36, 500], "cap": [0.1, 0.3, 0.6]}
+    with pytest.warns(oo.OmegaOptWarning, match="5 of 9 points failed"):
+        found = oo.sweep(
+            RETURNS, capped, grid, step=12, baseline=oo.Strategy(oo.equal_weight, window=12)
+        )
+    assert found.table["omega"].notna().tolist() == [False, True, True] * 2 + [False] * 3
+    assert "InfeasibleError" in found.failures[24, 0.1]
+    entries = {point: capped(*point) for point in found.backtests}
+    race = oo.backtest(RETURNS, entries | {"equal": oo.equal_weight}, window=12, step=12)
+    assert np.allclose(found.table.dropna(), race.summary().iloc[:-1])
+    assert (found.table["omega_p_adjusted"] >= found.table["omega_p_value"]).sum() == 4
+    assert json.dumps(found.to_dict(), allow_nan=False)
+    assert repr(pickle.loads(pickle.dumps(found))) == repr(found)
+    assert found.plot().get_ylabel() == "window"
+    with pytest.raises(oo.InfeasibleError):
+        oo.sweep(RETURNS, capped, {"window": [24], "cap": [0.1]}, step=24)
+
+
+@pytest.mark.slow
+def test_a_dead_worker_costs_one_point():
+    def make(share):
+        return lambda past: os._exit(1) if share == 0.5 else {"AAPL": share}
+
+    with pytest.warns(oo.OmegaOptWarning, match="1 of 4 points failed"):
+        found = oo.sweep(RETURNS, make, {"share": [0.2, 0.5, 0.7, 1]}, window=24, n_jobs=2)
+    assert found.table["mean"].notna().tolist() == [True, False, True, True]
+
+
+def test_overfitting_is_the_published_procedure():
+    excess = np.random.default_rng(0).normal(0.003, 0.03, (24, 6))
+    blocks, logits = np.split(np.arange(24), 8), []
+    for half in combinations(blocks, 4):
+        inside = np.isin(np.arange(24), half)
+        fitted, later = (measures.omega(excess[rows]).to_numpy() for rows in (inside, ~inside))
+        rank = rankdata(later)[fitted.argmax()] / 7
+        logits.append(np.log(rank / (1 - rank)))
+    assert chance_of_overfitting(excess) == pytest.approx(np.mean(np.less(logits, 0)))
+    assert chance_of_overfitting(excess + np.eye(6)[2] * 0.1) == 0
+    assert chance_of_overfitting(np.tile(excess[:, :1], 3)) == 0.5
+
+
+@pytest.mark.parametrize(
+    "trace",
+    [
+        lambda r: oo.frontier(r, oo.Sortino(oo.annual(0.05)), points=3, cost=0.001),
+        lambda r: oo.frontier(r, oo.MinCVaR(), means={"A": 0.02}, threshold=0.004),
+        lambda r: oo.frontier(r, oo.Omega({"AAPL": 0.5, "IBM": 0.5}), points=3),
+        lambda r: oo.threshold_frontier(r, oo.Omega(), [0, 0.01]),
+        lambda r: oo.weight_grid(r.iloc[:, :2], step=0.5),
+    ],
+)
+def test_a_frontier_scores_its_own_returns_as_its_table_does(trace):
+    line = trace(RETURNS)
+    again = line.score(RETURNS.iloc[:, ::-1].assign(Other=np.nan))
+    shared = again.columns[:-2]
+    assert np.allclose(again[shared], line.table[shared], equal_nan=True)
+    assert again.index.equals(line.table.index)
+
+
+def test_a_frontier_on_later_returns():
+    past, later = RETURNS.iloc[:48], RETURNS.iloc[48:]
+    line = oo.frontier(past, oo.Omega(1.005**3 - 1), points=3, scenarios=[Horizon(3)])
+    scores, earned = line.score(later), later @ line.weights.T
+    interval = measures.confidence_interval(earned[1], measures.omega, 0.005, seed=0)
+    assert np.allclose(scores["omega"], measures.omega(earned, 0.005))
+    assert np.allclose(scores.loc[1, ["omega_low", "omega_high"]], [interval.low, interval.high])
+    with pytest.raises(oo.InputError, match="periods a year"):
+        line.score((1 + later).resample("YE").prod() - 1)
+    with pytest.raises(oo.InputError, match="The frontier"):
+        line.score(later.drop(columns=line.weights.iloc[0].idxmax()))
+
+
+def test_dated_files_on_the_command_line(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rules").mkdir()
+    caps, betas, index, cost = table(0, 0.3, 0.5), table(1, 0.5, 1.5), mix(2), table(3, 0, 0.01)
+    caps.iloc[:, 0] = np.inf
+    RETURNS.to_csv("returns.csv")
+    caps.to_csv("rules/caps.csv")
+    betas.stack().rename_axis(["date", "asset"]).rename("beta").to_csv("rules/betas.csv")
+    index.to_csv("rules/index.csv")
+    cost.to_csv("cost.csv")
+    (tmp_path / "rules/m.toml").write_text(
+        '[bounds]\nupper = "caps.csv"\n[linear]\ncoefficients = "betas.csv"\nupper = 1.3\n'
+        '[tracking_error]\nweights = "index.csv"\nlimit = 0.02'
+    )
+    command = (
+        "backtest returns.csv --objective omega --threshold 0 --constraints rules/m.toml "
+        "--window 48 --step 12 --cost cost.csv --borrow-cost cost.csv --impact 0.01 -o"
+    )
+    ran = CliRunner().invoke(cli.app, [*command.split(), "out.csv"])
+    assert ran.exit_code == 0, ran.output
+    rules = [oo.Bounds(0, caps), oo.Linear(betas, upper=1.3), oo.TrackingError(index, 0.02)]
+    result = oo.backtest(RETURNS, oo.Omega(), rules, window=48, step=12, cost=cost, impact=0.01)
+    assert np.allclose(pd.read_csv("out.csv")["omega"], result.returns, 0, 1e-8)
+    for file in ("rules/caps.csv", "cost.csv"):
+        assert CliRunner().invoke(cli.app, [*command.split(), file]).exit_code
