@@ -175,7 +175,7 @@ def test_a_forecast_is_stale_only_when_it_is_old_and_overdue():
     forecasts = STOCKS.expanding().mean().clip(0, 0.02)
     with pytest.warns(oo.DataWarning, match="stale row, of 2013-12"):
         build(STOCKS, [Means(forecasts[:"2013"])])
-    with pytest.warns(oo.DataWarning, match="forecast of 99"):
+    with pytest.warns(oo.DataWarning, match="stale row, of 99"):
         build(STOCKS.reset_index(drop=True), [Means(forecasts[:100].reset_index(drop=True))])
     build(STOCKS, [Means(forecasts[:-11])])
     build(STOCKS, [Means(forecasts[:-20:36])])
