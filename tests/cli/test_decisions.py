@@ -178,7 +178,9 @@ def test_assumptions_and_a_mandate_lead_to_money_and_odds(cli, cli_json):
     )
     odds = cli_json("project", *words, "--flows=-0.04", "--years", "3")
     assert (odds["weights"]["Optimum"], odds["flows"]) == (best["weights"], [-0.04] * 3)
-    assert "Low" in cli("frontier", *words, "--at-risks", "Low=2.2%,High=2.5%")[1]
+    ladder = cli("frontier", *words, "--at-risks", "Low=2.6%,High=3%")[1]
+    assert next(row for row in ladder.splitlines() if row.startswith("Low")).split()[3] == "2.60%"
+    assert "the least is 2.480%" in cli("frontier", *words, "--at-risks", "Low=2.2%")[2]
     assert cli("measures", *words[:2], "--annual", "--assets", "Bills,Property")[0] == 0
     assert cli("proposal", *words, "--stress", "Crash=Property:-30%", "-o", "tables.xlsx")[0] == 0
     assert "needs history" in cli("backtest", *words)[2]
