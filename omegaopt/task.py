@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -67,6 +67,8 @@ class Task:
     trading: Trading
     settings: SolverSettings
     steps: tuple[AnyStep, ...] = ()
+    #: Shared by a series of tasks, such as windows or resamples, so that each does less.
+    memo: dict[Any, Any] | None = None
 
     def __post_init__(self) -> None:
         in_force = tuple(rule._as_of(self.panel) for rule in self.constraints)
@@ -75,7 +77,14 @@ class Task:
     @cached_property
     def problem(self) -> Problem:
         """The scenarios and every rule in force, as the solvers see them."""
-        return pose(with_defaults(self.constraints), self.panel, self.trading)
+        memo, assets = self.memo, self.panel.assets
+        if memo is None or not all(rule._is_fixed for rule in self.constraints):
+            return pose(with_defaults(self.constraints), self.panel, self.trading)
+        constraints, columns, rules = memo.get("rules", ((), None, None))
+        if columns is not assets or [*map(id, constraints)] != [*map(id, self.constraints)]:
+            rules = compile_rules(with_defaults(self.constraints), self.panel, self.trading)
+            memo["rules"] = self.constraints, assets, rules
+        return pose(rules, self.panel, self.trading)
 
     def at(self, objective: Objective) -> Self:
         """Return the task at the objective's threshold, if it has one."""
@@ -211,6 +220,11 @@ class Task:
         warn_if_in_percent(weights, what)
         return weights[kept]
 
+    def value(self, objective: Objective, weights: Floats) -> float:
+        """Return the objective's value for these weights."""
+        problem, goal = self.posed(objective)
+        return float(goal.value(problem.sample(weights)))
+
     def portfolio(self, objective: Objective, weights: Floats, engine: str = "grid") -> Portfolio:
         """Score weights that did not come from a solver, and so have no bound."""
         task = self.at(objective)
@@ -289,13 +303,12 @@ class Task:
                 self.panel.assets.tolist(),
                 lambda constraints: self.under(constraints).rules,
                 partial(self._is_feasible, deadline),
-            ).explain() from None
+            ).explain([] if self.memo is None else self.memo.setdefault("conflicts", [])) from None
 
     def _is_feasible(self, deadline: float, constraints: Sequence[Constraint]) -> bool | None:
-        problem, seconds = self.under(constraints), deadline - time.monotonic()
-        if seconds <= 0 and problem.rules.is_integer:
+        if (seconds := deadline - time.monotonic()) <= 0:
             return None
-        return is_feasible(problem, self.settings.within(seconds / 4))
+        return is_feasible(self.under(constraints), self.settings.within(seconds / 4))
 
 
 def warn_of_regime(regime: str | None, objective: Objective, *, is_sure: bool = True) -> None:

@@ -73,6 +73,12 @@ class Constraint(ByValue):
     #: Whether it limits a figure of the returns, and so cannot be checked from weights alone.
     _needs_returns: ClassVar[bool] = False
 
+    @property
+    def _is_fixed(self) -> bool:
+        """Whether its rule is the same for all returns of the same assets, and all holdings."""
+        is_ours = type(self).__module__.startswith("omegaopt.") and self._table is not None
+        return is_ours and not (self._needs_returns or self._needs_holdings)
+
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
         """Return the mathematics: the cvxpy statement and the check."""
         raise InputError(f"{self!r} is not a constraint that omegaopt knows.")

@@ -28,12 +28,12 @@ def compile_rules(constraints: Sequence[Constraint], panel: Panel, trading: Trad
     return rules
 
 
-def pose(constraints: Sequence[Constraint], panel: Panel, trading: Trading) -> Problem:
+def pose(given: Sequence[Constraint] | Rules, panel: Panel, trading: Trading) -> Problem:
     """Describe exactly these constraints to the solvers, on the scenarios that can happen."""
     returns, threshold, probabilities = map(
         panel.possible, (panel.values, panel.threshold, panel.probabilities)
     )
-    rules = compile_rules(constraints, panel, trading)
+    rules = given if isinstance(given, Rules) else compile_rules(given, panel, trading)
     means = probabilities @ returns
     return Problem(returns, threshold, probabilities, means, panel.magnitude, trading, rules)
 

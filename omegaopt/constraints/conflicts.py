@@ -37,16 +37,32 @@ class ConflictFinder:
     #: None means that it could not be settled in time.
     is_feasible: Callable[[Sequence[Constraint]], bool | None]
 
-    def explain(self) -> InfeasibleError:
-        """Build the error for constraints that cannot all hold."""
-        standing = self._standing()
-        conflict = _irreducible(self.constraints, lambda kept: self.is_feasible([*kept, *standing]))
-        implied = _irreducible(standing, lambda kept: self.is_feasible([*kept, *conflict]))
+    def explain(self, seen: list[tuple[str, ...]]) -> InfeasibleError:
+        """Build the error for constraints that cannot all hold.
+
+        `seen` has the conflicts of earlier problems in a series, and takes this one. Only the first
+        of a series is worth the many solves that a remedy takes.
+        """
+        standing, is_first = self._standing(), not seen
+        for labels in filter(None, seen):
+            conflict = [rule for rule in self.constraints if rule._label() in labels]
+            if self.is_feasible([*conflict, *standing]) is False:
+                break
+        else:
+            conflict = _irreducible(
+                self.constraints, lambda kept: self.is_feasible([*kept, *standing])
+            )
+            seen.insert(0, tuple(rule._label() for rule in conflict))
+        implied = list(standing)
+        if is_first:
+            implied = _irreducible(standing, lambda kept: self.is_feasible([*kept, *conflict]))
         sums = self._arithmetic([*conflict, *implied])
         cause = sums or _name_conflict(conflict, implied)
-        remedies = list(self._remedies(conflict, with_defaults(self.constraints)))
+        remedies = (
+            list(self._remedies(conflict, with_defaults(self.constraints))) if is_first else []
+        )
         more = ""
-        if not remedies:
+        if is_first and not remedies:
             remedies = list(self._remedies(conflict, [*conflict, *standing]))
             more = " Other constraints conflict as well." if remedies else ""
         remedy = (
@@ -126,6 +142,10 @@ class ConflictFinder:
         if not works(working):
             return None
         is_nearest = True
+        # Most limits need only a slight change, which halving from afar is slow to reach.
+        near = _between(failing, failing + direction * abs(failing), whole=adjustable.whole)
+        if direction * failing < direction * near < direction * working and works(near):
+            working = near
         while (middle := _between(failing, working, whole=adjustable.whole)) not in (
             failing,
             working,

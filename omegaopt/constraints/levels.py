@@ -1,12 +1,11 @@
 """Each limit of a mandate, one by one, and where a portfolio stands against it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from omegaopt.constraints import Bounds, Budget, Constraint, Locked
 from omegaopt.constraints.base import AdjustableLimit
@@ -93,15 +92,15 @@ def with_limit_at(
 
 def yielding_to_locks(
     constraints: Sequence[Constraint], panel: Panel, trading: Trading
-) -> tuple[tuple[Constraint, ...], pd.Index]:
+) -> tuple[tuple[Constraint, ...], list[Hashable]]:
     """Widen `Bounds` to hold what is `Locked` outside them, and name those assets."""
     locks, bounds = ([one for one in constraints if isinstance(one, k)] for k in (Locked, Bounds))
     if not (locks and bounds):
-        return tuple(constraints), panel.assets[:0]
+        return tuple(constraints), []
     locked, box = (compile_rules(some, panel, trading).box for some in (locks, bounds))
     wide = Box(np.minimum(box.lower, locked.upper), np.maximum(box.upper, locked.lower))
     outside = np.maximum(locked.lower - box.upper, box.lower - locked.upper) > ROUNDED
-    return _with_box(constraints, panel, wide), panel.assets[outside]
+    return _with_box(constraints, panel, wide), panel.assets[outside].tolist()
 
 
 def _with_box(constraints: Sequence[Constraint], panel: Panel, box: Box) -> tuple[Constraint, ...]:

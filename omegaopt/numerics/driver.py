@@ -3,6 +3,7 @@
 | Objective | Limits | Methods, in turn |
 |---|---|---|
 | Linear | None | A linear program on the polyhedron |
+| Piecewise quadratic, from a warm start | None | Primal-dual active set; then as below |
 | Smooth | None | Newton's method; interior point |
 | Mean shortfall over the mean, small | None | Barrodale-Roberts simplex; then as below |
 | One sum of hinges | None | Column generation; interior point |
@@ -20,6 +21,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from omegaopt.errors import SolverError, UnboundedError
+from omegaopt.numerics.active_set import active_set, suits_active_set
 from omegaopt.numerics.certificate import Certificate, certify, least
 from omegaopt.numerics.cutting_planes import conic_cutting_planes, cutting_planes
 from omegaopt.numerics.functions import HingeSum, Loss, Sublinear
@@ -54,7 +56,7 @@ class Result:
         is a point but no such proof. With any other, `point` is only where the method started.
     point, residuals
         x and y.
-    duals, loss
+    duals, loss, is_unique
         As in `Candidate`.
     certificate
         None unless the point is feasible and a bound could be computed.
@@ -67,6 +69,7 @@ class Result:
     loss: Loss | None = None
     certificate: Certificate | None = None
     message: str = ""
+    is_unique: bool = False
 
     @property
     def has_point(self) -> bool:
@@ -99,9 +102,10 @@ def methods_for(program: StandardProgram, *, warm: bool = False) -> list[Method]
         case np.ndarray():
             return [_linear_program]
         case Loss():
-            return [newton, interior[0]]
+            known: list[Method] = [active_set] if warm and suits_active_set(program) else []
+            return [*known, newton, interior[0]]
         case HingeSum():
-            small: list[Method] = [simplex] if suits_simplex(program) else []
+            small: list[Method] = [simplex] if suits_simplex(program, warm=warm) else []
             return [*small, partial(solve_hinge_program, warm=warm), interior[0]]
     return interior[:1]
 
@@ -172,7 +176,7 @@ def _judge(
     except SolverError as error:
         return result("inaccurate", message=str(error))
     if proof.gap <= proof.tolerance:
-        return result("optimal", certificate=proof)
+        return result("optimal", certificate=proof, is_unique=found.is_unique)
     return result("inaccurate", certificate=proof, message=f"The duality gap is {proof.gap:.1e}.")
 
 

@@ -14,6 +14,8 @@ import numpy as np
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import DUST
 
+_FEW = 1000
+
 
 @dataclass(frozen=True)
 class Loss(ABC):
@@ -142,7 +144,13 @@ class Hinge:
         if self.mass is None:
             return self.weights * below
         counted = np.zeros(len(y))
-        order = np.argsort(y - self.level)
+        order = self.weights.nonzero()[0]
+        margins = (y - self.level)[order]
+        # Only the rows that can be in the tail need sorting.
+        if len(order) > _FEW and (most := self.mass / self.weights[order].min() + 1) < len(order):
+            worst = margins.argpartition(int(most))[: int(most) + 1]
+            order, margins = order[worst], margins[worst]
+        order = order[margins.argsort()]
         weights = self.weights[order]
         counted[order] = np.clip(self.mass - (np.cumsum(weights) - weights), 0, weights)
         return counted * below if self.losses_only else counted

@@ -10,15 +10,16 @@ are off their bounds and the sign of nearly every row, so that one or two rounds
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from omegaopt.errors import SolverError
-from omegaopt.numerics.functions import SmoothedHinge
+from omegaopt.errors import SolverError, UnboundedError
+from omegaopt.numerics.functions import HingeSum, SmoothedHinge
 from omegaopt.numerics.interior_point import GAP
 from omegaopt.numerics.newton import STATIONARY, Iterate, approach, descend, first_offsets
-from omegaopt.numerics.program import Candidate, Duals, Minorant, StandardProgram
+from omegaopt.numerics.program import Candidate, DenseMap, Duals, Minorant, StandardProgram
 from omegaopt.numerics.restricted import DENSE, ElasticPenalty, Restricted, Restriction
 from omegaopt.numerics.working_set import WorkingSet, entering
 from omegaopt.support.arrays import Floats, Indices, any_of, largest_size
@@ -37,6 +38,10 @@ _FEW_VARIABLES, _FEW_ENTRIES = 220, 1_500_000
 _FEW_ROWS, _ROWS_PER_VARIABLE = 3000, 100
 #: Rows seldom enter a tail from further off than this many times its size.
 _TAIL_BAND = 7
+#: With so many rows in a tail, it is first solved on one row in so many.
+_TALL_TAIL, _SAMPLE = 400, 5
+#: The rows whose side is then in doubt, over the root of those in the tail x the variables.
+_SAMPLE_BAND = 3.5
 #: The gap to which it solves a program that still leaves something out.
 _LOOSE = 1e-5
 
@@ -53,7 +58,8 @@ def solve_hinge_program(
         subspace = WorkingSet(program, start, y, region.movable.nonzero()[0])
         restriction = Restriction(subspace, None)
     else:
-        near = _near_optimum(program, start, y, warm=warm)
+        sampled = _on_sample(program, start, warm=warm)
+        near = sampled or _near_optimum(program, start, y, warm=warm)
         working = region.interior(near.point)
         spare = max(int(working.sum()) // 4, 4)
         working[entering(region, near.point, near.reduced, ~working, spare, -np.inf)] = True
@@ -62,6 +68,8 @@ def solve_hinge_program(
         for groups in restriction.groups:
             if program.is_mean_shortfall:
                 groups.outside_band(_band(program, near.point))
+            elif sampled:
+                groups.outside_band(int(_SAMPLE_BAND * math.sqrt(groups.tail * subspace.width)))
             else:
                 groups.by_rank()
     subspace, end = _generate(subspace, restriction, GAP, exact=True)
@@ -134,6 +142,30 @@ def _price(subspace: WorkingSet, end: Restricted, tolerance: float) -> Indices:
     reduced = -descent - subspace.offsets(end.multipliers)
     tolerance = tolerance or DUST * largest_size(descent)
     return entering(program.region, subspace.point, reduced, outside, subspace.width, tolerance)
+
+
+def _on_sample(program: StandardProgram, start: Floats, *, warm: bool) -> Iterate | None:
+    """Solve a tall program for a tail on some of its rows, which places nearly all the others."""
+    if len((total := program.sums[0]).hinges) != 1 or (hinge := total.hinges[0]).mass is None:
+        return None
+    if len(live := hinge.weights.nonzero()[0]) * hinge.mass < _TALL_TAIL * hinge.weights.sum():
+        return None
+    whole, rows, origin = program.residuals, live[::_SAMPLE], np.zeros(len(start))
+    matrix, offset = whole.block(rows, np.arange(len(start))), whole.at(origin)
+    # The sample is moved to have the mean of all, so that a ratio's start stays above zero.
+    matrix += whole.mean - matrix.mean(axis=0)
+    sample = DenseMap(matrix, offset[rows] + whole.weights @ offset - offset[rows].mean())
+    weights = hinge.weights[rows] * (hinge.weights.sum() / hinge.weights[rows].sum())
+    level = np.broadcast_to(hinge.level, len(offset))[rows]
+    objective = HingeSum((replace(hinge, weights=weights, level=level),))
+    with suppress(SolverError, UnboundedError):
+        smaller = replace(program, residuals=sample, objective=objective)
+        point, duals = next(solve_hinge_program(smaller, start, warm=warm))[:2]
+        assert duals.objective is not None
+        gradient = sample.gradient(slope := -duals.objective.by_row)
+        offsets = first_offsets(smaller, point, gradient, slope, sample.at(point))
+        return Iterate(point, whole.at(point), gradient - offsets)
+    return None
 
 
 def _near_optimum(program: StandardProgram, point: Floats, y: Floats, *, warm: bool) -> Iterate:

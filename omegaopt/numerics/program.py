@@ -59,7 +59,7 @@ class DenseMap:
     def __init__(self, matrix: Floats, offset: Floats | float = 0.0) -> None:
         self._matrix, self._offset = matrix, offset
         self.weights = np.full(len(matrix), 1 / len(matrix))
-        self.mean, self.magnitude = self.weights @ matrix, float(np.abs(matrix).max())
+        self.mean, self.magnitude = self.weights @ matrix, float(max(matrix.max(), -matrix.min()))
 
     def at(self, point: Floats) -> Floats:
         """Return A x + b."""
@@ -75,7 +75,7 @@ class DenseMap:
 
     def block(self, rows: Indices | slice, columns: Indices) -> Floats:
         """Return a new array of these rows and columns of A."""
-        return self._matrix[rows][:, columns]
+        return self._matrix[rows if isinstance(rows, slice) else rows[:, np.newaxis], columns]
 
 
 class Normalization(NamedTuple):
@@ -242,3 +242,5 @@ class Candidate(NamedTuple):
     duals: Duals = Duals()
     #: A smooth objective, at the scale that the duals are for.
     loss: Loss | None = None
+    #: Whether the method has shown that, if the point is optimal, no other is.
+    is_unique: bool = False

@@ -31,6 +31,8 @@ def highest_mean_among_ties(program: StandardProgram, result: Result) -> Floats 
     """Return a point as good as a certified one, of higher mean, in a program without limits."""
     region, point, y, proof = program.region, result.point, result.residuals, result.certificate
     assert proof is not None
+    if result.is_unique:
+        return None
     # Only variables with a reduced cost of zero can take part in a tie.
     least = _LEVEL * np.abs(proof.lagrangian.by_row) @ np.abs(y)
     is_level = np.abs(proof.descent - proof.row_duals @ region.rows) <= least

@@ -42,6 +42,7 @@ from omegaopt.numerics.program import (
     ShortfallLimit,
     StandardProgram,
 )
+from omegaopt.numerics.restricted import DENSE
 from omegaopt.numerics.starts import feasible_start
 from omegaopt.numerics.ties import highest_mean_among_ties
 from omegaopt.risks.base import Floor
@@ -50,7 +51,7 @@ from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.regimes.no_downside import best_riskless
 from omegaopt.support.arrays import Floats, Indices, largest_size
 from omegaopt.support.caching import cached_property
-from omegaopt.support.tolerances import DUST, FEASIBILITY, OPTIMALITY, SNAP
+from omegaopt.support.tolerances import DUST, FEASIBILITY, OPTIMALITY, ROUNDING, SNAP
 
 #: Losses under these shares, of the largest excess or of the largest return, may be heading for 0.
 _SMALL_LOSS, _SMALLEST_LOSS = 1e-4, 1e-7
@@ -118,6 +119,11 @@ class FastEngine(Engine):
         """Under limits, try for the optimum first: the highest mean would cost as much again."""
         problem = self.problem
         if problem.rules.is_linear:
+            if start is not None and self._is_good_start(goal, start):
+                program = self._program_for(goal)
+                methods = methods_for(program, warm=True)
+                with suppress(SolverError, NoSolutionError):
+                    return self._optimum(goal, program, self.polytope.lift(start), methods)
             return super().best_if_convex(goal, start)
         top = self._linear.promising_start()
         if goal.is_ratio and not problem.beats_threshold(top):
@@ -154,6 +160,16 @@ class FastEngine(Engine):
                 lagrangian = reduce(Minorant.__add__, filter(None, result.duals))
                 return polytope.weights(result.point), least(program, result.point, lagrangian)
         raise breach_error(self.name)
+
+    def _is_good_start(self, goal: ConvexGoal, start: Floats) -> bool:
+        """Tell, without finding the highest mean, whether few weights can start a solve."""
+        problem = self.problem
+        if isinstance(goal, BudgetGoal) or np.count_nonzero(start) > DENSE:
+            return False
+        threshold = float(np.sum(problem.probabilities * problem.threshold))
+        lead, most = problem.net_mean(start) - threshold, largest_size(problem.means - threshold)
+        is_ahead = not goal.is_ratio or lead > max(most / 10, problem.noise(start))
+        return is_ahead and self.polytope.is_bounded and problem.allows(start, 10 * ROUNDING)
 
     def _program_for(self, goal: ConvexGoal) -> StandardProgram:
         program = self.program(goal.structure(self.problem.probabilities), goal.normalization)

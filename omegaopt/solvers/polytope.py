@@ -6,8 +6,8 @@ w = anchor + the sum of the asset's pieces. A point that uses pieces out of orde
 leverage, turnover and cost, so it is never better than the canonical point with its weights.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.numerics.polyhedron import Polyhedron
 from omegaopt.support.arrays import Floats, Indices, any_of
 from omegaopt.support.caching import cached_property
+
+_OF_THE_RULES = ("is_bounded", "is_knapsack", "movable", "cap_can_bind", "one_sided", "_least_sum")
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,24 @@ class Polytope(Polyhedron):
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        """Build the polytope of a problem's linear rules."""
+        """Return the polytope of a problem's linear rules."""
+        if problem.trading.is_costly or problem.rules.piecewise:
+            return cls._built(problem)
+        if (shape := problem.rules.memo.get("polytope")) is None:
+            built = cls._built(problem)
+            known = {name: getattr(built, name) for name in _OF_THE_RULES}
+            # Without the problem, which would keep its returns alive.
+            shape = problem.rules.memo["polytope"] = vars(built) | known | {"problem": None}
+        return cls._with(shape | {"problem": problem})
+
+    @classmethod
+    def _with(cls, attributes: dict[str, Any]) -> Self:
+        polytope = object.__new__(cls)
+        vars(polytope).update(attributes)
+        return polytope
+
+    @classmethod
+    def _built(cls, problem: Problem) -> Self:
         rules, trading = problem.rules, problem.trading
         lower, upper, rows = rules.box.lower, rules.box.upper, rules.rows
         if any_of(lower > upper):
@@ -56,7 +75,7 @@ class Polytope(Polyhedron):
     def excess(self) -> "ExcessMap":
         """The excess return in each scenario, as a function of the point."""
         # A copy, as a cycle of references would keep large tables alive.
-        return ExcessMap(replace(self))
+        return ExcessMap(self._with(vars(self)))
 
     def weights(self, point: Floats) -> Floats:
         """Return the weights at a point, or at each row of several."""

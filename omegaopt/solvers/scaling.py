@@ -20,7 +20,7 @@ from omegaopt.formulations.base.problem import Problem, Rules, Solution
 from omegaopt.formulations.base.rule import Box
 from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.support.arrays import Floats, any_of
+from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import OPTIMALITY, RETURN_ROUNDING
 
 #: A column is small if its excess never exceeds this share of the largest return.
@@ -39,9 +39,11 @@ def rescale_small_columns(problem: Problem) -> Rescaled | None:
     limit, budget = _SMALL * problem.magnitude, problem.rules.budget
     # With a fixed budget, each position can carry its own share of the threshold.
     share = np.full(len(problem.returns), problem.threshold / (budget or 1))
-    if not any_of(np.abs(problem.returns[0] - share[0]) < limit) or (not budget and share.any()):
+    first_rows = np.abs(problem.returns[:2] - share[:2, np.newaxis])
+    suspects = np.flatnonzero(first_rows.max(axis=0) < limit)
+    if not len(suspects) or (not budget and share.any()):
         return None
-    suspects = np.flatnonzero(np.abs(problem.means - problem.probabilities @ share) < limit)
+    suspects = suspects[np.abs(problem.means[suspects] - problem.probabilities @ share) < limit]
     dust = RETURN_ROUNDING * share.any()
     if not any(dust < np.abs(problem.returns[:, at] - share).max() < limit for at in suspects):
         return None

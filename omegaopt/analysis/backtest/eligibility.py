@@ -11,7 +11,7 @@ from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.data.missing import FEWEST_TO_FILL
 from omegaopt.errors import DataWarning
-from omegaopt.support.arrays import Mask
+from omegaopt.support.arrays import Mask, any_of
 from omegaopt.support.text import list_labels, show_label
 
 
@@ -43,6 +43,8 @@ class Admission:
         members, absent = history.members_before(end), np.isnan(history.values[first:end])
         if not len(absent):
             return Admitted(members, *np.zeros((2, len(members)), bool))
+        if not any_of(absent):
+            return Admitted(members, members, np.ones_like(members))
         lacking, trading = absent.sum(axis=0), members & ~absent[-1]
         if self.backfills:
             enough = len(absent) - lacking >= min(FEWEST_TO_FILL, len(absent))

@@ -47,6 +47,7 @@ from omegaopt.data.timeline.frequency import check_periods_per_year, known_frequ
 from omegaopt.errors import (
     ConstraintWarning,
     DataWarning,
+    InfeasibleError,
     InputError,
     OmegaOptWarning,
     collecting,
@@ -272,8 +273,9 @@ def _raise_if_hopeless(name: Hashable, decisions: Sequence[Decision]) -> None:
     """Raise an error that every window had: it lies in the arguments, not in the market."""
     faults = [decision.fault for decision in decisions if decision.fault is not None]
     if len(faults) == len(decisions):
-        faults[-1].add_note(f"Every window of the backtest of {show_label(name)} failed.")
-        raise faults[-1]
+        fault = faults[0 if isinstance(faults[0], InfeasibleError) else -1]  # It has the remedy.
+        fault.add_note(f"Every window of the backtest of {show_label(name)} failed.")
+        raise fault
     if not any(one.weights is not None or one.events for one in decisions):
         warn(
             f"{show_label(name)} returned None at every rebalance, so it never traded.",

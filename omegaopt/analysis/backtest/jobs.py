@@ -2,16 +2,17 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from omegaopt.analysis.backtest.history import History
 from omegaopt.analysis.backtest.ledger import Ledger
 from omegaopt.analysis.backtest.schedule import Rebalance
-from omegaopt.analysis.backtest.strategies import Decision, Policy
+from omegaopt.analysis.backtest.strategies import Chain, Decision, Policy
 from omegaopt.analysis.backtest.terms import Terms
 from omegaopt.analysis.parallel import check_jobs, collect, run_all, run_each
 
-#: Windows in a chain of warm starts. Fixed, since a start can change the last digits of an answer.
-CHAIN = 12
+#: Windows in a chain of warm starts. The first chains are short, so that few can be shared out too.
+_SHORT, _LONG = 12, 48
 _LABEL = "Backtest"
 
 
@@ -23,16 +24,18 @@ class Job:
     history: History
     rebalances: Sequence[Rebalance]
     terms: Terms
+    is_chain: bool = False
 
     def decisions(self, ledger: Ledger | None = None) -> Iterator[Decision]:
         """Decide each window in turn, starting from the last answer, and post it to `ledger`."""
-        previous, is_serial = None, self.policy.needs_holdings
+        is_serial, starts = self.policy.needs_holdings, set(_starts(len(self.rebalances)))
         for at, rebalance in enumerate(self.rebalances):
-            previous = previous if is_serial or at % CHAIN else None
+            if not at or (at in starts and not (is_serial or self.is_chain)):
+                chain = Chain()
             holdings = ledger.holdings if ledger and is_serial else None
-            decision = self.policy.decide(self.history, rebalance, holdings, previous)
+            decision = self.policy.decide(self.history, rebalance, holdings, chain)
             if decision.weights is not None and decision.weights.any():
-                previous = decision.weights
+                chain.weights = decision.weights
             if ledger:
                 ledger.post(rebalance, decision)
             yield decision
@@ -42,13 +45,17 @@ class Job:
         if self.policy.needs_holdings:
             yield self
             return
-        for at in range(0, len(self.rebalances), CHAIN):
-            chain = self.rebalances[at : at + CHAIN]
+        for at, stop in pairwise([*_starts(len(self.rebalances)), len(self.rebalances)]):
+            chain = self.rebalances[at:stop]
             first = chain[0].first
             shifted = [Rebalance(*(row - first for row in rebalance)) for rebalance in chain]
-            yield replace(
-                self, history=self.history.between(first, chain[-1].end), rebalances=shifted
-            )
+            history = self.history.between(first, chain[-1].end)
+            yield replace(self, history=history, rebalances=shifted, is_chain=True)
+
+
+def _starts(windows: int) -> list[int]:
+    """Say where each chain begins. That is fixed, as a start can change an answer's last digits."""
+    return [*range(0, min(windows, 2 * _LONG), _SHORT), *range(2 * _LONG, windows, _LONG)]
 
 
 def run_jobs(

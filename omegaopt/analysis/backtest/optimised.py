@@ -7,7 +7,7 @@ import numpy as np
 
 from omegaopt.analysis.backtest.eligibility import Admission
 from omegaopt.analysis.backtest.events import Event
-from omegaopt.analysis.backtest.strategies import Window, Windowed
+from omegaopt.analysis.backtest.strategies import Chain, Window, Windowed
 from omegaopt.constraints import Constraint, Locked, Turnover
 from omegaopt.constraints.levels import yielding_to_locks
 from omegaopt.errors import (
@@ -59,12 +59,10 @@ class Optimised(Windowed):
     def _admission(self) -> Admission:
         return Admission(self.shared.max_missing, fills_gaps(self.steps))
 
-    def _choose(
-        self, window: Window, previous: Floats | None, events: list[Event]
-    ) -> Floats | None:
-        kept = window.admitted.eligible
+    def _choose(self, window: Window, chain: Chain, events: list[Event]) -> Floats | None:
+        kept, previous = window.admitted.eligible, chain.weights
         start = None if previous is None or previous[~kept].any() else previous[kept]
-        task = self.shared.pose(window, threshold_of(self.objective), self.steps)
+        task = self.shared.pose(window, threshold_of(self.objective), chain, self.steps)
         rules, outside = yielding_to_locks(task.constraints, task.panel, task.trading)
         if len(outside):
             detail = f"{list_labels(outside)} is locked outside its bounds, and was held there."

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,14 @@ class Decision(NamedTuple):
     fault: Exception | None = None
 
 
+@dataclass
+class Chain:
+    """What consecutive windows of a strategy hand on: a warm start, and a `Task.memo`."""
+
+    weights: Floats | None = None
+    memo: dict[Any, Any] = field(default_factory=dict)
+
+
 class Window(NamedTuple):
     """All that a strategy knows at a rebalance."""
 
@@ -106,6 +114,7 @@ class SharedOptions:
         self,
         window: Window,
         threshold: Threshold,
+        chain: Chain,
         steps: Sequence[AnyStep] = (),
     ) -> Task:
         """Prepare one window. `Turnover` lets a first purchase pass."""
@@ -113,12 +122,15 @@ class SharedOptions:
         is_invested = holdings is not None and holdings.any()
         rules = self.constraints if is_invested else for_first_purchase(self.constraints)
         history = window.panel(self.periods_per_year, keep_gaps=fills_gaps(steps))
-        if is_dated(threshold) or span_of(steps) == 1:
+        is_zero = isinstance(threshold, float) and threshold == 0
+        if not is_zero and (is_dated(threshold) or span_of(steps) == 1):
             history = replace(history, threshold=history.per_period(threshold, "the threshold"))
         panel, nothing = apply(history, steps, threshold), np.zeros(len(past.assets))
         rates = nothing if self.horizon is None else self.cost.before(end) / self.horizon
         trading = trading_in(panel, nothing if holdings is None else holdings, rates)
-        task = Task(panel, threshold, tuple(rules), trading, self.settings, tuple(steps))
+        task = Task(
+            panel, threshold, tuple(rules), trading, self.settings, tuple(steps), chain.memo
+        )
         task.warn_of_pitfalls(self.horizon or 1)
         for rule in rules if span_of(steps) > 1 else ():  # Otherwise the whole history tells.
             rule._warn_if_doubtful(panel)
@@ -139,9 +151,9 @@ class Policy(ABC):
         history: History,
         rebalance: Rebalance,
         holdings: Floats | None,
-        previous: Floats | None,
+        chain: Chain,
     ) -> Decision:
-        """Choose weights, or say why there are none. `previous` is only a starting point."""
+        """Choose weights, or say why there are none. The `chain` only saves time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +172,7 @@ class Windowed(Policy):
         history: History,
         rebalance: Rebalance,
         holdings: Floats | None,
-        previous: Floats | None,
+        chain: Chain,
     ) -> Decision:
         """Cut the window, and log what goes wrong in it."""
         admitted = self._admission.admit(history, rebalance)
@@ -173,7 +185,7 @@ class Windowed(Policy):
                     whose = "asset" if history.members is None else "member of the universe"
                     raise InputError(f"No {whose} has a return in every row of the window.")
                 weights = self._choose(
-                    Window(past, admitted, holdings, rebalance.end), previous, events
+                    Window(past, admitted, holdings, rebalance.end), chain, events
                 )
             except Exception as error:
                 if not self._survives(error):
@@ -191,9 +203,7 @@ class Windowed(Policy):
         return isinstance(error, OmegaOptError)
 
     @abstractmethod
-    def _choose(
-        self, window: Window, previous: Floats | None, events: list[Event]
-    ) -> Floats | None:
+    def _choose(self, window: Window, chain: Chain, events: list[Event]) -> Floats | None:
         """Return a weight for every asset, or None to hold, and add to `events`."""
 
 

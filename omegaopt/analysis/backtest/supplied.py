@@ -19,6 +19,7 @@ from omegaopt.analysis.backtest.optimised import Optimised, with_least_trade
 from omegaopt.analysis.backtest.options import Strategy
 from omegaopt.analysis.backtest.schedule import AT_CLOSE, Rebalance, rows_of
 from omegaopt.analysis.backtest.strategies import (
+    Chain,
     Decision,
     Policy,
     SharedOptions,
@@ -93,9 +94,7 @@ class Supplied(Windowed):
     def _survives(self, error: Exception) -> bool:
         return True
 
-    def _choose(
-        self, window: Window, previous: Floats | None, events: list[Event]
-    ) -> Floats | None:
+    def _choose(self, window: Window, chain: Chain, events: list[Event]) -> Floats | None:
         eligible, assets = window.admitted.eligible, window.past.assets
         values, rows, columns, _ = window.table()
         arguments = [pd.DataFrame(values.copy(), rows.copy(), columns.copy(), copy=False)]
@@ -106,7 +105,7 @@ class Supplied(Windowed):
         weights = _as_weights(answer, eligible, assets)
         if self.shared.constraints:
             with collecting():  # Advice on optimising is beside the point here.
-                task = self.shared.pose(window, 0.0)
+                task = self.shared.pose(window, 0.0, chain)
             if not task.problem.allows(weights[eligible]):
                 task, _ = with_least_trade(task)
             if not task.problem.allows(weights[eligible]):
@@ -158,7 +157,7 @@ class Given(Policy):
         history: History,
         rebalance: Rebalance,
         holdings: Floats | None,
-        previous: Floats | None,
+        chain: Chain,
     ) -> Decision:
         """Take the weights for this row, with cash in place of those that cannot be bought."""
         members = eligible = history.members_before(rebalance.end)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
@@ -34,6 +35,8 @@ from omegaopt.support.arrays import Floats
 from omegaopt.task import Task
 
 _MOST_DRAWS = 1_000_000
+#: Draws that share a `Task.memo`. It is fixed, so that the number of workers changes nothing.
+_BATCH = 25
 
 
 #: The share of its probability that keeps a row in a risk's path, though the draw missed it.
@@ -113,10 +116,11 @@ def resample(
     block = 1.0 if block is None and not history.is_ordered else block
     block = choose_block(block, [*drivers(excess[order]), sample.mean(axis=1)[order]], len(sample))
 
-    solve_draw = partial(_solve_draw, task, objective, start, block, fitted.steps)
-    answers = run_all(
-        solve_draw, rng.spawn(draws), n_jobs=n_jobs, progress=progress, label="Resampling"
-    )
+    solve = partial(_solve_batch, task, objective, start, block, fitted.steps)
+    seeds = rng.spawn(draws)
+    batches = [seeds[first : first + _BATCH] for first in range(0, draws, _BATCH)]
+    done = run_all(solve, batches, n_jobs=n_jobs, progress=progress, label="Resampling")
+    answers = [answer for batch in done for answer in batch]
     held = pd.DataFrame([weights for weights, _ in answers], columns=task.panel.assets)
     log = pd.DataFrame([record for _, record in answers]).rename_axis("draw")
     solved = _report_failures(log)
@@ -125,7 +129,7 @@ def resample(
     if broken := fitted.broken_by(average.to_numpy()):
         warn(describe_breaches(broken), ConstraintWarning)
     low, high = (held[solved].quantile((1 + side * level) / 2) for side in (-1, 1))
-    value, sense = task.portfolio(objective, start).value, goal_for(objective, task.panel).sense
+    value, sense = task.value(objective, start), goal_for(objective, task.panel).sense
     optimism = float((sense * (log["on_draw"] - log["on_sample"]))[solved].median(skipna=False))
     return Resampled(
         best=best,
@@ -149,6 +153,19 @@ class _Record(NamedTuple):
     on_draw: float = math.nan
     on_sample: float = math.nan
     cause: str = ""
+
+
+def _solve_batch(
+    task: Task,
+    objective: Objective,
+    start: Floats,
+    block: float,
+    steps: tuple[AnyStep, ...],
+    rngs: list[np.random.Generator],
+) -> list[tuple[Floats, _Record]]:
+    # A remedy for one draw's conflict would mean little, so none is sought.
+    task = replace(task, memo={"conflicts": [()]})
+    return [_solve_draw(task, objective, start, block, steps, rng) for rng in rngs]
 
 
 def _solve_draw(
@@ -176,12 +193,13 @@ def _solve_draw(
         with collecting():  # The steps gave their warnings on the whole sample.
             drawn = task.rebuilt(task.steps, probabilities)
             fitted = drawn if len(steps) == len(task.steps) else task.rebuilt(steps, probabilities)
-            best = fitted.best(objective, start=start, quiet=True)
+            best = fitted.solve(objective, start)
     except OmegaOptError as error:
         return np.full_like(start, np.nan), _Record("failed", cause=str(error))
-    weights = best.weights.to_numpy()
-    on_draw, on_sample = (each.portfolio(objective, weights).value for each in (drawn, task))
-    return weights, _Record(best.status, best.regime, on_draw, on_sample)
+    on_draw, on_sample = (each.value(objective, best.weights) for each in (drawn, task))
+    regime = best.regime if goal_for(objective, task.panel).is_ratio else None
+    status = "optimal" if best.proved else "feasible"
+    return best.weights, _Record(status, regime, on_draw, on_sample)
 
 
 def _report_failures(log: pd.DataFrame) -> pd.Series:

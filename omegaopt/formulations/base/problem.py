@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -56,6 +56,11 @@ class Rules:
         return Rules(box, rows, others)
 
     @cached_property
+    def memo(self) -> dict[str, Any]:
+        """What solvers have derived from these rules alone, for other problems that share them."""
+        return {}
+
+    @cached_property
     def piecewise(self) -> list[PiecewiseLinearCap]:
         """The rules, besides the box and the rows, that a polytope can hold."""
         return [rule for rule in self.others if isinstance(rule, PiecewiseLinearCap)]
@@ -70,7 +75,7 @@ class Rules:
         """The other rules. That includes a CVaR cap, which is linear only in more variables."""
         return [rule for rule in self.others if _is_nonlinear(rule)]
 
-    @property
+    @cached_property
     def exact_box(self) -> Box:
         """The box, narrowed by the rows that are simply one weight."""
         rows, lower, upper = self.rows, self.box.lower, self.box.upper
@@ -100,12 +105,12 @@ class Rules:
         """The least size of a weight that is not zero."""
         return max((rule.min_position for rule in self.integer), default=0.0)
 
-    @property
+    @cached_property
     def is_integer(self) -> bool:
         """Whether the rules depend on which assets are held."""
         return self.max_assets < len(self.box.lower) or self.min_position > 0
 
-    @property
+    @cached_property
     def budget(self) -> float | None:
         """The sum of the weights, if the rules fix it."""
         rows = self.rows
