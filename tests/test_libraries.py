@@ -3,6 +3,7 @@
 import io
 import multiprocessing
 import re
+import subprocess
 import sys
 import types
 import zipfile
@@ -146,3 +147,17 @@ def test_a_large_file_is_read_as_exactly_as_a_small_one():
     days = pd.bdate_range("2000-01-03", periods=3000, name="date")
     table = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (3000, 8)), days, [*"ABCDEFGH"])
     np.testing.assert_array_equal(oo.read_returns(io.StringIO(table.to_csv())), table)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import omegaopt as oo; oo.optimize([[0.1, -0.1], [-0.05, 0.04], [-0.02, -0.01]], oo.Omega())",
+        "import omegaopt.cli",
+    ],
+)
+def test_a_plain_solve_and_the_commands_load_no_library_that_they_do_not_need(code):
+    spare = "cvxpy jinja2 joblib matplotlib scipy.fft scipy.optimize scipy.special scipy.stats"
+    script = f"import sys; {code}; print(*set({spare.split()}) & set(sys.modules))"
+    run = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True)
+    assert run.stdout.split() == []

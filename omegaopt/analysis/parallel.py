@@ -3,10 +3,9 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from numbers import Integral
 from typing import TypeVar
-
-import joblib
 
 from omegaopt.errors import InputError
 from omegaopt.support.messages import option
@@ -45,8 +44,8 @@ def run_all(
     [2, 1]
     """
     check_jobs(n_jobs)
-    jobs = [joblib.delayed(function)(item) for item in items]
-    return collect(_start(jobs, n_jobs), len(jobs), progress, label)
+    items = list(items)
+    return collect(_start(function, items, n_jobs), len(items), progress, label)
 
 
 def run_each(
@@ -61,9 +60,7 @@ def run_each(
     def answers(part: Sequence[Item]) -> Iterator[Answer | Exception]:
         done = 0
         try:
-            jobs = [joblib.delayed(_caught)(function, one) for one in part]
-            outcomes: Iterator[Answer | Exception] = _start(jobs, n_jobs)
-            for answer in outcomes:
+            for answer in _start(partial(_caught, function), part, n_jobs):
                 done += 1
                 yield answer
         except Exception as error:  # A dead worker ends the batch, so halve it to find the cause.
@@ -109,7 +106,12 @@ def collect(
     return [*done, *answers]
 
 
-def _start(jobs: list[object], n_jobs: int | None) -> Iterator[Answer]:
+def _start(
+    function: Callable[[Item], Answer], items: Sequence[Item], n_jobs: int | None
+) -> Iterator[Answer]:
+    import joblib
+
+    jobs = [joblib.delayed(function)(item) for item in items]
     backend, _ = joblib.parallel.get_active_backend()
     return_as = "generator" if backend.supports_return_generator else "list"
     yield from joblib.Parallel(n_jobs=n_jobs, return_as=return_as)(jobs)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.polynomial import polynomial
-from scipy import special
 
 from omegaopt.distributions.base import Distribution
 from omegaopt.distributions.transformed import log_bell
@@ -66,7 +66,9 @@ class Copula:
         return factor, pearson(factor)
 
     def _levels(self, scores: Floats) -> Floats:
-        levels = special.ndtr(scores) if self.df is None else special.stdtr(self.df, scores)
+        levels = (
+            scipy.special.ndtr(scores) if self.df is None else scipy.special.stdtr(self.df, scores)
+        )
         return np.clip(levels, _EDGE, 1 - _EDGE)
 
     def _series(self) -> Floats:
@@ -77,12 +79,14 @@ class Copula:
         """
         scales, masses = np.ones(1), np.ones(1)
         if self.df is not None:
-            nodes, masses = special.roots_hermitenorm(20)
-            scales = np.sqrt(special.chdtri(self.df, special.ndtr(nodes)) / self.df)
+            nodes, masses = scipy.special.roots_hermitenorm(20)
+            scales = np.sqrt(scipy.special.chdtri(self.df, scipy.special.ndtr(nodes)) / self.df)
             masses = masses / masses.sum()
         weights = np.exp(log_bell(_SCORES)) * (_SCORES[1] - _SCORES[0])
         degrees = np.arange(_DEGREE)[:, None]
-        basis = special.eval_hermitenorm(degrees, _SCORES) / np.sqrt(special.factorial(degrees))
+        basis = scipy.special.eval_hermitenorm(degrees, _SCORES) / np.sqrt(
+            scipy.special.factorial(degrees)
+        )
         levels = self._levels(_SCORES / scales[:, None])
         values = np.array([distribution.quantile(levels) for distribution in self.marginals])
         values -= (values @ weights @ masses)[:, None, None]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Literal, Self, TypeAlias, get_args
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import expit, log_expit
 
 from omegaopt.data.checks import check_number, describe
 from omegaopt.distributions.base import Moments
@@ -55,7 +55,7 @@ def find_shape(skew: float, kurt: float) -> tuple[Kind, float, float]:
 def bounded_moments(gamma: float, delta: float) -> Moments:
     """Return the moments of ``1 / (1 + exp((gamma - Z) / delta))`` for gamma >= 0."""
     steep = gamma + delta * np.r_[-_RISE, 0, _RISE]
-    return integrated_moments(lambda z: np.exp(log_expit((z - gamma) / delta)), steep)
+    return integrated_moments(lambda z: np.exp(scipy.special.log_expit((z - gamma) / delta)), steep)
 
 
 def _delta(e: float) -> float:
@@ -203,7 +203,7 @@ class Johnson(Transformed):
         u = (self._sign * z - self.gamma) / self.delta
         if self.type == "SB":
             # Measured from the nearer end, which the mass may hug.
-            inset = self.lam * expit(-np.abs(u))
+            inset = self.lam * scipy.special.expit(-np.abs(u))
             return np.where(u > 0, self.xi + self.lam - inset, self.xi + inset)
         curve = np.exp(u) if self.type == "SL" else np.sinh(u) if self.type == "SU" else u
         return self.xi + self.lam * curve

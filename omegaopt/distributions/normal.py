@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.polynomial import HermiteE
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from omegaopt.distributions.base import LOWER, UPPER, Distribution, Moments
 from omegaopt.distributions.checks import as_sample, check_fields, check_moments, sample_moments
@@ -208,7 +208,7 @@ def invert(
 def _normal_terms(h: Floats, order: int) -> list[Floats]:
     """Return terms that sum to ``E[(Z - h)^order; Z > h]``."""
     bell = np.exp(log_bell(h))
-    truncated = [ndtr(-h), bell]
+    truncated = [scipy.special.ndtr(-h), bell]
     for j in range(2, order + 1):
         truncated.append(h ** (j - 1) * bell + (j - 1) * truncated[j - 2])
     return binomial_terms(h, truncated[: order + 1], UPPER)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from omegaopt.distributions.base import LOWER, Moments
 from omegaopt.distributions.checks import as_gross_sample, check_fields, sample_moments
@@ -97,10 +97,10 @@ class Weibull(Transformed):
         centred = logs - logs.mean()
 
         def score(shape: float) -> float:
-            return special.softmax(shape * centred) @ centred - 1 / shape
+            return scipy.special.softmax(shape * centred) @ centred - 1 / shape
 
         shape = root(score, 0.5 / centred.max(), 1e9 / centred.max())
-        return cls(shape, math.exp(special.logsumexp(shape * logs, b=1 / len(logs)) / shape))
+        return cls(shape, math.exp(scipy.special.logsumexp(shape * logs, b=1 / len(logs)) / shape))
 
     def moments(self) -> Moments:
         """Return the mean, standard deviation, skewness and kurtosis."""
@@ -121,19 +121,19 @@ class Weibull(Transformed):
         return (np.maximum(x, 0) / self.scale) ** self.shape
 
     def _value(self, z: Floats) -> Floats:
-        return self.scale * np.abs(special.log_ndtr(-z)) ** (1 / self.shape)
+        return self.scale * np.abs(scipy.special.log_ndtr(-z)) ** (1 / self.shape)
 
     def _score(self, x: Floats) -> Floats:
-        return -special.ndtri_exp(-self._hazard(x))
+        return -scipy.special.ndtri_exp(-self._hazard(x))
 
     def _pdf(self, x: Floats) -> Floats:
-        logs = special.xlogy(self.shape - 1, x / self.scale) - self._hazard(x)
+        logs = scipy.special.xlogy(self.shape - 1, x / self.scale) - self._hazard(x)
         return np.where((x >= 0) & (x < np.inf), self.shape / self.scale * np.exp(logs), 0.0)
 
     def _terms(self, thresholds: Floats, order: int, side: int) -> list[Floats]:
-        share = special.gammainc if side == LOWER else special.gammaincc
+        share = scipy.special.gammainc if side == LOWER else scipy.special.gammaincc
         truncated = [
-            np.power(self.scale, j) * special.gamma(a) * share(a, self._hazard(thresholds))
+            np.power(self.scale, j) * scipy.special.gamma(a) * share(a, self._hazard(thresholds))
             for j, a in enumerate(1 + np.arange(order + 1) / self.shape)
         ]
         return binomial_terms(thresholds, truncated, side)

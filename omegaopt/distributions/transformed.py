@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+import scipy
 
 from omegaopt.distributions.base import Distribution, Moments
 from omegaopt.distributions.quadrature import Curve, log_integral
@@ -34,7 +34,7 @@ def binomial_terms(shift: Floats, truncated: list[Floats], side: int) -> list[Fl
 
 def tilted_tail(offset: float, slope: float, h: Floats, side: int) -> Floats:
     """Return the mean of ``exp(offset + slope Z)`` over one side of h."""
-    return np.exp(offset + slope**2 / 2 + log_ndtr(side * (slope - h)))
+    return np.exp(offset + slope**2 / 2 + scipy.special.log_ndtr(side * (slope - h)))
 
 
 def integrated_moments(value: Curve, steep: Floats = _WHOLE_SCORES) -> Moments:
@@ -78,10 +78,10 @@ class Transformed(Distribution):
         """Return Z for each X; infinite outside the support."""
 
     def _tail(self, x: Floats, side: int) -> Floats:
-        return ndtr(-side * self._score(x))
+        return scipy.special.ndtr(-side * self._score(x))
 
     def _quantile(self, levels: Floats) -> Floats:
-        return self._value(ndtri(levels))
+        return self._value(scipy.special.ndtri(levels))
 
     def _log_mean(self, log_function: Curve, lower: float, upper: float) -> float:
         ends = self._score(np.array([lower, upper]))

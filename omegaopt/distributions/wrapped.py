@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from omegaopt.distributions.base import LOWER, UPPER, Distribution, Moments
 from omegaopt.distributions.quadrature import Curve, log_integral, log_sum
@@ -153,7 +153,7 @@ class Continuous(Distribution):
         reach = self._width * _LADDER
         edges = self._centre + np.r_[-reach, 0, reach]
         components = getattr(self.law, "components", ())
-        modes = [_call(part, "ppf", ndtr(np.arange(-8.0, 9))) for part in components]
+        modes = [_call(part, "ppf", scipy.special.ndtr(np.arange(-8.0, 9))) for part in components]
         return np.unique(np.clip(np.concatenate([edges, *modes]), *self._support))
 
     @cached_property
@@ -219,7 +219,9 @@ class Continuous(Distribution):
         below, above = _call(self.law, "cdf", ends), _call(self.law, "sf", ends)
         # At a pole, a rounding error in the end of the support would lose real probability.
         below, above = below * (ends > self._support[0]), above * (ends < self._support[1])
-        scores = np.clip(np.where(below < 0.5, ndtri(below), -ndtri(above)), -37, 37)
+        scores = np.clip(
+            np.where(below < 0.5, scipy.special.ndtri(below), -scipy.special.ndtri(above)), -37, 37
+        )
         bulk = log_integral(
             lambda z: log_function(self._at_scores(z)) + log_bell(z), SCORE_EDGES, *scores
         )
@@ -228,7 +230,7 @@ class Continuous(Distribution):
         return log_sum(np.array([left, bulk, right]))
 
     def _at_scores(self, z: Floats) -> Floats:
-        level = ndtr(-np.abs(z))
+        level = scipy.special.ndtr(-np.abs(z))
         return np.where(z < 0, _call(self.law, "ppf", level), _call(self.law, "isf", level))
 
     def _over_density(self, log_function: Curve, lower: float, upper: float) -> float:

@@ -9,7 +9,7 @@ that do, and solve again (Portnoy & Koenker 1997; Song & Luedtke 2015).
 from functools import reduce
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from omegaopt.numerics.functions import Hinge
 from omegaopt.numerics.working_set import WorkingSet
@@ -69,7 +69,7 @@ class Aggregation:
             return block
         sizes = self.sizes
         if len(merged := (sizes > 1).nonzero()[0]) > _FEW_MERGED:
-            merge = sparse.csc_array(
+            merge = scipy.sparse.csc_array(
                 (self._weights, (groups, self._live)), (len(sizes), self._rows)
             )
             blocks = subspace.blocks(np.ones(self._rows))

@@ -8,7 +8,7 @@ in a polyhedron, whose dual is non-negative least squares (Lawson & Hanson 1974,
 """
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from omegaopt.errors import SolverError
 from omegaopt.numerics.working_set import Multipliers, WorkingSet
@@ -82,7 +82,7 @@ def _nearest(target: Floats, rows: Floats, slack: Floats) -> tuple[Floats, Float
     for margin in _MARGINS:
         system[-1] -= margin
         try:
-            weights = nnls(system, wanted, maxiter=10 * sum(system.shape))[0]
+            weights = scipy.optimize.nnls(system, wanted, maxiter=10 * sum(system.shape))[0]
         except RuntimeError:
             continue
         # In exact arithmetic this is at least 1/2, since the projection is within `size`.

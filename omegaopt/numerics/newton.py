@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from omegaopt.numerics.functions import Loss, PowerLoss
 from omegaopt.numerics.least_distance import newton_step
@@ -139,7 +139,7 @@ def _line_search(
     # Slopes, unlike the loss itself, keep their digits when the gain is tiny.
     if gained > ROUNDING and slope_at(1) > 0.3 * gained * reference and slope_at(0) < 0:
         closeness = min(max(gained, _FINEST_STEP), 0.1)
-        share = brentq(slope_at, 0, 1, xtol=DUST, rtol=closeness, disp=False)
+        share = scipy.optimize.brentq(slope_at, 0, 1, xtol=DUST, rtol=closeness, disp=False)
         size = 1 + share * step[-1]
         point = subspace.point_at(subspace.origin + share * step)
         y = (subspace.y + share * change) / size

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+import scipy
 
 from omegaopt.data.labels import check_labels
 from omegaopt.data.missing import FEWEST_TO_FILL
@@ -194,7 +194,9 @@ def _selected(short: Floats, overlap: _Overlap) -> _Overlap:
         sizes = np.where(left > 1e-12 * variances + 1e-20, np.sqrt(left), np.inf)
         fresh = _Overlap(shared / sizes, earlier / sizes, weights)
         fit, freedom = fresh.slopes(residual) ** 2 / unexplained, rows - loadings.shape[1] - 2
-        chances = 2 * stdtr(freedom, -np.sqrt(freedom * fit / np.maximum(1 - fit, 1e-16)))
+        chances = 2 * scipy.special.stdtr(
+            freedom, -np.sqrt(freedom * fit / np.maximum(1 - fit, 1e-16))
+        )
         doubts = count * chances * np.maximum(fresh.extrapolation(), 1)
         if doubts.min() > _FALSE_ADMISSION:
             break

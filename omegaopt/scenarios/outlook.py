@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
-from scipy.optimize import nnls
+import scipy
 
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import check_count, check_flag, check_number, check_seed
@@ -214,7 +213,10 @@ def _efficient_mixes(means: Floats, sizes: Floats, target: Floats) -> Floats:
     root = np.linalg.cholesky(target + _RIDGE * np.eye(len(target)))
     rates = np.linspace(min(means.min(), 0), means.max(), _RATES, endpoint=False)
     return np.array(
-        [nnls(root.T, np.linalg.solve(root, (means - one) / sizes))[0] for one in rates]
+        [
+            scipy.optimize.nnls(root.T, np.linalg.solve(root, (means - one) / sizes))[0]
+            for one in rates
+        ]
     )
 
 
@@ -229,13 +231,13 @@ def _draw(
     likely /= np.linalg.norm(likely, axis=1, keepdims=True).clip(_RIDGE)
     turn = np.linalg.svd(np.vstack([likely, factor / np.sqrt(len(factor))]))[2]
     points = qmc.Sobol(len(shapes), seed=seed).random_base2(math.ceil(math.log2(draws / 2)))
-    normal, equal = special.ndtri(points + 2.0**-31), np.full(draws, 1 / draws)
+    normal, equal = scipy.special.ndtri(points + 2.0**-31), np.full(draws, 1 / draws)
     # Each point has a mirror image about the first axis, which cancels much of the noise.
     mirrored = np.column_stack([normal[:, 0], -normal[:, 1:]])
     normal = np.hstack([normal, mirrored]).reshape(-1, len(shapes))[:draws]
     normal = with_covariance(normal - normal.mean(axis=0), equal, np.eye(len(shapes)))
     normal = np.random.default_rng(seed).permutation(normal)  # Or neighbours would be related.
-    levels = special.ndtr(normal @ turn @ factor.T)
+    levels = scipy.special.ndtr(normal @ turn @ factor.T)
     return np.column_stack([one.quantile(at) for one, at in zip(shapes, levels.T, strict=True)])
 
 

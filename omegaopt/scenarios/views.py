@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linprog, minimize
+import scipy
 
 from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.checks import describe
@@ -51,7 +51,7 @@ def reweighted(probabilities: Floats, columns: Floats) -> Floats | None:
 
     count, options = columns.shape[1], {"ftol": 0, "gtol": 1e-7}
     bounds = [(0, _LARGEST_MULTIPLIER)] * count
-    found = minimize(
+    found = scipy.optimize.minimize(
         dual, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     ).x
     # A line search cannot see the last digits, so Newton's method finds those.
@@ -239,5 +239,5 @@ def _possible_means(returns: Floats, margins: list[list[Floats]]) -> tuple[float
         return float(returns.min()), float(returns.max())
     floors = -_stacked(margins).T
     rules = floors, np.zeros(len(floors)), np.ones((1, len(returns))), [1.0]
-    low, high = (side * linprog(side * returns, *rules).fun for side in (1, -1))
+    low, high = (side * scipy.optimize.linprog(side * returns, *rules).fun for side in (1, -1))
     return low, high

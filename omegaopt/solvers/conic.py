@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from omegaopt.data.checks import check_fits
 from omegaopt.errors import SolverError, UnboundedError
@@ -270,7 +270,7 @@ class CvxpyEngine(Engine):
         # With cash at the threshold every high aversion is as good, and the root is not sharp.
         while abs(shortfall(near)) > _AVERSION:
             if shortfall(near + step) * step < 0:
-                brentq(shortfall, near, near + step, xtol=_AVERSION / 10)
+                scipy.optimize.brentq(shortfall, near, near + step, xtol=_AVERSION / 10)
                 break
             near += step
             if len(found) > _MOST_STEPS:

@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from omegaopt.errors import InfeasibleError, SolverError, UnboundedError
 from omegaopt.formulations.base.goal import GrowthGoal, ProfileGoal
@@ -112,7 +112,7 @@ def search_aversion(
                 "weights near those that earn exactly the threshold, such as all cash",
                 "set the threshold above the return of cash, or leave the cash out.",
             )
-    brentq(slope, near, near * factor, xtol=_AVERSION * near)
+    scipy.optimize.brentq(slope, near, near * factor, xtol=_AVERSION * near)
     low = max((one for one in points if one.slope > 0), key=lambda one: one.aversion)
     high = min((one for one in points if one.slope <= 0), key=lambda one: one.aversion)
     width = high.aversion - low.aversion

@@ -1,7 +1,5 @@
 import html
 import re
-import subprocess
-import sys
 import warnings
 from dataclasses import replace
 
@@ -147,11 +145,6 @@ def test_bad_arguments_are_raised_not_printed_on_the_page(option):
 def test_rows_without_dates_are_called_periods():
     markup, _ = noisy_report(pd.DataFrame(SHORT.to_numpy()))
     assert "20 periods of returns on 7 assets, rows 0 to 19" in text(markup, "data")
-
-
-def test_importing_the_package_loads_neither_charts_nor_templates():
-    code = "import sys, omegaopt; sys.exit(bool({'matplotlib', 'jinja2'} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_a_committees_page_has_the_figures_of_explain():

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from omegaopt.analysis.trading.lots import Choice, Move
 from omegaopt.formulations.base.rule import Rows
@@ -48,7 +48,7 @@ def within_rows(
     part = cp.Variable(len(places))
     # Each move's k, as a change of weight.
     moved = cp.multiply(_SCALE * step * ~fine, whole) + cp.multiply(fine, part)
-    owner = sparse.csr_array((np.ones(len(places)), (assets, np.arange(len(places)))))
+    owner = scipy.sparse.csr_array((np.ones(len(places)), (assets, np.arange(len(places)))))
     errors = owner @ (cp.multiply(_SCALE * error, z) + moved)
     spent = _SCALE * outlay @ z + per_lot / step @ moved
     # What is spent and adds to no position is a fee. An asset's second move is to keep it.

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
-import joblib
-
 from omegaopt.analysis.parallel import check_jobs
 from omegaopt.cli.options.values import option
 from omegaopt.errors import InputError
@@ -25,6 +23,8 @@ def workers(jobs: int, scheduler: str | None = None) -> Iterator[int]:
         return
     if jobs != 1:
         raise InputError("--scheduler uses all of the cluster's workers", "leave out --jobs.")
+    import joblib
+
     with _connect(scheduler) as client:
         if not client.nthreads():
             raise InputError("The scheduler has no workers", f"start one: dask worker {scheduler}")
@@ -37,6 +37,8 @@ def _start_processes(jobs: int) -> None:
     check_jobs(jobs)
     if jobs == 1:
         return
+    import joblib
+
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # The workers inherit this.
     try:
         joblib.Parallel(jobs)([joblib.delayed(int)()])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from omegaopt.data.checks import check_number
 from omegaopt.errors import InputError
@@ -98,8 +98,8 @@ def best_block(x: Floats) -> float:
     rows = len(x)
     if np.ptp(x) == 0:
         return 1.0
-    size = fft.next_fast_len(2 * rows, real=True)
-    covariances = fft.irfft(np.abs(fft.rfft(x - x.mean(), size)) ** 2, size)[:rows]
+    size = scipy.fft.next_fast_len(2 * rows, real=True)
+    covariances = scipy.fft.irfft(np.abs(scipy.fft.rfft(x - x.mean(), size)) ** 2, size)[:rows]
     furthest = min(math.ceil(math.sqrt(rows)) + _QUIET_LAGS, rows - 1)
     correlations = covariances[1 : furthest + 1] / covariances[0]
 

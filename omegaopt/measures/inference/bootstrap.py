@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import numpy as np
-from scipy import special
+import scipy
 
 from omegaopt.measures.inference.blocks import draw_rows
 from omegaopt.support.arrays import Floats, Indices
@@ -57,13 +57,13 @@ class Bootstrap:
         share = (np.clip(draws / 2, below, not_above) + 0.5) / (draws + 1)
         acceleration = _acceleration(statistic, rows, block)
         blocks = count_blocks(rows, block)
-        return cls(values, undefined, float(special.ndtri(share)), acceleration, blocks)
+        return cls(values, undefined, float(scipy.special.ndtri(share)), acceleration, blocks)
 
     def end(self, tail: float, side: int) -> float:
         """Return the low (`side` -1) or high (+1) end that leaves a chance `tail` beyond it."""
         shifted = side * self.bias + widened(tail, self.blocks)
         stretch = 1 - side * self.acceleration * shifted
-        beyond = special.ndtr(-side * self.bias - shifted / stretch) if stretch > 0 else 0.0
+        beyond = scipy.special.ndtr(-side * self.bias - shifted / stretch) if stretch > 0 else 0.0
         draws = len(self.values) + self.undefined
         rank = min(max(math.floor(beyond * (draws + 1)), 1), draws) - 1 - self.undefined
         return side * math.inf if rank < 0 else float(self.values[::-side][rank])
@@ -90,7 +90,7 @@ def widening(blocks: float) -> float:
 
 def widened(tail: float, blocks: float) -> float:
     """Return the normal score at which to read the draws, for a chance `tail` beyond it."""
-    return float(-special.stdtrit(blocks - 1, tail) * widening(blocks))
+    return float(-scipy.special.stdtrit(blocks - 1, tail) * widening(blocks))
 
 
 def _batches(samples: int, rows: int) -> Iterator[Indices]:

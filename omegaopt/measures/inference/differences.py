@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from omegaopt.measures.inference.bootstrap import widened, widening
 from omegaopt.support.arrays import Floats
@@ -36,7 +36,7 @@ class Differences:
     def end(self, tail: float, side: int) -> float:
         """Return the low (`side` -1) or high (+1) end that leaves a chance `tail` beyond it."""
         outward, score = self._outward(side), widened(tail, self.blocks)
-        rank = min(math.floor(special.ndtr(-score) * (len(outward) + 1)), len(outward))
+        rank = min(math.floor(scipy.special.ndtr(-score) * (len(outward) + 1)), len(outward))
         if rank >= 1 or math.isinf(outward[-1]):
             return side * float(outward[-max(rank, 1)])
         middle = outward[len(outward) // 2]
@@ -50,18 +50,18 @@ class Differences:
         """Invert `end`: return the tail at which that end of the interval passes zero."""
         outward = self._outward(side)
         reached, middle = np.count_nonzero(outward >= 0), outward[len(outward) // 2]
-        score = -special.ndtri((reached + 1) / (len(outward) + 1))
+        score = -scipy.special.ndtri((reached + 1) / (len(outward) + 1))
         if not reached and math.isfinite(middle):
             spread = outward[-1] - middle
             score *= -middle / spread if spread else math.inf
-        return float(special.stdtr(self.blocks - 1, -score / widening(self.blocks)))
+        return float(scipy.special.stdtr(self.blocks - 1, -score / widening(self.blocks)))
 
     def _outward(self, side: int) -> Floats:
         return np.sort(np.where(np.isnan(self.drawn), np.inf, side * self.drawn))
 
     @property
     def _last_score(self) -> float:
-        return float(-special.ndtri(1 / (len(self.drawn) + 1)))
+        return float(-scipy.special.ndtri(1 / (len(self.drawn) + 1)))
 
 
 def step_down(p_values: Floats, drawn: Floats) -> Floats:
