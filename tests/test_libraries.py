@@ -152,7 +152,7 @@ def test_a_large_file_is_read_as_exactly_as_a_small_one():
 @pytest.mark.parametrize(
     "code",
     [
-        "import omegaopt as oo; oo.optimize([[0.1, -0.1], [-0.05, 0.04], [-0.02, -0.01]], oo.Omega())",
+        "import omegaopt as oo; oo.optimize([[0.1, -0.1], [-0.05, 0.04], [0, -0.01]], oo.Omega())",
         "import omegaopt.cli",
     ],
 )
