@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from inspect import signature
 from io import BytesIO, StringIO
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -83,8 +84,11 @@ def _other_sheets(content: bytes, wanted: str | int | None) -> Iterator[tuple[st
 
     book = CalamineWorkbook.from_filelike(BytesIO(content))
     visible = {one.name: one.visible == SheetVisibleEnum.Visible for one in book.sheets_metadata}
+    # Newer versions warn unless they are given this option, which older ones lack.
+    has_option = "load_merged_cells" in signature(book.get_sheet_by_name).parameters
+    options = {"load_merged_cells": False} if has_option else {}
     for title in _chosen(visible, wanted):
-        rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        rows = book.get_sheet_by_name(title, **options).to_python(skip_empty_area=False)
         yield title, (map(spell, row) for row in rows)
 
 
