@@ -139,6 +139,11 @@ class ShadowPrices:
             rows, weight = conditions.weighs[place]
             self.by_scenario[rows] += multiplier * weight
 
+    def central(self) -> tuple[Floats, Floats, Floats]:
+        """Return one set of prices for the rules, and reduced costs above and below the weights."""
+        point = self._point
+        return self._limits @ point, self._unit * self._up @ point, self._unit * self._down @ point
+
     def of_rule(self, place: int) -> Range:
         """Price the limit of one of the rules."""
         return self._range(self._limits[place], self._limits[place])

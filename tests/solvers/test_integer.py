@@ -4,14 +4,18 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import omegaopt as oo
+from omegaopt.formulations.base.goal import LeastRisk, RiskRatio
+from omegaopt.formulations.base.problem import Solution
+from omegaopt.risks import AverageLoss, Volatility
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.solvers.methods import solve
 from omegaopt.solvers.search import integer
-from omegaopt.solvers.search.forward import build_up
 from omegaopt.solvers.search.integer import Node
+from omegaopt.solvers.search.tabu import TabuSearch
 from tests.support import factor_returns, shared_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
@@ -158,17 +162,85 @@ def least_tracking_error(returns, index, count):
     return replace(problem.without_nonlinear_rules(), threshold=least.threshold), least.goal
 
 
-def test_forward_selection_finds_the_members_of_an_index():
+def test_the_search_finds_the_members_of_an_index():
     returns, members = factor_returns(200, 40, seed=3), ["A3", "A11", "A17", "A29", "A36"]
     problem, goal = least_tracking_error(returns, returns[members].mean(axis=1), 5)
-    root = Node.root(problem.rules)
+    found = solve(problem, goal, UNHURRIED)
+    assert found.weights == pytest.approx(returns.columns.isin(members) / 5, abs=1e-6)
 
-    def best_among(assets):
-        return solve(root.among(assets).relax(problem), goal, UNHURRIED)
 
-    sizes = list(build_up(problem, goal, best_among))
-    assert [np.count_nonzero(one.weights) for one in sizes] == [1, 2, 3, 4, 5]
-    assert sizes[-1].weights == pytest.approx(returns.columns.isin(members) / 5, abs=1e-6)
+def test_the_model_of_an_exchange_is_exact_for_a_variance():
+    returns = factor_returns(120, 9, seed=1)
+    task = oo.optimization.prepare(returns, 0.0, [oo.Bounds(-5, 5), oo.MaxAssets(5)], {})
+    problem, goal, root = task.problem, LeastRisk(Volatility(), 2), Node.root(task.problem.rules)
+
+    def least(assets):
+        covariance = returns.iloc[:, assets].cov().to_numpy()
+        weights = np.zeros(9)
+        weights[assets] = np.linalg.solve(covariance, np.ones(len(assets)))
+        return weights / weights.sum()
+
+    def variance(assets):
+        return float(goal.value(problem.sample(least(assets))))
+
+    held = [0, 2, 3, 7]
+    search = TabuSearch(problem, goal, lambda sides: root.holding(sides).relax(problem), None)
+    costs, sides = search.costs(Solution(least(held), 0.0))
+    for row, sold in enumerate([*held, None]):
+        for bought in (1, 4, 5, 6, 8, 9):
+            assets = [one for one in [*held, bought] if one not in (sold, 9)]
+            assert costs[row, bought] == pytest.approx(variance(assets) - variance(held), abs=1e-12)
+            assert bought == 9 or sides[row, bought] == np.sign(least(assets)[bought])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "limit", "omega"), [(30, 0.0052, 1.7), (10, 0.011, 1.8)])
+def test_an_enhanced_index_of_few_assets_takes_few_solves(count, limit, omega):
+    prices = pd.read_csv(shared_path("data/orlib_indtrack6.csv.gz"), index_col=0)
+    returns = prices.pct_change().dropna().reset_index(drop=True)
+    index = returns.pop("Index")
+    rules = [oo.MaxAssets(count), oo.MinPosition(0.02), oo.TrackingError(index, limit)]
+    problem = oo.optimization.prepare(returns, 0.0, rules, {}).problem
+
+    def is_good(weights):
+        held = returns @ weights
+        return held.clip(lower=0).sum() / -held.clip(upper=0).sum() >= omega
+
+    search = integer.IntegerSearch(solve, problem, RiskRatio(AverageLoss()), UNHURRIED, is_good)
+    weights = search.run().weights
+    assert is_good(weights)
+    assert np.count_nonzero(weights) <= count
+    assert weights[weights != 0].min() >= 0.02 - 1e-9
+    assert (returns @ weights - index).std() <= limit * (1 + 1e-6)
+    assert search._solved < 150
+
+
+@pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
+@pytest.mark.parametrize(
+    "objective",
+    [oo.Omega(), oo.Omega(0.2), oo.Omega(-0.2), oo.Stutzer(), oo.MaxGrowth(), oo.MinCVaR()],
+    ids=repr,
+)
+@pytest.mark.parametrize(
+    "rule",
+    [
+        oo.Bounds(-0.3, 0.8),
+        oo.Bounds({"A1": 0.1}, 0.6),
+        oo.Group(["A0", "A1", "A2"], upper=0.3),
+        oo.MaxDrawdown(0.5),
+        oo.Custom(lambda weights: [weights[0] + weights[4] >= 0.2]),
+    ],
+    ids=lambda rule: type(rule).__name__,
+)
+def test_exchanges_from_the_start_do_not_change_a_proved_answer(objective, rule, monkeypatch):
+    returns = factor_returns(60, 6, seed=2)
+    rules = [rule, oo.MaxAssets(3), oo.MinPosition(0.1)]
+    monkeypatch.setattr(integer, "_PATIENCE", 10**6)
+    branched = oo.optimize(returns, objective, rules, time_limit=600)
+    monkeypatch.setattr(integer, "_VAST", 0)
+    exchanged = oo.optimize(returns, objective, rules, time_limit=600)
+    assert exchanged.status == branched.status
+    assert exchanged.value == pytest.approx(branched.value, rel=1e-5)
 
 
 def test_a_tracking_limit_that_is_easy_to_meet_takes_few_nodes():

@@ -2,6 +2,7 @@
 
 Each node is the problem under tighter bounds and without those rules, whose optimum bounds every
 portfolio below it. A node is split into holding an asset and not, or pruned by the best so far.
+Unless that soon ends in a proof, it takes turns with a tabu search for better portfolios.
 """
 
 import heapq
@@ -25,16 +26,22 @@ from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.solvers.engine import Solver, SolverSettings
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.regimes.no_downside import regime_at
-from omegaopt.solvers.search.forward import build_up
 from omegaopt.solvers.search.mixed import select
+from omegaopt.solvers.search.tabu import TabuSearch
 from omegaopt.support.arrays import Floats, Indices, Mask
+from omegaopt.support.caching import cached_property
 from omegaopt.support.messages import SIZE_LIMITS
 from omegaopt.support.tolerances import FEASIBILITY, OPTIMALITY, ROUNDING
 
-#: With no portfolio after this many nodes, HiGHS is asked whether there is any.
+#: After this many nodes the tabu search starts, or HiGHS is asked whether there is any portfolio.
 _PATIENCE = 60
 #: With more choices of assets than this, a proof is unlikely, so good neighbours come first.
 _VAST = 1e15
+#: A walk ends after so many steps without a better portfolio. Branching then has so many solves,
+#: and twice as many after each walk that finds nothing.
+_IDLE_STEPS, _TURN = 60, 20
+#: The share of the positions that each round of thinning out keeps.
+_KEPT = 0.75
 #: The first portfolio may take this many seconds beyond the limit, as it beats having none.
 _GRACE = 0.4
 #: Near a smooth optimum the mean is known only to this share, far less precisely than the value.
@@ -182,16 +189,17 @@ class IntegerSearch:
         self._solved = 0
         #: Accepts weights that end the search, proved best or not.
         self._enough = enough
-        #: Exchanges tried since the best portfolio last changed.
-        self._fruitless = 0
-        self._rng = np.random.default_rng(0)
+        assets, most = len(problem.means), problem.rules.max_assets
+        is_vast = most < assets and math.comb(assets, int(most)) > _VAST
+        #: When, counted in solves, the tabu search next walks, and how long branching then has.
+        self._next_walk, self._turn = 0 if is_vast or enough else _PATIENCE, _TURN
 
     def offer(self, solution: Solution) -> None:
         """Keep a portfolio if it is allowed and the best so far."""
         merit = self._merit_of(solution)
         better = self._best is None or merit.beats(self._merit)
         if better and self._problem.allows(solution.weights):
-            self._best, self._merit, self._fruitless = solution, merit, 0
+            self._best, self._merit = solution, merit
 
     def borrow(self, other: Solution) -> None:
         """Offer the answer to another goal, which proves nothing about this one."""
@@ -243,17 +251,19 @@ class IntegerSearch:
             if self._best is None and (least := rule.as_goal()):
                 self._find_within(least)
         self._thin_out(relaxed)
-        if self._wants_more and rules.max_assets < len(relaxed.weights):
-            self._build_up()
+
+    @cached_property
+    def _tabu(self) -> TabuSearch:
+        return TabuSearch(
+            self._problem,
+            self._goal,
+            lambda sides: self._root.holding(sides).relax(self._problem),
+            self._try,
+        )
 
     @property
     def _has_enough(self) -> bool:
         return bool(self._enough and self._best and self._enough(self._best.weights))
-
-    @property
-    def _wants_more(self) -> bool:
-        """Whether a good enough portfolio matters more than a proof, and the best is not one."""
-        return bool(self._enough and self._best and not self._has_enough)
 
     def _dive(self, node: Node, solution: Solution) -> None:
         """Follow the likeliest part of each node down, and queue the other parts."""
@@ -280,13 +290,13 @@ class IntegerSearch:
             self._unproved.append(solution)
 
     def _solve(
-        self, node: Node, parent: Solution | None, *, again: bool = False
+        self, node: Node, parent: Solution | None, *, is_branch: bool = True
     ) -> Solution | None:
         """Solve a node's convex problem; None if it has no portfolio, or no solver can tell."""
         problem = node.relax(self._problem)
         if (
             parent
-            and not again
+            and is_branch
             and node.contains(parent.weights)
             and problem.allows(parent.weights)
         ):
@@ -304,49 +314,48 @@ class IntegerSearch:
         except TimeIsUpError:
             raise
         except SolverError:
-            self._unproved += [parent] if parent and not again else []
+            self._unproved += [parent] if parent and is_branch else []
             return None
 
-    def _try(self, sides: Floats) -> bool:
-        """Offer the best weights for a choice of assets; tell whether there were any."""
-        if solution := self._solve(self._root.holding(sides), None):
+    def _try(self, sides: Floats, near: Solution | None = None) -> Solution | None:
+        """Offer and return the best weights for a choice of assets, if there are any."""
+        node = self._root.holding(sides)
+        if (node.lower > node.upper).any():
+            return None
+        if solution := self._solve(node, near, is_branch=False):
             self.offer(solution)
-        return solution is not None
+        return solution
 
-    def _thin_out(self, solution: Solution | None, share: float = 0.75) -> None:
+    def _thin_out(self, solution: Solution | None) -> None:
         """Drop the smallest positions a few at a time, which finds a good first portfolio."""
         most = self._problem.rules.max_assets
         while solution and (held := int(np.count_nonzero(solution.weights))) > most:
-            count = int(max(min(share * held, held - 1), most))
+            count = int(max(min(_KEPT * held, held - 1), most))
             node = self._root.among(np.argsort(-np.abs(solution.weights))[:count])
             if node.contains(solution.weights):
                 return
             solution = self._solve(node, solution)
-        if solution:
+        if solution and self._problem.allows(solution.weights):
             self.offer(solution)
-
-    def _build_up(self) -> None:
-        """Add assets one at a time, which often does well where dropping them does badly."""
-        for solution in build_up(
-            self._problem, self._goal, lambda assets: self._solve(self._root.among(assets), None)
-        ):
-            self.offer(solution)
+        elif solution:  # Round each small position to its floor or to zero.
+            is_kept = np.abs(solution.weights) > self._problem.rules.min_position / 2
+            self._try(np.sign(solution.weights) * is_kept, solution)
 
     def _is_time_to_exchange(self) -> bool:
-        """Tell whether a proof is unlikely or unwanted, and a nearby choice may still be better."""
-        assets, most = len(self._root.lower), self._problem.rules.max_assets
-        is_vast = most < assets and math.comb(assets, int(most)) > _VAST and self._solved > 0
-        is_full = self._best is not None and np.count_nonzero(self._best.weights) == most
-        return (is_vast or self._wants_more) and is_full and self._fruitless < assets
+        """Tell whether branching has had its turn, and there is a choice to start from."""
+        return self._best is not None and self._solved >= self._next_walk
 
     def _exchange(self) -> None:
-        """Let a few more assets in beside the best choice, and thin them out again."""
+        """Walk from the best choice until that stops helping, then give branching a turn."""
         assert self._best is not None
-        self._fruitless += 1
-        is_held = self._best.weights != 0
-        others = self._rng.permutation(np.flatnonzero(~is_held))[: self._rng.integers(1, 6)]
-        wider = self._root.among(np.append(np.flatnonzero(is_held), others))
-        self._thin_out(self._solve(wider, self._best, again=True), share=1.0)
+        first = best = self._best
+        idle = 0
+        for _ in self._tabu.walk(first):
+            best, idle = self._best, (idle + 1) * (self._best is best)
+            if idle == _IDLE_STEPS or self._has_enough:
+                break
+        self._turn = 2 * self._turn if best is first else _TURN
+        self._next_walk = self._solved + self._turn
 
     def _find_any(self, deadline: float) -> None:
         """Let HiGHS find a choice of assets, or prove that none exists."""
