@@ -51,12 +51,12 @@ class TabuSearch:
         """Yield the portfolio of each step, until no new neighbour has one."""
         # The last place stands for no asset, so that an exchange may only buy, or only sell.
         tabu_until, step = np.zeros(len(current.weights) + 1), 0
-        while current.weights.any() and (
-            found := list(self._shortlist(current, tabu_until > step))
-        ):
+        while current.weights.any():
+            if not (found := list(self._shortlist(current, tabu_until > step))):
+                return
             *moved, current = max(found, key=lambda one: self._rank(one[2].weights))
             step += 1
-            tabu_until[moved] = step + self._rng.integers(*zip(_STAYS_OUT, _STAYS, strict=True))
+            tabu_until[moved] = [step + self._rng.integers(*span) for span in (_STAYS_OUT, _STAYS)]
             tabu_until[-1] = 0
             yield current
 
@@ -75,7 +75,7 @@ class TabuSearch:
             if (key := other[:-1].tobytes()) in self._seen:
                 continue
             self._seen.add(key)
-            if solution := self._solve(other[:-1], current):
+            if solution := self._solve(other[:-1].astype(float), current):
                 found += 1
                 yield held[row], bought, solution
             if found == _SHORTLIST or (tries := tries + 1) == _MOST_TRIES:
@@ -95,9 +95,8 @@ class TabuSearch:
         binding = rows.matrix[binds] / rows.sizes[binds, np.newaxis]
         variances = by_row @ self._centred**2
         curvature = variances[held].mean() + DUST**2
-        coupling = np.vstack(
-            [self._centred[:, held].T * by_row @ self._centred / curvature, binding]
-        )
+        covariances = self._centred[:, held].T * by_row @ self._centred
+        coupling = np.vstack([covariances / curvature, binding])
         padding = np.pad(binding[:, held].T, ((0, len(binding)), (0, 0)))
         inverse = np.linalg.pinv(np.hstack([coupling[:, held], padding]), hermitian=True)
         # Buying a unit of an asset moves the held ones by minus its hedge.
@@ -143,9 +142,7 @@ class TabuSearch:
 
         # Second differences over half an exchange give even a piecewise linear risk a curvature.
         steps, middle = self._probes(weights), lagrangian(weights)
-        bends = [
-            lagrangian(weights + one) + lagrangian(weights - one) - 2 * middle for one in steps
-        ]
+        bends = [lagrangian(weights + d) + lagrangian(weights - d) - 2 * middle for d in steps]
         moves, is_known = steps @ self._centred.T, np.isfinite(bends)
         is_low = leaf.excess(weights) < moves.std()
         parts = leaf.probabilities * np.array([is_low, ~is_low])
