@@ -26,9 +26,8 @@ from omegaopt.measures.core.ambiguity import Mixtures, ProbabilityBox
 from omegaopt.measures.funds.tail import tail_mass
 from omegaopt.risks.base import Risk
 from omegaopt.risks.checks import as_risk, check_risk
-from omegaopt.risks.cvar import CVaR
-from omegaopt.risks.shortfall import AverageLoss, Shortfall
-from omegaopt.risks.volatility import Volatility
+from omegaopt.risks.moments import AverageLoss, Shortfall, Volatility
+from omegaopt.risks.tails import CVaR
 from omegaopt.support.arrays import Floats
 from omegaopt.support.frozen import ByValue
 

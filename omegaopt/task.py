@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.constraints import Constraint
-from omegaopt.constraints.compiling import compile_rules, pose, warn_of_missing_shorts
+from omegaopt.constraints.base import compile_rules, pose, warn_of_missing_shorts
 from omegaopt.constraints.conflicts import ConflictFinder
 from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
@@ -46,8 +46,8 @@ from omegaopt.solvers import tracing
 from omegaopt.solvers.attribution import risk_contributions
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.solvers.methods import is_feasible, solve, suits_fast_engine
-from omegaopt.solvers.regimes.no_downside import regime_at
-from omegaopt.solvers.regimes.semidefinite import tightened
+from omegaopt.solvers.regimes import regime_at
+from omegaopt.solvers.semidefinite import tightened
 from omegaopt.support.arrays import Floats, all_of
 from omegaopt.support.caching import cached_property
 from omegaopt.support.messages import mention

@@ -1,10 +1,11 @@
-"""What every constraint states: its rule, its words, and the limits that can be moved."""
+"""What every constraint states, and how constraints become the rules of a problem."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 from omegaopt.data.panel import Panel
@@ -13,9 +14,13 @@ from omegaopt.data.table import on_rows
 from omegaopt.data.threshold import Annual, by_label
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.formulations.base.market import Trading
-from omegaopt.formulations.base.rule import Rule
+from omegaopt.formulations.base.problem import Problem, Rules
+from omegaopt.formulations.base.rule import Box, Rule
+from omegaopt.support.arrays import any_of
 from omegaopt.support.frozen import ByValue
+from omegaopt.support.messages import mention
 from omegaopt.support.text import share, shorten
+from omegaopt.support.tolerances import DUST
 
 
 class MandateTable(NamedTuple):
@@ -152,3 +157,37 @@ def for_first_purchase(constraints: Sequence[Constraint]) -> list[Constraint]:
 def kinds_of_constraint() -> list[type[Constraint]]:
     """List every kind that omegaopt defines."""
     return [kind for kind in Constraint.__subclasses__() if kind.__module__.startswith("omegaopt.")]
+
+
+def compile_rules(constraints: Sequence[Constraint], panel: Panel, trading: Trading) -> Rules:
+    """Turn exactly these constraints, with no defaults, into rules on the panel's assets."""
+    rules = Rules.none(len(panel.assets))
+    rules = rules.plus(*(one._as_of(panel)._formulate(panel, trading) for one in constraints))
+    # Limits that cross only by rounding, such as 0.4 - 0.1 and 0.3, are meant to be equal.
+    lower, upper = rules.box.lower, rules.box.upper
+    if any_of(crossed := lower > upper):
+        lower = np.where(crossed & (lower < upper + DUST), upper, lower)
+        return replace(rules, box=Box(lower, upper))
+    return rules
+
+
+def pose(given: Sequence[Constraint] | Rules, panel: Panel, trading: Trading) -> Problem:
+    """Describe exactly these constraints to the solvers, on the scenarios that can happen."""
+    returns, threshold, probabilities = map(
+        panel.possible, (panel.values, panel.threshold, panel.probabilities)
+    )
+    rules = given if isinstance(given, Rules) else compile_rules(given, panel, trading)
+    means = probabilities @ returns
+    return Problem(returns, threshold, probabilities, means, panel.magnitude, trading, rules)
+
+
+def warn_of_missing_shorts(rules: Rules, constraints: Sequence[Constraint]) -> None:
+    """Warn when a leverage limit or a zero budget suggests shorts that the bounds forbid."""
+    hints = [rule for rule in constraints if rule._suggests_shorts()]
+    if hints and rules.box.lower.min() >= 0:
+        warn(
+            f"{type(hints[0]).__name__} does not allow short positions by itself, and the "
+            "portfolio is long only; "
+            "add " + mention("bounds", "Bounds") + " with a negative lower limit to go short.",
+            ConstraintWarning,
+        )

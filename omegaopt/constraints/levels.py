@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from omegaopt.constraints import Bounds, Budget, Constraint, Locked
-from omegaopt.constraints.base import AdjustableLimit
-from omegaopt.constraints.compiling import compile_rules
+from omegaopt.constraints.base import AdjustableLimit, compile_rules
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual
 from omegaopt.data.timeline.frequency import periods_in_year

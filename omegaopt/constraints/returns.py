@@ -32,8 +32,8 @@ from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.measures.funds.tail import tail_mass
 from omegaopt.risks.base import Risk
 from omegaopt.risks.checks import as_risk, check_costs_count, check_risk
-from omegaopt.risks.cvar import CVaR
-from omegaopt.risks.volatility import Volatility
+from omegaopt.risks.moments import Volatility
+from omegaopt.risks.tails import CVaR
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import plain, share, shorten
 

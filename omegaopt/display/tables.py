@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from omegaopt import objectives
 from omegaopt.data.labels import SCENARIO
-from omegaopt.risks.volatility import Volatility
+from omegaopt.risks.moments import Volatility
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import listed, number, percent
 from omegaopt.support.tolerances import FEASIBILITY

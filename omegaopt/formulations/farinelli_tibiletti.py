@@ -19,7 +19,7 @@ from omegaopt.formulations.sortino import SORTINO, KappaRatio
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics.modelling import cp, norm
-from omegaopt.risks.shortfall import DownsideDeviation, Shortfall
+from omegaopt.risks.moments import DownsideDeviation, Shortfall
 from omegaopt.support.arrays import Floats
 
 

@@ -26,8 +26,7 @@ from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics.functions import HingeSum, Loss
 from omegaopt.numerics.modelling import cp
-from omegaopt.risks.shortfall import DownsideDeviation
-from omegaopt.risks.volatility import Volatility
+from omegaopt.risks.moments import DownsideDeviation, Volatility
 from omegaopt.support.arrays import Floats
 
 #: A power is cut off at this exponent, well before it would overflow.

@@ -36,7 +36,7 @@ from omegaopt.formulations.base.program import Program
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics.functions import Loss, VarianceLoss
 from omegaopt.numerics.modelling import cp
-from omegaopt.risks.volatility import Volatility
+from omegaopt.risks.moments import Volatility
 from omegaopt.support.arrays import Floats
 
 

@@ -34,7 +34,7 @@ from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics.functions import Hinge, HingeSum
 from omegaopt.numerics.modelling import cp
-from omegaopt.risks.shortfall import AverageLoss
+from omegaopt.risks.moments import AverageLoss
 from omegaopt.support.arrays import Floats
 
 

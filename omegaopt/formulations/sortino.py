@@ -22,7 +22,7 @@ from typing import Any
 from omegaopt.formulations.base.goal import RiskRatio
 from omegaopt.formulations.base.program import Program
 from omegaopt.numerics.modelling import cp, norm
-from omegaopt.risks.shortfall import DownsideDeviation, Shortfall
+from omegaopt.risks.moments import DownsideDeviation, Shortfall
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics.functions import Loss
 from omegaopt.numerics.modelling import cp
 from omegaopt.numerics.program import FREE_SIZE, Normalization
-from omegaopt.risks.shortfall import AverageLoss, DownsideDeviation
+from omegaopt.risks.moments import AverageLoss, DownsideDeviation
 from omegaopt.support.arrays import Floats
 
 #: Below this index, E[exp(.)] = 1 - index is too near 1 for a conic solver.

@@ -17,7 +17,7 @@ The least sum of shortfalls below zero of three affine functions, on a line segm
 
 from omegaopt.numerics.driver import Result, solve
 from omegaopt.numerics.functions import Hinge, HingeSum, PowerLoss, Sublinear, VarianceLoss
-from omegaopt.numerics.polyhedron import Polyhedron
+from omegaopt.numerics.linear import Polyhedron
 from omegaopt.numerics.program import (
     FIXED_MEAN,
     DenseMap,

@@ -19,7 +19,7 @@ from scipy.linalg.lapack import dgesv
 
 from omegaopt.numerics.certificate import most_gain
 from omegaopt.numerics.functions import PowerLoss, VarianceLoss
-from omegaopt.numerics.polyhedron import Polyhedron
+from omegaopt.numerics.linear import Polyhedron
 from omegaopt.numerics.program import Candidate, StandardProgram
 from omegaopt.support.arrays import Floats, Indices, all_of, largest_size
 from omegaopt.support.tolerances import DUST, OPTIMALITY, SNAP

@@ -17,8 +17,7 @@ import numpy as np
 
 from omegaopt.errors import SolverError
 from omegaopt.numerics.functions import Sublinear
-from omegaopt.numerics.linear import NoSolutionError
-from omegaopt.numerics.polyhedron import Polyhedron
+from omegaopt.numerics.linear import NoSolutionError, Polyhedron
 from omegaopt.numerics.program import Candidate, Minorant, StandardProgram
 from omegaopt.support.arrays import Floats, largest_size
 from omegaopt.support.tolerances import FEASIBILITY, OPTIMALITY, ROUNDING

@@ -22,7 +22,7 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from omegaopt.numerics.functions import HingeSum, Loss, Sublinear
-from omegaopt.numerics.polyhedron import Polyhedron
+from omegaopt.numerics.linear import Polyhedron
 from omegaopt.support.arrays import Floats, Indices
 from omegaopt.support.caching import cached_property
 from omegaopt.support.tolerances import NONLINEAR_FEASIBILITY

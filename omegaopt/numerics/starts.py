@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from omegaopt.errors import SolverError
-from omegaopt.numerics.least_distance import newton_step
+from omegaopt.numerics.newton import newton_step
 from omegaopt.numerics.program import FIXED_SIZE, StandardProgram
 from omegaopt.numerics.restricted import DENSE
 from omegaopt.numerics.working_set import WorkingSet

@@ -10,8 +10,8 @@ import numpy as np
 from omegaopt.errors import SolverError
 from omegaopt.numerics.driver import Result
 from omegaopt.numerics.functions import Loss
-from omegaopt.numerics.least_distance import Equations, unit_scales
 from omegaopt.numerics.linear import LinearProgram, NoSolutionError, maximize_lazily
+from omegaopt.numerics.newton import Equations, unit_scales
 from omegaopt.numerics.program import StandardProgram
 from omegaopt.numerics.working_set import WorkingSet
 from omegaopt.support.arrays import Floats, Indices, Mask, largest_size

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from omegaopt.numerics.polyhedron import Polyhedron
+from omegaopt.numerics.linear import Polyhedron
 from omegaopt.support.arrays import Floats, Indices
 from omegaopt.support.tolerances import ROUNDING
 

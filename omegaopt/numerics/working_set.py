@@ -13,7 +13,7 @@ import numpy as np
 
 from omegaopt.errors import UnboundedError
 from omegaopt.numerics.functions import Loss
-from omegaopt.numerics.polyhedron import Polyhedron
+from omegaopt.numerics.linear import Polyhedron
 from omegaopt.numerics.program import StandardProgram
 from omegaopt.support.arrays import Floats, Indices, Mask, largest_size
 from omegaopt.support.tolerances import ROUNDING, RUNAWAY

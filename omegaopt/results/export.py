@@ -1,18 +1,32 @@
-"""Results as strict JSON data."""
+"""Results as strict JSON data, as CSV that is safe to open, and as a workbook's sheets."""
 
 import dataclasses
 import datetime
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from omegaopt.display.tables import round_to_total
 from omegaopt.errors import InputError
+from omegaopt.files.workbook import Sheet
 from omegaopt.risks.base import Risk
 
 FORMAT_VERSION = 1
+_WEIGHT_DECIMALS = 6
+_FORMULA = r"'*(?:\s*[=+\-@]|[\t\r\n])"
+#: Tables that hold nothing but shares and returns, and the columns of others that are such.
+_ALL_PERCENT = {"weights", "targets", "returns", "years"}
+_PERCENT = re.compile(
+    r"(annual_|total_|excess_)?(return|volatility)|mean|threshold|risk|gain|loss|weight( .*)?|"
+    r"hurdle|target|max_drawdown|turnover|costs|tracking_error|distance|.*value_at_risk"
+)
+_MONEY = {"trades": {"price", "value", "fee"}, "account": {"wealth", "cash", "fees"}}
+_LIMITS = {"limit", "level", "moved_to"}
 
 
 def json_ready(value: Any) -> Any:
@@ -66,3 +80,43 @@ def _label(label: object) -> str:
     if isinstance(label, datetime.date):
         return label.isoformat().removesuffix("T00:00:00")
     return str(label)
+
+
+def as_sheet(name: str, table: pd.DataFrame) -> Sheet:
+    """Choose how each number is shown."""
+
+    def formats(title: object, column: pd.Series) -> ArrayLike:
+        if column.dtype.kind != "f" or title == "shares":
+            return "General"
+        if title in _LIMITS:
+            return np.where(table["unit"] == "", "General", "0.00%")
+        if title in _MONEY.get(name, ()):
+            return "#,##0.00"
+        is_small = column.abs().max() < 0.01
+        if name in _ALL_PERCENT or _PERCENT.fullmatch(str(title)):
+            return "0.000%" if is_small else "0.00%"
+        return "0.000000" if is_small else "0.000"
+
+    chosen = [np.broadcast_to(formats(*item), len(table)) for item in table.items()]
+    return Sheet(table, pd.DataFrame(dict(enumerate(chosen)), range(len(table))))
+
+
+def rounded(weights: pd.DataFrame) -> pd.DataFrame:
+    """Round weights (assets by portfolios) so that each portfolio still sums to its total."""
+    return weights.apply(lambda column: round_to_total(column, _WEIGHT_DECIMALS))
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Write a table, with an apostrophe before any text that would run as a formula."""
+    cells = table.reset_index(allow_duplicates=True).rename(columns=inert).map(inert)
+    return cells.to_csv(index=False, lineterminator="\r\n")
+
+
+def original_name(cell: str) -> str:
+    """Remove the apostrophe that `as_csv` added, if it added one."""
+    return cell.removeprefix("'") if re.match(_FORMULA, cell) else cell
+
+
+def inert(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(_FORMULA, cell) else cell

@@ -7,10 +7,8 @@ Examples
 """
 
 from omegaopt.risks.base import Risk
-from omegaopt.risks.cdar import CDaR
-from omegaopt.risks.cvar import CVaR
 from omegaopt.risks.expectile import Expectile
-from omegaopt.risks.shortfall import AverageLoss, DownsideDeviation
-from omegaopt.risks.volatility import Volatility
+from omegaopt.risks.moments import AverageLoss, DownsideDeviation, Volatility
+from omegaopt.risks.tails import CDaR, CVaR
 
 __all__ = ["AverageLoss", "CDaR", "CVaR", "DownsideDeviation", "Expectile", "Risk", "Volatility"]

@@ -22,7 +22,7 @@ from omegaopt.numerics.modelling import attempts, cp, run
 from omegaopt.risks.base import Floor
 from omegaopt.solvers.engine import Engine, polish_to_floor, runaway_error
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.regimes.no_downside import best_riskless
+from omegaopt.solvers.regimes import best_riskless
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import FEASIBILITY, SNAP
 

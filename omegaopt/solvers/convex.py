@@ -16,7 +16,7 @@ from omegaopt.formulations.base.problem import Problem, Solution
 from omegaopt.formulations.base.risk_limits import risk_cap
 from omegaopt.solvers.engine import Engine, SolverSettings, breach_error, runaway_error
 from omegaopt.solvers.fast import FastEngine
-from omegaopt.solvers.regimes.below_threshold import best_below_threshold
+from omegaopt.solvers.regimes import best_below_threshold
 from omegaopt.support.arrays import Floats, all_of
 from omegaopt.support.tolerances import FEASIBILITY, OPTIMALITY, ROUNDING
 

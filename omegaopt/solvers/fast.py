@@ -48,7 +48,7 @@ from omegaopt.numerics.ties import highest_mean_among_ties
 from omegaopt.risks.base import Floor
 from omegaopt.solvers.engine import Engine, breach_error, polish_to_floor, runaway_error
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.regimes.no_downside import best_riskless
+from omegaopt.solvers.regimes import best_riskless
 from omegaopt.support.arrays import Floats, Indices, largest_size
 from omegaopt.support.caching import cached_property
 from omegaopt.support.tolerances import DUST, FEASIBILITY, OPTIMALITY, ROUNDING, SNAP

@@ -16,7 +16,7 @@ from omegaopt.risks.base import Floor
 from omegaopt.solvers.convex import checked, solve_convex
 from omegaopt.solvers.engine import Engine, SolverSettings
 from omegaopt.solvers.fast import FastEngine
-from omegaopt.solvers.regimes.no_downside import best_riskless
+from omegaopt.solvers.regimes import best_riskless
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import FEASIBILITY, OPTIMALITY
 

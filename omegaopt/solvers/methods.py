@@ -33,7 +33,7 @@ from omegaopt.solvers.growth import maximise_growth, search_aversion
 from omegaopt.solvers.parametric import Parametric, by_active_set, by_simplex
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.solvers.quasiconcave import ascend_conic, ascend_fast
-from omegaopt.solvers.regimes.no_downside import regime_at
+from omegaopt.solvers.regimes import regime_at
 from omegaopt.solvers.relaxation import RelaxationEngine, fast_engine
 from omegaopt.solvers.risk_budget import meet_budget
 from omegaopt.solvers.scaling import rescale_small_columns, solve_with_rescaled

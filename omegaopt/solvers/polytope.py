@@ -13,8 +13,7 @@ import numpy as np
 
 from omegaopt.formulations.base.problem import Problem, Rules
 from omegaopt.formulations.base.rule import Rows
-from omegaopt.numerics.linear import NoSolutionError
-from omegaopt.numerics.polyhedron import Polyhedron
+from omegaopt.numerics.linear import NoSolutionError, Polyhedron
 from omegaopt.support.arrays import Floats, Indices, any_of
 from omegaopt.support.caching import cached_property
 

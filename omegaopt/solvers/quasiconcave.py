@@ -19,7 +19,7 @@ from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.solvers.conic import CvxpyEngine
 from omegaopt.solvers.convex import checked
 from omegaopt.solvers.engine import Solver, SolverSettings
-from omegaopt.solvers.regimes.no_downside import best_riskless
+from omegaopt.solvers.regimes import best_riskless
 from omegaopt.solvers.relaxation import RelaxationEngine
 from omegaopt.solvers.search.multistart import best_of_many, judged
 from omegaopt.support.arrays import Floats

@@ -18,9 +18,8 @@ from omegaopt.numerics import (
     VarianceLoss,
     solve,
 )
-from omegaopt.numerics.dense import DenseProgram
 from omegaopt.numerics.driver import methods_for, run
-from omegaopt.numerics.interior_point import follow_central_path, least_squares_start
+from omegaopt.numerics.interior_point import DenseProgram, follow_central_path, least_squares_start
 from omegaopt.numerics.program import Candidate
 
 

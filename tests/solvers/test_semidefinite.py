@@ -9,7 +9,7 @@ import pytest
 import omegaopt as oo
 from omegaopt.formulations.base.problem import Solution
 from omegaopt.objectives import goal_for
-from omegaopt.solvers.regimes.semidefinite import tightened
+from omegaopt.solvers.semidefinite import tightened
 from tests.support import factor_returns
 
 pytestmark = pytest.mark.filterwarnings("ignore::omegaopt.BelowThresholdWarning")

@@ -27,8 +27,7 @@ from omegaopt.analysis.backtest.strategies import (
     Windowed,
 )
 from omegaopt.constraints import Constraint
-from omegaopt.constraints.base import for_first_purchase
-from omegaopt.constraints.compiling import pose
+from omegaopt.constraints.base import for_first_purchase, pose
 from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import describe, required_parameters

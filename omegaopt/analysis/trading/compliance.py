@@ -19,7 +19,7 @@ from omegaopt.analysis.trading.lots import TOLERANCE, Choice, Move, closest
 from omegaopt.analysis.trading.orders import Line
 from omegaopt.analysis.trading.programming import within_rows
 from omegaopt.constraints import Budget, Constraint, Locked
-from omegaopt.constraints.compiling import pose
+from omegaopt.constraints.base import pose
 from omegaopt.constraints.levels import ROUNDED, Limit, read_limits
 from omegaopt.data.labels import SCENARIO
 from omegaopt.data.panel import Panel

@@ -24,7 +24,7 @@ from omegaopt.cli.options.workers import Jobs, workers
 from omegaopt.data.supplied import check_history
 from omegaopt.files.reader.figures import Wanted
 from omegaopt.objectives import ThresholdObjective, usual_objectives
-from omegaopt.results.sheets import rounded
+from omegaopt.results.export import rounded
 from omegaopt.scenarios.pipeline import per_row_of_history
 
 if TYPE_CHECKING:

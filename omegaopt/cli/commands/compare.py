@@ -12,7 +12,7 @@ from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.options.values import option
 from omegaopt.display.tables import PORTFOLIO_LABELS, count_rows, describe_threshold, weights_text
 from omegaopt.errors import InputError
-from omegaopt.results.sheets import rounded
+from omegaopt.results.export import rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

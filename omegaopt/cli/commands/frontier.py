@@ -22,7 +22,7 @@ from omegaopt.data.table import is_unlabelled
 from omegaopt.display.tables import count_rows, largest_holdings, measures_text, weights_text
 from omegaopt.errors import InputError
 from omegaopt.objectives import ThresholdObjective
-from omegaopt.results.sheets import rounded
+from omegaopt.results.export import rounded
 
 _POINTS = 15
 _NAMED_ASSETS = 7

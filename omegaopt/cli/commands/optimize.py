@@ -13,8 +13,8 @@ from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.display.tables import count_rows, describe_threshold, weights_text
 from omegaopt.results import Portfolio
+from omegaopt.results.export import rounded
 from omegaopt.results.portfolio import regime_note
-from omegaopt.results.sheets import rounded
 from omegaopt.support.text import in_prose
 
 _TABLES = {

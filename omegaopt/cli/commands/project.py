@@ -8,7 +8,7 @@ from omegaopt.cli.options.planning import Choices, Future
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.optimization import Options
-from omegaopt.results.sheets import rounded
+from omegaopt.results.export import rounded
 
 _TABLES = {
     "odds": lambda result, annual: result.summary().rename_axis("portfolio"),

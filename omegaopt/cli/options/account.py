@@ -23,7 +23,7 @@ from omegaopt.cli.options.values import (
 from omegaopt.errors import InputError
 from omegaopt.files.reader.figures import CASH, MOST_WEIGHT, Wanted, as_weights
 from omegaopt.files.reader.positions import Positions, read_positions
-from omegaopt.results.sheets import original_name
+from omegaopt.results.export import original_name
 
 _SUSPECT_HOLDINGS = 5
 _AccountName = Annotated[

@@ -16,8 +16,7 @@ from omegaopt.errors import InputError
 from omegaopt.files.workbook import write_workbook
 from omegaopt.files.writing import check_target, whole_file
 from omegaopt.results import Result
-from omegaopt.results.export import json_ready
-from omegaopt.results.sheets import as_csv, as_sheet
+from omegaopt.results.export import as_csv, as_sheet, json_ready
 from omegaopt.support.messages import message_of
 from omegaopt.version import __version__
 

@@ -13,7 +13,7 @@ from omegaopt.cli.options.values import parse_pairs, rates_by_asset
 from omegaopt.errors import InputError
 from omegaopt.files.reader.figures import KEYWORDS, Wanted, read_figures
 from omegaopt.files.reader.options import Doubt
-from omegaopt.results.sheets import inert, original_name
+from omegaopt.results.export import inert, original_name
 from omegaopt.support.messages import mention
 
 _Figure = TypeVar("_Figure")

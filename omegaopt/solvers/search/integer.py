@@ -24,7 +24,7 @@ from omegaopt.numerics.functions import HingeSum
 from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.solvers.engine import Solver, SolverSettings
 from omegaopt.solvers.polytope import Polytope
-from omegaopt.solvers.regimes.no_downside import regime_at
+from omegaopt.solvers.regimes import regime_at
 from omegaopt.solvers.search.forward import build_up
 from omegaopt.solvers.search.mixed import select
 from omegaopt.support.arrays import Floats, Indices, Mask

@@ -1,4 +1,4 @@
-"""Lower partial moments: the risks in Omega, Sortino and Kappa.
+"""Volatility, and the lower partial moments: the risks in Sharpe, Omega, Sortino and Kappa.
 
 The moment of order n is E[max(-X, 0)^n]. Its n-th root is a norm of the shortfalls, so it doubles
 when X does, and from n = 1 up it is convex.
@@ -7,11 +7,36 @@ when X does, and from n = 1 up it is convex.
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from omegaopt.measures.core.excess import SampleExcess, Score
-from omegaopt.numerics.functions import Hinge, HingeSum, PowerLoss
+from omegaopt.numerics.functions import Hinge, HingeSum, PowerLoss, VarianceLoss
 from omegaopt.numerics.modelling import cp, norm
-from omegaopt.risks.base import NO_LOSS, Structure, StructuredRisk
+from omegaopt.risks.base import CONSTANT, NO_LOSS, Structure, StructuredRisk
 from omegaopt.support.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Volatility(StructuredRisk):
+    """The standard deviation, sqrt(sum of p (X - E[X])^2 / (1 - sum of p^2)).
+
+    With equal probabilities that divides by T - 1 for T rows. About a benchmark, it is the
+    tracking error.
+    """
+
+    _zero = CONSTANT
+    _words = "volatility"
+
+    def to_cvxpy(self, excess: Any, probabilities: Floats) -> Any:
+        """State it as the length of the weighted deviations."""
+        scales = np.sqrt(probabilities / (1 - probabilities @ probabilities))
+        return cp.norm(cp.multiply(scales, excess - probabilities @ excess))
+
+    def _score(self, sample: SampleExcess) -> Score:
+        return sample.deviation()
+
+    def _structure(self, probabilities: Floats) -> Structure:
+        return VarianceLoss(probabilities, 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,0 @@
-"""Where a ratio is not a convex program: with no downside, and below the threshold."""
