@@ -240,7 +240,7 @@ class Task:
         if isinstance(goal, BudgetGoal):
             goal = goal.under(task.problem.rules)
         if self.trading.is_costly and goal.weighs_risk:
-            check_costs_count(goal.risk, task.problem.returns[:, 0], task.problem.probabilities)
+            check_costs_count(goal.risk, task.problem.probabilities)
         if isinstance(objective, ThresholdObjective):
             return task.problem, goal
         return replace(task.problem, threshold=0.0), goal

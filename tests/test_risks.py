@@ -374,3 +374,24 @@ def test_a_subclass_with_a_new_value_loses_the_old_shortcuts():
         oo.optimize(returns, oo.MinRisk(one())).value for one in (Doubled, risks.CVaR)
     )
     assert doubled == pytest.approx(2 * plain)
+
+
+class RootMeanSquare(oo.Risk):
+    """A cost lowers it where the mean is above zero, and raises it elsewhere."""
+
+    def value(self, excess, probabilities):
+        return (probabilities @ excess**2) ** 0.5
+
+    def to_cvxpy(self, excess, probabilities):
+        return cp.norm(cp.multiply(probabilities**0.5, excess))
+
+
+@pytest.mark.parametrize("mean", [-0.03, 0.0, 0.03])
+def test_a_risk_that_a_cost_can_lower_is_refused_on_any_returns(mean):
+    returns, risk = RETURNS - RETURNS.mean() + mean, RootMeanSquare()
+    for given in ((oo.MinRisk(risk),), (oo.MinVariance(), oo.MaxRisk(risk, 0.9))):
+        with pytest.raises(oo.InputError, match="reward paying costs"):
+            oo.optimize(returns, *given, cost=0.001, holdings=dict.fromkeys(returns, 0.2))
+    least = np.linalg.solve(returns.T @ returns / len(returns), np.ones(5)).sum() ** -0.5
+    free = oo.optimize(returns, oo.MinRisk(risk), [oo.Bounds(None, None)])
+    assert free.value == pytest.approx(least)

@@ -117,8 +117,7 @@ class MaxRisk(Constraint):
         if type(check_risk(self.risk, panel)) is Volatility:
             return _deviation_cap(self.limit, panel, self._level)
         if trading.is_costly:
-            rows = map(panel.possible, (panel.values.mean(axis=1), panel.probabilities))
-            check_costs_count(self.risk, *rows)
+            check_costs_count(self.risk, panel.possible(panel.probabilities))
         assert not isinstance(self.limit, Annual)
         return _risk_cap(self.risk, self.limit, self._level(panel), panel)
 

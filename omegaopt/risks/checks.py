@@ -12,12 +12,14 @@ from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import InputError, OmegaOptError
 from omegaopt.numerics.modelling import as_pair, attempts, cp, run
 from omegaopt.risks.base import Risk
-from omegaopt.support.arrays import Floats, all_of, largest_size
+from omegaopt.support.arrays import Floats, all_of
 from omegaopt.support.frozen import as_plain
 from omegaopt.support.messages import option
 
 #: Two figures agree if they are this close, as a share of the risk or of a typical excess.
 _AGREEMENT = 1e-5
+#: The risk of a sure gain of 1 may be this far above zero by rounding, even under a square root.
+_NO_RISK = 1e-7
 
 
 def as_risk(risk: object, owner: str) -> Risk:
@@ -49,16 +51,16 @@ def check_risk(risk: Risk, panel: Panel) -> Risk:
     return risk
 
 
-def check_costs_count(risk: Risk, excess: Floats, probabilities: Floats) -> None:
-    """Refuse a risk that a cost lowers, since the problem with costs is then not convex."""
-    if not _is_ours(risk):
-        size = largest_size(excess)
-        before, after = (_value(risk, excess - cost, probabilities) for cost in (0, size / 10))
-        if after < before - _AGREEMENT * size:
-            raise InputError(
-                f"{risk!r} falls when every return does, so it would reward paying costs",
-                "leave out " + option("cost") + ".",
-            )
+def check_costs_count(risk: Risk, probabilities: Floats) -> None:
+    """Refuse a risk that a cost can lower, since the problem with costs is then not convex.
+
+    As risk(X) <= risk(X - c) + c risk(1), none can just if a sure gain has no risk above zero.
+    """
+    if not _is_ours(risk) and _value(risk, np.ones(len(probabilities)), probabilities) > _NO_RISK:
+        raise InputError(
+            f"{risk!r} counts a sure gain as a risk, so it would reward paying costs",
+            "leave out " + option("cost") + ".",
+        )
 
 
 def _is_ours(risk: Risk) -> bool:
