@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
@@ -361,19 +362,46 @@ def test_a_risk_that_contradicts_itself_is_refused(members, message):
         oo.backtest(RETURNS, oo.Ratio(risk), window=80, step=10, probabilities=CHANCES)
 
 
-def test_a_subclass_with_a_new_value_loses_the_old_shortcuts():
-    class Doubled(risks.CVaR):
-        def value(self, excess, probabilities):
-            return 2 * risks.CVaR(self.level).value(excess, probabilities)
+class Doubling:
+    def value(self, excess, probabilities):
+        return 2 * super().value(excess, probabilities)
 
-        def to_cvxpy(self, excess, probabilities):
-            return 2 * super().to_cvxpy(excess, probabilities)
+    def to_cvxpy(self, excess, probabilities):
+        return 2 * super().to_cvxpy(excess, probabilities)
 
-    returns = factor_returns(60, 4)
-    doubled, plain = (
-        oo.optimize(returns, oo.MinRisk(one())).value for one in (Doubled, risks.CVaR)
-    )
-    assert doubled == pytest.approx(2 * plain)
+
+class DoublingWithSubgradient(Doubling):
+    def subgradient(self, excess, probabilities):
+        return 2 * super().subgradient(excess, probabilities)
+
+
+@pytest.mark.parametrize("mixin", [Doubling, DoublingWithSubgradient])
+@pytest.mark.parametrize("kind", [risks.CVaR, risks.Volatility, risks.AverageLoss])
+def test_a_subclass_with_a_new_value_loses_the_old_shortcuts(kind, mixin):
+    returns, risk = factor_returns(60, 4), type("Doubled", (mixin, kind), {})()
+    doubled, plain = (oo.optimize(returns, oo.MinRisk(one)) for one in (risk, kind()))
+    assert doubled.value == pytest.approx(2 * plain.value)
+    assert doubled.engine == ("cvxpy" if mixin is Doubling else "fast")
+    assert risk(plain.returns) == pytest.approx(2 * plain.value)
+
+
+@dataclass(slots=True)
+class HalfScaled(oo.Risk):
+    scale: float = 1
+
+    def value(self, excess, probabilities):
+        return self.scale * probabilities @ np.maximum(-excess, 0)
+
+    def to_cvxpy(self, excess, probabilities):
+        return probabilities @ cp.pos(-excess)
+
+
+def test_a_risk_s_parameters_are_exported_and_checked_again_when_they_change():
+    best = oo.optimize(RETURNS, oo.MinRisk(risk := HalfScaled()))
+    assert best.to_dict()["objective"]["risk"] == {"type": "HalfScaled", "scale": 1}
+    risk.scale = 2
+    with pytest.raises(oo.InputError, match="two forms"):
+        oo.optimize(RETURNS, oo.MinRisk(risk))
 
 
 class RootMeanSquare(oo.Risk):

@@ -105,13 +105,18 @@ class Risk(ABC):
 
     def __init_subclass__(cls) -> None:
         """Keep a subclass with a new `value` from inheriting shortcuts for the old one."""
-        if "value" in vars(cls):
-            for name in {"subgradient", "_score", "_structure", "_zero", "_words"} - set(vars(cls)):
-                setattr(cls, name, vars(Risk)[name])
+        own: set[str] = set()
+        for kind in cls.__mro__:
+            own.update(vars(kind))
+            if "value" in own:
+                break
+        for name in {"subgradient", "_score", "_structure", "_zero", "_words"} - own:
+            setattr(cls, name, vars(Risk)[name])
 
     @property
     def _parameters(self) -> dict[str, Any]:
-        return {key: one for key, one in vars(self).items() if not key.startswith("_")}
+        slots = (key for key in getattr(self, "__slots__", ()) if hasattr(self, key))
+        return {key: getattr(self, key) for key in (*slots, *vars(self)) if not key.startswith("_")}
 
     @property
     def _words(self) -> str:
@@ -123,7 +128,7 @@ class Risk(ABC):
         return sample.each(self.value)
 
     def _structure(self, probabilities: Floats) -> Structure:
-        """Return the risk itself, or a smooth loss that is a multiple of a power of it."""
+        """Return what the fast engine takes in the risk's place."""
         if type(self).subgradient is Risk.subgradient:
             return None
         return Sublinear(lambda excess: np.asarray(self.subgradient(excess, probabilities), float))
@@ -141,18 +146,33 @@ class Risk(ABC):
 
 
 class StructuredRisk(ByValue, Risk):
-    """A risk with a formula in the measures core, and a `_structure` that is solved directly."""
+    """A risk with a formula in the measures core, and a form that is solved directly.
+
+    A subclass with a new `value` loses `_score` and `_structure`, but can still call this one's.
+    """
 
     def value(self, excess: Floats, probabilities: Floats) -> float:
         """Return the risk of one excess return."""
-        return float(self._score(SampleExcess(excess, probabilities)))
+        return float(self._formula(SampleExcess(excess, probabilities)))
 
     def subgradient(self, excess: Floats, probabilities: Floats) -> Floats:
         """Return a subgradient by scenario."""
-        structure = self._structure(probabilities)
-        if isinstance(structure, HingeSum):
-            return -structure.tangent(excess)[0]
-        assert isinstance(structure, Loss)
-        loss = structure.rescaled(excess)
-        per_loss = self.value(excess, probabilities) / (loss.degree * loss.total(excess) or np.inf)
-        return per_loss * loss.derivatives(excess)[0]
+        form = self._form(probabilities)
+        if isinstance(form, HingeSum):
+            return -form.tangent(excess)[0]
+        loss, risk = form.rescaled(excess), self._formula(SampleExcess(excess, probabilities))
+        return risk / (loss.degree * loss.total(excess) or np.inf) * loss.derivatives(excess)[0]
+
+    @abstractmethod
+    def _formula(self, sample: SampleExcess) -> Score:
+        """Score one or many series."""
+
+    @abstractmethod
+    def _form(self, probabilities: Floats) -> Loss | HingeSum:
+        """Return the risk itself, or a smooth loss that is a multiple of a power of it."""
+
+    def _score(self, sample: SampleExcess) -> Score:
+        return self._formula(sample)
+
+    def _structure(self, probabilities: Floats) -> Structure:
+        return self._form(probabilities)

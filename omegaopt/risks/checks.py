@@ -39,15 +39,16 @@ def check_risk(risk: Risk, panel: Panel) -> Risk:
     if risk.needs_time_order:
         panel.check_order(type(risk).__name__)
         check_time_order(panel.index)
+    if _is_ours(risk):
+        return risk
     probabilities = panel.possible(panel.probabilities)
     # A form that ignores the probabilities is right for as long as they are equal.
-    case = {"equal" if all_of(probabilities == probabilities[0]) else "unequal"}
-    checked = vars(risk).get("_checked", set())
-    if not (_is_ours(risk) or case <= checked):
+    case = all_of(probabilities == probabilities[0]), repr(risk)
+    if case not in (checked := vars(risk).setdefault("_checked", set())):
         values = panel.possible(panel.values)
         mixes = np.random.default_rng(0).dirichlet(np.ones(values.shape[1]), 2) @ values.T
         _check_forms(risk, [mixes[0], values[:, 0] - mixes[1], -np.abs(mixes[1])], probabilities)
-        vars(risk)["_checked"] = checked | case
+        checked.add(case)
     return risk
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from omegaopt.measures.core.excess import SampleExcess, Score
 from omegaopt.numerics.functions import Hinge, HingeSum, PowerLoss, VarianceLoss
 from omegaopt.numerics.modelling import cp, norm
-from omegaopt.risks.base import CONSTANT, NO_LOSS, Structure, StructuredRisk
+from omegaopt.risks.base import CONSTANT, NO_LOSS, StructuredRisk
 from omegaopt.support.arrays import Floats
 
 
@@ -32,10 +32,10 @@ class Volatility(StructuredRisk):
         scales = np.sqrt(probabilities / (1 - probabilities @ probabilities))
         return cp.norm(cp.multiply(scales, excess - probabilities @ excess))
 
-    def _score(self, sample: SampleExcess) -> Score:
+    def _formula(self, sample: SampleExcess) -> Score:
         return sample.deviation()
 
-    def _structure(self, probabilities: Floats) -> Structure:
+    def _form(self, probabilities: Floats) -> VarianceLoss:
         return VarianceLoss(probabilities, 1.0)
 
 
@@ -52,10 +52,10 @@ class Shortfall(StructuredRisk):
         weighted = cp.multiply(probabilities ** (1 / self.order), cp.pos(-excess))
         return cp.sum(weighted) if self.order == 1 else norm(weighted, self.order)
 
-    def _score(self, sample: SampleExcess) -> Score:
+    def _formula(self, sample: SampleExcess) -> Score:
         return sample.lower_norm(self.order)
 
-    def _structure(self, probabilities: Floats) -> Structure:
+    def _form(self, probabilities: Floats) -> HingeSum | PowerLoss:
         if self.order == 1:
             return HingeSum((Hinge(probabilities),))
         return PowerLoss(probabilities, 1.0, self.order)

@@ -9,7 +9,7 @@ from omegaopt.measures.core.excess import SampleExcess, Score
 from omegaopt.measures.funds.tail import tail_mass
 from omegaopt.numerics.functions import Hinge, HingeSum
 from omegaopt.numerics.modelling import cp
-from omegaopt.risks.base import NO_LOSS, Risk, Structure, StructuredRisk
+from omegaopt.risks.base import NO_LOSS, Risk, StructuredRisk
 from omegaopt.support.arrays import Floats
 from omegaopt.support.frozen import ByValue
 from omegaopt.support.text import share
@@ -37,10 +37,10 @@ class CVaR(StructuredRisk):
     def _words(self) -> str:
         return f"CVaR at {share(self.level)}"
 
-    def _score(self, sample: SampleExcess) -> Score:
+    def _formula(self, sample: SampleExcess) -> Score:
         return sample.tail_loss(tail_mass(self.level))
 
-    def _structure(self, probabilities: Floats) -> Structure:
+    def _form(self, probabilities: Floats) -> HingeSum:
         return HingeSum((Hinge(probabilities / tail_mass(self.level), mass=1.0),))
 
 
