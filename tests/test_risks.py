@@ -186,10 +186,7 @@ def test_a_price_is_the_slope_of_the_optimum(risk, formula, role):
     first = told.rules.iloc[0]
     assert first["binding"]
     assert first["level"] == pytest.approx(limit, rel=1e-6)
-    if isinstance(risk, WorstHalf) and role == "limit" and told.unpriced:
-        assert "bends" in told.unpriced
-    else:
-        assert first["price"] == pytest.approx((above - below) / (1e-4 * limit), rel=0.02)
+    assert first["price"] == pytest.approx((above - below) / (1e-4 * limit), rel=0.02)
     if role != "limit":
         assert told.assets["risk"].sum() == pytest.approx(risk(told.portfolio.returns))
 

@@ -50,6 +50,7 @@ def _run(program: Program, statement: Any, deadline: float, *, rough: bool = Fal
     for options in attempts(statement, sum(program.market.returns.shape)):
         statuses.append(attempt(statement, options, deadline))
         if statuses[-1] == cp.OPTIMAL:
+            program.keep_subgradients()
             return _weights(program)
         if statuses[-1] == cp.INFEASIBLE:
             raise NoSolutionError
@@ -248,9 +249,8 @@ class CvxpyEngine(Engine):
         unit = 1 / aversion if aversion else self._unit(guess)
         program = problem.program(unit, scalable=scalable, lazily=True)
         statement = goal.state(program, float(probabilities @ excess) / unit)
-        weights = self._solve(program, statement)
-        goal._subgradients.extend(program.subgradients(goal.risk))
-        return polisher.clean(weights)
+        program.wanted.append((goal.risk, goal._subgradients))
+        return polisher.clean(self._solve(program, statement))
 
     def _search_aversion(self, goal: ConvexGoal, guess: Floats, radius: float) -> Floats:
         """Find the risk aversion that suits its own best weights; the value is concave in it."""

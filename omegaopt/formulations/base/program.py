@@ -5,7 +5,8 @@ A w <= b reads A y <= b k: both are as simple in (y, k) as they were in w. A rat
 that each grow in step with k does not depend on k, so k is free to hold one of them fixed.
 """
 
-from collections.abc import Sequence
+from collections.abc import MutableSequence, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from omegaopt.numerics.functions import HingeSum, Loss, PowerLoss, VarianceLoss
 from omegaopt.numerics.modelling import as_pair, cp
 from omegaopt.risks.base import Risk
 from omegaopt.support.arrays import Floats, Mask
+
+#: A risk that adds less than this to the Lagrangian is slack, and its duals are noise.
+_SLACK = 1e-7
 
 
 class Selection(NamedTuple):
@@ -56,6 +60,8 @@ class Program:
         self.pending: list[Any] = []
         #: Each risk whose kinks are unknown, its copy of the excess, and the rule that ties them.
         self.links: list[tuple[Risk, Any, Any]] = []
+        #: Each of those risks, and where to keep the subgradients that a solve finds for it.
+        self.wanted: list[tuple[Risk, MutableSequence[Floats]]] = []
         self.cost = self._cost() / unit
         self.returns, self.held = market.returns[:, holdable], self.positions[holdable]
         threshold = np.broadcast_to(market.threshold, len(market.returns))
@@ -90,13 +96,11 @@ class Program:
         level, own = as_pair(risk.to_cvxpy(excess, self.probabilities))
         return level, own + links
 
-    def subgradients(self, risk: Risk) -> list[Floats]:
-        """Read from the duals, after a solve, the subgradient of a risk that proves the optimum."""
-        return [
-            link.dual_value * risk.value(copy.value, self.probabilities) / total
-            for stated, copy, link in self.links
-            if stated is risk and (total := link.dual_value @ copy.value)
-        ]
+    def keep_subgradients(self) -> None:
+        """Read from the duals, after a solve, the subgradients that prove the optimum."""
+        for (risk, known), (stated, copy, link) in product(self.wanted, self.links):
+            if stated is risk and abs(total := link.dual_value @ copy.value) > _SLACK:
+                known.append(link.dual_value * risk.value(copy.value, self.probabilities) / total)
 
     def least(self, risk: Risk, subject_to: Sequence[Any] = ()) -> Any:
         """Return the problem of least risk, as a quadratic program if it can be."""

@@ -102,6 +102,7 @@ class _RiskCap(Rule):
     def state(self, program: Program) -> list[Any]:
         goal, threshold, limit = self.least
         risk, own = program.risk(goal.risk, program.net - threshold / program.unit * program.size)
+        program.wanted.append((goal.risk, self._subgradients))
         return [risk <= limit / program.unit * program.size, *own]
 
     def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
@@ -125,13 +126,14 @@ class _RiskCap(Rule):
         return float(self.least.goal.risk.value(self._excess(market, weights), self.probabilities))
 
     def slopes_at(self, market: Market, weights: Floats) -> list[Slope]:
-        excess, limit = self._excess(market, weights), self.least.limit
-        if self.reading(market, weights) < limit - TOUCHING * max(abs(limit), excess.std()):
+        excess, level = self._excess(market, weights), self.reading(market, weights)
+        near = TOUCHING * max(abs(self.least.limit), excess.std())
+        if level < self.least.limit - near:
             return []
-        own = self.least.goal.risk._slopes(excess, self.probabilities)
-        return [
-            Slope(total=HingeSum((), -one)) for one in touching([own, *self._subgradients], excess)
-        ]
+        # At a kink, central differences can give slopes that overstate the risk.
+        found = [self.least.goal.risk._slopes(excess, self.probabilities), *self._subgradients]
+        valid = (one for one in found if one @ excess <= level + near)
+        return [Slope(total=HingeSum((), -one)) for one in touching(valid, excess)]
 
     def _excess(self, market: Market, weights: Floats) -> Floats:
         return market.net(weights) - self.least.threshold
