@@ -420,3 +420,19 @@ def test_a_risk_that_a_cost_can_lower_is_refused_on_any_returns(mean):
     least = np.linalg.solve(returns.T @ returns / len(returns), np.ones(5)).sum() ** -0.5
     free = oo.optimize(returns, oo.MinRisk(risk), [oo.Bounds(None, None)])
     assert free.value == pytest.approx(least)
+
+
+def test_a_limit_in_the_wrong_units_draws_the_warning_of_its_special_case():
+    for cap in (oo.MaxCVaR(0.25), oo.MaxRisk(risks.CVaR(), 0.25)):
+        words = f"{type(cap).__name__}'s limit of 25% is for one period"
+        with pytest.warns(oo.ConstraintWarning, match=words):
+            oo.optimize(RETURNS / 5, oo.Omega(), [cap])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_summed_drawdown_may_be_limited_above_100_percent():
+    falling = RETURNS - 0.04
+    best = oo.optimize(falling, oo.MaxReturn(), [oo.MaxRisk(risks.CDaR(1), 1.8)])
+    assert 1 < drawdowns(best.returns).max() <= 1.8 + 1e-7
+    with pytest.warns(oo.ConstraintWarning, match="for 20% write 0.2"):
+        oo.optimize(falling, oo.MaxReturn(), [oo.MaxRisk(risks.CDaR(1), 20)])

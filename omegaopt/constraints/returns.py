@@ -114,12 +114,10 @@ class MaxRisk(Constraint):
         self._keep("threshold", copy.copy(as_threshold(self.threshold)))
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        if type(check_risk(self.risk, panel)) is Volatility:
-            return _deviation_cap(self.limit, panel, self._level)
+        check_risk(self.risk, panel)
         if trading.is_costly:
             check_costs_count(self.risk, panel.possible(panel.probabilities))
-        assert not isinstance(self.limit, Annual)
-        return _risk_cap(self.risk, self.limit, self._level(panel), panel)
+        return _cap(self.risk, self.limit, panel, self._level)
 
     def _level(self, panel: Panel) -> float | Floats:
         return panel.possible(panel.per_period(self.threshold, "MaxRisk's threshold"))
@@ -148,10 +146,7 @@ class MaxRisk(Constraint):
     def _warn_if_doubtful(self, panel: Panel) -> None:
         super()._warn_if_doubtful(panel)
         (panel.history if is_dated(self.threshold) else panel).warn_of_benchmark(self.threshold)
-        if type(self.risk) is Volatility:
-            warn_if_yearly(self.limit, panel, self._level(panel), "A volatility limit", high=0.25)
-        elif cast(float, self.limit) >= 1:
-            _warn_of_percent("MaxRisk", cast(float, self.limit))
+        _warn_of_units("MaxRisk", self.risk, self.limit, panel, self._level(panel))
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,11 +168,11 @@ class MaxVolatility(Constraint):
         check_deviation(self.limit, "MaxVolatility's limit")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return _deviation_cap(self.limit, panel, lambda rows: 0.0)
+        return _cap(Volatility(), self.limit, panel)
 
     def _warn_if_doubtful(self, panel: Panel) -> None:
         super()._warn_if_doubtful(panel)
-        warn_if_yearly(self.limit, panel, 0.0, "A volatility limit", high=0.25)
+        _warn_of_units("MaxVolatility", Volatility(), self.limit, panel)
 
     def _describe(self, period: str) -> str:
         return f"Volatility of at most {in_words(self.limit, period)}"
@@ -209,7 +204,7 @@ class TrackingError(Constraint):
         check_deviation(self.limit, "TrackingError's limit")
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return _deviation_cap(self.limit, panel, self._returns)
+        return _cap(Volatility(), self.limit, panel, self._returns)
 
     def _warn_if_doubtful(self, panel: Panel) -> None:
         super()._warn_if_doubtful(panel)
@@ -248,7 +243,7 @@ class MaxCVaR(Constraint):
         tail_mass(self.level)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
-        return _risk_cap(CVaR(self.level), self.limit, 0.0, panel)
+        return _cap(CVaR(self.level), self.limit, panel)
 
     def _describe(self, period: str) -> str:
         worst = share(round(1 - self.level, 12))
@@ -257,17 +252,10 @@ class MaxCVaR(Constraint):
         )
 
     def _subject(self) -> str:
-        return f"CVaR at {share(self.level)}"
+        return CVaR(self.level)._words
 
     def _warn_if_doubtful(self, panel: Panel) -> None:
-        if self.limit >= 1:
-            _warn_of_percent("MaxCVaR", self.limit)
-        values, chances = panel.possible(panel.values), panel.possible(panel.probabilities)
-        losses = CVaR(self.level)._score
-        typical = float(losses(SampleExcess(values.mean(axis=1), chances)))
-        if self.limit > 2 * typical:
-            each = np.asarray(losses(SampleExcess(values, chances)))
-            warn_if_yearly_loss(self.limit, each, typical, panel)
+        _warn_of_units("MaxCVaR", CVaR(self.level), self.limit, panel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -390,28 +378,42 @@ class Dominates(Constraint):
         panel.warn_of_benchmark(pd.Series(returns, panel.index[panel.probabilities > 0]))
 
 
-def _risk_cap(risk: Risk, limit: float, threshold: float | Floats, panel: Panel) -> Rule:
-    rows = map(panel.possible, (panel.values, panel.probabilities))
-    return risk_cap(risk, limit, threshold, *rows)
-
-
-def _deviation_cap(
-    limit: float | Annual, panel: Panel, benchmark: Callable[[Panel], float | Floats]
+def _cap(
+    risk: Risk,
+    limit: float | Annual,
+    panel: Panel,
+    threshold: Callable[[Panel], float | Floats] = lambda _: 0.0,
 ) -> Rule:
+    """Cap a risk about the threshold on the panel's rows. Only a volatility's limit is yearly."""
+    probabilities = panel.possible(panel.probabilities)
     level = deviation_per_period(limit, panel)
     year = over_a_year(panel) if isinstance(limit, Annual) else None
     if year is None:
-        return _risk_cap(Volatility(), level, benchmark(panel), panel)
+        return risk_cap(risk, level, threshold(panel), panel.possible(panel.values), probabilities)
     # Yearly returns, scaled so that the rule reads in the same units as its limit per period.
     scale = level / deviation_per_period(limit, year)
     returns = scale * year.possible(year.values)
-    chances = panel.possible(panel.probabilities)
-    return DeviationCap(level, returns, scale * benchmark(year), chances, None)
+    return DeviationCap(level, returns, scale * threshold(year), probabilities, None)
 
 
-def _warn_of_percent(kind: str, limit: float) -> None:
-    meant = f"for {limit:g}% write {limit / 100:g}"
-    warn(f"{kind}'s limit of {limit:g} is {limit:.0%}; {meant}", ConstraintWarning)
+def _warn_of_units(
+    kind: str, risk: Risk, limit: float | Annual, panel: Panel, threshold: float | Floats = 0.0
+) -> None:
+    """Warn of a limit on a risk that looks like a percentage, or like a figure for a year."""
+    if isinstance(limit, Annual) or type(risk) is Volatility:
+        warn_if_yearly(limit, panel, threshold, "A volatility limit", high=0.25)
+        return
+    values, probabilities = panel.possible(panel.values), panel.possible(panel.probabilities)
+
+    def of(returns: Floats) -> Floats:
+        return np.asarray(risk._score(SampleExcess((returns.T - threshold).T, probabilities)))
+
+    # A sum along a path can well pass 100%.
+    if limit >= 1 and not (risk.needs_time_order and limit <= of(values).max()):
+        meant = f"for {limit:g}% write {limit / 100:g}"
+        warn(f"{kind}'s limit of {limit:g} is {limit:.0%}; {meant}", ConstraintWarning)
+    if type(risk) is CVaR and limit > 2 * (typical := float(of(values.mean(axis=1)))):
+        warn_if_yearly_loss(kind, limit, of(values), typical, panel)
 
 
 def _name_of(benchmark: object) -> str:

@@ -96,13 +96,15 @@ def warn_if_yearly(
         )
 
 
-def warn_if_yearly_loss(limit: float, losses: Floats, typical: float, panel: Panel) -> None:
+def warn_if_yearly_loss(
+    kind: str, limit: float, losses: Floats, typical: float, panel: Panel
+) -> None:
     """Warn of a CVaR limit that is above each asset's CVaR, and far above them or huge."""
     periods = known_frequency(panel.index, panel.periods_per_year) or 1
     is_huge = limit * periods**0.5 > 1 and limit > 3 * typical
     if periods > 1 and _NO_LIMIT >= limit > (1 if is_huge else 2) * losses.max() > 0:
         warn(
-            f"MaxCVaR's limit of {100 * limit:g}% is for one period, over which equal weights have "
+            f"{kind}'s limit of {100 * limit:g}% is for one period, over which equal weights have "
             f"a CVaR of only {typical:.1%}; to limit a year's loss, use "
             + mention("holding_period", f"scenarios=[Horizon({periods:g})]"),
             ConstraintWarning,
