@@ -436,3 +436,14 @@ def test_a_summed_drawdown_may_be_limited_above_100_percent():
     assert 1 < drawdowns(best.returns).max() <= 1.8 + 1e-7
     with pytest.warns(oo.ConstraintWarning, match="for 20% write 0.2"):
         oo.optimize(falling, oo.MaxReturn(), [oo.MaxRisk(risks.CDaR(1), 20)])
+
+
+@pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
+def test_no_risk_is_not_said_to_be_no_loss():
+    objective = oo.Ratio(risks.CVaR(0.5), -0.03)
+    best = oo.optimize(RETURNS, objective)
+    assert best.regime == "no_downside"
+    assert best.returns.min() < -0.03
+    for text in (repr(best), oo.report(RETURNS, objective=objective, step=48).html):
+        assert "with CVaR at 50% of zero or less" in " ".join(text.split())
+        assert "never fell below" not in text

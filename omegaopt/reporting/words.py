@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from omegaopt.data.threshold import Annual
-from omegaopt.objectives import is_on_wealth
+from omegaopt.objectives import Ratio, is_on_wealth
 from omegaopt.reporting.study import CURRENT, Study, Trial
 from omegaopt.results.portfolio import regime_note
 from omegaopt.scenarios.pipeline import in_sentences, period_after
@@ -32,7 +32,7 @@ _REGIMES = {
 _EVENTS = {
     "below_threshold": "no allowed portfolio had a mean above the threshold, where ratios favour "
     "risk",
-    "no_downside": "a portfolio had never fallen below the threshold, a sign of overfitting",
+    "no_downside": "a portfolio had no downside, a sign of overfitting",
     "not_proved": "a search ended without proving its weights best",
     "failed": "no weights could be found, and the holdings (at first, cash) were kept",
     "forced": "more than the limit on turnover had to be traded, to keep the other limits",
@@ -94,7 +94,9 @@ def alerts(study: Study) -> list[str]:
     """List what must be known before the weights are used."""
     best = study.proposed.portfolio
     found = [text for regime, text in _REGIMES.items() if regime == best.regime]
-    if best.regime == "below_threshold" and is_on_wealth(best.objective):
+    if (best.regime == "below_threshold" and is_on_wealth(best.objective)) or (
+        best.regime == "no_downside" and isinstance(best.objective, Ratio)
+    ):
         found = [regime_note(best.regime, best.objective)]
     if missed := best._missed_budgets():
         found.append(f"Here {missed}.")

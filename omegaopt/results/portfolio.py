@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.display.tables import describe_threshold, measures_text, not_held, weights_text
-from omegaopt.objectives import Objective, is_on_wealth
+from omegaopt.objectives import Objective, Ratio, is_on_wealth
 from omegaopt.results.base import Recorded, View
 from omegaopt.results.export import by_period
 from omegaopt.results.scores import checked_periods, log_growth, score, yearly
@@ -33,6 +33,11 @@ def regime_note(regime: str | None, objective: Objective) -> str:
         return (
             "No allowed portfolio was found that outgrows the threshold, so every index is 0, and "
             "these weights have the highest growth."
+        )
+    if regime == "no_downside" and isinstance(objective, Ratio):
+        return (
+            f"Some portfolio beat the threshold with {objective.risk._words} of zero or less in "
+            "this sample, which is usually overfitting and no promise of safety."
         )
     return _REGIME_NOTES.get(regime or "", "")
 
