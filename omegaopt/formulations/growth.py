@@ -93,10 +93,6 @@ class CertaintyEquivalent(GrowthGoal):
     def per_loss(self, sample: SampleExcess, loss: Loss | None) -> float:
         return float(np.exp(self.risk_aversion * self.value(sample)))
 
-    def gradient(self, sample: SampleExcess) -> Floats:
-        loss = self.structure(sample.probabilities).rescaled(sample.values)
-        return -self.per_loss(sample, loss) * loss.derivatives(sample.values)[0]
-
 
 @dataclass(frozen=True)
 class WealthIndex(ProfileGoal):
@@ -104,7 +100,6 @@ class WealthIndex(ProfileGoal):
 
     base: float | Floats
 
-    needs_clearance: ClassVar[bool] = True
     weighs_risk: ClassVar[bool] = False
 
     def value(self, sample: SampleExcess) -> Floats:

@@ -70,8 +70,6 @@ class StutzerIndex(ConvexGoal):
 
     is_ratio: ClassVar[bool] = True
     normalization: ClassVar[Normalization] = FREE_SIZE
-    #: Without losses the index is -ln P(X = 0).
-    needs_clearance: ClassVar[bool] = True
     weighs_risk: ClassVar[bool] = False
 
     def value(self, sample: SampleExcess) -> Floats:
@@ -89,10 +87,6 @@ class StutzerIndex(ConvexGoal):
     def per_loss(self, sample: SampleExcess, loss: Loss | None) -> float:
         assert loss is not None
         return -abs(loss.scale) / float(loss.derivatives(sample.values)[0].sum())
-
-    def gradient(self, sample: SampleExcess) -> Floats:
-        loss = self.structure(sample.probabilities).rescaled(sample.values)
-        return -self.per_loss(sample, loss) * loss.derivatives(sample.values)[0]
 
     def approximation(self, sample: SampleExcess) -> ConvexGoal | None:
         # A small index is half the squared Sharpe ratio, to within skewness x Sharpe / 3.
@@ -112,9 +106,6 @@ class StutzerIndex(ConvexGoal):
 
     def rank_limit(self, bound: float) -> float:
         return float(np.sqrt(2 * bound))
-
-    def bound_below_threshold(self, mean_over_risk: float) -> float:
-        return 0.0
 
     def tie_break(self, sample: SampleExcess, regime: Regime) -> float:
         if regime == "no_downside":

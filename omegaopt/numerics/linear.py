@@ -125,6 +125,13 @@ class LinearProgram:
         return self._highs.getModelStatus()
 
 
+def unit_rows(rows: Floats) -> tuple[Floats, Floats]:
+    """Divide each row by its largest entry, unless that is zero. Return the divisors too."""
+    lengths = np.abs(rows).max(axis=1)
+    lengths[lengths == 0] = 1
+    return rows / lengths[:, np.newaxis], lengths
+
+
 def maximize_lazily(
     program: LinearProgram,
     gains: Floats,

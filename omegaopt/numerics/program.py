@@ -170,15 +170,10 @@ class StandardProgram:
         """Whether there is any constraint besides the polyhedron."""
         return bool(self.hinge_limits or self.norm_limits or self.shortfall_limits)
 
-    @property
-    def is_hinge_program(self) -> bool:
-        """Whether it is one sum of hinges over the polyhedron, which has a compact dual."""
-        return len(self.sums) == 1 and not self.has_limits
-
     @cached_property
     def is_mean_shortfall(self) -> bool:
-        """Whether it is a hinge program for the weighted mean of max(-y, 0)."""
-        if not self.is_hinge_program or len((total := self.sums[0]).hinges) != 1:
+        """Whether it minimises the weighted mean of max(-y, 0), with no limits."""
+        if len(self.sums) != 1 or self.has_limits or len((total := self.sums[0]).hinges) != 1:
             return False
         hinge = total.hinges[0]
         is_bare = total.gains is None and not total.constant and hinge.mass is None

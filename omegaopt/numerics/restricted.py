@@ -40,7 +40,7 @@ from omegaopt.numerics.interior_point import (
     start_near,
     tight_rows,
 )
-from omegaopt.numerics.linear import LinearProgram, NoSolutionError
+from omegaopt.numerics.linear import LinearProgram, NoSolutionError, unit_rows
 from omegaopt.numerics.program import Duals, Minorant
 from omegaopt.numerics.working_set import Multipliers, WorkingSet
 from omegaopt.support.arrays import Floats, Indices, Mask, any_of, largest_size
@@ -280,7 +280,7 @@ class Restriction:
         """Return the program, and the lengths that the working set's rows were divided by."""
         program, count = self._program, len(subspace.inequalities)
         hinges, sum_rows, runs = self._hinge_rows(subspace)
-        linear, lengths = _unit_rows(np.concatenate([subspace.inequalities, subspace.equations]))
+        linear, lengths = unit_rows(np.concatenate([subspace.inequalities, subspace.equations]))
         linear, cost = self._widen(linear), np.zeros(subspace.width + self._extras)
         terms = [term for terms in self._terms for term in terms]
         positive = [term.quantile for term in terms if term.quantile and term.hinge.losses_only]
@@ -397,12 +397,6 @@ def _on(subspace: WorkingSet, matrix: Floats, offset: Floats) -> Floats:
     return np.column_stack([matrix[:, subspace.working], matrix @ subspace.point + offset])
 
 
-def _unit_rows(rows: Floats) -> tuple[Floats, Floats]:
-    lengths = np.abs(rows).max(axis=1)
-    lengths[lengths == 0] = 1
-    return rows / lengths[:, np.newaxis], lengths
-
-
 def _solve_linear(dense: DenseProgram, group_sizes: Indices) -> _Optimum:
     """Solve a hinge program, with every row and column scaled to unit size (equilibration)."""
     first, last = dense.hinges, len(dense.matrix)
@@ -410,7 +404,7 @@ def _solve_linear(dense: DenseProgram, group_sizes: Indices) -> _Optimum:
     scales = 1 / (sizes + (sizes[-1] or sizes.max() or 1.0))
     matrix = np.concatenate([dense.matrix, dense.equations])
     matrix *= scales
-    matrix[first:], lengths = _unit_rows(matrix[first:])
+    matrix[first:], lengths = unit_rows(matrix[first:])
     lengths = np.append(np.ones(first), lengths)
     targets, cost = (
         dense.targets / lengths[last:],

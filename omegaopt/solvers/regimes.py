@@ -52,7 +52,7 @@ def best_riskless(engine: Engine, goal: RiskGoal) -> Solution | None:
     least = problem.noise(weights) * (1 if problem.rules.is_linear else _CONIC_DUST)
     if not (problem.sample(weights).mean() > least and _is_riskless(problem, goal, weights)):
         return None
-    if goal.needs_clearance:
+    if not goal.weighs_risk:  # A rate of decay still depends on how often the excess is zero.
         return _clear_of_threshold(engine, weights)
     return Solution(weights, np.inf, "no_downside")
 
@@ -241,6 +241,8 @@ def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:
     Risk is convex, so it is at most the sum of the positions' own risks. With a negative mean,
     overstating the risk overstates the ratio, and the overstated ratio is linear-fractional.
     """
+    if not goal.weighs_risk:  # A rate of decay is zero throughout.
+        return goal.par
     slopes, base = _risk_limit(polytope, goal)
     base_mean = polytope.problem.probabilities @ polytope.excess.at(np.zeros(len(slopes)))
     means = polytope.excess.mean
@@ -253,7 +255,7 @@ def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:
         return polytope.maximize(means - level * slopes).point if level < np.inf else None
 
     best = dinkelbach(step, ratio, polytope.maximize(means).point, absolute=10 * ROUNDING)
-    return goal.bound_below_threshold(min(ratio(best), 0.0))
+    return goal.par + min(ratio(best), 0.0)
 
 
 def _risk_limit(polytope: Polytope, goal: ConvexGoal) -> tuple[Floats, float]:

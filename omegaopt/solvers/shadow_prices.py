@@ -19,7 +19,7 @@ from omegaopt.formulations.base.problem import Problem
 from omegaopt.formulations.base.rule import Box, Rule
 from omegaopt.numerics.fractional import dinkelbach
 from omegaopt.numerics.functions import Hinge
-from omegaopt.numerics.linear import LinearProgram, NoSolutionError
+from omegaopt.numerics.linear import LinearProgram, NoSolutionError, unit_rows
 from omegaopt.support.arrays import Floats
 from omegaopt.support.caching import cached_property
 
@@ -129,9 +129,9 @@ class ShadowPrices:
         self._pushes = np.vstack(
             [-self._up[self._can_rise & ~free], self._down[self._can_fall & ~free]]
         )
-        self._equal = _unit_rows(self._dense([dict.fromkeys(own, 1.0), *conditions.equal]))
+        self._equal = unit_rows(self._dense([dict.fromkeys(own, 1.0), *conditions.equal]))[0]
         self._first = 1 / np.abs(self._dense([dict.fromkeys(own, 1.0)])).max()
-        self._below = _unit_rows(self._dense(conditions.below))
+        self._below = unit_rows(self._dense(conditions.below))[0]
         self._point = self._closest()
         #: What the goal gains as each scenario's return rises. A row on a hinge counts in part.
         self.by_scenario = np.zeros(len(market.returns))
@@ -240,11 +240,6 @@ class ShadowPrices:
         for at, row in enumerate(rows):
             table[at, list(row)] = list(row.values())
         return table / self._scales
-
-
-def _unit_rows(rows: Floats) -> Floats:
-    sizes = np.abs(rows).max(axis=1, keepdims=True)
-    return rows / np.where(sizes > 0, sizes, 1.0)
 
 
 def multipliers(

@@ -15,6 +15,7 @@ from omegaopt.data.threshold import Annual
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate, read_yearly
 from omegaopt.mandate.files import read_figure_file
+from omegaopt.mandate.risks import plain_name
 
 _Rate = TypeVar("_Rate")
 
@@ -44,10 +45,10 @@ Stress = Annotated[
 
 def choose(text: str, choices: Collection[str], what: str) -> str:
     """Return the choice that `text` names, whatever its case, hyphens and underscores."""
-    spellings = {_plain(choice): choice for choice in choices}
-    if _plain(text) in spellings:
-        return spellings[_plain(text)]
-    nearest = get_close_matches(_plain(text), spellings, n=1)
+    spellings = {plain_name(choice): choice for choice in choices}
+    if plain_name(text) in spellings:
+        return spellings[plain_name(text)]
+    nearest = get_close_matches(plain_name(text), spellings, n=1)
     hint = f" Did you mean {spellings[nearest[0]]}?" if nearest else ""
     raise InputError(f"{what} takes {', '.join(choices)}, not {text!r}.{hint}")
 
@@ -154,7 +155,3 @@ def dates_of(returns: pd.DataFrame, what: str) -> pd.DatetimeIndex:
     if not isinstance(returns.index, pd.DatetimeIndex):
         raise InputError(f"{what} needs dates, and the data has none", "add a column of dates.")
     return returns.index
-
-
-def _plain(text: str) -> str:
-    return re.sub(r"[-_ ]", "", text).casefold()

@@ -86,8 +86,6 @@ class RiskGoal(Goal):
     par: ClassVar[float] = 0.0
     #: Whether portfolios of different means can have the same best value.
     can_tie: ClassVar[bool] = True
-    #: Whether, with no losses, the value still depends on how often the excess touches zero.
-    needs_clearance: ClassVar[bool] = False
     #: Whether the value depends on `risk`. If not, that only serves a frontier or the regimes.
     weighs_risk: ClassVar[bool] = True
 
@@ -134,15 +132,18 @@ class ConvexGoal(RiskGoal):
         """Return the cvxpy problem. A ratio may hold the mean excess at `mean`."""
 
     @abstractmethod
-    def gradient(self, sample: SampleExcess) -> Floats:
-        """Return a supergradient, by scenario, of `sense` x the value."""
-
-    @abstractmethod
     def per_loss(self, sample: SampleExcess, loss: Loss | None) -> float:
         """Return the value gained for each unit by which the `structure` falls.
 
         A smooth structure is given as `loss`, at the scale that the method ended on.
         """
+
+    def gradient(self, sample: SampleExcess) -> Floats:
+        """Return a supergradient, by scenario, of `sense` x the value. This is for a `Loss`."""
+        structure = self.structure(sample.probabilities)
+        assert isinstance(structure, Loss)
+        loss = structure.rescaled(sample.values)
+        return -self.per_loss(sample, loss) * loss.derivatives(sample.values)[0]
 
     def structure(self, probabilities: Floats) -> Structure:
         """Return what the fast engine minimises, as a function of the excess."""
@@ -163,10 +164,6 @@ class ConvexGoal(RiskGoal):
     def nears_riskless(self, excess: Floats, loss: Loss | None, tiny: float) -> bool:
         """Tell whether a method that ended at this excess may have been converging to zero risk."""
         return self.riskless is not None and self.riskless.miss(excess) <= tiny
-
-    def bound_below_threshold(self, mean_over_risk: float) -> float:
-        """Convert a limit, of zero or less, on mean / risk into one on the value."""
-        return self.par + mean_over_risk
 
     def no_worse(self, program: Program, best: Floats, multiple: Any) -> list[Any]:
         mean = program.probabilities @ best
