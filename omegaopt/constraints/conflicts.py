@@ -43,19 +43,19 @@ class ConflictFinder:
         `seen` has the conflicts of earlier problems in a series, and takes this one. Only the first
         of a series is worth the many solves that a remedy takes.
         """
-        standing, is_first = self._standing(), not seen
+        defaults, is_first = self._defaults_in_force(), not seen
         for labels in filter(None, seen):
             conflict = [rule for rule in self.constraints if rule._label() in labels]
-            if self.is_feasible([*conflict, *standing]) is False:
+            if self.is_feasible([*conflict, *defaults]) is False:
                 break
         else:
             conflict = _irreducible(
-                self.constraints, lambda kept: self.is_feasible([*kept, *standing])
+                self.constraints, lambda kept: self.is_feasible([*kept, *defaults])
             )
             seen.insert(0, tuple(rule._label() for rule in conflict))
-        implied = list(standing)
+        implied = list(defaults)
         if is_first:
-            implied = _irreducible(standing, lambda kept: self.is_feasible([*kept, *conflict]))
+            implied = _irreducible(defaults, lambda kept: self.is_feasible([*kept, *conflict]))
         sums = self._arithmetic([*conflict, *implied])
         cause = sums or _name_conflict(conflict, implied)
         remedies = (
@@ -63,7 +63,7 @@ class ConflictFinder:
         )
         more = ""
         if is_first and not remedies:
-            remedies = list(self._remedies(conflict, [*conflict, *standing]))
+            remedies = list(self._remedies(conflict, [*conflict, *defaults]))
             more = " Other constraints conflict as well." if remedies else ""
         remedy = (
             ", or ".join(remedies) or f"remove or loosen {'one of them' if conflict[1:] else 'it'}"
@@ -74,7 +74,7 @@ class ConflictFinder:
         error._depends_on_returns = any(rule._needs_returns for rule in conflict)
         return error
 
-    def _standing(self) -> tuple[Constraint, ...]:
+    def _defaults_in_force(self) -> tuple[Constraint, ...]:
         """Return the defaults that still hold when constraints are taken away one by one."""
         rules = self.compile(with_defaults(self.constraints))
         budgets = [rule for rule in self.constraints if isinstance(rule, Budget)]

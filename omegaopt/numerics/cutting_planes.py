@@ -40,7 +40,7 @@ _MOST_ROUNDS, _MOST_CONIC_ROUNDS = 3000, 150
 _CUTS_PER_VARIABLE = 3
 _PENALTY = ElasticPenalty(1e5)
 #: The share of the running average that each round keeps.
-_MEMORY = 0.8
+_SMOOTHING = 0.8
 #: The share by which the last solution may understate the objective, or violate a limit.
 _UNDERSTATED, _VIOLATED = OPTIMALITY / 20, NONLINEAR_FEASIBILITY / 4
 #: Bounds on z that keep the first linear programs finite.
@@ -63,7 +63,7 @@ def cutting_planes(program: StandardProgram, start: Floats) -> Iterator[Candidat
             for tolerance in (SNAP, DUST):
                 yield Candidate(region.polish(point, tolerance), duals)
             return
-        average = _MEMORY * average + (1 - _MEMORY) * vector
+        average = _SMOOTHING * average + (1 - _SMOOTHING) * vector
         master.cut(vector, level, at=average)
     raise SolverError(f"The cutting-plane method did not converge in {_MOST_ROUNDS} rounds.")
 
@@ -85,7 +85,7 @@ def conic_cutting_planes(program: StandardProgram, start: Floats) -> Iterator[Ca
             )
             yield from found
             return
-        average = (_MEMORY * average + y) / (1 + _MEMORY)
+        average = (_SMOOTHING * average + y) / (1 + _SMOOTHING)
         if len(cuts) > (most := _CUTS_PER_VARIABLE * len(point) + 20):
             cuts = [cuts[at] for at in np.argsort(-levels)[:most]]
         cuts += [objective.subgradient(y), objective.subgradient(average)]

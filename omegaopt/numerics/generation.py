@@ -18,7 +18,7 @@ import numpy as np
 from omegaopt.errors import SolverError, UnboundedError
 from omegaopt.numerics.functions import HingeSum, SmoothedHinge
 from omegaopt.numerics.interior_point import GAP
-from omegaopt.numerics.newton import STATIONARY, Iterate, approach, descend, first_offsets
+from omegaopt.numerics.newton import STATIONARY, Iterate, first_offsets, minimise_loss, rough_start
 from omegaopt.numerics.program import Candidate, DenseMap, Duals, Minorant, StandardProgram
 from omegaopt.numerics.restricted import DENSE, ElasticPenalty, Restricted, Restriction
 from omegaopt.numerics.working_set import WorkingSet, entering
@@ -176,7 +176,7 @@ def _near_optimum(program: StandardProgram, point: Floats, y: Floats, *, warm: b
         gradient = program.residuals.gradient(slope)
         near = Iterate(point, y, gradient - first_offsets(program, point, gradient, slope, y))
     else:
-        near = approach(program, point)
+        near = rough_start(program, point)
     # Each stage narrows the rounded corner until it holds an eighth as many rows.
     band = rows // 16 if warm else rows
     while program.is_mean_shortfall and band > 2 * (needed := _band(program, near.point)):
@@ -185,7 +185,7 @@ def _near_optimum(program: StandardProgram, point: Floats, y: Floats, *, warm: b
         if width <= _NARROWEST * largest_size(near.y) or near.y.min() >= 0:
             break
         gain = _STAGE_GAIN * min(10 * band / rows, 1)
-        near = descend(program, SmoothedHinge(weights, 1 / width), near.point, gain)
+        near = minimise_loss(program, SmoothedHinge(weights, 1 / width), near.point, gain)
     return near
 
 

@@ -43,7 +43,7 @@ _ROUGH_GAP = 1e-3
 #: The gap is a share of the objective, or of this share of its first size if it heads for zero.
 _LEAST_LOSS = 1e-3
 #: Below this error, so many steps without progress mean that rounding has taken over.
-_ENDGAME, _PATIENCE = 1e-7, 2
+_NEAR_OPTIMUM, _MOST_STALLS = 1e-7, 2
 #: Below this gap, the steps of a program with limits are refined, up to so many times.
 _FINE_GAP, _REFINEMENTS = 1e-6, 3
 
@@ -317,9 +317,9 @@ class _Newton:
     def _dual_rows(self, state: State) -> Floats:
         """Return the sum of each row times its multiplier."""
         program = self._program
-        pull = program.total(state.dual[: len(program.matrix)])
+        total = program.total(state.dual[: len(program.matrix)])
         return (
-            pull
+            total
             + state.equality_dual @ program.equations
             + sum(map(np.dot, state.duals, program.cones))
         )
@@ -331,18 +331,18 @@ class _Newton:
         shift[:count] -= shares[size:]
         for row, rows in enumerate(program.sums, first_sum):
             shift[row] += shares[size:][rows].sum() + self._shares[rows] @ shift[rows]
-        pushes = self._weights * shift
-        target = residuals.dual + program.total(pushes[:first_sum])
+        weighted = self._weights * shift
+        target = residuals.dual + program.total(weighted[:first_sum])
         if program.sums:
-            target += pushes[first_sum:] @ self._sum_rows
+            target += weighted[first_sum:] @ self._sum_rows
         cones = list(zip(program.cones, self.scalings, cone_shares, residuals.cones, strict=True))
         for cone, scaling, share, miss in cones:
             target += scaling.weigh(share - miss) @ cone
         move, equality_dual = self._system.solve(target, residuals.equality_error)
-        change = pushes - self._weights * program.levels(move)
+        change = weighted - self._weights * program.levels(move)
         distances = -change[:count]
         for row, rows in enumerate(program.sums, first_sum):
-            change[row] = pushes[row] - self._weights[row] * (
+            change[row] = weighted[row] - self._weights[row] * (
                 self._sum_rows[row - first_sum] @ move
             )
             change[rows] += self._shares[rows] * change[row]
@@ -366,10 +366,14 @@ def follow_central_path(program: DenseProgram, state: State, gap: float = GAP) -
             own = program.gap(state) / scale
             newton = _Newton(program, state)
             error = own + (newton.error() / scale if own < _ROUGH_GAP else 0)
-            stalled = 0 if error < lowest / 2 or lowest > _ENDGAME else stalled + 1
+            stalled = 0 if error < lowest / 2 or lowest > _NEAR_OPTIMUM else stalled + 1
             if error < lowest or own > _ROUGH_GAP:
                 best, lowest = state, error
-            if (own < gap and error < 100 * gap) or stalled > _PATIENCE or not np.isfinite(error):
+            if (
+                (own < gap and error < 100 * gap)
+                or stalled > _MOST_STALLS
+                or not np.isfinite(error)
+            ):
                 break
             newton.factor(rough=own > _ROUGH_GAP)
             move = _direction(program, state, newton)

@@ -57,7 +57,7 @@ class Iterate:
     reduced: Floats
 
 
-def descend(
+def minimise_loss(
     program: StandardProgram, loss: Loss, point: Floats, tolerance: float = _CONVERGED
 ) -> Iterate:
     """Minimise the loss from a feasible point, until a step gains less than `tolerance` of it.
@@ -113,14 +113,14 @@ def newton(program: StandardProgram, start: Floats) -> Iterator[Candidate]:
     """Solve a program with a smooth objective and no limits."""
     region, loss = program.region, program.loss
     assert loss is not None
-    end = descend(program, loss.rescaled(program.residuals.at(start)), start)
+    end = minimise_loss(program, loss.rescaled(program.residuals.at(start)), start)
     yield Candidate(region.polish(region.canonical(end.point), SNAP))
 
 
-def approach(program: StandardProgram, point: Floats) -> Iterate:
+def rough_start(program: StandardProgram, point: Floats) -> Iterate:
     """Roughly minimise the squared shortfall, whose optimum is near that of a sum of hinges."""
     scale = 1 / (largest_size(program.residuals.at(point)) or 1.0)
-    return descend(program, PowerLoss(program.residuals.weights, scale, 2), point, _ROUGH)
+    return minimise_loss(program, PowerLoss(program.residuals.weights, scale, 2), point, _ROUGH)
 
 
 def first_offsets(

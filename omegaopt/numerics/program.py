@@ -116,10 +116,10 @@ class ShortfallLimit(NamedTuple):
         """Return the vector whose length is limited."""
         return self.scales * np.maximum(self.level - y, 0)
 
-    def minorant(self, pull: Floats) -> "Minorant":
-        """Return pull @ (scales x (level - y)) - |pull|, from the part of `pull` above zero."""
-        by_row = self.scales * (pull := pull.clip(0))
-        return Minorant(by_row, 0.0, float(np.sum(by_row * self.level) - np.linalg.norm(pull)))
+    def minorant(self, dual: Floats) -> "Minorant":
+        """Return dual @ (scales x (level - y)) - |dual|, from the part of `dual` above zero."""
+        by_row = self.scales * (dual := dual.clip(0))
+        return Minorant(by_row, 0.0, float(np.sum(by_row * self.level) - np.linalg.norm(dual)))
 
 
 class GeometricMean(NamedTuple):

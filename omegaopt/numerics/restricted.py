@@ -364,15 +364,15 @@ class Restriction:
             counted = [t.hinge.admissible(t.groups.counted(end.dual[t.rows] / cap)) for t in terms]
             by_row, constant = total.minorant(counted, len(self._y))
             parts.append(Minorant(price * by_row, 0.0, price * constant))
-        pulls = (dual[1:] / self.scale for dual in end.duals)
-        for norm, pull in zip(self._program.norm_limits, pulls, strict=False):
-            constant = -float(pull @ norm.offset + np.linalg.norm(pull))
-            parts.append(Minorant(0 * self._y, pull @ norm.matrix, constant))
-        for limit, below, pull in zip(
-            self._program.shortfall_limits, self._below, pulls, strict=True
+        cone_duals = (dual[1:] / self.scale for dual in end.duals)
+        for norm, dual in zip(self._program.norm_limits, cone_duals, strict=False):
+            constant = -float(dual @ norm.offset + np.linalg.norm(dual))
+            parts.append(Minorant(0 * self._y, dual @ norm.matrix, constant))
+        for limit, below, dual in zip(
+            self._program.shortfall_limits, self._below, cone_duals, strict=True
         ):
             by_row = np.zeros(len(below))
-            by_row[below] = -pull
+            by_row[below] = -dual
             parts.append(limit.minorant(by_row))
         sides = parts[: self._own], parts[self._own :]
         return Duals(*(reduce(Minorant.__add__, side) if side else None for side in sides))

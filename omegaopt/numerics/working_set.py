@@ -41,12 +41,12 @@ class WorkingSet:
         self._residuals, self.width = program.residuals, len(working) + 1
         self.origin = np.zeros(self.width)
         self.origin[-1] = 1
-        self.mean = _beside(self._residuals.mean[working], self._residuals.weights @ y)
+        self.mean = _with_size(self._residuals.mean[working], self._residuals.weights @ y)
 
         self._rows, limits, self._fixed = region.one_sided
         self._levels = self._rows @ point - limits
         slacks = self._levels * (~self._fixed & (self._levels >= ROUNDING))
-        restricted = _beside(self._rows[:, working], slacks)
+        restricted = _with_size(self._rows[:, working], slacks)
         above, below = (point - region.lower)[working], (region.upper - point)[working]
         self._floored = (above < np.inf).nonzero()[0]
         self._capped = region.cap_can_bind[working].nonzero()[0]
@@ -69,7 +69,7 @@ class WorkingSet:
 
     def rows(self, chosen: Indices | slice) -> Floats:
         """Return a new array of the rows that give these entries of the residuals at z."""
-        return _beside(self._residuals.block(chosen, self.working), self.y[chosen])
+        return _with_size(self._residuals.block(chosen, self.working), self.y[chosen])
 
     def residuals_at(self, vector: Floats) -> Floats:
         """Return all the residuals at z."""
@@ -80,7 +80,7 @@ class WorkingSet:
     def gradient(self, by_row: Floats, in_x: Floats | None = None) -> Floats:
         """Return the gradient of by_row @ y in z; `in_x` is that in x, if known."""
         in_x = self._residuals.gradient(by_row) if in_x is None else in_x
-        return _beside(in_x[self.working], by_row @ self.y)
+        return _with_size(in_x[self.working], by_row @ self.y)
 
     def gram(self, weights: Floats, loss: Loss | None) -> Floats:
         """Return the weighted sum of the outer products of the rows that the loss curves in."""
@@ -125,7 +125,7 @@ class WorkingSet:
             yield from (chosen[first : first + step] for first in range(0, len(chosen), step))
 
 
-def _beside(by_variable: Floats, at_point: Floats) -> Floats:
+def _with_size(by_variable: Floats, at_point: Floats) -> Floats:
     """Give one row, or each of several, its entry for the size k."""
     return np.concatenate([by_variable, at_point[..., np.newaxis]], axis=-1)
 
@@ -134,8 +134,8 @@ def entering(
     region: Polyhedron, point: Floats, reduced: Floats, outside: Mask, most: int, tolerance: float
 ) -> Indices:
     """Pick the variables `outside` with the best reduced costs."""
-    pressure = np.where(point > region.lower, reduced, -reduced)
-    chosen = (outside & (pressure > tolerance) & region.movable).nonzero()[0]
+    improvement = np.where(point > region.lower, reduced, -reduced)
+    chosen = (outside & (improvement > tolerance) & region.movable).nonzero()[0]
     if len(chosen) > most:
-        chosen = chosen[(-pressure[chosen]).argpartition(most)[:most]]
+        chosen = chosen[(-improvement[chosen]).argpartition(most)[:most]]
     return chosen

@@ -65,27 +65,27 @@ def ascend_conic(
     tops, best, can_stall = [], None, goal.can_stall(problem)
     for top in engine.widening(highest_margin):
         if goal.margin(problem.sample(top)) > _CLEAR_MARGIN * problem.noise(top):
-            best = _climb(engine, goal, top)
+            best = _dinkelbach(engine, goal, top)
             break
         tops.append(top)
-    ceiling = goal.par
+    bound = goal.par
     if can_stall:
-        best, ceiling = _climb_past_stalls(engine, goal, best)
+        best, bound = _restart_after_stalls(engine, goal, best)
     if best is not None:
         solution = engine.conclude(goal, best)
-        return judged(problem, goal, solution.weights, max(solution.bound, ceiling), "normal")
+        return judged(problem, goal, solution.weights, max(solution.bound, bound), "normal")
     weights = best_of_many(problem, goal, tops[:1], deadline)
     if not can_stall:
         remaining = settings.within(deadline - time.monotonic())
-        ceiling = _bound_by_majorant(solve, problem, goal, weights, remaining)
-    return judged(problem, goal, weights, ceiling, "below_threshold")
+        bound = _bound_by_majorant(solve, problem, goal, weights, remaining)
+    return judged(problem, goal, weights, bound, "below_threshold")
 
 
-def _climb(engine: CvxpyEngine, goal: QuasiconcaveGoal, start: Floats) -> Floats:
+def _dinkelbach(engine: CvxpyEngine, goal: QuasiconcaveGoal, start: Floats) -> Floats:
     return engine.settle(partial(engine.ascend, goal, start), engine.polisher(goal).rank)
 
 
-def _climb_past_stalls(
+def _restart_after_stalls(
     engine: CvxpyEngine, goal: QuasiconcaveGoal, best: Floats | None
 ) -> tuple[Floats | None, float]:
     """Look just beyond the best value for a better start. Return the best, and a bound."""
@@ -102,7 +102,7 @@ def _climb_past_stalls(
         except SolverError:
             continue
         if problem.allows(found) and polisher.rank(found) > value * (1 + step / 2):
-            return _climb_past_stalls(engine, goal, _climb(engine, goal, found))
+            return _restart_after_stalls(engine, goal, _dinkelbach(engine, goal, found))
         if gain.value <= FEASIBILITY:
             return best, level
     return best, np.inf

@@ -53,7 +53,7 @@ def best_riskless(engine: Engine, goal: RiskGoal) -> Solution | None:
     if not (problem.sample(weights).mean() > least and _is_riskless(problem, goal, weights)):
         return None
     if not goal.weighs_risk:  # A rate of decay still depends on how often the excess is zero.
-        return _clear_of_threshold(engine, weights)
+        return _maximin(engine, weights)
     return Solution(weights, np.inf, "no_downside")
 
 
@@ -77,7 +77,7 @@ def _highest(engine: Engine, by_scenario: Floats, floor: Floor) -> Floats:
     )
 
 
-def _clear_of_threshold(engine: Engine, touching: Floats) -> Solution:
+def _maximin(engine: Engine, touching: Floats) -> Solution:
     """Find the highest worst excess, for a value that is -ln P(excess = 0) without losses."""
     problem = engine.problem
 
@@ -90,7 +90,7 @@ def _clear_of_threshold(engine: Engine, touching: Floats) -> Solution:
     if worst(safest) <= _CLEAR * problem.noise(safest):
         # Every portfolio is at or below the threshold somewhere, which caps the value.
         bound = -np.log(problem.probabilities.min())
-        return Solution(_touch_least(engine, touching), bound, "no_downside", proved=False)
+        return Solution(_fewest_at_threshold(engine, touching), bound, "no_downside", proved=False)
     level = worst(safest) * (1 - DUST)
     # If the safest portfolio is unique, rounding can put it just outside its own floor.
     with suppress(NoSolutionError):
@@ -98,7 +98,7 @@ def _clear_of_threshold(engine: Engine, touching: Floats) -> Solution:
     return Solution(safest, np.inf, "no_downside")
 
 
-def _touch_least(engine: Engine, weights: Floats) -> Floats:
+def _fewest_at_threshold(engine: Engine, weights: Floats) -> Floats:
     """Average no-loss portfolios until only the scenarios that none can lift are at zero."""
     problem = engine.problem
     tolerance = _TOUCHING * problem.noise(weights)
@@ -159,9 +159,9 @@ def best_below_threshold(
             polytope = engine.polytope.within(radius).closed()
             if proved := _enumerate(polytope, incumbent, deadline):
                 return incumbent.weights
-            bound = ceiling(polytope, goal)
+            bound = _upper_bound(polytope, goal)
         with suppress(TimeIsUpError):
-            _climb_from_many(engine, goal, incumbent, radius, deadline)
+            _local_search(engine, goal, incumbent, radius, deadline)
         return incumbent.weights
 
     weights = engine.settle(search, incumbent.rank_of, one_peak=False)
@@ -174,7 +174,7 @@ def best_below_threshold(
 def _enumerate(polytope: Polytope, incumbent: Incumbent, deadline: float) -> bool:
     """Show the incumbent every vertex; return False if that cannot be done in time."""
     if (spare := _spare_on_simplex(polytope)) is not None:
-        for units in _unit_rows(len(polytope.lower), len(polytope.problem.returns)):
+        for units in _identity_blocks(len(polytope.lower), len(polytope.problem.returns)):
             incumbent.consider(polytope.weights(polytope.lower + spare * units))
         return True
     vertices = Vertices(polytope)
@@ -198,19 +198,19 @@ def _spare_on_simplex(polytope: Polytope) -> float | None:
     return spare if (polytope.upper - polytope.lower >= spare).all() else None
 
 
-def _unit_rows(count: int, scenarios: int) -> Iterator[Floats]:
+def _identity_blocks(count: int, scenarios: int) -> Iterator[Floats]:
     """Yield the identity matrix a few rows at a time, so that scoring them takes little memory."""
     step = max(2**20 // max(count, scenarios), 1)
     return (np.eye(min(step, count - first), count, first) for first in range(0, count, step))
 
 
-def _climb_from_many(
+def _local_search(
     engine: Engine, goal: ConvexGoal, incumbent: Incumbent, radius: float, deadline: float
 ) -> None:
-    """Climb from the highest mean, the assets that do best alone, and random extremes."""
+    """Ascend from the highest mean, the assets that do best alone, and random extremes."""
     problem = engine.problem
     scenarios, count = problem.returns.shape
-    alone = np.concatenate([incumbent.ranks(units) for units in _unit_rows(count, scenarios)])
+    alone = np.concatenate([incumbent.ranks(units) for units in _identity_blocks(count, scenarios)])
     singles = [np.eye(1, count, int(asset))[0] for asset in np.argsort(-alone)[:_STARTS]]
     directions = np.random.default_rng(0).normal(size=(_STARTS, count))
     extremes = (engine.furthest(direction, radius) for direction in directions)
@@ -235,7 +235,7 @@ def _ascent(problem: Problem, goal: ConvexGoal, weights: Floats) -> Floats:
     return goal.gradient(sample)
 
 
-def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:
+def _upper_bound(polytope: Polytope, goal: ConvexGoal) -> float:
     """Return a value that no point of a bounded polytope exceeds.
 
     Risk is convex, so it is at most the sum of the positions' own risks. With a negative mean,
@@ -243,7 +243,7 @@ def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:
     """
     if not goal.weighs_risk:  # A rate of decay is zero throughout.
         return goal.par
-    slopes, base = _risk_limit(polytope, goal)
+    slopes, base = _affine_majorant(polytope, goal)
     base_mean = polytope.problem.probabilities @ polytope.excess.at(np.zeros(len(slopes)))
     means = polytope.excess.mean
 
@@ -258,7 +258,7 @@ def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:
     return goal.par + min(ratio(best), 0.0)
 
 
-def _risk_limit(polytope: Polytope, goal: ConvexGoal) -> tuple[Floats, float]:
+def _affine_majorant(polytope: Polytope, goal: ConvexGoal) -> tuple[Floats, float]:
     """Return (slopes, base) such that the risk at x is at most base + slopes @ x."""
     problem = polytope.problem
 

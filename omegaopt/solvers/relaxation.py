@@ -26,7 +26,7 @@ _Answer = TypeVar("_Answer", Floats, Solution, Solution | None)
 _MOST_ROUNDS = 200
 _IDLE_ROUNDS = 2
 #: The share of the average answer that each round keeps.
-_MEMORY = 0.6
+_SMOOTHING = 0.6
 #: At the least possible risk, a limit's tolerance lets weights move by about its square root.
 _NO_ROOM = 1e-3
 
@@ -44,19 +44,21 @@ class RelaxationEngine(Engine):
 
     def highest(self, by_scenario: Floats | None, radius: float) -> Floats:
         """Maximise by_scenario @ excess; None stands for the mean."""
-        return self._refining(lambda: self._inner().highest(by_scenario, radius))
+        return self._generate_constraints(lambda: self._inner().highest(by_scenario, radius))
 
     def furthest(self, direction: Floats, radius: float) -> Floats:
         """Maximise direction @ weights."""
-        return self._refining(lambda: self._inner().furthest(direction, radius))
+        return self._generate_constraints(lambda: self._inner().furthest(direction, radius))
 
     def highest_above(self, by_scenario: Floats | None, floor: Floor, radius: float) -> Floats:
         """Maximise by_scenario @ excess, or with None the floor's level, keeping to the floor."""
-        return self._refining(lambda: self._inner().highest_above(by_scenario, floor, radius))
+        return self._generate_constraints(
+            lambda: self._inner().highest_above(by_scenario, floor, radius)
+        )
 
     def any_allowed(self, radius: float) -> Floats:
         """Return some weights that keep the rules."""
-        return self._refining(lambda: self._inner().any_allowed(radius))
+        return self._generate_constraints(lambda: self._inner().any_allowed(radius))
 
     def optimum(self, goal: ConvexGoal, top: Floats, start: Floats | None) -> Solution:
         """Solve a goal, or raise `SolverError` if the answer cannot be proved optimal."""
@@ -74,7 +76,7 @@ class RelaxationEngine(Engine):
                 steps.append(solution)
             return solution
 
-        best = self._refining(solve)
+        best = self._generate_constraints(solve)
         return best and self._break_tie(goal, best, steps[0])
 
     def ascend(self, goal: QuasiconcaveGoal, weights: Floats) -> Solution:
@@ -101,18 +103,18 @@ class RelaxationEngine(Engine):
                 raise SolverError("Dinkelbach's method did not converge on the fast engine.")
             return proved[0]
 
-        return self._refining(solve)
+        return self._generate_constraints(solve)
 
     def only_portfolio(self, free: Floats) -> Floats | None:
         """Return the safest weights, if the limits leave no room to move towards `free` ones."""
-        safest = self._refining(lambda: self._inner().allowed_near(free))
+        safest = self._generate_constraints(lambda: self._inner().allowed_near(free))
         step = furthest_where(self.problem.allows, safest, free) - safest
         return safest if np.abs(step).max() <= _NO_ROOM * np.abs(free - safest).max() else None
 
     def _inner(self) -> FastEngine:
         return FastEngine(self._relaxed)
 
-    def _refining(self, solve: Callable[[], _Answer]) -> _Answer:
+    def _generate_constraints(self, solve: Callable[[], _Answer]) -> _Answer:
         problem, average = self.problem, None
         for _ in range(_MOST_ROUNDS):
             try:
@@ -135,16 +137,16 @@ class RelaxationEngine(Engine):
             if average is None:
                 average = weights
             else:
-                average = _MEMORY * average + (1 - _MEMORY) * weights
-                simpler += self._steadier_cuts(average, weights, simpler)
-            self._retire_cuts(weights)
+                average = _SMOOTHING * average + (1 - _SMOOTHING) * weights
+                simpler += self._stabilising_cuts(average, weights, simpler)
+            self._drop_slack_cuts(weights)
             self._relaxed = self._relaxed.plus(*simpler)
         raise SolverError("The fast engine could not keep to the limits. Use engine='auto'.")
 
-    def _steadier_cuts(self, average: Floats, weights: Floats, known: list[Rule]) -> list[Rule]:
+    def _stabilising_cuts(self, average: Floats, weights: Floats, known: list[Rule]) -> list[Rule]:
         """Return new cuts at the average of the answers so far that forbid the latest one too.
 
-        The answers zigzag about the optimum, so their average is nearer to it.
+        The answers oscillate about the optimum, so their average is nearer (in-out separation).
         """
         problem = self.problem
         lazy = (rule for rule in problem.rules.nonlinear if rule.has_cuts)
@@ -154,7 +156,7 @@ class RelaxationEngine(Engine):
         fresh = (cut for cut in cuts if cut.reading(problem, weights) not in readings)
         return [cut for cut in fresh if not cut.holds(problem, weights, FEASIBILITY)]
 
-    def _retire_cuts(self, weights: Floats) -> None:
+    def _drop_slack_cuts(self, weights: Floats) -> None:
         """Drop the cuts that have long been slack, which leaves the last answer optimal."""
         problem, idle = self.problem, {}
         for cut in self._relaxed.rules.piecewise[len(problem.rules.piecewise) :]:

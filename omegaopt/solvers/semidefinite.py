@@ -1,11 +1,11 @@
 """A tight limit on a ratio below the threshold, from a semidefinite relaxation.
 
 Scale each variable to lie in [-1, 1] and append a 1, to make v. The mean is then g @ v < 0, and
-the risk is at most |F v| + lean |g @ v| for a matrix F that suits it. If, for some d >= 0,
+the risk is at most |F v| + tilt |g @ v| for a matrix F that suits it. If, for some d >= 0,
 
     S(v) = k (g @ v)^2 + sum of d_i (v_i^2 - v_last^2) - |F v|^2
 
-is never negative, then no portfolio has more than sqrt(k) + lean of risk for each unit by which
+is never negative, then no portfolio has more than sqrt(k) + tilt of risk for each unit by which
 its mean falls short (Shor 1987). A barrier method lowers k, and a Cholesky factor proves each
 step. The inverse of S holds the moments of the portfolios that keep k up, so F is refitted to it.
 """
@@ -32,10 +32,10 @@ _MOST_VARIABLES = 600
 
 
 class _QuadraticLimit(NamedTuple):
-    """The risk of the excess rows @ v is at most |factor @ v| - lean x its mean."""
+    """The risk of the excess rows @ v is at most |factor @ v| - tilt x its mean."""
 
     factor: Floats
-    lean: float = 0.0
+    tilt: float = 0.0
 
 
 def tightened(problem: Problem, goal: RiskRatio, found: Solution, deadline: float) -> Solution:
@@ -74,9 +74,9 @@ def _most_risk(
             break
         factor = quadratic.factor @ basis
         barrier = ShorBarrier(terms, factor.T @ factor)
-        if not barrier.minimise(prices / unit, (attained - quadratic.lean) ** 2, deadline):
+        if not barrier.minimise(prices / unit, (attained - quadratic.tilt) ** 2, deadline):
             break
-        latest = float(np.sqrt(barrier.level)) + quadratic.lean
+        latest = float(np.sqrt(barrier.level)) + quadratic.tilt
         is_settled = abs(limit - latest) <= SETTLED * (latest - attained) + OPTIMALITY * latest
         limit = min(limit, latest)
         if is_settled:
@@ -99,7 +99,7 @@ def _quadratic_limit(
             sizes = np.sqrt(np.vecdot(rows @ moments, rows).clip(0))
             sizes += 1e-4 * sizes.mean()
             scales = np.sqrt(probabilities @ sizes * probabilities / sizes) / 2
-            return _QuadraticLimit(rows * scales[:, np.newaxis], lean=0.5)
+            return _QuadraticLimit(rows * scales[:, np.newaxis], tilt=0.5)
         case PowerLoss(order=order) if order <= 2:
             shifted = rows.copy()  # A shortfall is no more than the distance to any gain.
             shifted[:, -1] -= (rows @ moments[-1]).clip(0)

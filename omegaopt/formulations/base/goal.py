@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 
 from omegaopt.errors import SolverError
-from omegaopt.formulations.base.market import TOUCHING, Market, Slope, touching
+from omegaopt.formulations.base.market import TOUCHING, Market, Slope, active_subgradients
 from omegaopt.formulations.base.program import Program
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.measures.core.formulas import quotient
@@ -199,7 +199,7 @@ class MeanRiskGoal(ConvexGoal):
         if isinstance(structure, HingeSum):
             hinges = structure.shifted(-market.threshold).hinges
             return [Slope(total=HingeSum(tuple(one.times(per_risk) for one in hinges), gains))]
-        if active := touching(self._subgradients, sample.values):
+        if active := active_subgradients(self._subgradients, sample.values):
             return [Slope(total=HingeSum((), gains - per_risk * one)) for one in active]
         return super().slopes_at(market, weights)
 

@@ -112,7 +112,7 @@ class Slope(NamedTuple):
     is_equality: bool = False
 
 
-def touching(subgradients: Iterable[Floats], excess: Floats) -> list[Floats]:
+def active_subgradients(subgradients: Iterable[Floats], excess: Floats) -> list[Floats]:
     """Pick the subgradients of a risk, taken at other excesses, that are highest at this one."""
     levels = [(float(one @ excess), one) for one in subgradients]
     highest = max((level for level, _ in levels), default=0.0)

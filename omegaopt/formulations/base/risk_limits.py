@@ -18,7 +18,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from omegaopt.formulations.base.goal import LeastRisk
-from omegaopt.formulations.base.market import TOUCHING, Market, Slope, touching
+from omegaopt.formulations.base.market import TOUCHING, Market, Slope, active_subgradients
 from omegaopt.formulations.base.program import Program
 from omegaopt.formulations.base.rule import (
     DUST_FACTOR,
@@ -133,7 +133,7 @@ class _RiskCap(Rule):
         # At a kink, central differences can give slopes that overstate the risk.
         found = [self.least.goal.risk._slopes(excess, self.probabilities), *self._subgradients]
         valid = (one for one in found if one @ excess <= level + near)
-        return [Slope(total=HingeSum((), -one)) for one in touching(valid, excess)]
+        return [Slope(total=HingeSum((), -one)) for one in active_subgradients(valid, excess)]
 
     def _excess(self, market: Market, weights: Floats) -> Floats:
         return market.net(weights) - self.least.threshold
