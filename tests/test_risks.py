@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
@@ -185,10 +186,7 @@ def test_a_price_is_the_slope_of_the_optimum(risk, formula, role):
     first = told.rules.iloc[0]
     assert first["binding"]
     assert first["level"] == pytest.approx(limit, rel=1e-6)
-    if isinstance(risk, WorstHalf) and role == "limit" and told.unpriced:
-        assert "bends" in told.unpriced
-    else:
-        assert first["price"] == pytest.approx((above - below) / (1e-4 * limit), rel=0.02)
+    assert first["price"] == pytest.approx((above - below) / (1e-4 * limit), rel=0.02)
     if role != "limit":
         assert told.assets["risk"].sum() == pytest.approx(risk(told.portfolio.returns))
 
@@ -361,16 +359,91 @@ def test_a_risk_that_contradicts_itself_is_refused(members, message):
         oo.backtest(RETURNS, oo.Ratio(risk), window=80, step=10, probabilities=CHANCES)
 
 
-def test_a_subclass_with_a_new_value_loses_the_old_shortcuts():
-    class Doubled(risks.CVaR):
-        def value(self, excess, probabilities):
-            return 2 * risks.CVaR(self.level).value(excess, probabilities)
+class Doubling:
+    def value(self, excess, probabilities):
+        return 2 * super().value(excess, probabilities)
 
-        def to_cvxpy(self, excess, probabilities):
-            return 2 * super().to_cvxpy(excess, probabilities)
+    def to_cvxpy(self, excess, probabilities):
+        return 2 * super().to_cvxpy(excess, probabilities)
 
-    returns = factor_returns(60, 4)
-    doubled, plain = (
-        oo.optimize(returns, oo.MinRisk(one())).value for one in (Doubled, risks.CVaR)
-    )
-    assert doubled == pytest.approx(2 * plain)
+
+class DoublingWithSubgradient(Doubling):
+    def subgradient(self, excess, probabilities):
+        return 2 * super().subgradient(excess, probabilities)
+
+
+@pytest.mark.parametrize("mixin", [Doubling, DoublingWithSubgradient])
+@pytest.mark.parametrize("kind", [risks.CVaR, risks.Volatility, risks.AverageLoss])
+def test_a_subclass_with_a_new_value_loses_the_old_shortcuts(kind, mixin):
+    returns, risk = factor_returns(60, 4), type("Doubled", (mixin, kind), {})()
+    doubled, plain = (oo.optimize(returns, oo.MinRisk(one)) for one in (risk, kind()))
+    assert doubled.value == pytest.approx(2 * plain.value)
+    assert doubled.engine == ("cvxpy" if mixin is Doubling else "fast")
+    assert risk(plain.returns) == pytest.approx(2 * plain.value)
+
+
+@dataclass(slots=True)
+class HalfScaled(oo.Risk):
+    scale: float = 1
+
+    def value(self, excess, probabilities):
+        return self.scale * probabilities @ np.maximum(-excess, 0)
+
+    def to_cvxpy(self, excess, probabilities):
+        return probabilities @ cp.pos(-excess)
+
+
+def test_a_risk_s_parameters_are_exported_and_checked_again_when_they_change():
+    best = oo.optimize(RETURNS, oo.MinRisk(risk := HalfScaled()))
+    assert best.to_dict()["objective"]["risk"] == {"type": "HalfScaled", "scale": 1}
+    risk.scale = 2
+    with pytest.raises(oo.InputError, match="two forms"):
+        oo.optimize(RETURNS, oo.MinRisk(risk))
+
+
+class RootMeanSquare(oo.Risk):
+    """A cost lowers it where the mean is above zero, and raises it elsewhere."""
+
+    def value(self, excess, probabilities):
+        return (probabilities @ excess**2) ** 0.5
+
+    def to_cvxpy(self, excess, probabilities):
+        return cp.norm(cp.multiply(probabilities**0.5, excess))
+
+
+@pytest.mark.parametrize("mean", [-0.03, 0.0, 0.03])
+def test_a_risk_that_a_cost_can_lower_is_refused_on_any_returns(mean):
+    returns, risk = RETURNS - RETURNS.mean() + mean, RootMeanSquare()
+    for given in ((oo.MinRisk(risk),), (oo.MinVariance(), oo.MaxRisk(risk, 0.9))):
+        with pytest.raises(oo.InputError, match="reward paying costs"):
+            oo.optimize(returns, *given, cost=0.001, holdings=dict.fromkeys(returns, 0.2))
+    least = np.linalg.solve(returns.T @ returns / len(returns), np.ones(5)).sum() ** -0.5
+    free = oo.optimize(returns, oo.MinRisk(risk), [oo.Bounds(None, None)])
+    assert free.value == pytest.approx(least)
+
+
+def test_a_limit_in_the_wrong_units_draws_the_warning_of_its_special_case():
+    for cap in (oo.MaxCVaR(0.25), oo.MaxRisk(risks.CVaR(), 0.25)):
+        words = f"{type(cap).__name__}'s limit of 25% is for one period"
+        with pytest.warns(oo.ConstraintWarning, match=words):
+            oo.optimize(RETURNS / 5, oo.Omega(), [cap])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_summed_drawdown_may_be_limited_above_100_percent():
+    falling = RETURNS - 0.04
+    best = oo.optimize(falling, oo.MaxReturn(), [oo.MaxRisk(risks.CDaR(1), 1.8)])
+    assert 1 < drawdowns(best.returns).max() <= 1.8 + 1e-7
+    with pytest.warns(oo.ConstraintWarning, match="for 20% write 0.2"):
+        oo.optimize(falling, oo.MaxReturn(), [oo.MaxRisk(risks.CDaR(1), 20)])
+
+
+@pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
+def test_no_risk_is_not_said_to_be_no_loss():
+    objective = oo.Ratio(risks.CVaR(0.5), -0.03)
+    best = oo.optimize(RETURNS, objective)
+    assert best.regime == "no_downside"
+    assert best.returns.min() < -0.03
+    for text in (repr(best), oo.report(RETURNS, objective=objective, step=48).html):
+        assert "with CVaR at 50% of zero or less" in " ".join(text.split())
+        assert "never fell below" not in text

@@ -26,8 +26,7 @@ from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics.functions import HingeSum, Loss
 from omegaopt.numerics.modelling import cp
-from omegaopt.risks.shortfall import DownsideDeviation
-from omegaopt.risks.volatility import Volatility
+from omegaopt.risks.moments import DownsideDeviation, Volatility
 from omegaopt.support.arrays import Floats
 
 #: A power is cut off at this exponent, well before it would overflow.
@@ -94,10 +93,6 @@ class CertaintyEquivalent(GrowthGoal):
     def per_loss(self, sample: SampleExcess, loss: Loss | None) -> float:
         return float(np.exp(self.risk_aversion * self.value(sample)))
 
-    def gradient(self, sample: SampleExcess) -> Floats:
-        loss = self.structure(sample.probabilities).rescaled(sample.values)
-        return -self.per_loss(sample, loss) * loss.derivatives(sample.values)[0]
-
 
 @dataclass(frozen=True)
 class WealthIndex(ProfileGoal):
@@ -105,7 +100,6 @@ class WealthIndex(ProfileGoal):
 
     base: float | Floats
 
-    needs_clearance: ClassVar[bool] = True
     weighs_risk: ClassVar[bool] = False
 
     def value(self, sample: SampleExcess) -> Floats:

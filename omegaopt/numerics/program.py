@@ -22,7 +22,7 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from omegaopt.numerics.functions import HingeSum, Loss, Sublinear
-from omegaopt.numerics.polyhedron import Polyhedron
+from omegaopt.numerics.linear import Polyhedron
 from omegaopt.support.arrays import Floats, Indices
 from omegaopt.support.caching import cached_property
 from omegaopt.support.tolerances import NONLINEAR_FEASIBILITY
@@ -116,10 +116,10 @@ class ShortfallLimit(NamedTuple):
         """Return the vector whose length is limited."""
         return self.scales * np.maximum(self.level - y, 0)
 
-    def minorant(self, pull: Floats) -> "Minorant":
-        """Return pull @ (scales x (level - y)) - |pull|, from the part of `pull` above zero."""
-        by_row = self.scales * (pull := pull.clip(0))
-        return Minorant(by_row, 0.0, float(np.sum(by_row * self.level) - np.linalg.norm(pull)))
+    def minorant(self, dual: Floats) -> "Minorant":
+        """Return dual @ (scales x (level - y)) - |dual|, from the part of `dual` above zero."""
+        by_row = self.scales * (dual := dual.clip(0))
+        return Minorant(by_row, 0.0, float(np.sum(by_row * self.level) - np.linalg.norm(dual)))
 
 
 class GeometricMean(NamedTuple):
@@ -170,15 +170,10 @@ class StandardProgram:
         """Whether there is any constraint besides the polyhedron."""
         return bool(self.hinge_limits or self.norm_limits or self.shortfall_limits)
 
-    @property
-    def is_hinge_program(self) -> bool:
-        """Whether it is one sum of hinges over the polyhedron, which has a compact dual."""
-        return len(self.sums) == 1 and not self.has_limits
-
     @cached_property
     def is_mean_shortfall(self) -> bool:
-        """Whether it is a hinge program for the weighted mean of max(-y, 0)."""
-        if not self.is_hinge_program or len((total := self.sums[0]).hinges) != 1:
+        """Whether it minimises the weighted mean of max(-y, 0), with no limits."""
+        if len(self.sums) != 1 or self.has_limits or len((total := self.sums[0]).hinges) != 1:
             return False
         hinge = total.hinges[0]
         is_bare = total.gains is None and not total.constant and hinge.mass is None

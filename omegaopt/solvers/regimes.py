@@ -1,7 +1,10 @@
-"""Find the best ratio when every feasible mean is at or below the threshold.
+"""Where a ratio is not a convex program: with no downside, and below the threshold.
 
-A mean that is not positive, over a convex risk, is quasi-convex, so its maximum lies at a
-vertex. Costs do not change that, because the polytope has a corner wherever they bend.
+No downside. The ratio is infinite, so the choice is among the portfolios that have no risk at all.
+
+Below the threshold. A mean that is not positive, over a convex risk, is quasi-convex, so its
+maximum lies at a vertex. Costs do not change that, because the polytope has a corner wherever they
+bend. If there are too many vertices to list, `semidefinite` bounds the best.
 """
 
 import time
@@ -11,20 +14,104 @@ from itertools import chain
 
 import numpy as np
 
-from omegaopt.formulations.base.goal import ConvexGoal
+from omegaopt.formulations.base.goal import ConvexGoal, Goal, Regime, RiskGoal
+from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.problem import Problem, Solution, TimeIsUpError
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.numerics.fractional import dinkelbach
+from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.numerics.vertices import Vertices
+from omegaopt.risks.base import NO_LOSS, Floor
 from omegaopt.solvers.engine import Engine
 from omegaopt.solvers.polytope import Polytope
 from omegaopt.support.arrays import Floats
 from omegaopt.support.tolerances import DUST, OPTIMALITY, ROUNDING
 
+#: Multiples of rounding error: what a conic solver leaves on an all-cash answer, the least lead
+#: over the threshold that counts as clear of it, and the most that counts as touching it.
+_CONIC_DUST, _CLEAR, _TOUCHING = 1e6, 1e3, 1e4
 _STARTS = 12
 #: Rough seconds per partial assignment, per complete one, and per scenario of a vertex scored.
 #: They only decide whether enumeration is worth starting; the clock decides when it stops.
 _SECONDS = (1e-7, 5e-7, 4e-9)
+
+
+def best_riskless(engine: Engine, goal: RiskGoal) -> Solution | None:
+    """Return the riskless portfolio with the highest mean, or None if there is none that wins."""
+    problem = engine.problem
+    if goal.riskless is None:
+        return None
+    try:
+        weights = _highest(engine, problem.probabilities, goal.riskless)
+    except NoSolutionError:
+        return None
+    if not goal.is_ratio:
+        # Zero risk, or the rounding left by a portfolio that sits at the threshold.
+        flat = np.abs(problem.excess(weights)).max() <= problem.noise(weights)
+        return Solution(weights, 0.0) if flat or _is_riskless(problem, goal, weights) else None
+    least = problem.noise(weights) * (1 if problem.rules.is_linear else _CONIC_DUST)
+    if not (problem.sample(weights).mean() > least and _is_riskless(problem, goal, weights)):
+        return None
+    if not goal.weighs_risk:  # A rate of decay still depends on how often the excess is zero.
+        return _maximin(engine, weights)
+    return Solution(weights, np.inf, "no_downside")
+
+
+def regime_at(market: Market, goal: Goal, weights: Floats) -> Regime:
+    """Return the regime that these weights would be in if they were the only ones allowed."""
+    if not goal.beats_threshold(market, weights):
+        return "below_threshold"
+    is_riskless = isinstance(goal, RiskGoal) and _is_riskless(market, goal, weights)
+    return "no_downside" if is_riskless else "normal"
+
+
+def _is_riskless(market: Market, goal: RiskGoal, weights: Floats) -> bool:
+    """Confirm it with the measures core, which is stricter than any solver's tolerance."""
+    return bool(goal.risk._score(market.sample(weights)) <= 0)
+
+
+def _highest(engine: Engine, by_scenario: Floats, floor: Floor) -> Floats:
+    return engine.settle(
+        lambda radius: engine.highest_above(by_scenario, floor, radius),
+        lambda weights: float(by_scenario @ engine.problem.excess(weights)),
+    )
+
+
+def _maximin(engine: Engine, touching: Floats) -> Solution:
+    """Find the highest worst excess, for a value that is -ln P(excess = 0) without losses."""
+    problem = engine.problem
+
+    def worst(weights: Floats) -> float:
+        return problem.excess(weights).min()
+
+    safest = engine.settle(
+        lambda radius: engine.highest_above(None, Floor(0.0, np.inf), radius), worst
+    )
+    if worst(safest) <= _CLEAR * problem.noise(safest):
+        # Every portfolio is at or below the threshold somewhere, which caps the value.
+        bound = -np.log(problem.probabilities.min())
+        return Solution(_fewest_at_threshold(engine, touching), bound, "no_downside", proved=False)
+    level = worst(safest) * (1 - DUST)
+    # If the safest portfolio is unique, rounding can put it just outside its own floor.
+    with suppress(NoSolutionError):
+        safest = _highest(engine, problem.probabilities, Floor(level, level))
+    return Solution(safest, np.inf, "no_downside")
+
+
+def _fewest_at_threshold(engine: Engine, weights: Floats) -> Floats:
+    """Average no-loss portfolios until only the scenarios that none can lift are at zero."""
+    problem = engine.problem
+    tolerance = _TOUCHING * problem.noise(weights)
+    found = [weights]
+    touching = problem.excess(weights) <= tolerance
+    while touching.any():
+        other = _highest(engine, touching / touching.sum(), NO_LOSS)
+        lifted = touching & (problem.excess(other) > tolerance)
+        if not lifted.any():
+            break
+        found.append(other)
+        touching &= ~lifted
+    return np.mean(found, axis=0)
 
 
 class Incumbent:
@@ -72,9 +159,9 @@ def best_below_threshold(
             polytope = engine.polytope.within(radius).closed()
             if proved := _enumerate(polytope, incumbent, deadline):
                 return incumbent.weights
-            bound = ceiling(polytope, goal)
+            bound = _upper_bound(polytope, goal)
         with suppress(TimeIsUpError):
-            _climb_from_many(engine, goal, incumbent, radius, deadline)
+            _local_search(engine, goal, incumbent, radius, deadline)
         return incumbent.weights
 
     weights = engine.settle(search, incumbent.rank_of, one_peak=False)
@@ -87,7 +174,7 @@ def best_below_threshold(
 def _enumerate(polytope: Polytope, incumbent: Incumbent, deadline: float) -> bool:
     """Show the incumbent every vertex; return False if that cannot be done in time."""
     if (spare := _spare_on_simplex(polytope)) is not None:
-        for units in _unit_rows(len(polytope.lower), len(polytope.problem.returns)):
+        for units in _identity_blocks(len(polytope.lower), len(polytope.problem.returns)):
             incumbent.consider(polytope.weights(polytope.lower + spare * units))
         return True
     vertices = Vertices(polytope)
@@ -111,19 +198,19 @@ def _spare_on_simplex(polytope: Polytope) -> float | None:
     return spare if (polytope.upper - polytope.lower >= spare).all() else None
 
 
-def _unit_rows(count: int, scenarios: int) -> Iterator[Floats]:
+def _identity_blocks(count: int, scenarios: int) -> Iterator[Floats]:
     """Yield the identity matrix a few rows at a time, so that scoring them takes little memory."""
     step = max(2**20 // max(count, scenarios), 1)
     return (np.eye(min(step, count - first), count, first) for first in range(0, count, step))
 
 
-def _climb_from_many(
+def _local_search(
     engine: Engine, goal: ConvexGoal, incumbent: Incumbent, radius: float, deadline: float
 ) -> None:
-    """Climb from the highest mean, the assets that do best alone, and random extremes."""
+    """Ascend from the highest mean, the assets that do best alone, and random extremes."""
     problem = engine.problem
     scenarios, count = problem.returns.shape
-    alone = np.concatenate([incumbent.ranks(units) for units in _unit_rows(count, scenarios)])
+    alone = np.concatenate([incumbent.ranks(units) for units in _identity_blocks(count, scenarios)])
     singles = [np.eye(1, count, int(asset))[0] for asset in np.argsort(-alone)[:_STARTS]]
     directions = np.random.default_rng(0).normal(size=(_STARTS, count))
     extremes = (engine.furthest(direction, radius) for direction in directions)
@@ -148,13 +235,15 @@ def _ascent(problem: Problem, goal: ConvexGoal, weights: Floats) -> Floats:
     return goal.gradient(sample)
 
 
-def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:
+def _upper_bound(polytope: Polytope, goal: ConvexGoal) -> float:
     """Return a value that no point of a bounded polytope exceeds.
 
     Risk is convex, so it is at most the sum of the positions' own risks. With a negative mean,
     overstating the risk overstates the ratio, and the overstated ratio is linear-fractional.
     """
-    slopes, base = _risk_limit(polytope, goal)
+    if not goal.weighs_risk:  # A rate of decay is zero throughout.
+        return goal.par
+    slopes, base = _affine_majorant(polytope, goal)
     base_mean = polytope.problem.probabilities @ polytope.excess.at(np.zeros(len(slopes)))
     means = polytope.excess.mean
 
@@ -166,10 +255,10 @@ def ceiling(polytope: Polytope, goal: ConvexGoal) -> float:
         return polytope.maximize(means - level * slopes).point if level < np.inf else None
 
     best = dinkelbach(step, ratio, polytope.maximize(means).point, absolute=10 * ROUNDING)
-    return goal.bound_below_threshold(min(ratio(best), 0.0))
+    return goal.par + min(ratio(best), 0.0)
 
 
-def _risk_limit(polytope: Polytope, goal: ConvexGoal) -> tuple[Floats, float]:
+def _affine_majorant(polytope: Polytope, goal: ConvexGoal) -> tuple[Floats, float]:
     """Return (slopes, base) such that the risk at x is at most base + slopes @ x."""
     problem = polytope.problem
 
