@@ -4,8 +4,8 @@
 """
 
 from omegaopt.analysis.backtest.comparison import BacktestComparison
+from omegaopt.analysis.backtest.entries import Strategy
 from omegaopt.analysis.backtest.facts import FactSheet
-from omegaopt.analysis.backtest.options import Strategy
 from omegaopt.analysis.backtest.result import Backtest
 from omegaopt.analysis.backtest.strategies import equal_weight
 from omegaopt.analysis.backtest.sweep import Sweep, sweep

@@ -13,7 +13,7 @@ from omegaopt.data.by_asset import as_mapping
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import SCENARIO
 from omegaopt.data.table import as_series, as_table
-from omegaopt.data.timeline.dates import read_dates
+from omegaopt.data.timeline.dates import Timeline, read_dates
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Indices
@@ -93,6 +93,28 @@ def last_known(dates: pd.Index, rows: pd.Index, what: str) -> Indices:
     when, now = _times(dates, rows, what)
     order = when.argsort()
     return np.append(order, -1)[np.searchsorted(when[order], now, "right") - 1]
+
+
+def known_at_open(dates: pd.Index, rows: pd.Index, what: str) -> Indices:
+    """Do as `last_known`, at the close before each row. The rows are in time order."""
+    when, now = (pd.Index(times) for times in _times(dates, rows, what))
+    known = last_known(when, now[:-1], what)
+    if (opened := close_before(now)) is None:
+        return np.append(-1, known)
+    return np.append(last_known(when, pd.Index([opened]), what), known)
+
+
+def close_before(dates: pd.Index) -> Any:
+    """Return the label that a row before the first would have, or None if there is no telling."""
+    if isinstance(dates, pd.PeriodIndex) or (dates.dtype.kind in "iu" and not Timeline.of(dates)):
+        return dates[0] - 1
+    if not isinstance(dates, pd.DatetimeIndex) or (line := Timeline.of(dates)) is None:
+        return None
+    if line.is_dated_at_start:
+        return dates[0] - pd.DateOffset(months=round(12 / (line.periods or 12)))
+    if line.periods is None:
+        return dates[0] - (dates[1] - dates[0]) if len(dates) > 1 else None
+    return dates[0] - pd.DateOffset(days=int((line.days[0] - line.starts[0]).astype(int)))
 
 
 def row_in_force(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.checks import check_number, describe
-from omegaopt.data.dated import as_series_or_weights, last_known
+from omegaopt.data.dated import as_series_or_weights, known_at_open
 from omegaopt.data.labels import check_labels
 from omegaopt.data.table import Table, align, as_series, as_vector, is_unlabelled, on_rows
 from omegaopt.data.timeline.alignment import UnmatchedError, over_periods
@@ -175,7 +175,7 @@ def _earned_by(weights: pd.DataFrame, table: Table) -> pd.Series:
     check_labels(weights.columns, table.columns, "The benchmark")
     order = time_order(table.rows)
     known = np.full(len(order), -1)
-    known[order[1:]] = last_known(weights.index, table.rows[order[:-1]], "The benchmark")
+    known[order] = known_at_open(weights.index, table.rows[order], "The benchmark")
     held = weights.reindex(columns=table.columns).fillna(0).to_numpy()[known]
     # As in a backtest, a member that stops is cash at its last value.
     earned = np.nansum(held * table.values, axis=1)

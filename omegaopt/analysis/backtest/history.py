@@ -1,16 +1,18 @@
 """The checked returns of a backtest, and who may be held in each row."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.data.checks import describe
 from omegaopt.data.dated import as_dated, last_known
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.data.membership import from_spans, span_columns
+from omegaopt.data.missing import FEWEST_TO_FILL
 from omegaopt.data.panel import Panel, panel_of
 from omegaopt.data.plausibility import warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
@@ -20,7 +22,21 @@ from omegaopt.data.timeline.order import check_time_order
 from omegaopt.data.units import check_units
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.caching import cached_property
 from omegaopt.support.text import list_labels, show_label
+
+
+class Admitted(NamedTuple):
+    """The assets on offer at one rebalance."""
+
+    #: In the universe.
+    members: Mask
+    #: Members with enough returns.
+    eligible: Mask
+    #: With no gap in the window.
+    complete: Mask
+    #: The rows at the start of an expanding window that go, as some listed after them.
+    skipped: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,19 +92,42 @@ class History:
         members = None if self.members is None else self.members[rows]
         return History(self.values[rows], self.dates[rows], self.assets, probabilities, members)
 
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether any return is missing."""
+        return bool(np.isnan(self.values).any())
+
+    @cached_property
+    def everyone(self) -> Admitted:
+        """All the assets on offer. It is one object, so that no change is quick to see."""
+        return Admitted(*np.ones((3, len(self.assets)), bool))
+
     def members_before(self, end: int) -> Mask:
         """Mark who may be held, as known before row `end`. For row 0, that row itself counts."""
-        if self.members is None:
-            return np.ones(len(self.assets), bool)
-        return self.members[max(end - 1, 0)]
+        return self.everyone.members if self.members is None else self.members[max(end - 1, 0)]
 
-    def rescaled_probabilities(self) -> Floats | None:
-        """Return the rows' probabilities, rescaled to sum to 1."""
-        if self.probabilities is None:
-            return None
-        if not self.probabilities.any():
-            raise InputError("probabilities are zero in every row of the window.")
-        return self.probabilities / self.probabilities.sum()
+    def admit(self, rebalance: Rebalance, max_missing: int, *, backfills: bool) -> Admitted:
+        """Judge each asset by the window alone. All need a return in its last row.
+
+        It may lack `max_missing` others, or more if a step `backfills` them.
+        """
+        first, recent, end = rebalance[:3]
+        members = self.members_before(end)
+        if first == end:
+            return Admitted(members, *np.zeros((2, len(members)), bool))
+        if not self.has_gaps:
+            everyone = self.everyone
+            return (
+                everyone if self.members is None else Admitted(members, members, everyone.complete)
+            )
+        absent = np.isnan(self.values[first:end])
+        lacking, trading = absent.sum(axis=0), members & ~absent[-1]
+        if backfills:
+            enough = len(absent) - lacking >= min(FEWEST_TO_FILL, len(absent))
+            return Admitted(members, trading & enough, lacking == 0)
+        unlisted = np.minimum(absent.argmin(axis=0), recent - first)
+        eligible = trading & (lacking - unlisted <= max_missing)
+        return Admitted(members, eligible, lacking == unlisted, unlisted[eligible].max(initial=0))
 
     def threshold(
         self, threshold: Threshold, periods_per_year: float | None, first: int = 0

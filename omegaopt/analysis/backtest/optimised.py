@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from omegaopt.analysis.backtest.eligibility import Admission
-from omegaopt.analysis.backtest.events import Event
-from omegaopt.analysis.backtest.strategies import Chain, Window, Windowed
-from omegaopt.constraints import Constraint, Locked, Turnover
+from omegaopt.analysis.backtest.ledger import Event
+from omegaopt.analysis.backtest.strategies import Policy, Window
+from omegaopt.constraints import Locked, Turnover
 from omegaopt.constraints.levels import yielding_to_locks
 from omegaopt.errors import (
     BelowThresholdWarning,
@@ -24,11 +23,9 @@ from omegaopt.numerics.linear import NoSolutionError
 from omegaopt.objectives import Objective, goal_for, is_on_wealth, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.results.portfolio import regime_note
-from omegaopt.scenarios.base import AnyStep
-from omegaopt.scenarios.pipeline import fills_gaps
 from omegaopt.solvers.conic import CvxpyEngine
 from omegaopt.solvers.methods import is_feasible, solve
-from omegaopt.support.arrays import Floats
+from omegaopt.support.arrays import Floats, any_of
 from omegaopt.support.text import list_labels
 from omegaopt.support.tolerances import FEASIBILITY
 from omegaopt.task import Task
@@ -44,25 +41,20 @@ _ACCURACY = 100 * FEASIBILITY
 
 
 @dataclass(frozen=True, eq=False)
-class Optimised(Windowed):
+class Optimised(Policy):
     """The best portfolio for an objective."""
 
     objective: Objective
-    steps: tuple[AnyStep, ...]
 
     @property
     def needs_holdings(self) -> bool:
         """Whether a rule, or a cost that the optimiser weighs, refers to the holdings."""
-        return self.shared.horizon is not None or super().needs_holdings
+        return self.cost is not None or super().needs_holdings
 
-    @property
-    def _admission(self) -> Admission:
-        return Admission(self.shared.max_missing, fills_gaps(self.steps))
-
-    def _choose(self, window: Window, chain: Chain, events: list[Event]) -> Floats | None:
-        kept, previous = window.admitted.eligible, chain.weights
-        start = None if previous is None or previous[~kept].any() else previous[kept]
-        task = self.shared.pose(window, threshold_of(self.objective), chain, self.steps)
+    def _choose(self, window: Window, events: list[Event]) -> Floats | None:
+        kept, previous = window.admitted.eligible, window.chain.weights
+        start = None if previous is None or any_of(previous[~kept]) else previous[kept]
+        task = self._pose(window, threshold_of(self.objective))
         rules, outside = yielding_to_locks(task.constraints, task.panel, task.trading)
         if len(outside):
             detail = f"{list_labels(outside)} is locked outside its bounds, and was held there."
@@ -80,11 +72,20 @@ class Optimised(Windowed):
             return None
         weights = np.zeros(len(kept))
         weights[kept] = chosen
-        events.extend(forced_events(self.shared.constraints, window.holdings, weights))
         return weights
 
+    def _review(self, window: Window, weights: Floats) -> list[Event]:
+        if (held := window.holdings) is None or not (held.any() and weights.any()):
+            return []
+        limits = [rule.limit for rule in self.constraints if isinstance(rule, Turnover)]
+        traded, limit = np.abs(weights - held).sum(), min(limits, default=np.inf)
+        if traded <= limit + _ACCURACY:
+            return []
+        detail = f"Traded {traded:.2%}, over the limit of {limit:.2%}"
+        return [Event("forced", f"{detail}: the least that keeps the rules.")]
+
     def _solve(self, task: Task, start: Floats | None, events: list[Event]) -> Floats | None:
-        policy, goal = self.shared.if_below, goal_for(self.objective, task.panel)
+        policy, goal = self.if_below, goal_for(self.objective, task.panel)
         by_mean = goal.is_ratio and not is_on_wealth(self.objective)
         if policy == "optimal" or not by_mean or not _is_surely_below(task, start):
             best = task.solve(self.objective, start)
@@ -147,17 +148,6 @@ def with_least_trade(task: Task) -> tuple[Task, Floats | None]:
         return _limited(free, _bisected(free, _traded(free, weights))), None
     except NoSolutionError:
         return free, None  # Its solve explains the conflict, in which `Turnover` has no part.
-
-
-def forced_events(rules: tuple[Constraint, ...], held: Floats | None, new: Floats) -> list[Event]:
-    """Log a trade that is beyond `Turnover`."""
-    limit = min((rule.limit for rule in rules if isinstance(rule, Turnover)), default=np.inf)
-    if held is None or not (held.any() and new.any()):
-        return []
-    if (traded := np.abs(new - held).sum()) <= limit + _ACCURACY:
-        return []
-    detail = f"Traded {traded:.2%}, over the limit of {limit:.2%}: the least that keeps the rules."
-    return [Event("forced", detail)]
 
 
 def _bisected(free: Task, too_little: float) -> float:

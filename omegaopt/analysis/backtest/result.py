@@ -9,7 +9,8 @@ import pandas as pd
 
 from omegaopt import measures
 from omegaopt.analysis.backtest.facts import FactSheet, compile_facts
-from omegaopt.analysis.backtest.schedule import AT_CLOSE, close_before
+from omegaopt.analysis.backtest.schedule import AT_CLOSE
+from omegaopt.data.dated import close_before
 from omegaopt.data.labels import SCENARIO
 from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.display.tables import describe_threshold, measures_text

@@ -7,15 +7,16 @@ from typing import Any, Unpack, overload
 import pandas as pd
 
 from omegaopt.analysis.backtest.comparison import BacktestComparison
-from omegaopt.analysis.backtest.entries import run_entries
-from omegaopt.analysis.backtest.options import BacktestOptions
-from omegaopt.analysis.backtest.result import Backtest
-from omegaopt.analysis.backtest.schedule import (
-    StepLength,
-    WindowLength,
+from omegaopt.analysis.backtest.entries import (
+    BacktestOptions,
+    Choice,
+    is_several,
+    named,
+    run_entries,
 )
+from omegaopt.analysis.backtest.result import Backtest
+from omegaopt.analysis.backtest.schedule import StepLength, WindowLength
 from omegaopt.analysis.backtest.strategies import IfBelow
-from omegaopt.analysis.backtest.supplied import Choice, is_several, named
 from omegaopt.constraints import Constraint
 from omegaopt.data.by_asset import ByAsset, Figures
 from omegaopt.data.threshold import Annual, Threshold

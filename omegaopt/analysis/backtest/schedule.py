@@ -114,19 +114,6 @@ def rows_of(dates: pd.Index, wanted: pd.Index, what: str, *, exactly: bool) -> I
     return rows
 
 
-def close_before(dates: pd.Index) -> Any:
-    """Return the label that a row before the first would have, or None if there is no telling."""
-    if isinstance(dates, pd.PeriodIndex) or (dates.dtype.kind in "iu" and not Timeline.of(dates)):
-        return dates[0] - 1
-    if not isinstance(dates, pd.DatetimeIndex) or (line := Timeline.of(dates)) is None:
-        return None
-    if line.is_dated_at_start:
-        return dates[0] - pd.DateOffset(months=round(12 / (line.periods or 12)))
-    if line.periods is None:
-        return dates[0] - (dates[1] - dates[0]) if len(dates) > 1 else None
-    return dates[0] - pd.DateOffset(days=int((line.days[0] - line.starts[0]).astype(int)))
-
-
 def _closes(dates: pd.Index, name: str, value: object) -> pd.DatetimeIndex:
     """Return when the first row's period opens, and then when each row's closes."""
     times = _times(dates, name, value)

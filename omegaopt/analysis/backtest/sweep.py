@@ -11,11 +11,9 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.backtest.comparison import BacktestComparison, describe_test
-from omegaopt.analysis.backtest.entries import run_entries
-from omegaopt.analysis.backtest.options import BacktestOptions
+from omegaopt.analysis.backtest.entries import BacktestOptions, Choice, run_entries
 from omegaopt.analysis.backtest.result import Backtest, describe_log, describe_span
 from omegaopt.analysis.backtest.run import DEFAULTS
-from omegaopt.analysis.backtest.supplied import Choice
 from omegaopt.constraints import Constraint
 from omegaopt.data.checks import describe
 from omegaopt.display.tables import measures_text
