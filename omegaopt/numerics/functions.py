@@ -196,8 +196,8 @@ class HingeSum:
 
     def value(self, y: Floats) -> float:
         """Return the sum at y."""
-        by_row, constant = self.tangent(y)
-        return float(constant - by_row @ y)
+        hinges = sum(hinge.counted(y) @ (hinge.level - y) for hinge in self.hinges)
+        return float(self.constant + hinges - (0 if self.gains is None else self.gains @ y))
 
     def size(self, y: Floats) -> float:
         """Return how large the terms are, of which the sum may be a small difference."""

@@ -177,7 +177,8 @@ class StandardProgram:
             return False
         hinge = total.hinges[0]
         is_bare = total.gains is None and not total.constant and hinge.mass is None
-        return is_bare and hinge.weights is self.residuals.weights and not np.any(hinge.level)
+        is_bare = is_bare and not np.count_nonzero(hinge.level)
+        return is_bare and hinge.weights is self.residuals.weights
 
     def allows(self, point: Floats, y: Floats) -> bool:
         """Tell whether a point within the box, with residuals y, keeps to every constraint."""

@@ -254,11 +254,11 @@ class _Tableau:
                 shares[basis] = np.minimum(np.maximum(0.5 - falls, 0), 1)
                 return shares[:-1] if step <= _FRESH else None
             sign = 1.0 if falls[edge] > 0 else -1.0
-            moves = sign * tableau[:, edge]
+            moves = tableau[:, edge] * sign
             bends = sides * moves
             ahead = (bends[:last] > DUST / 20).nonzero()[0]
-            ahead = ahead[(residuals[ahead] / moves[ahead]).argsort()[::-1]]
-            stop = np.add.accumulate(bends[ahead]).searchsorted(gain / 2)
+            ahead = ahead.take((residuals.take(ahead) / moves.take(ahead)).argsort()[::-1])
+            stop = np.add.accumulate(bends.take(ahead)).searchsorted(gain / 2)
             if stop == len(ahead):
                 raise SolverError("The simplex method found an unbounded edge.")
             entering, crossed = ahead[stop], ahead[:stop]
@@ -270,7 +270,7 @@ class _Tableau:
             row[edge] = pivot - 1
             lengths[edge] /= abs(pivot)
             # In place; BLAS's own rank-one update starts threads, which costs more than it saves.
-            dgemm(-sign / pivot, moves[:, None], row[None], 1.0, table, overwrite_c=True)
+            dgemm(-sign / pivot, moves[:, None], row[None], 1.0, table, 0, 0, 1)
         return None
 
     def vertex(self, rows: Floats, limits: Floats) -> Floats:

@@ -14,7 +14,7 @@ kinds only once they are violated.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial, reduce
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
@@ -166,7 +166,7 @@ class FastEngine(Engine):
         problem = self.problem
         if isinstance(goal, BudgetGoal) or np.count_nonzero(start) > DENSE:
             return False
-        threshold = float(np.sum(problem.probabilities * problem.threshold))
+        threshold = (problem.probabilities * problem.threshold).sum()
         lead, most = problem.net_mean(start) - threshold, largest_size(problem.means - threshold)
         is_ahead = not goal.is_ratio or lead > max(most / 10, problem.noise(start))
         return is_ahead and self.polytope.is_bounded and problem.allows(start, 10 * ROUNDING)
@@ -184,7 +184,12 @@ class FastEngine(Engine):
         self, goal: ConvexGoal, program: StandardProgram, start: Floats, methods: list[Method]
     ) -> Solution:
         """Take the first result that is proved, unless a portfolio without risk beats it."""
-        riskless, cause = cache(partial(best_riskless, self, goal)), ""
+        cause, known = "", list[Solution | None]()
+
+        def riskless() -> Solution | None:
+            known[:] = known or [best_riskless(self, goal)]
+            return known[0]
+
         for result in run(program, start, methods, self._allows if program.has_limits else None):
             if result.status == "unbounded":
                 raise runaway_error()

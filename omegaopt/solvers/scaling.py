@@ -38,9 +38,8 @@ def rescale_small_columns(problem: Problem) -> Rescaled | None:
     """Return the relaxation, if the rules allow a portfolio that is nearly all small columns."""
     limit, budget = _SMALL * problem.magnitude, problem.rules.budget
     # With a fixed budget, each position can carry its own share of the threshold.
-    share = np.full(len(problem.returns), problem.threshold / (budget or 1))
-    first_rows = np.abs(problem.returns[:2] - share[:2, np.newaxis])
-    suspects = np.flatnonzero(first_rows.max(axis=0) < limit)
+    share = np.zeros(len(problem.returns)) + problem.threshold / (budget or 1)
+    suspects = (np.abs(problem.returns[0] - share[0]) < limit).nonzero()[0]
     if not len(suspects) or (not budget and share.any()):
         return None
     suspects = suspects[np.abs(problem.means[suspects] - problem.probabilities @ share) < limit]

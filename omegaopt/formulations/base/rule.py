@@ -117,6 +117,10 @@ class Rows(Rule):
         sizes = np.abs(self.matrix).max(axis=1)
         return sizes + (sizes == 0)
 
+    @cached_property
+    def _leniency(self) -> Floats:
+        return np.maximum(self.sizes / _LARGE_ENTRY, 1)
+
     def state(self, program: Program) -> list[Any]:
         if not len(self.matrix):
             return []
@@ -126,7 +130,7 @@ class Rows(Rule):
     def holds(self, market: Market, weights: Floats, tolerance: float) -> bool:
         levels = self.matrix @ weights
         misses = np.maximum(self.lower - levels, levels - self.upper)
-        return all_of(misses <= tolerance * np.maximum(self.sizes / _LARGE_ENTRY, 1))
+        return all_of(misses <= tolerance * self._leniency)
 
     def cut(self, market: Market, weights: Floats) -> "Rows":
         return self

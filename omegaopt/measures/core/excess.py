@@ -177,7 +177,7 @@ class SampleExcess:
     @cached_property
     def _mean(self) -> Score:
         mean = np.array(self._expect(self._values))
-        for column in np.flatnonzero(np.abs(mean) < _CANCELLATION * self._size):
+        for column in (abs(mean.ravel()) < _CANCELLATION * self._size).nonzero()[0]:
             values, probabilities = (rows[column] for rows in self._by_series)
             if self._probabilities is None:
                 mean.flat[column] = math.fsum(values.tolist()) / len(values)
