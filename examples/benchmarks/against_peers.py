@@ -28,6 +28,8 @@ PACKAGES = {
 }
 #: A peer's answer may be this much better than ours, since it may be slightly infeasible.
 AGREEMENT = 1e-5
+#: On more rows, the libraries that go through cvxpy take many minutes.
+MOST_ROWS = 10_000
 
 
 def interpreter(peer: str, environments: Path) -> Path:
@@ -48,7 +50,9 @@ def covers(peer: str, problem: Problem) -> bool:
     if peer == "cvxcla":
         return problem.ratio == "markowitz"
     if peer == "highs":
-        return problem.ratio == "omega" and not (problem.points or problem.limit)
+        return problem.ratio in ("omega", "least CVaR") and not (problem.points or problem.limit)
+    if len(problem.returns) > MOST_ROWS:
+        return False
     return peer == "skfolio" or (problem.ratio in ("omega", "sortino") and not problem.limit)
 
 

@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -102,47 +103,77 @@ def with_cvxpy() -> Solve:
     return solve
 
 
-def with_highs() -> Solve:
-    """Solve Omega's dual by the dual simplex method, with a row for each asset.
-
-    Long only, it is: maximise m subject to R'q + m (the means) <= 0, with q from 0 to 1. The rows'
-    duals are the weights. Bounds add a column each, and the budget a column and a row.
-    """
+def highs_with_rows(lower: np.ndarray, upper: np.ndarray) -> Any:
+    """Start a program for the dual simplex method, which is quickest with no presolve or scaling."""
     import highspy
+
+    highs, nothing = highspy.Highs(), np.empty(0, np.int32)
+    for name, value in {
+        "output_flag": False,
+        "presolve": "off",
+        "simplex_scale_strategy": 0,
+    }.items():
+        highs.setOptionValue(name, value)
+    highs.addRows(len(lower), lower, upper, 0, nothing, nothing, np.empty(0))
+    return highs
+
+
+def add_dense_columns(
+    highs: Any, columns: np.ndarray, cost: float, low: float, high: float
+) -> None:
+    """Add a variable for each row of `columns`, which holds its first entries."""
+    count, size = columns.shape
+    starts, places = np.arange(count, dtype=np.int32) * size, np.arange(size, dtype=np.int32)
+    ends = (np.full(count, float(one)) for one in (cost, low, high))
+    highs.addCols(count, *ends, columns.size, starts, np.tile(places, count), columns.ravel())
+
+
+def omega_dual(values: np.ndarray, lower: float = 0, upper: float = 1) -> Any:
+    """Pose Omega's dual, with a row for each asset. The rows' duals are the weights.
+
+    Long only, it is: maximise m subject to R'q + m (the means) <= 0, with q from 0 to 1. Bounds add
+    a column each, and the budget a column and a row.
+    """
     from scipy import sparse
 
-    options = {"output_flag": False, "presolve": "off", "simplex_scale_strategy": 0}
+    assets, is_plain = values.shape[1], lower == 0 and upper >= 1
+    zeros = np.zeros(assets + (not is_plain))
+    highs = highs_with_rows(zeros - np.inf if is_plain else zeros, zeros)
+    add_dense_columns(highs, values.mean(axis=0)[np.newaxis], -1, -np.inf, np.inf)
+    add_dense_columns(highs, values, 0, 0, 1)
+    if not is_plain:
+        floors = np.column_stack([np.eye(assets), np.full(assets, -lower)])
+        caps = np.column_stack([-np.eye(assets), np.full(assets, upper)])
+        more = sparse.csr_array(np.vstack([floors, caps, np.append(np.ones(assets), -1)]))
+        size = 2 * assets + 1
+        ends = np.append(np.zeros(size - 1), -np.inf), np.full(size, np.inf)
+        highs.addCols(size, np.zeros(size), *ends, more.nnz, more.indptr, more.indices, more.data)
+    return highs
+
+
+def cvar_dual(values: np.ndarray) -> Any:
+    """Pose the dual of the least CVaR at 95%, long only, likewise.
+
+    It is: maximise m subject to R'q + m <= 0, with q from 0 to 1 and summing to 5% of the rows.
+    """
+    rows, assets = values.shape
+    limits = (np.append(np.full(assets, end), 0.05 * rows) for end in (-np.inf, 0))
+    highs = highs_with_rows(*limits)
+    add_dense_columns(highs, np.ones((1, assets)), -1, -np.inf, np.inf)
+    add_dense_columns(highs, np.column_stack([values, np.ones(rows)]), 0, 0, 1)
+    return highs
+
+
+def with_highs() -> Solve:
+    """Solve the dual linear program, on returns of unit size."""
 
     def solve(
         returns: pd.DataFrame, ratio: str, lower: float, upper: float, points: int
     ) -> np.ndarray:
         values = returns.to_numpy() / returns.to_numpy().std()
-        rows, assets = values.shape
-        dense, nothing = np.vstack([values, values.mean(axis=0)]), np.empty(0, np.int32)
-        is_plain = lower == 0 and upper >= 1
-        count = assets + (not is_plain)
-        highs = highspy.Highs()
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
-        floors = np.full(count, -np.inf if is_plain else 0.0)
-        highs.addRows(count, floors, np.zeros(count), 0, nothing, nothing, np.empty(0))
-        starts = np.arange(rows + 1, dtype=np.int32) * assets
-        places = np.tile(np.arange(assets, dtype=np.int32), rows + 1)
-        cost, low, high = (
-            np.append(np.full(rows, q), m) for q, m in ((0, -1.0), (0, -np.inf), (1, np.inf))
-        )
-        highs.addCols(rows + 1, cost, low, high, dense.size, starts, places, dense.ravel())
-        if not is_plain:
-            floors = np.column_stack([np.eye(assets), np.full(assets, -lower)])
-            caps = np.column_stack([-np.eye(assets), np.full(assets, upper)])
-            more = sparse.csr_array(np.vstack([floors, caps, np.append(np.ones(assets), -1)]))
-            size = 2 * assets + 1
-            ends = np.append(np.zeros(size - 1), -np.inf), np.full(size, np.inf)
-            highs.addCols(
-                size, np.zeros(size), *ends, more.nnz, more.indptr, more.indices, more.data
-            )
+        highs = omega_dual(values, lower, upper) if ratio == "omega" else cvar_dual(values)
         highs.run()
-        duals = np.array(highs.getSolution().row_dual)[:assets]
+        duals = np.array(highs.getSolution().row_dual)[: values.shape[1]]
         return duals / duals.sum()
 
     return solve

@@ -136,6 +136,8 @@ def simulated() -> list[Problem]:
         Problem("", factor_returns(120, 13), "omega"),
         Problem("", factor_returns(1000, 50), "omega", points=25),
         Problem("", narrow, "markowitz", points=25),
+        Problem("", narrow, "least CVaR"),
+        Problem("", factor_returns(100_000, 50), "least CVaR"),
         Problem("", narrow, "parity in average loss"),
         Problem("", narrow, "parity in CVaR"),
     ]
@@ -152,7 +154,6 @@ def limited() -> list[Problem]:
             for limit in ("volatility", "tracking error")
         ),
         omega.limited("CVaR"),
-        Problem("", returns, "least CVaR"),
         omega.limited("drawdown"),
     ]
 
