@@ -104,7 +104,7 @@ def with_cvxpy() -> Solve:
 
 
 def highs_with_rows(lower: np.ndarray, upper: np.ndarray) -> Any:
-    """Start a program for the dual simplex method, which is quickest with no presolve or scaling."""
+    """Start a program for the dual simplex method, which is quickest without presolve."""
     import highspy
 
     highs, nothing = highspy.Highs(), np.empty(0, np.int32)
