@@ -1,9 +1,11 @@
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import omegaopt as oo
+from omegaopt import task
 from omegaopt.solvers.methods import is_feasible
 from tests.support import factor_returns
 
@@ -110,3 +112,22 @@ def test_limits_that_leave_no_interior_are_still_explained():
 )
 def test_a_limit_computed_with_numpy_is_cited_as_a_plain_number(rule, cited):
     assert cited in str(refusal([rule]))
+
+
+def test_an_explanation_stops_at_the_time_limit(monkeypatch):
+    """Each test of feasibility takes a second on this clock."""
+    returns, solves = oo.datasets.stocks(), []
+    rules = [oo.Bounds(0, 0.4), oo.MaxCVaR(0.05), oo.MaxDrawdown(0.9), oo.MaxVolatility(0.07)]
+
+    def counted(*arguments, is_feasible=task.is_feasible):
+        solves.append(1)
+        return is_feasible(*arguments)
+
+    monkeypatch.setattr(task, "is_feasible", counted)
+    monkeypatch.setattr(task, "time", SimpleNamespace(monotonic=lambda: len(solves)))
+    with pytest.raises(oo.InfeasibleError, match="MaxCVaR"):
+        oo.optimize(returns, oo.Omega(), rules, time_limit=3)
+    assert len(solves) == 3
+    with pytest.raises(oo.InfeasibleError, match="at least"):
+        oo.optimize(returns, oo.Omega(), rules, time_limit=1000)
+    assert len(solves) > 10

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import omegaopt as oo
+from omegaopt.numerics import generation
 from omegaopt.numerics.program import FIXED_MEAN, StandardProgram
 from omegaopt.numerics.starts import feasible_start
 from omegaopt.numerics.ties import _is_determined
@@ -68,3 +69,34 @@ def test_rows_pin_a_point_only_if_they_and_the_budget_have_full_rank(rows, pins)
         )
         == pins
     )
+
+
+@pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
+@pytest.mark.parametrize("objective", [oo.Omega(), oo.Sortino()], ids=repr)
+@pytest.mark.parametrize(
+    "rules", [[], [oo.Bounds(-0.1, 0.3), oo.Group(["A0", "A1", "twin"], upper=0.2)]], ids=len
+)
+def test_each_window_from_the_last_is_as_good_as_one_solved_alone(objective, rules):
+    returns = factor_returns(130, 8, seed=5).round(3)  # Rounding puts many rows on a vertex.
+    returns["twin"] = returns[returns.mean().idxmax()]
+    weights = oo.backtest(returns, objective, rules, window=100).weights
+    score = getattr(oo.measures, type(objective).__name__.lower())
+    for end, chosen in weights.iterrows():
+        past = returns.loc[:end].iloc[-101:-1]
+        alone = oo.optimize(past, objective, rules, engine="cvxpy")
+        assert score(past @ chosen) == pytest.approx(alone.value, rel=1e-6)
+
+
+@pytest.mark.parametrize("objective", [oo.MinCVaR(0.9), oo.Ratio(oo.risks.CVaR(0.9))], ids=repr)
+@pytest.mark.parametrize("is_misleading", [False, True])
+def test_a_start_from_a_sample_of_the_rows_ends_at_the_optimum_of_all(
+    objective, is_misleading, monkeypatch
+):
+    monkeypatch.setattr(generation, "_TALL_TAIL", 20)
+    returns = factor_returns(900, 8, seed=2) + 1e-3
+    if is_misleading:  # The sampled rows hide one asset's crashes.
+        returns["A0"] /= 10
+        returns.iloc[1::12, 0] = -0.05
+    found, wanted = (oo.optimize(returns, objective, engine=one) for one in ("fast", "cvxpy"))
+    assert found.status == "optimal"
+    assert found.value == pytest.approx(wanted.value, rel=1e-7)
