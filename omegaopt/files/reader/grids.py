@@ -84,8 +84,8 @@ def _other_sheets(content: bytes, wanted: str | int | None) -> Iterator[tuple[st
     book = CalamineWorkbook.from_filelike(BytesIO(content))
     visible = {one.name: one.visible == SheetVisibleEnum.Visible for one in book.sheets_metadata}
     for title in _chosen(visible, wanted):
-        rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-        yield title, (map(spell, row) for row in rows)
+        sheet = book.get_sheet_by_name(title, load_merged_cells=False)
+        yield title, (map(spell, row) for row in sheet.to_python(skip_empty_area=False))
 
 
 def _trimmed(content: bytes) -> tuple[BytesIO, bool]:
