@@ -45,6 +45,30 @@ def sell(cli):
         ("Symbol,Face value,Price,Value / A,1000,50,500 / B,10,20,200", 500, "'A' (0.5, not 50)"),
         ("Symbol,Qty,Value / A,2,10000 / B,10,200", 10_000, "'A' (5,000, not 50)"),
         ("Symbol,Qty,Price,Local value,Value / A,10,50,500,460 / B,10,20,200,200", 460, "'A' (46,"),
+        ("Symbol,Qty,Price,Multiplier / A,2,50,100 / B,10,20,1", 10_000, "'A' (5,000, not 50)"),
+        ("Symbol,Qty,Price,MV / A,1000,50,500 / B,10,20,200", 500, "'A' (0.5, not 50)"),
+        ("Symbol,Qty,Price,Bid / A,100,50,50.1 / B,10,20,", 5000, ""),
+        ("Symbol,Shares (000s),Value ($000) / A,1,50 / B,0.01,0.2", 50_000, ""),
+        ("Symbol,Amount / A,10 / B,10", 500, "'Amount', whose heading leaves that in doubt"),
+        ("Symbol,Qty,Währung / A,10,TWD / B,10,ILS", 500, "'TWD', 'ILS'"),
+        ("Symbol,Qty,Currency / A,10,Yen / B,10,Euro", 500, "'YEN', 'EURO'"),
+        ("Symbol,Qty,Price (pence) / A,10,50 / B,10,20", 500, "in pence"),
+        ("Symbol,Qty,Price,Value / A,2,50,-100 / B,10,20,200", -100, "'A' as short"),
+        ("Symbol,L/S,Qty / A,S,2 / B,L,10", -100, "'A' as short"),
+        ("Symbol,L/S,Qty / A,Short,-2 / B,Long,10", -100, ""),
+        ("Symbol,Size,Qty / A,S,10 / B,L,10", 500, ""),
+        ("Symbol,Short,Qty / A,Yes,10 / B,No,10", 500, "with a minus sign"),
+        ("Symbol,Qty,Price paid / A,5,40 / A,5,45 / B,10,3", 500, "several rows of 'A'"),
+        ("Symbol,Qty,Acquired / A,7,2020-01-06 / A,3,2021-02-08 / B,10,", 500, "several rows"),
+        ("Account name/number,Symbol,Qty / P,A,5 / Q,A,5 / Q,B,10", 500, "'P', 'Q'; --account"),
+        ("Symbol,Qty,Value / A,10,500 / B,10,200 / Total cash,,300", 500, "--cash"),
+        ("Symbol,Qty / A,10 / B,10 /  / Currency,Balance / USD,300", 500, "--cash"),
+        (
+            "Held,Head,Symbol,Qty / Held,Row,A,10 / Held,Row,B,10 / Funds,Head,Kind,Sum / "
+            "Funds,Row,Ending cash,70",
+            500,
+            "--cash",
+        ),
         ("Symbol,Qty,Ccy / A,10,USD / B,10,EUR", 500, "'USD', 'EUR'"),
         ("Symbol,Qty,Price / A,10,$50 / B,10,€20", 500, "'$', '€'"),
         ("Symbol,Qty,Ccy / A,10,GBX / B,10,GBX", 500, "in pence"),
@@ -77,6 +101,31 @@ def test_positions_are_sold_for_what_they_are_worth(sell, rows, worth, alarm):
     values, alarms = sell(rows)
     assert values == {"A": -worth, "B": -200, "Z": worth + 200}
     assert alarm in alarms if alarm else not alarms
+
+
+@pytest.mark.parametrize(
+    ("rows", "alarm"),
+    [
+        ("Symbol,Qty,Price,Value / A,10,50,1500", "values each unit of 'A' at 150"),
+        ("Symbol,Amount / A,$500 / B,$200", "none of 'Amount'"),
+        ("Symbol,Target shares,Held / A,99,10", "--positions-column Held"),
+        ("Symbol,Qty,As of / A,7,2020-01-31 / A,10,2020-02-29", "different dates"),
+        ("Symbol,Action,Qty,Day / A,Bought,7,2020-01-06 / A,Sold,3,2021-02-08", "different dates"),
+        ("Symbol,Qty,Cost / A,10,450 / A,4,150 / A,6,300", "sum up the others"),
+        ("Symbol,Qty,Price paid / A,10,46 / A,4,40 / A,6,50", "sum up the others"),
+        ("Account,Symbol,Qty / P,A,5 / Total,A,5", "--account Total"),
+    ],
+)
+def test_positions_in_doubt_stop_the_trade(sell, rows, alarm):
+    values, alarms = sell(rows)
+    assert values is None
+    assert alarm in alarms
+
+
+def test_rows_of_cash_that_may_overlap_are_named(sell):
+    values, alarms = sell("Symbol,Qty,Value / A,10,500 / Cash,,300 / Cash to withdraw,,250")
+    assert values["Z"] == 1050
+    assert "'Cash', 'Cash to withdraw'" in alarms
 
 
 def test_a_value_that_nothing_explains_stops_the_trade(sell):
@@ -119,6 +168,9 @@ def test_trades_are_priced_at_the_close(cli):
     [
         ('Fund,Market value / A,"6,000" / B,"3,000" / Cash,"1,000"', ()),
         ("Account,Fund,Value / P,A,$60 / P,B,$10 / Q,B,$20 / Q,Cash,$10", ()),
+        ("Fund,Market value / A,1.8 / B,0.9 / Cash,0.3", ()),
+        ("Fund,Weight (bps) / A,6000 / B,3000", ()),
+        ("Fund,Target %,Holding / A,50,60% / B,50,30%", ("--holdings-column", "Holding")),
         ("Fund,Value,Weight / A,6000,60% / B,3000,30%", ()),
         ("Fund,Current %,Target weight / A,60,50% / B,30,50%", ("--holdings-column", "Current %")),
     ],

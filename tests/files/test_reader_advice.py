@@ -95,8 +95,9 @@ def weights(content, **options):
     return last == {"A": "0.6", "B": "0.4"}
 
 
-def shares(content, prices=None):
-    held = read_positions(BytesIO(raw(content)), Wanted("shares", ["A", "B"]), None, [])
+def shares(content, prices=None, account=None):
+    wanted = Wanted("shares", ["A", "B"], account=account)
+    held = read_positions(BytesIO(raw(content)), wanted, None, [])
     given = {prices[0]: float(prices[2:])} if prices else {}
     quotes = held.checked({"A": 10, "B": 10} | given, given, [])
     return held.shares == {"A": 6, "B": 4} and all(quotes[n] == held.unit_values[n] for n in "AB")
@@ -317,6 +318,14 @@ CASES = [
     ),
     edit(
         shares, SHARES, "B,4,40", "B,4,40 / B,1,10 / B,3,30", "keep one row with the whole amount"
+    ),
+    edit(shares, SHARES, "asset,shares", "asset,cost", "add a column that does"),
+    (
+        shares,
+        f"account,{SHARES}".replace("/ ", "/ All,") + " / P,A,6,60 / Q,B,4,40",
+        {},
+        "read it alone",
+        AS_SUGGESTED,
     ),
     edit(shares, SHARES, "B,4", "B,", "no quantity; add it"),
     edit(shares, SHARES, "B,4", "B,4%", "give numbers of shares"),

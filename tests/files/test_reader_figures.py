@@ -8,6 +8,7 @@ import pytest
 
 from omegaopt import InputError, read_mandate
 from omegaopt.files.reader.figures import Wanted, read_figures
+from omegaopt.files.reader.options import Doubt
 
 LAYOUTS = Path(__file__).parent / "layouts"
 
@@ -43,6 +44,45 @@ def test_the_kind_chooses_the_column_and_the_heading_gives_the_unit():
     assert read(rows, "shares") == [("A", "1200"), ("B", "5")]
     assert read(rows, "price") == [("A", "10.5"), ("B", "2")]
     assert read(rows, "mean") == [("A", "7%/yr"), ("B", "3.5%/yr")]
+
+
+@pytest.mark.parametrize("risk", ["SD", "volatility", "shortfall", "tracking error", "max DD"])
+def test_an_expected_risk_is_no_mean(risk):
+    assert read(f"Asset,Expected {risk},Mu / A,15%,7%", "mean") == [("A", "7%")]
+
+
+@pytest.mark.parametrize(
+    ("kind", "header"),
+    [
+        ("price", "Price paid,Mark"),
+        ("price", "Target price,Quote"),
+        ("holding", "Target weight,Now"),
+        ("weight", "Current weight,Next"),
+        ("mean", "Historical return,Outlook"),
+    ],
+)
+def test_another_figure_of_the_kind_is_neither_read_nor_suggested(kind, header):
+    with pytest.raises(InputError, match=f"column='{header.partition(',')[2]}'"):
+        read(f"Asset,{header} / A,0.3,0.4", kind)
+
+
+@pytest.mark.parametrize(
+    ("kind", "rows", "doubt"),
+    [
+        ("holding", "Asset,Target weight / A,1", "in doubt"),
+        ("mean", "Asset,Geometric return / A,1%", "in doubt"),
+        ("price", "Asset,Price,Currency / A,900,JPY / B,9,USD", "several currencies"),
+        ("price", "Asset,Price (p) / A,900", "in pence"),
+    ],
+)
+def test_a_lone_column_that_may_be_another_figure_is_warned_of(kind, rows, doubt):
+    read_figures(BytesIO(rows.replace(" / ", "\n").encode()), Wanted(kind), notes := [])
+    assert any(isinstance(note, Doubt) and doubt in note for note in notes)
+
+
+def test_a_positions_value_is_no_price():
+    with pytest.raises(InputError, match="none of 'Qty', 'Value'"):
+        read("Symbol,Qty,Value / A,10,500", "price")
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from omegaopt import DataWarning, read_returns
 
 
-def fund(payout, volatility=0.01, rows=61, seed=0):
+def fund(payout, volatility=0.01, rows=61, seed=0, every=6):
     """Return prices that fall by what is paid, the payouts, and what a holder earned."""
     earned = np.random.default_rng(seed).normal(0.008, volatility, rows)
-    paid, prices = np.where(np.arange(rows) % 6 == 5, payout, 0), [50.0]
+    paid, prices = np.where(np.arange(rows) % every == every - 1, payout, 0), [50.0]
     for gain, cash in zip(earned[1:], paid[1:], strict=True):
         prices.append(prices[-1] * (1 + gain) - cash)
     dates = pd.date_range("2015-01-31", periods=rows, freq="ME", name="Date")
@@ -30,6 +30,21 @@ def test_payouts_that_the_price_falls_by_are_added_back(price):
     table = {price: prices, "Dividend": 0.75 * paid[paid > 0], "Capital gains": 0.25 * paid}
     assert_allclose(read(table)[price], earned)
     assert_allclose(read(table | {"Total distribution": paid})[price], earned)
+
+
+@pytest.mark.parametrize("heading", ["Distribution per share", "Dist", "Income", "Coupon"])
+def test_payouts_in_every_row_are_no_asset(heading):
+    prices, paid, earned = fund(0.25, every=1)
+    returns = read({"NAV per share": prices, heading: paid})
+    assert_allclose(returns, earned[:, np.newaxis])
+    with pytest.warns(DataWarning, match=f"Left out '{heading}'"):
+        assert list(read({"Alder fund": prices, heading: paid})) == ["Alder fund"]
+
+
+def test_payouts_in_cents_are_not_taken_to_be_in_the_price():
+    prices, paid, _ = fund(2.0)
+    with pytest.warns(DataWarning, match="in the price's unit"):
+        read({"NAV": prices, "Distribution (cents)": 100 * paid})
 
 
 def test_payouts_in_long_and_two_level_tables():

@@ -11,7 +11,7 @@ from omegaopt.data.checks import check_number, describe
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import InputError
-from omegaopt.support.messages import option
+from omegaopt.support.messages import mention, option
 from omegaopt.support.text import list_labels, show_label
 
 
@@ -92,8 +92,8 @@ def check_prices(quotes: Mapping[Any, Any], assets: list[Hashable]) -> dict[Hash
     if missing:
         raise InputError(
             f"There is no last price for {list_labels(missing)}",
-            "give a current price for every asset that is held or wanted, or for a fund that has "
-            "none, the money in it as " + option("amounts") + ".",
+            "for each asset that is held or wanted, give one in " + mention("prices") + ", or if "
+            "it has none, the money in it as " + option("amounts") + ".",
         )
     return {
         asset: exact(check_number(quotes[asset], f"The price of {show_label(asset)}", above=0))

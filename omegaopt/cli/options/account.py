@@ -21,7 +21,7 @@ from omegaopt.cli.options.values import (
     rates_by_asset,
 )
 from omegaopt.errors import InputError
-from omegaopt.files.reader.figures import CASH, MOST_WEIGHT, Wanted, as_weights
+from omegaopt.files.reader.figures import MOST_WEIGHT, Wanted, as_weights, cash_among
 from omegaopt.files.reader.positions import Positions, read_positions
 from omegaopt.results.sheets import original_name
 
@@ -161,11 +161,10 @@ class Dealing(Account):
         amounts = (
             by_asset(self.holdings, "--holdings", wanted, parse_amount) if self.holdings else {}
         )
-        listed = [name for name in amounts if CASH.search(name) and name not in assets]
         found: dict[str, Any] = {"shares": {}, "prices": {}, "cash": self._cash(None)}
         if self.positions or self.prices or source.files:
             found = self.contents(source, assets, self.account if self.positions else None)
-        found["cash"] += sum(amounts.pop(name) for name in listed)
+        found["cash"] += sum(amounts.pop(name) for name in cash_among(amounts, assets))
         unpriced = (name for name in assets if name not in found["prices"] | found["shares"])
         return found | {"amounts": dict.fromkeys(unpriced, 0.0) | amounts}
 

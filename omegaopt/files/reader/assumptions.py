@@ -18,15 +18,7 @@ from omegaopt.files.reader.source import Source, load
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels, show_label
 
-_COMPOUND, _ARITHMETIC = r"geom|compound|cagr", r"arithm"
-#: What a heading says of its column. The first that matches decides.
-_KINDS = {
-    "other": r"sharpe|ratio|drawdown|beta|premi|correl|\bvar\b|weight|uncertain|yield|prior|change",
-    "skew": r"skew|schiefe",
-    "kurt": r"kurt",
-    "volatility": r"volatil|\bvol\b|risk|st(an)?d(ard)?\.? ?dev|st\.? ?dev|\bsd\b|\bstd\b|sigma",
-    "mean": rf"{_COMPOUND}|{_ARITHMETIC}|return|mean|expected|forecast|rendite|^mu$|^e\W?r\W?$",
-}
+_COMPOUND, _ARITHMETIC = headings.COMPOUND, r"arithm"
 #: Beyond these, bare figures are in percent.
 _LARGEST = {"mean": 0.6, "volatility": 1.5}
 
@@ -40,11 +32,12 @@ class _Block(NamedTuple):
 
     def of_kind(self, kind: str, names: Iterable[str] = ()) -> list[int]:
         """Return the columns of figures that are headed as this kind, and not as an asset."""
-        found = (at for at, one in enumerate(self.headings) if _kind(one) == kind)
         return [
             at
-            for at in found
-            if any(map(is_figure, self.cells[at])) and not self.headings[at].endswith(tuple(names))
+            for at, heading in enumerate(self.headings)
+            if headings.figure_kind(heading, of_returns=True) == kind
+            and any(map(is_figure, self.cells[at]))
+            and not heading.endswith(tuple(names))
         ]
 
 
@@ -107,11 +100,6 @@ def read_table(
         "kurt": figures.get("kurt"),
         "compound": is_compound,
     }
-
-
-def _kind(heading: str) -> str | None:
-    words = heading.casefold().replace("_", " ")
-    return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, words)), None)
 
 
 def _blocks(grid: Grid) -> Iterator[_Block]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +42,6 @@ KEYWORDS = {
 _NOUNS = {"holding": "weight", "shares": "quantity"}
 #: Weights that add up to more than this are money, even if they were meant as percentages.
 MOST_WEIGHT = 500
-CASH = re.compile(r"^\W*((us|[a-z]{3}) )?cash\b|^liquidit|^kontant|^\w+\*\*$", re.IGNORECASE)
 _TOTAL = re.compile(r"(\w+ ?)?(totals?|summe|gesamt)\b.{,12}|sum:?", re.IGNORECASE)
 _PORTFOLIOS = ("weight", "holding")
 _ROUNDING = 0.006  # of a weight that is written in whole percent
@@ -137,37 +136,66 @@ def column_of(listing: Listing, wanted: Wanted, notes: list[str]) -> str:
     if wanted.column is not None:
         return str(names[choose(wanted.column, names, keyword)])
     found = _candidates(listing, wanted.kind)
-    if not found or not all(_agree(listing, found[0], one, wanted.kind) for one in found[1:]):
-        listed = list_labels(found or listing.numeric)
-        cause = f"cannot tell which of the columns {listed}" if found else f"none of {listed}"
+    if not found:  # Each column says that it is something else, so none is suggested.
         raise InputError(
-            f"{cause} holds each asset's {wanted.noun}",
-            "choose one, as in " + option(keyword, (found or listing.numeric)[0])
-            if keyword
-            else "keep only that one",
+            f"none of {list_labels(listing.numeric)} holds each asset's {wanted.noun}",
+            "add a column that does, or name one with " + option(keyword),
         )
-    if wanted.kind in ("price", "shares") and headings.names_past(found[0]):
-        notes.append(Doubt(f"Read the column {found[0]!r}, which may not be today's."))
+    if not all(_agree(listing, found[0], one, wanted.kind) for one in found[1:]):
+        raise InputError(
+            f"cannot tell which of the columns {list_labels(found)} holds each asset's "
+            f"{wanted.noun}",
+            "choose one, as in " + option(keyword, found[0]) if keyword else "keep only that one",
+        )
+    # Under an unknown heading, a quantity may as well be an amount of money.
+    is_vague = wanted.kind == "shares" and not listing.headed("shares")
+    note = f"Read each {wanted.noun} from the column {found[0]!r}"
+    if headings.is_qualified(found[0], wanted.kind) or (is_vague and found[0] != "Column 2"):
+        notes.append(Doubt(f"{note}, whose heading leaves that in doubt."))
     elif len(listing.numeric) > 1:
-        notes.append(f"Read each {wanted.noun} from the column {found[0]!r}.")
+        notes.append(f"{note}.")
     return found[0]
 
 
-def warn_of_adding(rows: pd.DataFrame, notes: list[str]) -> None:
-    """Say which accounts and lots are added up. `rows` has a name, an account and an amount."""
-    if len(accounts := rows["account"].unique()) > 1:
+def warn_of_currencies(rows: pd.DataFrame, notes: list[str]) -> None:
+    """Warn of figures that are not all in one currency."""
+    if len(currencies := rows["currency"].dropna().unique()) > 1:
         notes.append(
             Doubt(
-                f"Added up the accounts {list_labels(accounts)}; "
-                + option("account")
-                + " picks one."
+                f"The figures are in several currencies, {list_labels(currencies)}, and only the "
+                "file's own values can convert them; check that all values and prices are in one."
             )
         )
-    lots = rows[rows.duplicated(["account", "name"], keep=False) & (rows["amount"] != 0)]
-    for (_, name), amounts in lots.groupby(["account", "name"], sort=False)["amount"]:
-        if np.isclose(2 * amounts, amounts.sum(), rtol=1e-4, atol=0).any():
+
+
+def warn_of_pence(rows: pd.DataFrame, notes: list[str]) -> None:
+    """Warn of prices that are a hundred times those in the currency of cash."""
+    if len(names := rows.loc[rows["currency"].isin(["GBX", "GBp"]), "name"]):
+        notes.append(Doubt(f"The prices of {list_labels(names)} are in pence, unlike cash."))
+
+
+def warn_of_adding(rows: pd.DataFrame, notes: list[str]) -> None:
+    """Say what is added up, and refuse sums among it. `rows` are a listing's, with an amount."""
+    warn_of_currencies(rows, notes)
+    if len(accounts := rows["account"].unique()) > 1:
+        table = rows.groupby(["account", "name"])["amount"].sum().unstack(fill_value=0)
+        sums = table.index[np.isclose(2 * table, table.sum(), rtol=1e-4, atol=0).all(axis=1)]
+        for name in sums if len(sums) == 1 else filter(_TOTAL.fullmatch, sums):
             raise InputError(
-                f"one of the rows {list_labels(amounts.index)} for {name!r} may repeat or sum up "
+                f"the account {name!r} seems to sum up the others",
+                "read it alone, with " + option("account", name),
+            )
+        note = f"Added up the accounts {list_labels(accounts)}; "
+        notes.append(Doubt(note + option("account") + " picks one."))
+    lots = rows[rows.duplicated(["account", "name"], keep=False) & (rows["amount"] != 0)]
+    for (_, name), own in lots.groupby(["account", "name"], sort=False):
+        amounts, costs = own["amount"], own["cost"]
+        # A sum of lots also has their whole cost, or their average cost.
+        fits = np.isclose(2 * costs, costs.sum(), 1e-3) | costs.hasnans
+        fits |= np.isclose(costs * amounts.sum(), costs @ amounts, 1e-3)
+        if (fits & np.isclose(2 * amounts, amounts.sum(), rtol=1e-4, atol=0)).any():
+            raise InputError(
+                f"one of the rows {list_labels(own.index)} for {name!r} may repeat or sum up "
                 "the others",
                 "keep one row with the whole amount",
             )
@@ -176,7 +204,7 @@ def warn_of_adding(rows: pd.DataFrame, notes: list[str]) -> None:
 
 
 def _candidates(listing: Listing, kind: str) -> list[str]:
-    """List the columns that could hold the figure, by their headings and then by their content."""
+    """List the columns that could hold the figure, the likeliest first."""
     if kind not in KEYWORDS:
         return listing.numeric
     found = listing.headed("value" if kind == "amount" else kind)
@@ -187,13 +215,16 @@ def _candidates(listing: Listing, kind: str) -> list[str]:
             found += [one for one in listing.headed("value") if one not in found]
     if kind == "value":
         return [one for one in found if not re.search("local|lokal", one, re.I)] or found
-    unclaimed = [
-        name
-        for name in listing.numeric
-        if not (headings.figure_kind(name) or headings.names_account(name))
-        or (name.casefold() == "value" and kind != "shares")
-    ]
-    return found or unclaimed
+    if all(headings.is_qualified(one, kind) for one in found):
+        found += [
+            name
+            for name in listing.numeric
+            if not (name in found or headings.figure_kind(name) or headings.names_account(name))
+            or (name.casefold() == "value" and kind != "shares" and len(listing.numeric) == 1)
+        ]
+    if kind == "shares":
+        found = [one for one in found if not any(map(has_currency, listing.cells[one]))]
+    return sorted(dict.fromkeys(found), key=lambda one: headings.is_qualified(one, kind))
 
 
 def _is_whole(listing: Listing, heading: str) -> bool:
@@ -255,32 +286,32 @@ def _without_sums(listing: Listing, heading: str, notes: list[str]) -> Listing:
 def _by_asset(
     chosen: list[tuple[Listing, str]], wanted: Wanted, notes: list[str]
 ) -> list[tuple[str, str]]:
-    entries, left_out, says_money = [], list[str](), False
+    parts, left_out = [], list[str]()
     for listing, heading in chosen:
-        figures, accounts = listing.figures(heading, notes), listing.accounts
-        entries += [(row, listing.names[row], accounts[row], one) for row, one in figures.items()]
+        figures = listing.figures(heading, notes)
+        if wanted.kind in (*_PORTFOLIOS, "amount"):
+            figures |= {row: "-" + figures[row] for row in listing.shorts(heading, notes)}
+        parts.append(listing.rows([heading]).loc[list(figures)].assign(figure=[*figures.values()]))
         left_out += list(listing.names.drop(list(figures)))
-        says_money |= any(map(has_currency, listing.cells[heading]))
-    if not entries:
+    if (rows := pd.concat(parts)).empty:
         raise InputError(f"the column {chosen[0][1]!r} has no figures", "choose another")
     if left_out:
         note = f"Left out rows with no {wanted.noun}: {list_labels(left_out)}."
         notes.append(Doubt(note) if any(name in wanted.assets for name in left_out) else note)
-    rows = pd.DataFrame(entries, columns=["row", "name", "account", "figure"]).set_index("row")
+    rows["amount"] = [math.nan if "%" in one else number_of(one, ".") for one in rows["figure"]]
+    if wanted.kind == "price":
+        warn_of_currencies(rows, notes)
+        warn_of_pence(rows, notes)
     if wanted.kind == "amount":
-        rows["amount"] = [
-            number_of(one, ".") if "%" not in one else math.nan for one in rows["figure"]
-        ]
         if rows["amount"].hasnans:
             raise InputError("the holdings are in percent", "give each fund's value in money")
         warn_of_adding(rows, notes)
         return list(rows.groupby("name", sort=False)["amount"].sum().map(str).items())
     if wanted.kind not in _PORTFOLIOS:
         return list(dict.fromkeys(zip(rows["name"], rows["figure"], strict=True)))
-    rows["amount"] = [math.nan if "%" in one else number_of(one, ".") for one in rows["figure"]]
-    size = rows["amount"].abs().sum()
-    is_value = headings.figure_kind(chosen[0][1]) == "value" and chosen[0][1].casefold() != "value"
-    if not rows["amount"].hasnans and (says_money or size > MOST_WEIGHT or (is_value and size > 5)):
+    is_money = any(has_currency(text) for one, heading in chosen for text in one.cells[heading])
+    is_money |= headings.figure_kind(chosen[0][1]) == "value" and chosen[0][1].casefold() != "value"
+    if not rows["amount"].hasnans and (is_money or rows["amount"].abs().sum() > MOST_WEIGHT):
         warn_of_adding(rows, notes)
         weights = as_weights(rows.groupby("name", sort=False)["amount"].sum().to_dict(), notes)
         rows = pd.DataFrame({"name": list(weights), "figure": map(repr, weights.values())})
@@ -289,10 +320,15 @@ def _by_asset(
             f"the weights of the accounts {list_labels(accounts)} cannot be added up",
             "choose one, as in " + option("account", accounts[0]),
         )
-    if cash := [name for name in rows["name"] if CASH.search(name) and name not in wanted.assets]:
+    if cash := cash_among(rows["name"], wanted.assets):
         notes.append(f"Took {list_labels(cash)} as cash, which is what the weights leave over.")
     pairs = zip(rows["name"], rows["figure"], strict=True)
     return [(name, figure) for name, figure in pairs if name not in cash]
+
+
+def cash_among(names: Iterable[str], assets: Collection[str]) -> list[str]:
+    """Return the names that stand for cash, and not for one of the assets."""
+    return [name for name in names if headings.names_cash_row(name) and name not in assets]
 
 
 def as_weights(values: dict[str, float], notes: list[str]) -> dict[str, float]:

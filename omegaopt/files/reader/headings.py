@@ -33,17 +33,36 @@ _DATE_PARTS = {
 _TICKER = r"ticker|symbol|tic|asset|name|security|stock|fund|instrument|isin|code|id|permno"
 _CASH = r"rf|riskfree(rate|return)?|cash(rate|return)?"
 _PAYOUT = (
-    r"(cash|ex|income|total)?(div(idend[eo]?s?)?|distributions?|ausschuttung|payouts?)"
+    r"income|coupon|分红|分配金|(cash|ex|income|total)?(div(idend[eo]?s?)?|distributions?|ausschuttung|payouts?)"
     r"(amount|amt|cash|paid|per(share|unit))?|((short|long)term|[sl]t)?cap(ital)?gains?(distributions?)?"
 )
+_MENTIONS_PAYOUT = re.compile(r"div(s?\b|idend)|\bdist(\b|rib)|cap(ital)?.?gain", re.IGNORECASE)
 _ACCOUNT = (
-    r"(client|fund)?(acc(oun)?t|portfolio|depot|konto|compte|cuenta)(number|nummer|no|id|name)?"
+    r"(client|fund)?(acc(oun)?t|portfolio|depot|konto|compte|cuenta)(number|nummer|no|id|name)*"
 )
-_PAST = r"paid|cost|purchase|buy|av(era)?g|prior|open|einstand|kauf"
+_CASH_ROW = re.compile(r"^\W*((us|[a-z]{3}) )?cash\b|^liquidit|^kontant|^\w+\*\*$", re.IGNORECASE)
+_PAST = r"paid|cost|purchase|acqui|buy|av(era)?g|prior|prev|open|einstand|kauf"
+#: Words that make a figure another than today's own, such as the price paid or a target.
+_OTHER = rf"{_PAST}|target|model|benchmark|strike|limit|outstanding|adj"
+COMPOUND = r"geom|compound|cagr"
+_QUALIFIERS = dict.fromkeys(("holding", "amount", "shares", "price", "value"), _OTHER) | {
+    "weight": r"current|actual",
+    "mean": rf"histor|trailing|past|prior|{COMPOUND}",
+}
 # The first that matches decides, so that "Price change" is no price and "Expected risk" no mean.
+_STATISTICS = (
+    ("other", r"sharpe|ratio\b|drawdown|beta|correl|\bvar(\b|ian)|shortfall|tracking"),
+    ("skew", r"skew|schiefe"),
+    ("kurt", r"kurt"),
+    ("volatility", r"volatil|\b(vol|sd|std)\b|risk|st(an)?d?(ard)?\.? ?dev|deviation|sigma"),
+    ("mean", rf"{COMPOUND}|arithm|return|mean|rendite|^mu$|^e\W?r\W?$"),
+    ("mean", r"(expected|forecast)s?( value)?\b(?! [a-z]{3})"),
+)
+_OF_RETURNS = (("other", r"premi|weight|uncertain|yield|prior|change"), *_STATISTICS)
 _FIGURES = (
     ("change", r"(?<!ex)ch(an|n)?ge?\b|gain|loss|\bp ?[&/n]? ?l\b|profit|unreali|differen"),
     ("budget", r"budget"),
+    ("multiplier", r"^mult(\b|ipl)|contract size"),
     ("weight", r"weight|gewicht|poids|\bpeso\b|allocation|(%|percent) ?of|anteil\b"),
     ("weight", r"^(current|actual|target|portfolio)( ?\(?%\)?)?$"),
     ("shares", r"(face|par|nominal) value"),
@@ -54,8 +73,7 @@ _FIGURES = (
     ("cost", r"cost|basis|invested|book|einstand"),
     ("value", r"(?<!expected )val(ue|eur|or|\b)|wert|waarde|värde|balance|worth|^equity$"),
     ("shares", r"quantit|\bqty|shares|units|st(ü|ue)ck|anzahl|aa?ntal|cantidad|^position$"),
-    ("risk", r"volatil|\bvol\b|risk|st\.? ?d|deviation|varian|sigma|sharpe|drawdown|correl|beta"),
-    ("mean", r"expected|forecast|mean|return|rendite"),
+    *_STATISTICS,
 )
 _YIELD = re.compile(
     r"(?<!high )(?<!high_)(?<!high-)(?<!dividend )\byield|(?<!exchange )(?<!floating )\brate\b"
@@ -131,6 +149,11 @@ def names_cash(heading: str) -> bool:
     return _says(_CASH, heading)
 
 
+def names_cash_row(name: str) -> bool:
+    """Tell whether a row among holdings is that of their cash."""
+    return bool(_CASH_ROW.search(name))
+
+
 def names_yield(heading: str) -> bool:
     """Tell whether a heading is that of an interest rate."""
     return bool(_YIELD.search(heading)) or names_cash(heading)
@@ -141,21 +164,31 @@ def names_payout(heading: str) -> bool:
     return _says(_PAYOUT, heading)
 
 
+def mentions_payout(heading: str) -> bool:
+    """Tell whether a heading speaks of payouts, as the name of a fund may too."""
+    return bool(_MENTIONS_PAYOUT.search(heading)) or names_payout(heading)
+
+
 def names_account(heading: str) -> bool:
     """Tell whether a heading announces whose position each row is."""
     return _says(_ACCOUNT, heading)
 
 
 @lru_cache(maxsize=4096)
-def figure_kind(heading: str) -> str | None:
-    """Return what a heading says of the figures in a table with a row for each asset."""
-    words = heading.casefold().replace("_", " ")
-    return next((kind for kind, pattern in _FIGURES if re.search(pattern, words)), None)
+def figure_kind(heading: str, *, of_returns: bool = False) -> str | None:
+    """Return what a heading says of a column by asset, which may be known to be `of_returns`."""
+    words, kinds = heading.casefold().replace("_", " "), _OF_RETURNS if of_returns else _FIGURES
+    return next((kind for kind, pattern in kinds if re.search(pattern, words)), None)
 
 
 def names_past(heading: str) -> bool:
-    """Tell whether a heading is that of an earlier price or value, such as the one paid."""
+    """Tell whether a heading is that of an earlier price, value or date, such as of a purchase."""
     return bool(re.search(_PAST, heading, re.IGNORECASE))
+
+
+def is_qualified(heading: str, kind: str) -> bool:
+    """Tell whether a heading says that its figures are not quite those of the kind wanted."""
+    return kind in _QUALIFIERS and bool(re.search(_QUALIFIERS[kind], heading, re.IGNORECASE))
 
 
 def numbered(names: Iterable[str]) -> list[str]:

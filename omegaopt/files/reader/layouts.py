@@ -21,7 +21,7 @@ from omegaopt.files.reader.numbers import (
     to_numbers,
 )
 from omegaopt.files.reader.options import Doubt, ReadOptions, choose
-from omegaopt.files.reader.prices import is_occasional_payout, total_return_levels
+from omegaopt.files.reader.prices import payout_columns, total_return_levels
 from omegaopt.files.reader.tables import find_table
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
@@ -92,13 +92,8 @@ def _parts_of(column: str | None, names: pd.Index) -> tuple[str | None, list[str
 
 def _payouts(cells: pd.DataFrame) -> list[str]:
     """Name the columns that hold payouts, given that the table is of one asset's fields."""
-    found = (
-        name
-        for name, column in cells.items()
-        if (headings.names_payout(name) or is_occasional_payout(name, column.to_numpy()))
-        and not holds_words(column)
-    )
-    return list(dict.fromkeys(found))
+    found = [*filter(headings.names_payout, cells.columns), *payout_columns(cells)]
+    return [name for name in dict.fromkeys(found) if not holds_words(cells[[name]].iloc[:, 0])]
 
 
 def arranged(
@@ -144,11 +139,7 @@ def select(
     cells = _drop_labels(cells, notes)
     names = list(cells.columns)
     if owners is None and options.column is None and not _is_quote(names):
-        paid = [
-            name
-            for name, one in zip(names, cells.to_numpy().T, strict=True)
-            if is_occasional_payout(name, one)
-        ]
+        paid = payout_columns(cells)
         if paid and len(rest := [name for name in names if name not in paid]) == 1:
             return cells[rest], None, rest[0]
         if paid:

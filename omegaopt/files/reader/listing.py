@@ -13,13 +13,31 @@ from omegaopt.errors import InputError
 from omegaopt.files.rates import PER_YEAR
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.grids import Grid, cell_of
-from omegaopt.files.reader.numbers import find_decimal, is_missing, is_number, number_of
+from omegaopt.files.reader.numbers import (
+    currency_of,
+    find_decimal,
+    is_missing,
+    is_number,
+    number_of,
+)
+from omegaopt.files.reader.options import Doubt
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
 
 _UNIT = re.compile(rf"\s*(bps?)?\s*{PER_YEAR}?\s*$", re.IGNORECASE)
 _YEARLY = re.compile(r"annual|yearly|\bp\.?a\b|/\s*(yr|year)|(per|a) year", re.IGNORECASE)
 _DAMAGED = re.compile(r"^#.|^[-+]?inf$|\d[.,%]\d", re.IGNORECASE)
+_SCALES = {
+    1e3: re.compile(r"(?<![\d.,])000s?\b|thousands|[$€£]k\b", re.IGNORECASE),
+    1e6: re.compile(r"millions|[$€£]m[mn]?\b|\(m[mn]?\)", re.IGNORECASE),
+}
+_SHORT = re.compile(r"(sell |sold )?short( sale| sell| position)?", re.IGNORECASE)
+_SIDE = re.compile(rf"(?P<short>{_SHORT.pattern}|s|sell)|long( position)?|l|buy|b", re.IGNORECASE)
+_SIDES = re.compile(r"short|\bside\b|direction|\b[lb]\W?s\b|buy.sell", re.IGNORECASE)
+#: Under these headings, long and short are about time, opinion or others' positions.
+_NO_SIDES = re.compile("term|period|duration|matur|rating|name|desc|interest|ratio", re.IGNORECASE)
+_CURRENCIES = re.compile(r"currency|\bcurr\b|ccy|währung|valuta|devise|moneda", re.IGNORECASE)
+_PENCE = re.compile(r"pence|\((p|GB[Xp])\)")
 
 
 @dataclass(frozen=True)
@@ -81,26 +99,71 @@ class Listing:
         return named.ffill().where(named.notna().cummax(), self.titles)
 
     @property
+    def dates(self) -> pd.DataFrame:
+        """The columns that mostly hold dates."""
+        others = self.cells.drop(columns=self.name_column)
+        return others.loc[:, others.map(is_written_date).mean() > 0.5]
+
+    @property
     def is_history(self) -> bool:
         """Whether the rows are events, such as trades, each with its own date."""
         return any(
-            2 * sum(map(is_written_date, cells)) > len(cells)
-            and (cells.nunique() > 1 or bool(re.search("trade|trans|settle|time", name, re.I)))
-            for name, cells in self.cells.drop(columns=self.name_column).items()
+            days.nunique() > 1 or re.search("trade|trans|settle|time", name, re.IGNORECASE)
+            for name, days in self.dates.items()
         )
 
     def headed(self, kind: str) -> list[str]:
         """Return the columns of figures whose heading announces this kind."""
         return [name for name in self.numeric if headings.figure_kind(name) == kind]
 
+    def rows(self, money: list[str]) -> pd.DataFrame:
+        """Return each row's name, account, currency and cost. `money` lists columns of amounts."""
+        costs = [name for name in self.numeric if headings.names_past(name)]
+        costs = [name for name in costs if headings.figure_kind(name) in ("price", "cost")]
+        cost = self.numbers(costs[0]) if costs else math.nan
+        rows = {"name": self.names, "account": self.accounts, "cost": cost}
+        return pd.DataFrame(rows | {"currency": self.currencies(money)})
+
+    def currencies(self, money: list[str]) -> pd.Series:
+        """Return each row's currency: from a column of them, or else as `money` is marked."""
+        for name in self.worded:
+            codes = self.cells[name][~self.cells[name].map(is_missing)]
+            is_code = codes == codes.map(currency_of)
+            are_codes = is_code.any() and (is_code | codes.str.fullmatch("[A-Z]{3}")).all()
+            if name != self.name_column and (are_codes or _CURRENCIES.search(name)):
+                return codes.where(is_code, codes.str.upper()).reindex(self.cells.index)
+        unit = "GBX" if any(map(_PENCE.search, money)) else None
+        marked = [unit or currency_of(" ".join(row)) for row in self.cells[money].to_numpy()]
+        return pd.Series(marked, self.cells.index, object)
+
+    def shorts(self, heading: str, notes: list[str]) -> list[int]:
+        """Return the rows that a column of sides calls short, though their figure has no minus."""
+        figures = self.numbers(heading)[~self.names.map(headings.names_cash_row)]
+        for name, marks in self.cells.loc[figures.index].items():
+            if name in (self.name_column, heading) or _NO_SIDES.search(name):
+                continue
+            marks = marks[~marks.map(is_missing) & ~(figures < 0)]
+            sides = marks[figures > 0].map(_SIDE.fullmatch)
+            says_sides = _SIDES.search(name) or any(map(_SHORT.fullmatch, marks))
+            if says_sides and len(sides) and sides.notna().all():
+                if short := [row for row, side in sides.items() if side["short"]]:
+                    listed = list_labels(self.names[short].unique())
+                    notes.append(Doubt(f"Took {listed} as short, as the column {name!r} says."))
+                return short
+            if says_sides and any(number_of(mark) != 0 for mark in marks):
+                note = f"Left out the column {name!r}; write short positions with a minus sign."
+                notes.append(Doubt(note))
+        return []
+
     def only(self, keep: pd.Series) -> "Listing":
         """Return the rows that are marked."""
         return replace(self, cells=self.cells[keep], titles=self.titles[keep])
 
     def numbers(self, heading: str) -> pd.Series:
-        """Return a column without its units, and NaN where it holds no number."""
+        """Return a column as plain numbers, and NaN where it holds none."""
         decimal = self._decimal(heading, [])
-        return self.cells[heading].map(lambda text: number_of(_UNIT.sub("", text), decimal))
+        written = self.cells[heading].map(lambda text: number_of(_UNIT.sub("", text), decimal))
+        return written * _scale(heading)
 
     def figures(self, heading: str, notes: list[str]) -> dict[int, str]:
         """Return the cells that are filled, as `plain_figure` writes them."""
@@ -140,13 +203,19 @@ def plain_figure(text: str, decimal: str, heading: str, row: int) -> str:
     """Write a figure with a decimal point, and with any unit that it or its heading gives."""
     unit = _UNIT.search(text)
     assert unit is not None
-    if math.isnan(value := number_of(text[: unit.start()], decimal)):
+    if math.isnan(value := number_of(text[: unit.start()], decimal) * _scale(heading)):
         raise InputError(f"row {row} holds {text[:60]!r}", "write a number")
     in_percent = "%" in text or re.search(r"%|percent", heading, re.IGNORECASE)
-    scale = "bp" if unit[1] else "%" if in_percent else ""
+    in_points = unit[1] or re.search(r"\bbps?\b|basis points", heading, re.IGNORECASE)
+    scale = "%" if in_percent and not unit[1] else "bp" if in_points else ""
     return (
         f"{value!r}".removesuffix(".0") + scale + "/yr" * bool(unit[2] or _YEARLY.search(heading))
     )
+
+
+def _scale(heading: str) -> float:
+    """Return the multiple that a heading such as "Value ($000)" announces."""
+    return next((scale for scale, words in _SCALES.items() if words.search(heading)), 1.0)
 
 
 def find_listings(grid: Grid, assets: Collection[str]) -> list[Listing]:
@@ -178,7 +247,7 @@ def of_account(listings: list[Listing], wanted: str) -> list[Listing]:
     found = found or [name for name in accounts if folded in name.casefold()]
     if len(found) != 1:
         remedy = f"choose from {list_labels(accounts)}" if accounts else "head a column 'Account'"
-        raise InputError(option("account", wanted) + f" matches {len(found)} accounts", f"{remedy}")
+        raise InputError(option("account", wanted) + f" matches {len(found)} accounts", remedy)
     kept = [one.only(one.accounts == found[0]) for one in listings]
     return [one for one in kept if len(one.cells)]
 
@@ -228,8 +297,13 @@ def _is_header(row: list[str], above: _Part) -> bool:
     if not above.filled:
         return _known(row) >= _known(above.header)
     width = max(len(above.header), max(above.filled) + 1)
-    is_preamble = not above.header and _known(row) > 0
-    return row == above.header or len(words & above.filled) > 1 or len(row) > width or is_preamble
+    # Words where figures stood may be one mistyped cell, unless some are headings.
+    has_headings = _known(row) > 0 or bool({*row} & {*above.header} - {""})
+    return (
+        len(words & above.filled) + has_headings > 1
+        or len(row) > width
+        or (has_headings and (row == above.header or not above.header))
+    )
 
 
 def _known(row: list[str]) -> int:

@@ -21,7 +21,6 @@ from omegaopt.files.reader.header import gather_date_parts, name_columns
 from omegaopt.files.reader.layouts import Values, arranged, read_values, select
 from omegaopt.files.reader.numbers import LARGEST, MISSING, BadCellError, blank_codes, find_decimal
 from omegaopt.files.reader.options import ReadOptions
-from omegaopt.files.reader.prices import may_be_payout
 from omegaopt.files.reader.source import MAX_CELLS, check_size
 from omegaopt.files.reader.tables import find_table
 from omegaopt.support.arrays import Floats
@@ -69,7 +68,7 @@ def _read(content: bytes, options: ReadOptions, notes: list[str]) -> Values | No
     names, texts = columns.cells.columns, columns.cells.to_numpy().ravel()
     if len(names) != len(header) - 1 or not names.is_unique or 1 not in grid.rows:
         return None
-    if any(map(may_be_payout, names)):
+    if any(map(headings.mentions_payout, names)):
         return None
     decimal, doubtful = (
         (options.decimal, "") if options.decimal else find_decimal(texts, grid.separator)

@@ -1,6 +1,5 @@
 """From prices and payouts to total returns, reporting what looks wrong."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from omegaopt.data.timeline.spacing import LONGEST_HOLIDAY, frequency_of
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
+from omegaopt.files.reader.grids import LEADING_ROWS
 from omegaopt.files.reader.numbers import LARGEST, number_of
 from omegaopt.files.reader.options import Doubt
 from omegaopt.support.arrays import Floats
@@ -26,7 +26,8 @@ _LONG_GAP = 1.5  # times the usual gap between dates
 _DECISIVE = np.log(100)
 #: Degrees of freedom of the returns, few enough that one wild day settles nothing.
 _TAILS = 4
-_MENTIONED = re.compile(r"div(s?\b|idend)|distribution|cap(ital)?.?gain", re.IGNORECASE)
+#: Payouts of more than this share of the price in a year may be in cents, or be running totals.
+_HIGHEST_YIELD = 0.25
 
 
 def returns_from_prices(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -124,18 +125,23 @@ def _move(returns: Floats) -> Floats:
     return np.abs(np.log(np.maximum(1 + returns, 1 / LARGEST)))
 
 
-def may_be_payout(heading: str) -> bool:
-    """Tell whether a heading speaks of payouts, as the name of a fund may too."""
-    return bool(_MENTIONED.search(heading)) or headings.names_payout(heading)
+def payout_columns(cells: pd.DataFrame) -> list[str]:
+    """Name the columns of payouts. A fund that is named for them has prices or returns instead."""
+    found = []
+    for name, column in cells.items():
+        if not headings.mentions_payout(name):
+            continue
+        amounts = np.nan_to_num([number_of(text) for text in column])
+        paid = np.flatnonzero(amounts)
+        is_rare = len(paid) < 2 or 2 * len(paid) <= np.ptp(paid) + 2
+        is_no_price = amounts.max() < 1 or 2 * np.count_nonzero(np.diff(amounts)) < len(paid)
+        if amounts.min() >= 0 and (is_rare or (is_no_price and _has_prices(cells))):
+            found.append(name)
+    return found
 
 
-def is_occasional_payout(heading: str, cells: np.ndarray) -> bool:
-    """Tell a column of payouts from a fund that is named for them, by its many blanks."""
-    if not may_be_payout(heading):
-        return False
-    amounts = np.nan_to_num([number_of(text) for text in cells])
-    paid = np.flatnonzero(amounts)
-    return bool(amounts.min() >= 0 and (len(paid) < 2 or 2 * len(paid) <= np.ptp(paid) + 2))
+def _has_prices(cells: pd.DataFrame) -> bool:
+    return bool((cells.tail(LEADING_ROWS).map(number_of).astype(float).min() > 1).any())
 
 
 def total_return_levels(
@@ -160,19 +166,22 @@ def total_return_levels(
     so_far = pd.DataFrame(np.cumsum(total, axis=0), prices.index, prices.columns)
     paid = (so_far - so_far.where(prices.notna()).ffill().shift()).where(prices.notna())
     odds, listed = _odds_of_drops(prices, paid), list_labels(list(payouts))
-    is_unadjusted = odds > _DECISIVE or (field.casefold() == "nav" and odds > -_DECISIVE)
+    is_unadjusted = odds > _DECISIVE or ("nav" in field.casefold().split() and odds > -_DECISIVE)
     if asked or (asked is None and is_unadjusted):
         notes.append(f"Added {listed} back to {field!r}, which gives total returns.")
         return prices * (1 + (paid / prices).fillna(0)).cumprod()
     # yfinance adjusts the close itself, unless it gives an adjusted close beside it.
     says_adjusted = "Stock Splits" in others and 0 not in map(headings.value_rank, others)
-    if odds < -_DECISIVE or (says_adjusted and not is_unadjusted):
+    yearly = (paid / prices).mean().max() * (frequency_of(prices.index) or 1)
+    if (odds < -_DECISIVE and yearly < _HIGHEST_YIELD) or (says_adjusted and not is_unadjusted):
         notes.append(f"Took {field!r} to include {listed} already.")
     else:
         notes.append(
             Doubt(
                 f"Left out {listed}, so the returns are too low unless {field!r} is adjusted; "
-                "to add them back, set " + option("column", "+".join([field, *payouts])) + "."
+                "to add them back, if each is paid once and in the price's unit, set "
+                + option("column", "+".join([field, *payouts]))
+                + "."
             )
         )
     return prices
