@@ -100,8 +100,7 @@ def test_a_valid_workbook_is_read_in_silence(change):
 def test_dates_before_1900_are_written_as_text(tmp_path):
     table = SMALL[:2].set_axis(pd.to_datetime(["1871-01-31", "1950-01-31"]))
     write_workbook({"old": Sheet(table, table.map(lambda _: "0.00"))}, tmp_path / "old.xlsx")
-    book = CalamineWorkbook.from_path(str(tmp_path / "old.xlsx"))
-    rows = book.get_sheet_by_index(0, load_merged_cells=False).to_python()
+    rows = CalamineWorkbook.from_path(str(tmp_path / "old.xlsx")).get_sheet_by_index(0).to_python()
     assert [str(row[0])[:10] for row in rows[1:]] == ["1871-01-31", "1950-01-31"]
 
 

@@ -30,7 +30,7 @@ def check_labels(labels: Iterable[Hashable], known: pd.Index, what: str) -> None
         remedy = f"choose from {list_labels(known)}"
         if what == "holdings":
             remedy += ", or to sell an asset, keep its returns and cap it at zero"
-    raise InputError(f"{what} names {list_labels(unknown)}, which the returns lack", f"{remedy}")
+    raise InputError(f"{what} names {list_labels(unknown)}, which the returns lack", remedy)
 
 
 def same_labels(one: pd.Index, other: pd.Index) -> bool:

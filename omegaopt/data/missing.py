@@ -48,7 +48,7 @@ def complete_part(table: Table, rows: Mask, missing: str) -> tuple[Mask, Mask]:
     )
     cause += _mixed_frequencies(table)
     if missing == "raise":
-        raise InputError(f"{cause}", "fill them, or pass " + _OVERLAP + " or 'drop_assets'")
+        raise InputError(cause, "fill them, or pass " + _OVERLAP + " or 'drop_assets'")
     if missing == "drop_assets":
         if gappy.all():
             raise InputError(f"{cause}, so no asset is complete", "pass " + _OVERLAP)
@@ -75,7 +75,7 @@ def fillable_part(table: Table, rows: Mask, missing: str) -> tuple[Mask, Mask]:
             f"{counts[short].max()} returns where {FEWEST_TO_FILL} are needed"
         )
         if missing != "drop_assets" or short.all():
-            raise InputError(f"{cause}", "leave them out, or pass " + _DROP_ASSETS)
+            raise InputError(cause, "leave them out, or pass " + _DROP_ASSETS)
         warn(f"{cause}; dropped {short.sum()} of {len(short)} assets", DataWarning, DROPPED_ASSETS)
     return rows, ~short
 
@@ -96,6 +96,6 @@ def rows_with_threshold(threshold: float | Floats, rows: pd.Index, missing: str)
     if lacking.any():
         cause = describe_gaps(lacking, rows)
         if missing == "raise" or len(rows) - lacking.sum() < FEWEST_ROWS:
-            raise InputError(f"{cause}", "extend it to cover the returns")
+            raise InputError(cause, "extend it to cover the returns")
         warn(f"{cause}; dropped those rows", DataWarning)
     return ~lacking

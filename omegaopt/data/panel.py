@@ -216,9 +216,7 @@ class Panel:
         self.check_matchable(rate, what)
         level = resolve_threshold(rate, self.index, self.periods_per_year, what)
         if isinstance(level, np.ndarray) and (lacking := np.isnan(level)).any():
-            raise InputError(
-                f"{describe_gaps(lacking, self.index, what)}", "extend it to cover them"
-            )
+            raise InputError(describe_gaps(lacking, self.index, what), "extend it to cover them")
         return level
 
     def check_matchable(self, series: object, what: str) -> None:

@@ -1,6 +1,6 @@
 """Short histories, extended from the longer ones."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from omegaopt.data.missing import FEWEST_TO_FILL
 from omegaopt.data.panel import Panel
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import InputError
-from omegaopt.scenarios.base import Stage, Step
+from omegaopt.scenarios.base import Stage, Step, as_names
 from omegaopt.support.arrays import Floats, Mask
 from omegaopt.support.text import list_labels, listed
 
@@ -51,9 +51,11 @@ class Backfill(Step):
 
     def _check(self) -> None:
         if isinstance(self.proxies, Mapping):
-            self._keep("proxies", {name: _as_names(own) for name, own in self.proxies.items()})
+            self._keep(
+                "proxies", {one: as_names(own, "Backfill") for one, own in self.proxies.items()}
+            )
         elif self.proxies is not None:
-            self._keep("proxies", _as_names(self.proxies))
+            self._keep("proxies", as_names(self.proxies, "Backfill"))
 
     def _apply(self, panel: Panel) -> Panel:
         order, proxies = time_order(panel.index), self._proxies_by_asset(panel)
@@ -144,15 +146,6 @@ class _Overlap(NamedTuple):
         share = filled / (rows + filled)
         drift, spread = self.earlier.mean(axis=0), (self.earlier**2).mean(axis=0)
         return (share * drift) ** 2 + 2 * share * spread / rows
-
-
-def _as_names(names: Any) -> tuple[Any, ...]:
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    if not (found := tuple(names) if several else (names,)):
-        raise InputError(
-            "Backfill has an empty list of proxies", "name at least one, or give none."
-        )
-    return found
 
 
 def _regressors(missing: Mask, gaps: Mask) -> Mask:

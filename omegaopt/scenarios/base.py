@@ -3,7 +3,7 @@
 import copy
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
 from typing import Any, ClassVar, Self, TypeAlias
@@ -166,3 +166,11 @@ class Step(ByValue, ABC):
 
 
 AnyStep: TypeAlias = Step | Callable[[Scenarios], Scenarios]
+
+
+def as_names(names: Any, step: str) -> tuple[Any, ...]:
+    """Return one name, or several, as a tuple."""
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    if not (found := tuple(names) if several else (names,)):
+        raise InputError(f"{step} names no assets", "name at least one, or leave the list out.")
+    return found

@@ -1,6 +1,5 @@
 """The risk that stale or appraised prices hide."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import first_autocorrelation
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.scenarios.base import Stage, Step
+from omegaopt.scenarios.base import Stage, Step, as_names
 from omegaopt.scenarios.changes import Intent
 from omegaopt.scenarios.rows import risky_columns, taken
 from omegaopt.support.arrays import Mask
@@ -43,10 +42,7 @@ class Unsmooth(Step):
 
     def _check(self) -> None:
         if self.assets is not None:
-            several = isinstance(self.assets, Iterable) and not isinstance(self.assets, str)
-            self._keep("assets", tuple(self.assets) if several else (self.assets,))
-            if not self.assets:
-                raise InputError("Unsmooth has no assets", "name at least one, or none for all.")
+            self._keep("assets", as_names(self.assets, "Unsmooth"))
 
     def _apply(self, panel: Panel) -> Panel:
         panel.check_order("Unsmooth")

@@ -248,13 +248,6 @@ CASES = [
     (returns, [], {}, "give at least one file", lambda: [named("a.csv")]),
     (
         returns,
-        lambda: [named("a.csv"), named("a.csv")],
-        {},
-        "rename one",
-        lambda: [named("a.csv"), named("b.csv")],
-    ),
-    (
-        returns,
         lambda: [named("a"), named("b", "B / 10 / 11 / 12")],
         {},
         "add a column of dates",

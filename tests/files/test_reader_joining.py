@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from omegaopt.errors import InputError
+from omegaopt.errors import DataWarning, InputError
 from omegaopt.files.reader import read_returns
 
 DAYS = pd.date_range("2022-01-12", "2023-06-14")
@@ -50,6 +50,15 @@ def test_every_row_covers_the_same_days(join, first, second, as_returns):
 def test_a_shorter_history_does_not_cut_the_longer(join):
     joined = join(a=PRICES["a"], b=PRICES["b"][100:200])
     assert joined.count().tolist() == [len(DAYS) - 1, 99]
+
+
+def test_files_with_one_name_are_told_apart(tmp_path):
+    paths = [tmp_path / name / "x.csv" for name in PRICES]
+    for path, (_, prices) in zip(paths, PRICES.items(), strict=True):
+        path.parent.mkdir()
+        prices.to_csv(path)
+    with pytest.warns(DataWarning, match=r"'x \(2\)'"):
+        assert_allclose(read_returns(paths), PRICES.pct_change().iloc[1:], atol=1e-12)
 
 
 def test_a_hole_in_returns_stays_a_hole(join):

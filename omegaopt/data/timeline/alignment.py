@@ -164,7 +164,7 @@ def _report_uneven(ours: Timeline, theirs: Timeline, what: str) -> None:
     """Uneven rows may be a sample of short periods, or long periods one after another."""
     cause = f"{what} has finer dates than the returns, which are {_name(ours)}"
     if ours.is_intraday:
-        raise InputError(f"{cause}", "compound it to the returns' own times")
+        raise InputError(cause, "compound it to the returns' own times")
     warn(
         f"{cause}, so each row got its return on that date alone; if each row spans the time "
         "since the last, compound it to the same dates",

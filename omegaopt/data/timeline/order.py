@@ -25,7 +25,7 @@ def check_time_order(rows: pd.Index, *, or_reversed: bool = False) -> None:
         remedy = "put the oldest row first (sorting dates as text does not)"
     raise InputError(
         f"the dates are out of order: {show_label(rows[at + 1])} follows {show_label(rows[at])}",
-        f"{remedy}",
+        remedy,
     )
 
 

@@ -1,6 +1,7 @@
 """Returns from the files that people download and save."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -15,13 +16,12 @@ from omegaopt.files.reader.grids import read_grids
 from omegaopt.files.reader.headings import value_rank
 from omegaopt.files.reader.joining import Part, ended_together, join
 from omegaopt.files.reader.kinds import to_returns
-from omegaopt.files.reader.layouts import Values, read_values
+from omegaopt.files.reader.layouts import Values, distinct, read_values
 from omegaopt.files.reader.options import Kind, ReadOptions, credit, publish
 from omegaopt.files.reader.plain import read_plain
 from omegaopt.files.reader.prices import Jump, find_jumps, report_jumps
 from omegaopt.files.reader.reshaping import side_by_side
 from omegaopt.files.reader.source import Source, load
-from omegaopt.support.text import list_labels
 
 __all__ = ["Kind", "Source", "read_returns"]
 
@@ -137,7 +137,7 @@ def read_with_notes(
     notes: list[str] = []
     parts = _read_parts(sources, options, notes)
     if len(parts) > 1:
-        returns = join(parts := _tell_apart(parts), notes)
+        returns = join(parts, notes)
     else:
         returns = parts[0].returns.iloc[int(parts[0].kind == "prices") :]
     kinds = {part.kind for part in parts}
@@ -150,7 +150,7 @@ def read_last_prices(sources: Sequence[Source], options: ReadOptions) -> pd.Data
     """Return each asset's last ``price``, its ``date``, and whether it is an ``adjusted`` one."""
     quotes = [
         (name, price, part.last_prices.name, value_rank(part.field) == 0)
-        for part in _tell_apart(_read_parts(sources, replace(options, unadjusted=True), []))
+        for part in _read_parts(sources, replace(options, unadjusted=True), [])
         if part.last_prices is not None
         for name, price in zip(part.returns.columns, part.last_prices, strict=True)
     ]
@@ -177,7 +177,7 @@ def _read_parts(sources: Sequence[Source], options: ReadOptions, notes: list[str
             raise error._at(str(path if name else label)) from error
         own = list(dict.fromkeys(own))
         notes += own if is_alone else credit(own, label)
-    return parts
+    return _told_apart(parts, notes) if len(parts) > 1 else parts
 
 
 def _read_tables(
@@ -206,17 +206,15 @@ def _as_part(
     return Part(label, returns, kind, last, values.field)
 
 
-def _tell_apart(parts: list[Part]) -> list[Part]:
-    """Put the file's name before column names that several files use."""
-    names = pd.Index([name for part in parts for name in part.returns.columns])
-    shared = set(names[names.duplicated()])
-    renamed = []
-    for part in parts:
-        stem = _SUFFIXES.sub("", part.name)
-        longer = {name: f"{stem} {name}" for name in shared}
-        renamed.append(replace(part, returns=part.returns.rename(columns=longer)))
-    names = pd.Index([name for part in renamed for name in part.returns.columns])
-    if not names.is_unique:
-        repeated = list_labels([part.name for part in parts])
-        raise InputError(f"the files {repeated} give two assets the same name", "rename one file")
-    return renamed
+def _told_apart(parts: list[Part], notes: list[str]) -> list[Part]:
+    """Put the file's name before column names that several files use, or else number them."""
+    counts = Counter(name for part in parts for name in part.returns.columns)
+    stems = [_SUFFIXES.sub("", part.name) for part in parts]
+    longer = [
+        f"{stem} {name}" if counts[name] > 1 and name != stem else name
+        for stem, part in zip(stems, parts, strict=True)
+        for name in part.returns.columns
+    ]
+    names = iter(distinct(longer, notes))
+    renamed = (one.returns.set_axis([next(names) for _ in one.returns], axis=1) for one in parts)
+    return [replace(part, returns=own) for part, own in zip(parts, renamed, strict=True)]

@@ -21,7 +21,7 @@ from omegaopt.files.reader.listing import (
     of_account,
     plain_figure,
 )
-from omegaopt.files.reader.numbers import has_currency, is_missing, number_of
+from omegaopt.files.reader.numbers import currency_of, is_missing, number_of
 from omegaopt.files.reader.options import Doubt, ReadOptions, choose
 from omegaopt.files.reader.source import Source, load
 from omegaopt.support.messages import option
@@ -223,7 +223,7 @@ def _candidates(listing: Listing, kind: str) -> list[str]:
             or (name.casefold() == "value" and kind != "shares" and len(listing.numeric) == 1)
         ]
     if kind == "shares":
-        found = [one for one in found if not any(map(has_currency, listing.cells[one]))]
+        found = [one for one in found if not any(map(currency_of, listing.cells[one]))]
     return sorted(dict.fromkeys(found), key=lambda one: headings.is_qualified(one, kind))
 
 
@@ -309,7 +309,7 @@ def _by_asset(
         return list(rows.groupby("name", sort=False)["amount"].sum().map(str).items())
     if wanted.kind not in _PORTFOLIOS:
         return list(dict.fromkeys(zip(rows["name"], rows["figure"], strict=True)))
-    is_money = any(has_currency(text) for one, heading in chosen for text in one.cells[heading])
+    is_money = any(currency_of(text) for one, heading in chosen for text in one.cells[heading])
     is_money |= headings.figure_kind(chosen[0][1]) == "value" and chosen[0][1].casefold() != "value"
     if not rows["amount"].hasnans and (is_money or rows["amount"].abs().sum() > MOST_WEIGHT):
         warn_of_adding(rows, notes)

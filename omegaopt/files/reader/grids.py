@@ -3,12 +3,13 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from inspect import signature
 from io import BytesIO, StringIO
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any
 from zipfile import ZipFile
 
 import pandas as pd
@@ -32,29 +33,25 @@ _NAMES = re.compile(rb"<definedNames>.*</definedNames>", re.DOTALL)
 _WORKBOOK = "xl/workbook.xml"
 _STRICT = b"http://purl.oclc.org/ooxml/spreadsheetml/main"
 
-_Rows = TypeVar("_Rows")
-
 #: The rows that show a layout, and those among which its headings are sought.
 SAMPLED_ROWS, LEADING_ROWS = 300, 20
 _MAX_ROWS, _MAX_COLUMNS = 2_000_000, 50_000
 _SAMPLED_CHARACTERS = 200_000
 
 
-def read_workbook(
-    content: bytes, wanted: str | int | None, collect: Callable[[Iterable[Iterable[str]]], _Rows]
-) -> dict[str, _Rows]:
-    """`collect` the rows of the sheet that is wanted, or else of each that is not hidden."""
+def _read_workbook(content: bytes, wanted: str | int | None) -> list["Grid"]:
+    """Read the sheet that is wanted, or else each that is not hidden."""
     try:
         if not content.startswith(OLE_MARK) and _WORKBOOK.encode() in content:
             trimmed, has_bare_formulas = _trimmed(content)
             try:
                 sheets = _xlsx_sheets(trimmed, has_bare_formulas, wanted)
-                return {title: collect(rows) for title, rows in sheets}
+                return [Grid(_collect(rows), sheet=title) for title, rows in sheets]
             except Exception as error:
                 # calamine would read a formula that has no value as a blank.
                 if has_bare_formulas or isinstance(error, InputError):
                     raise
-        return {title: collect(rows) for title, rows in _other_sheets(content, wanted)}
+        return [Grid(_collect(rows), sheet=title) for title, rows in _other_sheets(content, wanted)]
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # Parsers pass on anything, and a Rust panic is no Exception.
@@ -83,9 +80,12 @@ def _other_sheets(content: bytes, wanted: str | int | None) -> Iterator[tuple[st
 
     book = CalamineWorkbook.from_filelike(BytesIO(content))
     visible = {one.name: one.visible == SheetVisibleEnum.Visible for one in book.sheets_metadata}
+    # Newer versions warn unless they are given this option, which older ones lack.
+    has_option = "load_merged_cells" in signature(book.get_sheet_by_name).parameters
+    options = {"load_merged_cells": False} if has_option else {}
     for title in _chosen(visible, wanted):
-        sheet = book.get_sheet_by_name(title, load_merged_cells=False)
-        yield title, (map(spell, row) for row in sheet.to_python(skip_empty_area=False))
+        rows = book.get_sheet_by_name(title, **options).to_python(skip_empty_area=False)
+        yield title, (map(spell, row) for row in rows)
 
 
 def _trimmed(content: bytes) -> tuple[BytesIO, bool]:
@@ -171,8 +171,7 @@ def read_grids(content: bytes | str, options: ReadOptions, notes: list[str]) -> 
     """Split a file into cells: a grid for each sheet that may hold the data."""
     if isinstance(content, bytes):
         if content.startswith((ZIP_MARK, OLE_MARK)):
-            sheets = read_workbook(content, options.sheet, _collect)
-            return [Grid(rows, sheet=title) for title, rows in sheets.items()]
+            return _read_workbook(content, options.sheet)
         if content.startswith(b"PAR1"):
             return [_read_parquet(content)]
         content = decode(content, options.encoding, notes)

@@ -14,7 +14,7 @@ from omegaopt.files.reader.headings import (
     names_side_field,
     names_ticker,
 )
-from omegaopt.files.reader.numbers import has_currency, is_missing
+from omegaopt.files.reader.numbers import currency_of, is_missing
 from omegaopt.files.reader.source import MAX_CELLS, check_size
 from omegaopt.files.reader.tables import TextTable
 from omegaopt.support.text import list_labels
@@ -80,7 +80,7 @@ def _find_names(lead: list[list[str]], positions: list[int], at: int | None) -> 
 
     def merit(row: list[str]) -> tuple[bool, ...]:
         names = [row[position] for position in positions]
-        is_units = all(_UNIT.fullmatch(name) or has_currency(name[:4]) for name in names if name)
+        is_units = all(_UNIT.fullmatch(name) or currency_of(name[:4]) for name in names if name)
         return (
             all(names[1:] or names) and not any(map(is_written_date, names)),
             len(set(names)) == len(names),

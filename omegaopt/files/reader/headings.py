@@ -2,53 +2,82 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from itertools import chain, count
 
-# Columns that can stand for an asset in a table of quotes, best first.
-_VALUE_FIELDS = (
-    r"adj(usted)?(close|closingprice|price)?|closeadj(usted)?",
-    r"clos(e|ing)(last|price)?|(px)?last(price)?|latest|schluss(kurs)?|zamkniecie|cloture|dernier"
-    r"|cierre|ultimo|chiusura|fechamento|slot(koers)?|終値|收盘价?",
-    r"(total)?ret(urns?)?",
-    r"prices?|prc|nav|kurs|cours|precio|prezzo|value",
+
+@lru_cache(maxsize=4096)
+def _letters(heading: str) -> str:
+    return "".join(filter(str.isalpha, unicodedata.normalize("NFKD", heading.casefold())))
+
+
+def _is(pattern: str) -> Callable[[str], bool]:
+    """Make a test of a whole heading, without regard to case, accents or punctuation."""
+    whole = re.compile(pattern)
+    return lambda heading: bool(whole.fullmatch(_letters(heading)))
+
+
+def _has(pattern: str) -> Callable[[str], bool]:
+    """Make a test for words anywhere in a heading."""
+    words = re.compile(pattern, re.IGNORECASE)
+    return lambda heading: bool(words.search(heading))
+
+
+names_date = _is(
+    r"(trade|trading|observation|price|asof)?(dates?|datetime|time(stamp)?)"
+    r"|day|week|month|quarter|year|period|datum|data|fecha|jahr|monat|yyyymm(dd)?|日付|日期"
 )
-_OTHER_FIELDS = (
+names_ticker = _is(
+    "ticker|symbol|tic|asset|name|security|stock|fund|instrument|isin|code|id|permno"
+)
+names_account = _is(
+    r"(client|fund)?(acc(oun)?t|portfolio|depot|konto|compte|cuenta)(number|nummer|no|id|name)*"
+)
+names_volume = _is("(total)?[vw]olumen?|marketcap")
+names_return = _is("(total)?ret(urns?)?")
+names_log_return = _has(r"(^|[\W_])(log|ln)[\W_]*(ret|rendite)")
+#: A column of cash returns, and a row of cash among holdings.
+names_cash = _is("rf|riskfree(rate|return)?|cash(rate|return)?")
+names_cash_row = _has(r"^\W*((us|[a-z]{3}) )?cash\b|^liquidit|^kontant|^\w+\*\*$")
+names_payout = _is(
+    r"(cash|ex|income|total)?(div(idend[eo]?s?)?|distributions?|ausschuttung|payouts?)"
+    r"(amount|amt|cash|paid|per(share|unit))?|income|coupon|分红|分配金"
+    r"|((short|long)term|[sl]t)?cap(ital)?gains?(distributions?)?"
+)
+#: An earlier price, value or date, such as that of a purchase.
+names_past = _has("paid|cost|purchase|acqui|buy|av(era)?g|prior|prev|open|einstand|kauf")
+
+#: Columns that can stand for an asset in a table of quotes, best first.
+_VALUE_FIELDS = (
+    _is("adj(usted)?(close|closingprice|price)?|closeadj(usted)?"),
+    _is(
+        r"clos(e|ing)(last|price)?|(px)?last(price)?|latest|schluss(kurs)?|zamkniecie|cloture"
+        r"|dernier|cierre|ultimo|chiusura|fechamento|slot(koers)?|終値|收盘价?"
+    ),
+    names_return,
+    _is("prices?|prc|nav|kurs|cours|precio|prezzo|value"),
+)
+_names_other_field = _is(
     r"(adj|px)?(open|high|low|bid|ask|(tick)?vol(ume)?)(price)?|change|stocksplits"
     r"|erster|eroffnung(skurs)?|hoch|tief|stuecke|volumen|otwarcie|naj(wy|ni)zszy|wolumen"
     r"|ouverture|ouv|(plus)?(haut|bas)|apertura|abertura|m(ax|in|ass)im[oa]|[始高安]値|出来高"
     r"|spread|marketcaps?|totalvolumes?|turnover|openinterest|开盘价?|最[高低]价?|成交[量额]|涨跌幅"
 )
-_DATE = (
-    r"(trade|trading|observation|price|asof)?(dates?|datetime|time(stamp)?)"
-    r"|day|week|month|quarter|year|period|datum|data|fecha|jahr|monat|yyyymm(dd)?|日付|日期"
-)
 _DATE_PARTS = {
-    "year": "year|jahr",
-    "quarter": "quarter|qtr|quartal",
-    "month": "month|monat",
-    "day": "day|tag",
+    "year": _is("year|jahr"),
+    "quarter": _is("quarter|qtr|quartal"),
+    "month": _is("month|monat"),
+    "day": _is("day|tag"),
 }
-_TICKER = r"ticker|symbol|tic|asset|name|security|stock|fund|instrument|isin|code|id|permno"
-_CASH = r"rf|riskfree(rate|return)?|cash(rate|return)?"
-_PAYOUT = (
-    r"income|coupon|分红|分配金|(cash|ex|income|total)?(div(idend[eo]?s?)?|distributions?|ausschuttung|payouts?)"
-    r"(amount|amt|cash|paid|per(share|unit))?|((short|long)term|[sl]t)?cap(ital)?gains?(distributions?)?"
+_names_rate = _has(
+    r"(?<!high )(?<!high_)(?<!high-)(?<!dividend )\byield|(?<!exchange )(?<!floating )\brate\b"
+    r"|libor|euribor|^(sofr|fedfunds|dff|d?gs\d+(mo)?|d?tb\d+\w*|\^(irx|fvx|tnx|tyx)|t-?bills?)$"
 )
-_MENTIONS_PAYOUT = re.compile(r"div(s?\b|idend)|\bdist(\b|rib)|cap(ital)?.?gain", re.IGNORECASE)
-_ACCOUNT = (
-    r"(client|fund)?(acc(oun)?t|portfolio|depot|konto|compte|cuenta)(number|nummer|no|id|name)*"
-)
-_CASH_ROW = re.compile(r"^\W*((us|[a-z]{3}) )?cash\b|^liquidit|^kontant|^\w+\*\*$", re.IGNORECASE)
-_PAST = r"paid|cost|purchase|acqui|buy|av(era)?g|prior|prev|open|einstand|kauf"
-#: Words that make a figure another than today's own, such as the price paid or a target.
-_OTHER = rf"{_PAST}|target|model|benchmark|strike|limit|outstanding|adj"
+_speaks_of_payouts = _has(r"div(s?\b|idend)|\bdist(\b|rib)|cap(ital)?.?gain")
+_is_not_actual = _has("target|model|benchmark|strike|limit|outstanding|adj")
 COMPOUND = r"geom|compound|cagr"
-_QUALIFIERS = dict.fromkeys(("holding", "amount", "shares", "price", "value"), _OTHER) | {
-    "weight": r"current|actual",
-    "mean": rf"histor|trailing|past|prior|{COMPOUND}",
-}
+_QUALIFIERS = {"weight": "current|actual", "mean": rf"histor|trailing|past|prior|{COMPOUND}"}
 # The first that matches decides, so that "Price change" is no price and "Expected risk" no mean.
 _STATISTICS = (
     ("other", r"sharpe|ratio\b|drawdown|beta|correl|\bvar(\b|ian)|shortfall|tracking"),
@@ -75,36 +104,16 @@ _FIGURES = (
     ("shares", r"quantit|\bqty|shares|units|st(ü|ue)ck|anzahl|aa?ntal|cantidad|^position$"),
     *_STATISTICS,
 )
-_YIELD = re.compile(
-    r"(?<!high )(?<!high_)(?<!high-)(?<!dividend )\byield|(?<!exchange )(?<!floating )\brate\b"
-    r"|libor|euribor|^(sofr|fedfunds|dff|d?gs\d+(mo)?|d?tb\d+\w*|\^(irx|fvx|tnx|tyx)|t-?bills?)$",
-    re.IGNORECASE,
-)
-
-
-def _says(pattern: str, heading: str) -> bool:
-    """Match a heading without regard to case, accents or punctuation."""
-    return bool(re.fullmatch(pattern, _letters(heading)))
-
-
-@lru_cache(maxsize=4096)
-def _letters(heading: str) -> str:
-    return "".join(filter(str.isalpha, unicodedata.normalize("NFKD", heading.casefold())))
 
 
 def value_rank(heading: str) -> int | None:
     """Rank a quote field as an asset's value, from 0 for the adjusted close; else None."""
-    return next((rank for rank, field in enumerate(_VALUE_FIELDS) if _says(field, heading)), None)
+    return next((rank for rank, names in enumerate(_VALUE_FIELDS) if names(heading)), None)
 
 
 def names_side_field(heading: str) -> bool:
     """Tell whether a heading is a field that goes with a close, such as the high or volume."""
-    return _says(_OTHER_FIELDS, heading) or names_payout(heading)
-
-
-def names_volume(heading: str) -> bool:
-    """Tell whether a heading is that of the amount traded."""
-    return _says("(total)?[vw]olumen?|marketcap", heading)
+    return _names_other_field(heading) or names_payout(heading)
 
 
 def names_field(heading: str) -> bool:
@@ -114,64 +123,24 @@ def names_field(heading: str) -> bool:
 
 def names_price(heading: str) -> bool:
     """Tell whether a heading says that its column holds prices."""
-    return value_rank(heading) in (0, 1, 3) and not _says("value", heading)
-
-
-def names_return(heading: str) -> bool:
-    """Tell whether a heading says that its column holds returns."""
-    return value_rank(heading) == 2
-
-
-def names_log_return(heading: str) -> bool:
-    """Tell whether a heading says that its column holds the logarithms of growth."""
-    return bool(re.search(r"(^|[\W_])(log|ln)[\W_]*(ret|rendite)", heading, re.IGNORECASE))
-
-
-def names_date(heading: str) -> bool:
-    """Tell whether a heading announces dates."""
-    return _says(_DATE, heading)
+    return value_rank(heading) in (0, 1, 3) and _letters(heading) != "value"
 
 
 def date_part(heading: str) -> str | None:
     """Return the part of a date that a heading announces, such as "month"; else None."""
     if any(map(str.isdigit, heading)):  # "3 Month" is a bill
         return None
-    return next((part for part, words in _DATE_PARTS.items() if _says(words, heading)), None)
-
-
-def names_ticker(heading: str) -> bool:
-    """Tell whether a heading announces the names of assets."""
-    return _says(_TICKER, heading)
-
-
-def names_cash(heading: str) -> bool:
-    """Tell whether a heading is that of a cash return."""
-    return _says(_CASH, heading)
-
-
-def names_cash_row(name: str) -> bool:
-    """Tell whether a row among holdings is that of their cash."""
-    return bool(_CASH_ROW.search(name))
+    return next((part for part, names in _DATE_PARTS.items() if names(heading)), None)
 
 
 def names_yield(heading: str) -> bool:
     """Tell whether a heading is that of an interest rate."""
-    return bool(_YIELD.search(heading)) or names_cash(heading)
-
-
-def names_payout(heading: str) -> bool:
-    """Tell whether a heading is that of money paid out on each share."""
-    return _says(_PAYOUT, heading)
+    return _names_rate(heading) or names_cash(heading)
 
 
 def mentions_payout(heading: str) -> bool:
     """Tell whether a heading speaks of payouts, as the name of a fund may too."""
-    return bool(_MENTIONS_PAYOUT.search(heading)) or names_payout(heading)
-
-
-def names_account(heading: str) -> bool:
-    """Tell whether a heading announces whose position each row is."""
-    return _says(_ACCOUNT, heading)
+    return _speaks_of_payouts(heading) or names_payout(heading)
 
 
 @lru_cache(maxsize=4096)
@@ -181,13 +150,10 @@ def figure_kind(heading: str, *, of_returns: bool = False) -> str | None:
     return next((kind for kind, pattern in kinds if re.search(pattern, words)), None)
 
 
-def names_past(heading: str) -> bool:
-    """Tell whether a heading is that of an earlier price, value or date, such as of a purchase."""
-    return bool(re.search(_PAST, heading, re.IGNORECASE))
-
-
 def is_qualified(heading: str, kind: str) -> bool:
-    """Tell whether a heading says that its figures are not quite those of the kind wanted."""
+    """Tell whether a heading is that of another figure of the kind, such as the price paid."""
+    if kind in ("holding", "amount", "shares", "price", "value"):
+        return names_past(heading) or _is_not_actual(heading)
     return kind in _QUALIFIERS and bool(re.search(_QUALIFIERS[kind], heading, re.IGNORECASE))
 
 

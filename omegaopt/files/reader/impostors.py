@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from omegaopt.data.timeline.spacing import frequency_of_days
-from omegaopt.data.timeline.text import month_number
+from omegaopt.data.timeline.text import is_digit_date, month_number
 from omegaopt.data.units import moves_like_prices
 from omegaopt.errors import InputError
-from omegaopt.files.reader.numbers import has_currency
+from omegaopt.files.reader.numbers import currency_of
 from omegaopt.files.reader.options import Doubt
+from omegaopt.files.reader.tables import keeps_calendar
 from omegaopt.support.arrays import Floats
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
@@ -42,7 +42,7 @@ def without_money(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if cells.empty:
         return cells
     last = cells.iloc[-1]
-    is_money = np.array([has_currency(text) for text in last])
+    is_money = last.map(currency_of).notna().to_numpy()
     if not is_money.any() or 2 * sum("%" in text for text in last) <= len(last):
         return cells
     notes.append(Doubt(f"Left out amounts of money: {list_labels(cells.columns[is_money])}."))
@@ -62,7 +62,7 @@ def without_amounts(returns: pd.DataFrame, notes: list[str], *, is_guess: bool) 
         return returns
     if len(amounts) == returns.shape[1]:
         raise InputError(
-            f"{cause}",
+            cause,
             "if they are profits and losses, divide them by the capital, and if they "
             "are prices, pass " + option("kind", "prices"),
         )
@@ -109,10 +109,7 @@ def _counts_time(column: Floats) -> bool:
         return any(np.abs(steps - step).max() < 0.011 for step in (1 / 12, 0.25, 1))
     if (values % 1).any():
         return False
-    if values[0] > 1e4 and values[-1] < 8e4:
-        return frequency_of_days(values.astype(int).astype("M8[D]")) is not None
-    for digits, spelling in ((6, "%Y%m"), (8, "%Y%m%d")):
-        if 18 <= values[0] / 10 ** (digits - 2) <= values[-1] / 10 ** (digits - 2) < 22:
-            dates = pd.to_datetime(values.astype(int).astype(str), format=spelling, errors="coerce")
-            return not dates.hasnans
-    return bool(values[0] > 1e7 and not (steps % 3600).any())
+    if values[0] > 1e7 and not (steps % 3600).any():
+        return True
+    digits = [f"{value:.0f}" for value in values]
+    return all(map(is_digit_date, digits)) and keeps_calendar(digits)

@@ -13,8 +13,8 @@ from omegaopt.files.reader.grids import Grid
 from omegaopt.files.reader.header import Columns, gather_date_parts, name_columns
 from omegaopt.files.reader.impostors import reject_quotes, without_dates, without_money
 from omegaopt.files.reader.numbers import (
+    currency_of,
     find_decimal,
-    has_currency,
     holds_words,
     is_number,
     number_of,
@@ -62,7 +62,7 @@ def read_values(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Va
     frame, signs = to_numbers(cells, decimal, notes)
     if frame.isna().all(axis=None):
         raise InputError("there are no numbers in the file", "add prices or returns")
-    says_prices = headings.names_price(field) or all(map(has_currency, cells.iloc[-1]))
+    says_prices = headings.names_price(field) or all(map(currency_of, cells.iloc[-1]))
     values = Values(frame, signs, columns.says_percent, says_prices, field)
     values = arranged(values, dates, owners, notes)
     if options.unadjusted or not field or (headings.value_rank(field) in (0, 2) and not added):
@@ -171,12 +171,15 @@ def _told_apart(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if (is_copy := cells.T.reset_index(allow_duplicates=True).duplicated().to_numpy()).any():
         notes.append(f"Left out exact copies of {list_labels(cells.columns[is_copy].unique())}.")
         cells = cells.loc[:, ~is_copy]
-    names = headings.numbered(cells.columns)
-    if renamed := [name for name in names if name not in cells.columns]:
-        notes.append(
-            Doubt(f"Some columns share a name, so the later ones are {list_labels(renamed)}.")
-        )
-    return cells.set_axis(names, axis=1)
+    return cells.set_axis(distinct(list(cells.columns), notes), axis=1)
+
+
+def distinct(given: list[str], notes: list[str]) -> list[str]:
+    """Add a number to each name that repeats, with a warning."""
+    names = headings.numbered(given)
+    if renamed := [new for new, old in zip(names, given, strict=True) if new != old]:
+        notes.append(Doubt(f"Some columns share a name, so later ones are {list_labels(renamed)}."))
+    return names
 
 
 def _is_quote(names: list[str]) -> bool:

@@ -58,11 +58,6 @@ def number_of(text: str, decimal: str | None = None) -> float:
     return next((value for value in readings if value is not None), np.nan)
 
 
-def has_currency(text: str) -> bool:
-    """Tell whether a cell carries a currency sign or code."""
-    return bool(_CURRENCY.search(text))
-
-
 def currency_of(text: str) -> str | None:
     """Return the currency sign or code in a cell."""
     return found[0] if (found := _CURRENCY.search(text)) else None
@@ -157,5 +152,5 @@ def _reject_cells(cells: pd.DataFrame, bad: np.ndarray, remedy: str) -> None:
         raise BadCellError(
             f"row {cells.index[row]}, column {show_label(cells.columns[column])} holds "
             f"{cells.iat[row, column][:_LONGEST_NUMBER]!r}",
-            f"{remedy}",
+            remedy,
         )

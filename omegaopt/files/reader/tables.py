@@ -88,12 +88,12 @@ def _find_date_position(rows: list[list[str]]) -> int | None:
         digits = [cell for cell in cells if is_digit_date(cell)]
         if 2 * len(digits) > len(cells) and width > 1:
             is_named = any(names_date(cell_of(row, position)) for row in rows)
-            if is_named or (position < 2 and _keeps_calendar(digits)):
+            if is_named or (position < 2 and keeps_calendar(digits)):
                 return position
     return None
 
 
-def _keeps_calendar(digits: list[str]) -> bool:
+def keeps_calendar(digits: list[str]) -> bool:
     """Tell unlabelled dates from prices that happen to be whole numbers."""
     alike = [text for text in digits if len(text) == len(digits[0])]
     try:
