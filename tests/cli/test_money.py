@@ -155,12 +155,21 @@ def test_an_account_and_columns_are_chosen(sell):
     assert sell(rows, *flags) == ({"B": -100, "Z": 100}, "")
 
 
-def test_trades_are_priced_at_the_close(cli):
-    quotes = {"Close": LEVELS, "Adj Close": 0.8 * LEVELS}
-    pd.concat(quotes, axis=1).rename_axis(None).to_csv("p.csv")
+@pytest.mark.parametrize("is_flat", [False, True])
+def test_trades_are_priced_at_the_close(cli, is_flat):
+    quotes = pd.concat({"Close": LEVELS, "Adj Close": 0.8 * LEVELS}, axis=1).rename_axis(None)
+    quotes.columns = [f"{name} {field}" for field, name in quotes] if is_flat else quotes.columns
+    quotes.to_csv("p.csv")
     flags = ("trade", "p.csv", "--weights", "A=1", "--cash", "1000", "-o", "-")
     for extra in ((), ("--column", "Adj Close")):
         assert table(cli(*flags, *extra)[1]).loc["A", "price"] == pytest.approx(50)
+
+
+def test_a_close_beside_an_unadjusted_one_is_no_price_to_trade_at(cli):
+    quotes = {"Open": LEVELS, "Close": 0.8 * LEVELS, "Unadjusted Close": LEVELS}
+    pd.concat(quotes, axis=1).rename_axis(None).to_csv("p.csv")
+    out = cli("trade", "p.csv", "--weights", "A=1", "--cash", "1000", "-o", "-")[1]
+    assert table(out).loc["A", "price"] == pytest.approx(50)
 
 
 @pytest.mark.parametrize(

@@ -122,7 +122,8 @@ def _split_flattened(headings: list[str]) -> tuple[list[str], list[str]] | None:
     for pattern in (rf"(?P<ticker>.+?)[ ._]{field}", rf"{field}[ ._](?P<ticker>.+)"):
         matches = [m for name in headings if (m := re.fullmatch(pattern, name, re.IGNORECASE))]
         fields = [match["field"] for match in matches]
-        if len(matches) == len(headings) and len(set(map(names_side_field, fields))) == 2:
+        is_quote = len({*map(str.casefold, fields)}) > 1 and not all(map(names_side_field, fields))
+        if is_quote and len(matches) == len(headings):
             return fields, [match["ticker"] for match in matches]
     return None
 

@@ -35,6 +35,7 @@ names_account = _is(
     r"(client|fund)?(acc(oun)?t|portfolio|depot|konto|compte|cuenta)(number|nummer|no|id|name)*"
 )
 names_volume = _is("(total)?[vw]olumen?|marketcap")
+names_raw_price = _is("(unadj(usted)?|raw)(close|price)|(close|price)(unadj(usted)?|raw)")
 names_return = _is("(total)?ret(urns?)?")
 names_log_return = _has(r"(^|[\W_])(log|ln)[\W_]*(ret|rendite)")
 #: A column of cash returns, and a row of cash among holdings.

@@ -74,7 +74,8 @@ def read_values(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Va
         frame = frame if dates is None else _by_date(frame.set_axis(dates), owners, [])
         return frame.set_axis(values.frame.index).set_axis(values.frame.columns, axis=1)
 
-    payouts = {name: read(name) for name in added or _payouts(columns.cells) if name != field}
+    paid = added or payout_columns(columns.cells, are_fields=True)
+    payouts = {name: read(name) for name in dict.fromkeys(paid) if name != field}
     asked = None if wanted is None else bool(added)
     others = list(columns.cells.columns)
     return replace(
@@ -88,12 +89,6 @@ def _parts_of(column: str | None, names: pd.Index) -> tuple[str | None, list[str
         return column, []
     first, *rest = (part.strip() for part in column.split("+"))
     return first, rest
-
-
-def _payouts(cells: pd.DataFrame) -> list[str]:
-    """Name the columns that hold payouts, given that the table is of one asset's fields."""
-    found = [*filter(headings.names_payout, cells.columns), *payout_columns(cells)]
-    return [name for name in dict.fromkeys(found) if not holds_words(cells[[name]].iloc[:, 0])]
 
 
 def arranged(
@@ -197,6 +192,8 @@ def _pick_field(names: list[str], options: ReadOptions, notes: list[str]) -> str
         best = rest
     if options.column is not None:
         best = [names[choose(options.column, names, "column")]]
+    if options.unadjusted and (raw := [name for name in names if headings.names_raw_price(name)]):
+        return raw[0]
     if options.unadjusted and best and ranks.get(best[0]) == 0:
         closes = (name for name in sorted(ranks, key=ranks.__getitem__) if ranks[name] in (1, 3))
         return next(closes, best[0])

@@ -9,7 +9,7 @@ from omegaopt.data.timeline.spacing import LONGEST_HOLIDAY, frequency_of
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.grids import LEADING_ROWS
-from omegaopt.files.reader.numbers import LARGEST, number_of
+from omegaopt.files.reader.numbers import LARGEST, holds_words, number_of
 from omegaopt.files.reader.options import Doubt
 from omegaopt.support.arrays import Floats
 from omegaopt.support.messages import option
@@ -125,17 +125,18 @@ def _move(returns: Floats) -> Floats:
     return np.abs(np.log(np.maximum(1 + returns, 1 / LARGEST)))
 
 
-def payout_columns(cells: pd.DataFrame) -> list[str]:
-    """Name the columns of payouts. A fund that is named for them has prices or returns instead."""
+def payout_columns(cells: pd.DataFrame, *, are_fields: bool = False) -> list[str]:
+    """Name the columns of payouts. Unless all `are_fields`, one may be a fund named for them."""
     found = []
     for name, column in cells.items():
-        if not headings.mentions_payout(name):
+        if not headings.mentions_payout(name) or holds_words(column):
             continue
         amounts = np.nan_to_num([number_of(text) for text in column])
         paid = np.flatnonzero(amounts)
         is_rare = len(paid) < 2 or 2 * len(paid) <= np.ptp(paid) + 2
         is_no_price = amounts.max() < 1 or 2 * np.count_nonzero(np.diff(amounts)) < len(paid)
-        if amounts.min() >= 0 and (is_rare or (is_no_price and _has_prices(cells))):
+        fits = amounts.min() >= 0 and (is_rare or (is_no_price and _has_prices(cells)))
+        if fits or (are_fields and headings.names_payout(name)):
             found.append(name)
     return found
 
