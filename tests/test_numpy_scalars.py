@@ -1,5 +1,6 @@
 """Every public function gives the same for NumPy's scalars as for Python's."""
 
+import inspect
 import json
 import pickle
 
@@ -108,16 +109,22 @@ def outcomes(n, seed):
         "weight_grid": oo.weight_grid(RETURNS[[A, B]], t, n(0.5)),
         "project": oo.project(RETURNS, held, n(2), start=n(4), spend=n(0.03125), draws=n(20)),
         "allocate": oo.allocate(held, PRICES, n(9000), lot=n(2), fee=n(0.5), constraints=limits),
+        "sweep": oo.sweep(RETURNS, lambda at: objective, {"at": [t]}, limits, window=n(36)),
     }
     found = {key: (json.dumps(one.to_dict()), repr(one)) for key, one in results.items()}
     found["current_weights"] = oo.current_weights({n(A): n(3)}, PRICES, n(8.0)).to_csv()
     found["shrink_means"] = oo.shrink_means(RETURNS, n(0.5)).to_csv()
     found["build"] = s.build(RETURNS, steps(n)[seed:][:2]).returns.to_csv()
+    found["assumptions"] = oo.assumptions(
+        {n(A): t, n(B): n(0.0625)}, {n(A): n(0.125), n(B): n(0.25)}, n(0.5), draws=n(64), seed=n(1)
+    ).returns.to_csv()
     found["score"] = model.score(RETURNS)
     if seed % 6 == 2:
         found["report"] = oo.report(
             RETURNS, None, t, limits, objective=objective, holdings=held
         ).html
+        plan = {"years": n(2), "draws": n(20)}
+        found["proposal"] = oo.proposal(RETURNS, {n("now"): held}, t, limits, projection=plan).html
     return found
 
 
@@ -126,6 +133,13 @@ def test_every_kind_is_covered():
     kinds = {one for one in vars(oo).values() if isinstance(one, type)}
     concrete = {one for one in kinds if issubclass(one, oo.Objective)} - {oo.Objective}
     assert set(map(type, objectives(lambda x: x))) == concrete
+
+
+@pytest.mark.slow
+def test_every_function_is_covered():
+    functions = {name for name in oo.__all__ if inspect.isfunction(getattr(oo, name))}
+    rest = {name for name in functions - set(outcomes(lambda x: x, 2)) if "read_" not in name}
+    assert rest == {"annual", "equal_weight"}  # Neither takes a rule or an objective.
 
 
 @pytest.mark.parametrize("make", [rules, objectives, steps])
