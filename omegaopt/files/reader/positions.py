@@ -52,7 +52,7 @@ class Positions:
 
         A gap that nothing explains is an error, unless the user has `vouched` for the price.
         """
-        settled, differing = {}, {}
+        settled, differing = dict[str, float](), dict[str, float]()
         for name, count in self.shares.items():
             price, quote = prices.get(name, 0.0), self.quotes.get(name, math.nan)
             value = self.unit_values.get(name, quote)
@@ -165,7 +165,7 @@ def _products(listing: Listing, heading: str, quotes: pd.Series, notes: list[str
             ratios = (shares / listing.numbers(heading).abs()).dropna().to_numpy()
             fits = np.isclose(ratios[:, np.newaxis], (1, *_UNITS), _ROUNDING, 0).any(axis=1)
             # Another price, such as the open, would fit positions of 1 or 100 shares.
-            if 2 * fits.sum() > len(fits) and _gap(shares.median(), 1) > _STALE:
+            if 2 * fits.sum() > len(ratios) and _gap(shares.median(), 1) > _STALE:
                 notes.append(f"Read each value from the column {name!r}.")
                 return [name]
     return []
