@@ -13,15 +13,15 @@ from omegaopt.files.reader.grids import Grid
 from omegaopt.files.reader.header import Columns, gather_date_parts, name_columns
 from omegaopt.files.reader.impostors import reject_quotes, without_dates, without_money
 from omegaopt.files.reader.numbers import (
+    currency_of,
     find_decimal,
-    has_currency,
     holds_words,
     is_number,
     number_of,
     to_numbers,
 )
 from omegaopt.files.reader.options import Doubt, ReadOptions, choose
-from omegaopt.files.reader.prices import is_occasional_payout, total_return_levels
+from omegaopt.files.reader.prices import payout_columns, total_return_levels
 from omegaopt.files.reader.tables import find_table
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
@@ -62,7 +62,7 @@ def read_values(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Va
     frame, signs = to_numbers(cells, decimal, notes)
     if frame.isna().all(axis=None):
         raise InputError("there are no numbers in the file", "add prices or returns")
-    says_prices = headings.names_price(field) or all(map(has_currency, cells.iloc[-1]))
+    says_prices = headings.names_price(field) or all(map(currency_of, cells.iloc[-1]))
     values = Values(frame, signs, columns.says_percent, says_prices, field)
     values = arranged(values, dates, owners, notes)
     if options.unadjusted or not field or (headings.value_rank(field) in (0, 2) and not added):
@@ -74,7 +74,8 @@ def read_values(grids: list[Grid], options: ReadOptions, notes: list[str]) -> Va
         frame = frame if dates is None else _by_date(frame.set_axis(dates), owners, [])
         return frame.set_axis(values.frame.index).set_axis(values.frame.columns, axis=1)
 
-    payouts = {name: read(name) for name in added or _payouts(columns.cells) if name != field}
+    paid = added or payout_columns(columns.cells, are_fields=True)
+    payouts = {name: read(name) for name in dict.fromkeys(paid) if name != field}
     asked = None if wanted is None else bool(added)
     others = list(columns.cells.columns)
     return replace(
@@ -88,17 +89,6 @@ def _parts_of(column: str | None, names: pd.Index) -> tuple[str | None, list[str
         return column, []
     first, *rest = (part.strip() for part in column.split("+"))
     return first, rest
-
-
-def _payouts(cells: pd.DataFrame) -> list[str]:
-    """Name the columns that hold payouts, given that the table is of one asset's fields."""
-    found = (
-        name
-        for name, column in cells.items()
-        if (headings.names_payout(name) or is_occasional_payout(name, column.to_numpy()))
-        and not holds_words(column)
-    )
-    return list(dict.fromkeys(found))
 
 
 def arranged(
@@ -144,11 +134,7 @@ def select(
     cells = _drop_labels(cells, notes)
     names = list(cells.columns)
     if owners is None and options.column is None and not _is_quote(names):
-        paid = [
-            name
-            for name, one in zip(names, cells.to_numpy().T, strict=True)
-            if is_occasional_payout(name, one)
-        ]
+        paid = payout_columns(cells)
         if paid and len(rest := [name for name in names if name not in paid]) == 1:
             return cells[rest], None, rest[0]
         if paid:
@@ -180,12 +166,15 @@ def _told_apart(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if (is_copy := cells.T.reset_index(allow_duplicates=True).duplicated().to_numpy()).any():
         notes.append(f"Left out exact copies of {list_labels(cells.columns[is_copy].unique())}.")
         cells = cells.loc[:, ~is_copy]
-    names = headings.numbered(cells.columns)
-    if renamed := [name for name in names if name not in cells.columns]:
-        notes.append(
-            Doubt(f"Some columns share a name, so the later ones are {list_labels(renamed)}.")
-        )
-    return cells.set_axis(names, axis=1)
+    return cells.set_axis(distinct(list(cells.columns), notes), axis=1)
+
+
+def distinct(given: list[str], notes: list[str]) -> list[str]:
+    """Add a number to each name that repeats, with a warning."""
+    names = headings.numbered(given)
+    if renamed := [new for new, old in zip(names, given, strict=True) if new != old]:
+        notes.append(Doubt(f"Some columns share a name, so later ones are {list_labels(renamed)}."))
+    return names
 
 
 def _is_quote(names: list[str]) -> bool:
@@ -203,6 +192,8 @@ def _pick_field(names: list[str], options: ReadOptions, notes: list[str]) -> str
         best = rest
     if options.column is not None:
         best = [names[choose(options.column, names, "column")]]
+    if options.unadjusted and (raw := [name for name in names if headings.names_raw_price(name)]):
+        return raw[0]
     if options.unadjusted and best and ranks.get(best[0]) == 0:
         closes = (name for name in sorted(ranks, key=ranks.__getitem__) if ranks[name] in (1, 3))
         return next(closes, best[0])
