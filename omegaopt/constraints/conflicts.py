@@ -122,7 +122,7 @@ class ConflictFinder:
         self, rule: Constraint, adjustable: AdjustableLimit, others: list[Constraint]
     ) -> _Remedy | None:
         """Find the nearest limit that works, to four digits; for a mapping, the common change."""
-        field, direction = adjustable.field, adjustable.loosens
+        field, direction, whole = adjustable.field, adjustable.loosens, adjustable.whole
         given = stated = getattr(rule, field)
         if isinstance(stated, Annual) and isinstance(given := stated.rate, pd.Series):
             return None
@@ -136,20 +136,19 @@ class ConflictFinder:
             return self.is_feasible([replace(rule, **{field: moved}), *others])
 
         failing: float = 0.0 if isinstance(given, Mapping) else given
-        working = len(self.assets) if adjustable.whole else adjustable.loosest
+        working = len(self.assets) if whole else adjustable.loosest
         if working is None:
             working = failing + direction * 100 * max(abs(failing), 1)
         if not works(working):
             return None
         is_nearest = True
         # Most limits need only a slight change, which halving from afar is slow to reach.
-        near = _between(failing, failing + direction * abs(failing), whole=adjustable.whole)
-        if direction * failing < direction * near < direction * working and works(near):
-            working = near
-        while (middle := _between(failing, working, whole=adjustable.whole)) not in (
-            failing,
-            working,
-        ):
+        for times in (1, 4, 16):
+            near = _between(failing, failing + direction * times * abs(failing), whole=whole)
+            if direction * failing < direction * near < direction * working and works(near):
+                working = near
+                break
+        while (middle := _between(failing, working, whole=whole)) not in (failing, working):
             if verdict := works(middle):
                 working = middle
             else:
