@@ -17,7 +17,7 @@ from omegaopt.distributions import Distribution, Johnson
 from omegaopt.distributions.copula import Copula
 from omegaopt.distributions.correlation import as_correlation, repaired
 from omegaopt.distributions.positive import lognormal_excess
-from omegaopt.errors import InputError
+from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.files.reader.assumptions import read_table
 from omegaopt.files.reader.options import ReadOptions, publish
 from omegaopt.files.reader.source import Source
@@ -26,7 +26,7 @@ from omegaopt.scenarios.base import Scenarios
 from omegaopt.scenarios.covariance import with_covariance
 from omegaopt.scenarios.rows import check_room, numbered
 from omegaopt.support.arrays import Floats
-from omegaopt.support.text import counted, list_labels, show_label
+from omegaopt.support.text import counted, list_labels, listed, show_label
 
 _DRAWS = 16_384
 #: Draws below this are raised to it, and the moments are matched again.
@@ -36,6 +36,8 @@ _RATES, _RIDGE = 12, 1e-6
 #: A yearly mean or volatility beyond these is in percent.
 _HIGHEST_MEAN, _HIGHEST_VOLATILITY = 1, 3
 _MOST_ASSETS = 500
+#: Draws may miss a stated skewness by this much, or by this share of it, without a warning.
+_SKEW_MISS = 0.2
 
 
 @checks_keywords
@@ -53,8 +55,8 @@ def assumptions(
     """Draw yearly returns that have exactly these means, volatilities and correlations.
 
     Returns are lognormal unless `skew` says otherwise, are joined by a Gaussian copula, and never
-    lose everything. The draws are a scrambled Sobol sequence, so another seed hardly moves a
-    portfolio. Volatility has the divisor n - 1.
+    lose everything. The draws are a scrambled Sobol sequence, so another seed moves a weight by
+    about a point, and by less with more draws. Volatility has the divisor n - 1.
 
     Parameters
     ----------
@@ -67,7 +69,8 @@ def assumptions(
     skew, kurt : float or mapping, optional
         For a Johnson distribution of this skewness and kurtosis, which the draws have only nearly.
         A normal has 0 and 3. Without `kurt`, the tails are a shifted lognormal's of that skewness,
-        so ``skew=0`` is normal. Assets that are not named stay lognormal.
+        so ``skew=0`` is normal. Assets that are not named stay lognormal. If a skewness is missed
+        by much, as when its tail would pass -100%, there is a warning.
     compound : bool
         Whether the means are compound (geometric) growth rates, and not arithmetic means.
     draws, seed : int
@@ -97,16 +100,15 @@ def assumptions(
     centres, sizes = given.to_numpy()[risky], spreads.to_numpy()[risky]
     compound = check_flag(compound, "compound")
     arithmetic = _arithmetic(centres, sizes) if compound else centres
-    shapes = (_figures(one, name, assets) for one, name in ((skew, "skew"), (kurt, "kurt")))
-    figures = zip(
-        assets[risky], sizes / (1 + arithmetic), *(one[risky] for one in shapes), strict=True
-    )
+    skews, kurts = _figures(skew, "skew", assets)[risky], _figures(kurt, "kurt", assets)[risky]
+    figures = zip(assets[risky], sizes / (1 + arithmetic), skews, kurts, strict=True)
     values, seed = np.tile(given.to_numpy(), (draws, 1)), check_seed(seed, "seed")
     if risky.any():
         mixes = _efficient_mixes(arithmetic, sizes, target)
         scores = _draw([_shape(*one) for one in figures], target, mixes, draws, seed)
         values[:, risky] = _matched(scores, centres, sizes, target, compound, assets[risky])
     made = Scenarios(pd.DataFrame(values, numbered(draws), assets), None, 1)
+    notes += _missed_skews(skews, made.returns.loc[:, risky].skew())
     source = f"{draws:,} years were drawn from assumptions on {counted(len(assets), 'asset')}"
     return made._set(source=source, notes=tuple(notes))
 
@@ -207,6 +209,20 @@ def _shape(asset: object, variation: float, skew: float, kurt: float) -> Distrib
             "kurtosis is 3 for a normal, so add 3 to an excess kurtosis.",
         )
     return Johnson.from_moments(0.0, 1.0, skew, kurt)
+
+
+def _missed_skews(stated: pd.Series, drawn: pd.Series) -> list[str]:
+    """Warn of the assets whose draws are far from their stated skewness, and return the note."""
+    missed = stated[(drawn - stated).abs() > _SKEW_MISS * stated.abs().clip(lower=1)]
+    if missed.empty:
+        return []
+    parts = [f"{drawn[at]:.2f} for {show_label(at)}, not {one:g}" for at, one in missed.items()]
+    note = (
+        f"The draws have a skewness of {listed(parts)}. The volatilities, the correlations and the "
+        "floor of -100% come first, and leave too little room for such a tail."
+    )
+    warn(note, DataWarning)
+    return [note]
 
 
 def _efficient_mixes(means: Floats, sizes: Floats, target: Floats) -> Floats:

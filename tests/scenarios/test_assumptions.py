@@ -1,6 +1,7 @@
 """Assumptions, from Python and from files; the steps that move rows; and scenarios as returns."""
 
 import io
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,9 @@ def test_the_moments_are_exact_and_the_shape_is_near(shape):
 
 @pytest.mark.parametrize("skew", [None, 0, -1])
 def test_compound_means_are_growth_rates_and_nothing_loses_all(skew):
-    made = oo.assumptions([0.06, 0.1, 0.02], [0.2, 0.6, 0], 0.3, skew=skew, compound=True).returns
+    figures = [0.06, 0.1, 0.02], [0.2, 0.6, 0], 0.3
+    with pytest.warns(oo.DataWarning, match="skewness") if skew else nullcontext():
+        made = oo.assumptions(*figures, skew=skew, compound=True).returns
     assert made.min(axis=None) > -1
     np.testing.assert_allclose(np.exp(np.log1p(made).mean()) - 1, [0.06, 0.1, 0.02], atol=1e-12)
     np.testing.assert_allclose(made.std(), [0.2, 0.6, 0], atol=1e-12)
@@ -151,6 +154,65 @@ def test_the_reader_says_which_return_it_took_and_never_guesses():
     for old, new, words in [("17.0", "", "no volatility"), ("0.40", "x", "is missing")]:
         with pytest.raises(oo.InputError, match=words):
             oo.read_assumptions(io.StringIO(BESIDE.replace(old, new)))
+
+
+def two_assets(headings, first, second):
+    return io.StringIO(f"Asset,{headings},A,B\nA,{first},1\nB,{second},0.2,1\n")
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        (("Return,Vol", "0.5,6", "0.3,4"), [0.005, 0.003, 0.06, 0.04]),
+        (("Return,Vol", "3.5,1.2", "3,0.4"), [0.035, 0.03, 0.012, 0.004]),
+        (("Return %,Vol %", "0.5,1.2", "0.3,0.4"), [0.005, 0.003, 0.012, 0.004]),
+        (("Return,Vol", "7,0.16", "4,0.05"), [0.07, 0.04, 0.16, 0.05]),
+        (("Return %,Vol %", "0.25,0.7", "0.04,0.05"), [0.25, 0.04, 0.7, 0.05]),
+    ],
+)
+def test_small_figures_take_their_units_from_the_rest_of_the_table(table, expected):
+    with pytest.warns(oo.DataWarning, match="percent sign"):
+        made = oo.read_assumptions(two_assets(*table), draws=256).returns
+    np.testing.assert_allclose([*made.mean(), *made.std()], expected)
+
+
+@pytest.mark.parametrize(
+    ("heading", "words"),
+    [
+        ("Monthly return", "not for a year"),
+        ("Return (bp)", "basis points"),
+        ("Excess return", "over cash"),
+        ("Real return", "after inflation"),
+        ("Log return", "log returns"),
+    ],
+)
+def test_means_of_another_kind_are_not_read_in_silence(heading, words):
+    with pytest.warns(oo.DataWarning, match=words):
+        oo.read_assumptions(two_assets(f"{heading},Vol", "7,16", "4,5"), draws=256)
+
+
+@pytest.mark.parametrize("heading", ["Value at risk", "Downside risk", "Risk-free rate"])
+def test_another_risk_is_not_the_volatility(heading):
+    with pytest.raises(oo.InputError, match="no table has both"):
+        oo.read_assumptions(two_assets(f"Return,{heading}", "7,16", "4,5"))
+    made = oo.read_assumptions(two_assets(f"Return,{heading},Risk", "7,9,16", "4,2,5"), draws=256)
+    np.testing.assert_allclose(made.returns.std(), [0.16, 0.05])
+
+
+def test_inflation_a_footnote_and_a_bare_excess_kurtosis_are_doubted():
+    for file, words in [
+        (io.StringIO(PLAIN.replace("Bills", "U.S. Inflation")), "can be held"),
+        (io.StringIO(f"{PLAIN}Note:,Returns are geometric\n"), "compound=True"),
+        (two_assets("Return,Vol,Kurtosis", "7,16,1.8", "4,5,2.1"), "Excess kurtosis"),
+    ]:
+        with pytest.warns(oo.DataWarning, match=words):
+            oo.read_assumptions(file, draws=256)
+
+
+def test_a_skewness_that_the_draws_miss_is_reported():
+    with pytest.warns(oo.DataWarning, match="for 'A', not -2"):
+        made = oo.assumptions({"A": 0.07}, {"A": 0.4}, 0, skew=-2)
+    assert f"skewness of {made.returns['A'].skew():.2f} for" in made.notes[0]
 
 
 def test_covariance_moves_rows_least_and_keeps_their_means():

@@ -21,14 +21,24 @@ from omegaopt.support.text import list_labels, show_label
 _COMPOUND, _ARITHMETIC = r"geom|compound|cagr", r"arithm"
 #: What a heading says of its column. The first that matches decides.
 _KINDS = {
-    "other": r"sharpe|ratio|drawdown|beta|premi|correl|\bvar\b|weight|uncertain|yield|prior|change",
+    "other": r"sharpe|ratio|drawdown|beta|premi|correl|\bc?var\b|weight|uncertain|yield|prior"
+    r"|change|at.risk|risk.?free|downside|semi",
     "skew": r"skew|schiefe",
     "kurt": r"kurt",
     "volatility": r"volatil|\bvol\b|risk|st(an)?d(ard)?\.? ?dev|st\.? ?dev|\bsd\b|\bstd\b|sigma",
     "mean": rf"{_COMPOUND}|{_ARITHMETIC}|return|mean|expected|forecast|rendite|^mu$|^e\W?r\W?$",
 }
+_PRICE_INDEX = r"(\S+ )?(inflation|cpi)( rate)?"
 #: Beyond these, bare figures are in percent.
 _LARGEST = {"mean": 0.6, "volatility": 1.5}
+#: What a heading may say of figures that are not total, yearly and in percent or decimals.
+_NOT_PLAIN = {
+    r"month|quarter|week|daily": "if they are not for a year, convert them",
+    r"\bbps?\b|basis.p": "if they are in basis points, convert them",
+    r"excess|over.cash": "if they are over cash, add its return",
+    r"\breal\b": "if they are after inflation, give no inflation to a projection",
+    r"\blog|continuous": "if they are log returns, convert them",
+}
 
 
 class _Block(NamedTuple):
@@ -70,33 +80,19 @@ def read_table(
     texts = [text for one in blocks for text in one.cells.to_numpy().ravel()]
     decimal = options.decimal or decimal_of(texts, block.grid, notes)
 
-    def read(at: int, kind: str) -> pd.Series:
-        cells = block.cells[[at]].set_axis([block.headings[at]], axis=1)
-        numbers, is_signed = to_numbers(cells.loc[rows], decimal, notes)
-        figures = numbers.iloc[:, 0].set_axis(names[rows].tolist())
-        if kind not in _LARGEST:
-            return figures + 3 * ("excess" in block.headings[at].casefold())
-        if figures.hasnans:
-            raise InputError(
-                f"{list_labels(figures.index[figures.isna()])} has no {kind}",
-                "fill it in, or leave the asset out with " + option("assets"),
-            )
-        whole = to_numbers(cells.where(cells.map(is_figure), ""), decimal, [])[0].iloc[:, 0]
-        is_percent = is_signed.iloc[0] or whole.abs().max() > _LARGEST[kind]
-        if "%" in block.headings[at] and not is_percent and whole.abs().max() > _LARGEST[kind] / 3:
-            notes.append(Doubt(f"Took {block.headings[at]!r} as decimals, despite its heading."))
-        notes.append(
-            f"Read each {kind} from the column {block.headings[at]!r}, "
-            f"{'in percent' if is_percent else 'as a decimal'} a year."
-        )
-        return figures / 100 if is_percent else figures
-
     columns = {
         "mean": _column(block, names, "mean", column, "column", compound),
         "volatility": _column(block, names, "volatility", volatility_column, "volatility_column"),
     }
     columns |= {k: found[0] for k in ("skew", "kurt") if (found := block.of_kind(k, names))}
-    figures = {kind: read(at, kind) for kind, at in columns.items()}
+    figures = _figures(block, columns, names[rows], decimal, notes)
+    if indices := [name for name in wanted if re.fullmatch(_PRICE_INDEX, name, re.I)]:
+        notes.append(
+            Doubt(
+                f"Took {list_labels(indices)} as an asset that can be held; if it cannot, choose "
+                "the others with " + option("assets") + "."
+            )
+        )
     is_compound = _is_compound(block, columns["mean"], notes) if compound is None else compound
     notes.append(f"Took the means as {'compound growth rates' if is_compound else 'arithmetic'}.")
     return {
@@ -107,6 +103,46 @@ def read_table(
         "kurt": figures.get("kurt"),
         "compound": is_compound,
     }
+
+
+def _figures(
+    block: _Block, columns: dict[str, int], names: pd.Series, decimal: str, notes: list[str]
+) -> dict[str, pd.Series]:
+    """Read each kind of figure for the named rows, as decimals. All rows help to tell the units."""
+    figures, signed, sizes = {}, {}, {}
+    for kind, at in columns.items():
+        cells = block.cells[[at]].set_axis([block.headings[at]], axis=1)
+        numbers, is_signed = to_numbers(cells.loc[names.index], decimal, notes)
+        figures[kind], signed[kind] = numbers.iloc[:, 0].set_axis([*names]), is_signed.iloc[0]
+        if kind in _LARGEST:
+            whole = to_numbers(cells.where(cells.map(is_figure), ""), decimal, [])[0]
+            sizes[kind] = whole.iloc[:, 0].abs() / _LARGEST[kind]
+    has_bare_percent = any(sizes[kind].max() > 1 and not signed[kind] for kind in sizes)
+    for kind, size in sizes.items():
+        if figures[kind].hasnans:
+            raise InputError(
+                f"{list_labels(figures[kind].index[figures[kind].isna()])} has no {kind}",
+                "fill it in, or leave the asset out with " + option("assets"),
+            )
+        heading, is_percent = block.headings[columns[kind]], signed[kind] or size.max() > 1
+        doubts = [text for words, text in _NOT_PLAIN.items() if re.search(words, heading, re.I)]
+        if not is_percent and (has_bare_percent or ("%" in heading and size.max() > 1 / 3)):
+            # Small figures may be either. As decimals, few assets' are a third of the largest.
+            is_percent = size.median() > 1 / 3
+            doubts.append("they could be in percent or not, so write each with a percent sign")
+        note = (
+            f"Read each {kind} from the column {heading!r}, "
+            f"{'in percent' if is_percent else 'as a decimal'} a year"
+        )
+        notes.append(Doubt(f"{note}; {doubts[0]}.") if doubts else f"{note}.")
+        figures[kind] /= 100 if is_percent else 1
+    if "kurt" in columns:
+        heading = block.headings[columns["kurt"]]
+        figures["kurt"] += 3 * ("excess" in heading.casefold())
+        if figures["kurt"].median() < 3:
+            advice = "if it is the excess over a normal's 3, head it 'Excess kurtosis'"
+            notes.append(Doubt(f"{heading!r} gives most assets thin tails; {advice}."))
+    return figures
 
 
 def _kind(heading: str) -> str | None:
@@ -234,8 +270,9 @@ def _column(
 def _is_compound(block: _Block, at: int, notes: list[str]) -> bool:
     if re.search(f"{_COMPOUND}|{_ARITHMETIC}", heading := block.headings[at], re.I):
         return bool(re.search(_COMPOUND, heading, re.I))
-    remarks = " ".join(" ".join(row) for row in block.grid.rows.values() if len(row) == 1)
-    if re.search(_COMPOUND, remarks, re.I):
+    worded = (row for row in block.grid.rows.values() if not any(map(is_figure, row)))
+    remarks = (text for row in worded for text in row if text not in block.headings)
+    if re.search(_COMPOUND, " ".join(remarks), re.I):
         notes.append(
             Doubt(
                 f"A remark speaks of compound returns. If {heading!r} holds those, pass "
