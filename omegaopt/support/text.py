@@ -195,9 +195,9 @@ def chance(odds: float) -> str:
     """Write odds from random draws to a whole percent, and never round them to a certainty.
 
     >>> chance(0.614), chance(0.001), chance(1.0)
-    ('61%', 'under 1%', '100%')
+    ('61%', 'under 1%', 'over 99%')
     """
-    return "under 1%" if 0 < odds < 0.01 else "over 99%" if 0.99 < odds < 1 else f"{odds:.0%}"
+    return "under 1%" if 0 < odds < 0.01 else "over 99%" if odds > 0.99 else f"{odds:.0%}"
 
 
 def money(amount: float) -> str:

@@ -50,6 +50,20 @@ def test_portfolios_share_their_draws_and_rows_keep_their_probabilities():
     assert "leave out doubt" in " ".join(repr(pickle.loads(pickle.dumps(found))).split())
 
 
+def test_ruin_misses_even_a_goal_of_zero():
+    coin = pd.DataFrame({"A": [0.2, -0.1]})
+    found = oo.project(coin, {"A": 1}, 1, flows=-1, goal=0, periods_per_year=1, block=1)
+    assert found.summary().iloc[0, :2].tolist() == pytest.approx([0.5, 0.5], abs=0.015)
+
+
+def test_free_borrowing_and_idle_cash_are_stated_and_no_goal_is_certain():
+    found = oo.project(OUTLOOK, {"Geared": {"Shares": 1.5}, "Idle": {"Bonds": 0.9}}, 5, goal=0.5)
+    text = " ".join(repr(found).split())
+    assert "Geared borrows 50% of wealth, at no interest. Idle leaves 10% uninvested" in text
+    assert found.summary().loc["Idle", "goal_chance"] == 1
+    assert "Idle over 99%" in text
+
+
 def test_a_path_may_be_longer_than_the_history():
     cycle = pd.DataFrame({"A": [0.1, -0.05] * 6})
     found = oo.project(cycle, {"A": 1}, 20, block=1e12, periods_per_year=1, draws=50)

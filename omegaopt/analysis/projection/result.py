@@ -58,14 +58,15 @@ class Projection(Recorded):
     def summary(self) -> pd.DataFrame:
         """Give each portfolio's odds in a row.
 
-        ``goal_chance`` is that of ending at or above the goal, and ``ruin_chance`` that of reaching
-        zero. ``low``, ``median`` and ``high`` are the 5th, 50th and 95th percentiles of final
-        wealth, and ``omega`` is its average surplus over the goal divided by its average shortfall.
+        ``goal_chance`` is that of ending at or above the goal with money left, and ``ruin_chance``
+        that of reaching zero. ``low``, ``median`` and ``high`` are the 5th, 50th and 95th
+        percentiles of final wealth, and ``omega`` is its average surplus over the goal divided by
+        its average shortfall.
         """
         final = self.final
         low, median, high = final.quantile([0.05, 0.5, 0.95]).to_numpy()
         figures = {
-            "goal_chance": (final >= self.goal * (1 - _MET)).mean(),
+            "goal_chance": ((final > 0) & (final >= self.goal * (1 - _MET))).mean(),
             "ruin_chance": (final == 0).mean(),
             "low": low,
             "median": median,
@@ -93,7 +94,13 @@ class Projection(Recorded):
             if self.inflation
             else "there is no inflation"
         )
-        return f"{', '.join(terms)}, and {rate}."
+        sentences = [f"{', '.join(terms)}, and {rate}."]
+        for name, cash in (1 - self.weights.sum()).round(3).items():
+            if cash > 0:
+                sentences.append(f"{name} leaves {share(cash)} uninvested, which earns nothing.")
+            elif cash < 0:
+                sentences.append(f"{name} borrows {share(-cash)} of wealth, at no interest.")
+        return " ".join(sentences)
 
     def _view(self) -> View:
         table = self.summary()
