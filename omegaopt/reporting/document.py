@@ -12,9 +12,8 @@ import pandas as pd
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import as_constraints
 from omegaopt.data.by_asset import ByAsset
-from omegaopt.data.supplied import unpack
 from omegaopt.data.threshold import Threshold
-from omegaopt.errors import InputError, warn
+from omegaopt.errors import InputError
 from omegaopt.files.reader import read_returns
 from omegaopt.files.workbook import Sheet, write_workbook
 from omegaopt.files.writing import check_target, whole_file
@@ -169,16 +168,14 @@ def report(
         periods_per_year=periods_per_year,
         time_limit=time_limit,
     )
-    remarks = [*getattr(unpack(returns)[0], "attrs", {}).get("notes", ())]
-    remarks += [notes] if isinstance(notes, str) else notes
     study = conduct(returns, settings, journal)
     heading = " against ".join(study.contest) if title is None else str(title)
+    remarks = journal.notes(returns, notes)
     html = render(study, journal, heading, remarks, inputs[0].name if inputs else None)
     page = Report(html, heading, inputs)
     if path is not None:
         page.save(path)
-    for text, (_, category) in journal.warnings.items():
-        warn(text, category)
+    journal.issue()
     return page
 
 

@@ -1,9 +1,7 @@
 """A proposal's tables, by the year and under headings in words, for its page and its workbook."""
 
 import re
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,34 +9,24 @@ import pandas as pd
 from omegaopt.analysis import Explanation, Projection
 from omegaopt.analysis.projection.paths import rows_in_year, yearly_growth
 from omegaopt.constraints import Group
-from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual
 from omegaopt.data.timeline.frequency import known_frequency, periods_in_year
-from omegaopt.display.explanations import stress_text
+from omegaopt.display.explanations import breaches_of
 from omegaopt.display.tables import fold_others, largest_holdings, weights_text, with_cash
-from omegaopt.files.workbook import Sheet
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess, cutoff
+from omegaopt.reporting.tables import Figures, changes_table, stress_table
 from omegaopt.reporting.words import UNITS
 from omegaopt.results.scores import log_growth
+from omegaopt.scenarios.pipeline import period_after
 from omegaopt.support.arrays import Floats
-from omegaopt.support.text import chance, money, ratio, signed, write_figure
+from omegaopt.support.text import listed, write_figure
 from omegaopt.task import Task
 
-_MOST_ASSETS, _MOST_CHANGES, _YEARS_DRAWN = 30, 6, 40_000
+_MOST_ASSETS, _MOST_CHANGES, _MOST_CORRELATED, _YEARS_DRAWN = 30, 6, 12, 40_000
 #: More assets than this with the same bound share a row.
 _FEW = 3
-#: How each kind of figure is written on the page, and formatted in a workbook.
-_KINDS: dict[str, tuple[Callable[[float], str], str]] = {
-    "rate": (lambda rate: "-" if np.isnan(rate) else f"{rate:z.1%}", "0.0%"),
-    "share": (lambda part: "-" if np.isnan(part) or not part else f"{part:z.0%}", "0%"),
-    "signed": (signed, "+0.0%;-0.0%;0.0%"),
-    "chance": (chance, "0%"),
-    "ratio": (ratio, "0.00"),
-    "money": (money, "#,##0.00"),
-    "text": (str, "General"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,33 +58,32 @@ class Candidates:
             return f"the return of {getattr(given, 'name', None) or 'the benchmark'}"
         return f"{100 * _yearly_level(panel):.3g}% a year"
 
+    @property
+    def unit(self) -> str:
+        """The name of one row of the data."""
+        history = self.task.panel.history
+        return UNITS.get(known_frequency(history.index, history.periods_per_year), "period")
 
-class Figures(NamedTuple):
-    """A table, the kind of figure in each column, and its text if the page shows less."""
+    @property
+    def period(self) -> str:
+        """The name of one row after the steps, to which limits and shortfalls apply."""
+        return period_after(self.task.steps, self.unit)
 
-    values: pd.DataFrame
-    kinds: Sequence[str]
-    written: pd.DataFrame | None = None
-
-    def text(self) -> pd.DataFrame:
-        """Write the table for the page."""
-        if self.written is not None:
-            return self.written
-        columns = zip(self.values.items(), self.kinds, strict=True)
-        return pd.concat([one.map(_KINDS[kind][0]) for (_, one), kind in columns], axis=1)
-
-    def sheet(self) -> Sheet:
-        """Format the table for a workbook."""
-        formats = [[_KINDS[kind][1] for kind in self.kinds]] * len(self.values)
-        return Sheet(self.values, pd.DataFrame(formats))
+    @property
+    def breaches(self) -> list[str]:
+        """A sentence for each portfolio that breaks a limit."""
+        return [
+            f"{name} breaks {_in_plain_words(listed(found), self.period)}."
+            for name, one in self.explained.items()
+            if (found := breaches_of(one.rules))
+        ]
 
 
 def tabulate(candidates: Candidates) -> dict[str, Figures]:
     """Return each table that has any row, by its title."""
     weights, task = candidates.projection.weights.rename_axis("Asset"), candidates.task
-    keep = (
-        weights.index if len(weights) <= _MOST_ASSETS else largest_holdings(weights, _MOST_ASSETS)
-    )
+    is_short, year = len(weights) <= _MOST_ASSETS, task.panel.first_year or task.panel
+    keep = weights.index if is_short else largest_holdings(weights, _MOST_ASSETS)
     groups = {
         one._subject(): weights[weights.index.isin(one.assets)].sum()
         for one in task.constraints
@@ -117,8 +104,9 @@ def tabulate(candidates: Candidates) -> dict[str, Figures]:
         "Limits": _limits(candidates),
         "Wealth": _wealth(candidates.projection),
         "Sources of loss": Figures(losses, ["share"] * each),
-        "Stress tests": _stress(candidates),
-        "Assumptions": _assets(task.panel.first_year or task.panel, keep),
+        "Stress tests": stress_table(candidates.explained),
+        "Assumptions": _assets(year, keep),
+        "Correlations": _correlations(year, keep),
     }
     return {title: table for title, table in tables.items() if len(table.values)}
 
@@ -126,13 +114,11 @@ def tabulate(candidates: Candidates) -> dict[str, Figures]:
 def _changes(candidates: Candidates) -> Figures:
     if candidates.held is None or candidates.proposed is None:
         return Figures(pd.DataFrame(), [])
-    both = with_cash(candidates.projection.weights[candidates.featured]).round(3)
+    pair = candidates.projection.weights[candidates.featured]
+    both = with_cash(pair).rename_axis("Asset")
     change = (both.iloc[:, 1] - both.iloc[:, 0]).rename("Change")
-    order = (-change.abs()).argsort(kind="stable")[: np.count_nonzero(change)]
-    table = pd.concat([both, change], axis=1).iloc[order].rename_axis("Asset")
-    kinds = ["rate", "rate", "signed"]
-    largest = fold_others(table, table.index[:_MOST_CHANGES])
-    return Figures(table, kinds, Figures(largest, kinds).text())
+    table = pd.concat([both, change], axis=1)[change != 0]
+    return Figures(table, ["rate", "rate", "signed"], changes_table(pair, _MOST_CHANGES))
 
 
 def _yearly_level(panel: Panel) -> float:
@@ -165,10 +151,8 @@ def _a_year(candidates: Candidates) -> Figures:
     years = np.column_stack([returns, np.broadcast_to(level, len(returns))])
     if rows_in_year(panel) != 1:
         drawn = yearly_growth(panel, years, 1, _YEARS_DRAWN, candidates.projection.block, 0)
-        years, chances = (
-            np.hstack(list(drawn))[..., 0].T - 1,
-            np.full(_YEARS_DRAWN, 1 / _YEARS_DRAWN),
-        )
+        years = np.hstack(list(drawn))[..., 0].T - 1
+        chances = np.full(_YEARS_DRAWN, 1 / _YEARS_DRAWN)
     excess = SampleExcess(years[:, :-1] - years[:, -1:], chances, years[:, -1])
     figures = _moments(panel, returns) | _bad_years(years[:, :-1], chances)
     figures["Chance of missing the target"] = chances @ (excess.values < 0)
@@ -185,6 +169,19 @@ def _assets(panel: Panel, keep: pd.Index) -> Figures:
     return Figures(table, kinds, Figures(table[table.index.isin(keep)], kinds).text())
 
 
+def _correlations(panel: Panel, keep: pd.Index) -> Figures:
+    """Give the lower triangle. To fit the page, its columns go by the number of each row."""
+    values = panel.values[:, panel.assets.get_indexer(keep)]
+    covariance = np.atleast_2d(np.cov(values.T, aweights=panel.probabilities))
+    sizes = np.where(np.ptp(values, axis=0) > 0, np.sqrt(covariance.diagonal()), np.nan)
+    table = pd.DataFrame(covariance / np.outer(sizes, sizes), keep, keep).rename_axis("Asset")
+    whole, numbers = Figures(table, ["correlation"] * len(keep)), range(1, len(keep) + 1)
+    if not 1 < len(keep) <= _MOST_CORRELATED:
+        return whole._replace(written=pd.DataFrame())
+    text = whole.text().where(np.tri(len(keep), dtype=bool), "").set_axis(numbers, axis=1)
+    return whole._replace(written=text.set_axis([f"{n}. {one}" for n, one in enumerate(keep, 1)]))
+
+
 def _wealth(projection: Projection) -> Figures:
     headings = {
         "goal_chance": "Chance of the goal",
@@ -197,49 +194,40 @@ def _wealth(projection: Projection) -> Figures:
     return Figures(table, ["chance"] * 2 + ["money"] * 3)
 
 
-def _stress(candidates: Candidates) -> Figures:
-    returns = {name: one.stress["return"] for name, one in candidates.explained.items()}
-    dates = stress_text(next(iter(candidates.explained.values())).stress)
-    names = [
-        str(name) if start == "-" else f"{name} ({start} to {end})"
-        for name, start, end, _ in dates.itertuples()
-    ]
-    table = pd.DataFrame(returns).set_axis(pd.Index(names, name="Test"))
-    return Figures(table, ["signed"] * len(returns))
-
-
 def _limits(candidates: Candidates) -> Figures:
     """Write where each portfolio stands. Assets with the same bound are shown by the worst."""
-    first, panel = next(iter(candidates.explained.values())), candidates.task.panel
+    first, period = next(iter(candidates.explained.values())), candidates.period
     rules = first.rules.assign(is_bound=first._bounded, side=first.rules["rule"].str.split().str[0])
     sizes = rules.groupby(["is_bound", "side", "limit"], dropna=False)["rule"].transform("size")
     is_common = rules["is_bound"] & (sizes > _FEW)
     keys = rules["rule"].mask(is_common, rules["side"] + " on each asset")
-    period = UNITS.get(known_frequency(panel.index, panel.periods_per_year), "period")
-    in_force = with_defaults(candidates.task.constraints)
     per_period = tuple(
         one._subject()
-        for one in in_force
+        for one in candidates.task.constraints
         if one._needs_returns and one._adjustable and "drawdown" not in one._subject()
     )
     rows, places = [], rules["limit"].where(is_common, rules.index.to_series())
     for (name, _), same in rules.groupby([keys, places], sort=False):
         limit, unit, side = same.iloc[0][["limit", "unit", "side"]]
         unit += f" a {period}" * (unit == "%" and name.endswith(per_period))
-        cells = []
-        for one in candidates.explained.values():
-            own = one.rules.loc[same.index]
-            level = own["level"].min() if side == "Floor" else own["level"].max()
-            figure = (
-                "" if np.isnan(level) else write_figure(round(level, 3 if unit else 2), unit[:1], 3)
-            )
-            cells.append(f"{figure} {'BROKEN' if own['broken'].any() else '✓'}".strip())
+        cells = [_standing(one.rules.loc[same.index]) for one in candidates.explained.values()]
         is_idle = same["is_bound"].all() and (side, limit) == ("Cap", 1)
         if not is_idle or any("BROKEN" in cell for cell in cells):
             rows.append((_in_plain_words(name, period), write_figure(limit, unit), *cells))
     table = pd.DataFrame(rows, columns=["Rule", "Limit", *candidates.explained])
     table = table.iloc[:, 1:].set_axis(pd.Index(table.iloc[:, 0], name="Rule"))
     return Figures(table, ["text"] * table.shape[1])
+
+
+def _standing(alike: pd.DataFrame) -> str:
+    """Write the worst level under some like limits, with the digits that show any breach."""
+    rule, limit, unit = alike.iloc[0][["rule", "limit", "unit"]]
+    level = alike["level"].min() if rule.startswith("Floor") else alike["level"].max()
+    places, is_broken = 3 if unit else 2, alike["broken"].any()
+    while is_broken and level != limit and round(level, places) == round(limit, places):
+        places += 1
+    figure = "" if np.isnan(level) else write_figure(round(level, places), unit[:1], places + 3)
+    return f"{figure} {'BROKEN' if is_broken else '✓'}".strip()
 
 
 def _in_plain_words(rule: str, period: str) -> str:

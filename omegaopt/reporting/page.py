@@ -12,7 +12,6 @@ from omegaopt.display.tables import MAX_ASSETS, PORTFOLIO_LABELS, weights_text
 from omegaopt.reporting import tables, words
 from omegaopt.reporting.pictures import draw_all
 from omegaopt.reporting.study import CURRENT, Journal, Study
-from omegaopt.support.messages import Message
 
 _MOST_BARS = 12
 TEMPLATES = jinja2.Environment(
@@ -43,6 +42,8 @@ def render(
     comparison, trial = study.comparison, study.trial
     order, name = tables.in_order(study), study.settings.name
     weights = comparison.weights[order].rename(columns=PORTFOLIO_LABELS)
+    explained = {"Proposed": study.proposed, CURRENT: study.current}
+    pair = pd.DataFrame({CURRENT: weights.get(CURRENT, 0.0), "Proposed": weights[name]})
     yearly, yearly_tested = tables.yearly_tables(study)
     return TEMPLATES.get_template("page.html").render(
         title=title,
@@ -54,16 +55,16 @@ def render(
         unit=words.unit(study),
         name=name,
         reasons=reasons,
-        changes=tables.changes_table(study),
+        changes=tables.changes_table(pair, MAX_ASSETS) if study.current else None,
         steps=tables.steps_table(study),
         limits=tables.limits_table(study),
-        stress=tables.stress_table(study),
+        stress=tables.stress_table({key: one for key, one in explained.items() if one}).text(),
         yearly=yearly,
         yearly_tested=yearly_tested,
         rules=describe_all(study.settings.constraints, words.fitted_unit(study)),
         basis=words.basis(study),
         assumptions=words.assumptions(study),
-        bars=_bars(weights[name], weights.get(CURRENT)),
+        bars=_bars(pair),
         weights=weights_text(weights, weights.index),
         long_list=len(weights) > MAX_ASSETS,
         largest=tables.largest_table(weights),
@@ -71,27 +72,21 @@ def render(
         tested=None if isinstance(trial, str) else tables.tested_table(trial, name),
         assets=tables.assets_table(study),
         pictures=pictures,
-        notes=[note for note in dict.fromkeys(map(str, notes)) if note not in journal.warnings],
-        warnings=[(section, in_words(text)) for text, (section, _) in journal.warnings.items()],
+        notes=notes,
+        warnings=journal.in_words(),
     )
 
 
-def _bars(weights: pd.Series, current: pd.Series | None) -> list[Bar]:
-    both = pd.DataFrame({"new": weights, "now": 0.0 if current is None else current})
-    held = both[both.any(axis=1)].sort_values(["new", "now"], key=abs, ascending=False)
+def _bars(pair: pd.DataFrame) -> list[Bar]:
+    held = pair[pair.any(axis=1)].sort_values(["Proposed", CURRENT], key=abs, ascending=False)
     if held.empty:
         return []
-    text, top = weights_text(held, held.index[:_MOST_BARS], cash=False), weights.abs().max() or 1.0
-    # The bar of the others would dwarf those that matter.
-    sizes = (
-        held["new"].to_numpy() if len(text) == len(held) else [*held["new"].iloc[:_MOST_BARS], 0]
-    )
+    text = weights_text(held, held.index[:_MOST_BARS], cash=False)
+    sizes = held["Proposed"].to_numpy(copy=True)[: len(text)]
+    top = abs(sizes[0]) or 1.0
+    if len(text) < len(held):
+        sizes[-1] = 0  # The bar of the others would dwarf those that matter.
     return [
         Bar(name, new, 100 * abs(size) / top, size < 0, now)
-        for (name, new, now), size in zip(text.itertuples(), sizes, strict=True)
+        for (name, now, new), size in zip(text.itertuples(), sizes, strict=True)
     ]
-
-
-def in_words(warning: str) -> str:
-    """Drop the dot from an attribute such as ``.log``, which a page does not have."""
-    return Message(warning).spelled(lambda mention: mention.text.removeprefix("."))

@@ -10,33 +10,37 @@ import pandas as pd
 
 from omegaopt.analysis import Frontier
 from omegaopt.analysis.explaining.run import explain_portfolio
+from omegaopt.analysis.projection.paths import rows_in_year
 from omegaopt.analysis.projection.result import DOUBT
-from omegaopt.analysis.projection.run import by_name, project_task
+from omegaopt.analysis.projection.run import TERMS, by_name, project_task
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import as_constraints, for_first_purchase
 from omegaopt.data.checks import describe
 from omegaopt.data.supplied import unpack
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import Threshold
-from omegaopt.data.timeline.frequency import known_frequency
-from omegaopt.display.explanations import breaches_of
-from omegaopt.errors import InputError, warn
+from omegaopt.errors import InputError
 from omegaopt.keywords import check_keywords, checks_keywords
 from omegaopt.objectives import Objective, Omega
 from omegaopt.optimization import TIME_LIMIT, checked_steps, options_among, prepare
 from omegaopt.reporting.document import Report
-from omegaopt.reporting.figures import Candidates, Figures, tabulate
+from omegaopt.reporting.figures import Candidates, tabulate
 from omegaopt.reporting.study import Journal
-from omegaopt.reporting.words import UNITS, span
+from omegaopt.reporting.tables import Figures
+from omegaopt.reporting.words import span
 from omegaopt.results import Portfolio
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import in_sentences
-from omegaopt.support.text import counted, listed, money, show_label
-from omegaopt.task import Task
+from omegaopt.support.text import counted, money, show_label
 from omegaopt.version import __version__
 
 _YEARS, _MOST_PORTFOLIOS = 10, 12
-_TERMS = ("years", "start", "flows", "spend", "inflation", "goal", "draws", "block", "seed")
+#: The table and the column of each figure on the first screen.
+_KEY_FIGURES = [
+    ("A year", "Growth a year"),
+    ("A year", "A bad year"),
+    ("Wealth", "Chance of the goal"),
+]
 
 
 @checks_keywords
@@ -95,7 +99,7 @@ def proposal(
     options, journal = options_among(locals()), Journal()
     if not isinstance(projection := {} if projection is None else projection, Mapping):
         raise InputError(f"projection is a dict of project's options, not {describe(projection)}.")
-    check_keywords(projection, _TERMS, "projection")
+    check_keywords(projection, TERMS, "projection")
     named = by_name(portfolios)
     if not 0 < len(named) <= _MOST_PORTFOLIOS or len(set(map(str, named))) < len(named):
         raise InputError(
@@ -105,15 +109,13 @@ def proposal(
         )
     held, proposed = _roles(portfolios, named)
     with journal.section("Proposal"):
-        options["scenarios"], rules = (
-            checked_steps(scenarios, constraints),
-            as_constraints(constraints),
-        )
-        if held is not None:
+        options["scenarios"] = checked_steps(scenarios, constraints)
+        rules = as_constraints(constraints)
+        if held is None:
+            rules = tuple(for_first_purchase(rules))
+        else:
             options["holdings"] = getattr(named[held], "weights", named[held])
-        task = prepare(
-            returns, threshold, for_first_purchase(rules) if held is None else rules, options
-        )
+        task = prepare(returns, threshold, rules, options)
         chosen = {
             name: task.best(one) if isinstance(one, Objective) else one
             for name, one in named.items()
@@ -123,18 +125,13 @@ def proposal(
             for name, one in chosen.items()
         }
         history, goal = as_table(unpack(returns)[0], "returns"), Omega(task.threshold)
-        candidates = Candidates(
-            task,
-            {
-                name: explain_portfolio(task, task.portfolio(goal, one, "given"), history, stress)
-                for name, one in weights.items()
-            },
-            project_task(task, weights, **{"years": _YEARS, **projection}),
-            None if held is None else str(held),
-            None if proposed is None else str(proposed),
-        )
-    remarks = [*getattr(unpack(returns)[0], "attrs", {}).get("notes", ())]
-    remarks += [notes] if isinstance(notes, str) else notes
+        explained = {
+            name: explain_portfolio(task, task.portfolio(goal, one, "given"), history, stress)
+            for name, one in weights.items()
+        }
+        odds = project_task(task, weights, {"years": _YEARS, **projection})
+    roles = (None if name is None else str(name) for name in (held, proposed))
+    candidates = Candidates(task, explained, odds, *roles)
     doubts = [
         f"{name}: {doubt}"
         for name, one in chosen.items()
@@ -142,19 +139,15 @@ def proposal(
         for doubt in one._doubts()
     ]
     heading = "Portfolio proposal" if title is None else str(title)
-    page = _page(candidates, journal, heading, doubts, list(dict.fromkeys(map(str, remarks))))
-    for text, (_, category) in journal.warnings.items():
-        warn(text, category)
+    page = _page(candidates, journal, heading, doubts, journal.notes(returns, notes))
+    journal.issue()
     return page
 
 
 def _roles(given: Any, named: Mapping[Hashable, Any]) -> tuple[Hashable | None, Hashable | None]:
     """Name the portfolio that is held, and the one that is proposed. A ladder has neither."""
-    own = (
-        []
-        if isinstance(given, Frontier)
-        else [one for one in named if len(named) == 1 or one in given]
-    )
+    given = () if isinstance(given, Frontier) else named if len(named) == 1 else given
+    own = [name for name in named if name in given]
 
     def called(pattern: str) -> list[Hashable]:
         return [name for name in named if re.match(pattern, str(name), re.IGNORECASE)]
@@ -173,10 +166,10 @@ def _page(
     candidates: Candidates, journal: Journal, title: str, doubts: list[str], notes: list[str]
 ) -> Report:
     from omegaopt import plots  # These load matplotlib and jinja2.
-    from omegaopt.reporting.page import TEMPLATES, in_words
+    from omegaopt.reporting.page import TEMPLATES
     from omegaopt.reporting.pictures import draw
 
-    odds, pair = candidates.projection, candidates.featured
+    odds, pair, panel = candidates.projection, candidates.featured, candidates.task.panel
     with journal.section("Proposal"):
         tables = tabulate(candidates)
         shown = odds if candidates.proposed is None else replace(odds, final=odds.final[pair])
@@ -184,31 +177,32 @@ def _page(
         pictures = draw({"fan": shown.plot, "sources": sources})
     pictures["sources"] = pictures["sources"]._replace(title=f"Sources of loss: {pair[-1]}")
     texts = {name: table.text() for name, table in tables.items()}
-    broken = [
-        f"{name} breaks {listed(breaches)}."
-        for name, one in candidates.explained.items()
-        if (breaches := breaches_of(one.rules))
-    ]
+    goal = f"{money(odds.goal)} after {counted(len(odds.flows), 'year')}"
+    key_figures = [texts[table].loc[pair, column].tolist() for table, column in _KEY_FIGURES]
     words = {
-        "headline": _headline(candidates, texts),
+        "headline": _headline(pair, key_figures),
         "subtitle": _subtitle(candidates),
-        "terms": f"{odds._terms()} The goal is {money(odds.goal)} after "
-        f"{counted(len(odds.flows), 'year')}.",
+        "terms": f"{odds._terms()} The goal is {goal}.",
         "doubt": DOUBT,
     }
     lists = {
-        "alerts": [*broken, *doubts],
-        "assumptions": _assumptions(candidates.task),
-        "notes": [note for note in notes if note not in journal.warnings],
-        "warnings": list(map(in_words, journal.warnings)),
+        "alerts": [*candidates.breaches, *doubts],
+        "assumptions": _assumptions(candidates),
+        "notes": notes,
+        "warnings": [text for _, text in journal.in_words()],
     }
+    change = odds.weights[pair[-1]] - odds.weights[pair[0]]
     html = TEMPLATES.get_template("proposal.html").render(
         title=title,
         version=__version__,
         tables=texts,
         pictures=pictures,
-        tiles=_tiles(candidates, texts),
-        traded=_traded(candidates),
+        key_figures=[list(zip(pair, one, strict=True)) for one in key_figures],
+        goal=goal,
+        period=candidates.period,
+        is_scaled=rows_in_year(panel.first_year or panel) > 1,
+        bought=f"{change.clip(lower=0).sum():.0%}",
+        sold=f"{-change.clip(upper=0).sum():z.0%}",
         **words,
         **lists,
     )
@@ -218,25 +212,15 @@ def _page(
     return Report(html, title, _sheets=sheets)
 
 
-def _key_figures(texts: Mapping[str, pd.DataFrame], names: list[str]) -> list[list[str]]:
-    places = ("A year", "Growth a year"), ("A year", "A bad year"), ("Wealth", "Chance of the goal")
-    return [texts[table].loc[names, column].tolist() for table, column in places]
-
-
-def _headline(candidates: Candidates, texts: Mapping[str, pd.DataFrame]) -> str:
-    pair = candidates.featured
-    growth, bad, odds = (
-        one[0] if len(set(one)) == 1 else f"from {one[0]} to {one[-1]}"
-        for one in _key_figures(texts, pair)
-    )
+def _headline(pair: list[str], key_figures: list[list[str]]) -> str:
     if len(pair) == 1:
+        (growth,), (bad,), (odds,) = key_figures
         return (
             f"{pair[0]} is expected to grow {growth} a year and to return {bad} in a bad one. "
             f"Its chance of reaching the goal is {odds}."
         )
     growth, bad, odds = (
-        f"goes {one}" if one.startswith("from") else f"stays at {one}"
-        for one in (growth, bad, odds)
+        f"stays at {old}" if old == new else f"goes from {old} to {new}" for old, new in key_figures
     )
     return (
         f"From {pair[0]} to {pair[1]}, yearly growth {growth}, a bad year {bad}, and the chance of "
@@ -244,36 +228,19 @@ def _headline(candidates: Candidates, texts: Mapping[str, pd.DataFrame]) -> str:
     )
 
 
-def _tiles(candidates: Candidates, texts: Mapping[str, pd.DataFrame]) -> list[tuple[Any, ...]]:
-    odds, pair = candidates.projection, candidates.featured
-    goal = f"At least {money(odds.goal)} in today's money after {counted(len(odds.flows), 'year')}."
-    labels = "Growth a year", "A bad year", "Chance of reaching the goal"
-    meanings = "Compounded, before spending and inflation.", "One year in 20 is worse.", goal
-    figures = ([*zip(pair, one, strict=True)] for one in _key_figures(texts, pair))
-    return list(zip(labels, meanings, figures, strict=True))
-
-
-def _traded(candidates: Candidates) -> str:
-    first, last = (candidates.projection.weights[candidates.featured[at]] for at in (0, -1))
-    bought, sold = (last - first).clip(lower=0).sum(), (first - last).clip(lower=0).sum()
-    return f"It takes sales of {sold:.0%} of wealth and purchases of {bought:.0%}, before costs."
-
-
 def _subtitle(candidates: Candidates) -> str:
     panel, target = candidates.task.panel, candidates.target
-    basis = "assumptions" if panel.source or candidates.task.steps else "history"
+    basis = "history, which flatters any that was chosen on it"
+    basis = "assumptions" if panel.source or candidates.task.steps else basis
     count = counted(len(candidates.explained), "portfolio")
     assets = counted(len(panel.assets), "asset")
     return f"{count} of {assets}, judged on {basis}. The target is {target}."
 
 
-def _assumptions(task: Task) -> list[str]:
-    history = task.panel.history
-    periods = known_frequency(history.index, history.periods_per_year)
-    unit, source = UNITS.get(periods, "period"), history.source
-    if source is None:
-        source = (
-            f"The future is taken to be like the {counted(len(history.index), unit)} from "
-            f"{span(history.index)}. A portfolio that was chosen on them is flattered"
-        )
-    return [f"{one}." for one in (source, *in_sentences(task.steps, unit))]
+def _assumptions(candidates: Candidates) -> list[str]:
+    history, unit = candidates.task.panel.history, candidates.unit
+    source = history.source or (
+        f"The future is taken to be like the {counted(len(history.index), unit)} from "
+        f"{span(history.index)}. A portfolio that was chosen on them is flattered"
+    )
+    return [f"{one}." for one in (source, *in_sentences(candidates.task.steps, unit))]

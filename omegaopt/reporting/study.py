@@ -1,6 +1,6 @@
-"""The warnings of a report, each with the section that raised it."""
+"""The calculations of a report, and its warnings by the section that raised them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -54,7 +54,7 @@ from omegaopt.optimization import Options, prepare
 from omegaopt.scenarios.base import AnyStep, Scenarios
 from omegaopt.scenarios.changes import changes
 from omegaopt.scenarios.pipeline import fills_gaps, span_of, undated_beliefs
-from omegaopt.support.messages import mention
+from omegaopt.support.messages import Message, mention
 from omegaopt.support.text import listed
 
 _Part = TypeVar("_Part")
@@ -93,6 +93,24 @@ class Journal:
                 return compute()
             except OmegaOptError as error:
                 return str(error)
+
+    def notes(self, returns: Any, own: Iterable[str]) -> list[str]:
+        """List the reader's remarks and the caller's, but for those that are warnings too."""
+        read = getattr(unpack(returns)[0], "attrs", {}).get("notes", ())
+        both = map(str, [*read, *([own] if isinstance(own, str) else own)])
+        return [note for note in dict.fromkeys(both) if note not in self.warnings]
+
+    def in_words(self) -> list[tuple[str, str]]:
+        """List sections and warnings, without the dot of an attribute such as ``.log``."""
+        return [
+            (section, Message(text).spelled(lambda name: name.text.removeprefix(".")))
+            for text, (section, _) in self.warnings.items()
+        ]
+
+    def issue(self) -> None:
+        """Raise the warnings as usual."""
+        for text, (_, category) in self.warnings.items():
+            warn(text, category)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,30 @@
-"""The report's tables, as text."""
+"""The report's tables, and those that a proposal shares."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
+from omegaopt.analysis import Explanation
 from omegaopt.display import explanations as reasons
 from omegaopt.display.tables import MAX_ASSETS, PORTFOLIO_LABELS, largest_holdings, weights_text
 from omegaopt.errors import InputError, collecting
+from omegaopt.files.workbook import Sheet
 from omegaopt.reporting.study import CURRENT, Study, Trial
-from omegaopt.support.text import percent, ratio, signed
+from omegaopt.support.text import chance, money, percent, ratio, signed
 
+#: How each kind of figure is written on a page, and formatted in a workbook.
+_KINDS: dict[str, tuple[Callable[[float], str], str]] = {
+    "rate": (lambda rate: "-" if math.isnan(rate) else f"{rate:z.1%}", "0.0%"),
+    "share": (lambda part: "-" if math.isnan(part) or not part else f"{part:z.0%}", "0%"),
+    "signed": (signed, "+0.0%;-0.0%;0.0%"),
+    "chance": (chance, "0%"),
+    "ratio": (ratio, "0.00"),
+    "correlation": (lambda link: "-" if math.isnan(link) else f"{link:z.2f}", "0.00"),
+    "money": (money, "#,##0.00"),
+    "text": (str, "General"),
+}
 _SMALLEST_P = 0.001
 _ORDER = [
     "omega",
@@ -32,6 +47,26 @@ _YEARLY = {
 }
 
 
+class Figures(NamedTuple):
+    """A table, the kind of figure in each column, and its text if the page shows less."""
+
+    values: pd.DataFrame
+    kinds: Sequence[str]
+    written: pd.DataFrame | None = None
+
+    def text(self) -> pd.DataFrame:
+        """Write the table for a page."""
+        if self.written is not None:
+            return self.written
+        columns = zip(self.values.items(), self.kinds, strict=True)
+        return pd.concat([one.map(_KINDS[kind][0]) for (_, one), kind in columns], axis=1)
+
+    def sheet(self) -> Sheet:
+        """Format the table for a workbook."""
+        formats = [[_KINDS[kind][1] for kind in self.kinds]] * len(self.values)
+        return Sheet(self.values, pd.DataFrame(formats))
+
+
 def in_order(study: Study) -> list[str]:
     """List the comparison's portfolios: the proposed one, the current one, and then the rest."""
     return list(dict.fromkeys([study.settings.lead, *[CURRENT] * bool(study.current), *_ORDER]))
@@ -43,19 +78,13 @@ def largest_table(weights: pd.DataFrame) -> pd.DataFrame:
     return weights_text(ranked, largest_holdings(ranked, MAX_ASSETS))
 
 
-def changes_table(study: Study) -> pd.DataFrame | None:
-    """Write today's weights beside the proposed ones, the largest change first."""
-    if study.current is None:
-        return None
-    both = {
-        "Current": study.current.portfolio.weights,
-        "Proposed": study.proposed.portfolio.weights,
-    }
-    sizes = (both["Proposed"] - both["Current"]).abs()
-    ranked = pd.DataFrame(both).iloc[(-sizes).argsort(kind="stable")]
-    text = weights_text(ranked, ranked.index[ranked.any(axis=1)][:MAX_ASSETS])
+def changes_table(pair: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Write today's weights beside the proposed ones, for the `most` largest changes."""
+    ranked = pair.iloc[(-(pair.iloc[:, 1] - pair.iloc[:, 0]).abs()).argsort(kind="stable")]
+    text = weights_text(ranked, ranked.index[ranked.any(axis=1)][:most])
     shown = text.replace("-", "0%").map(lambda cell: float(cell.removesuffix("%")) / 100)
-    return text.assign(Change=(shown["Proposed"] - shown["Current"]).map(signed))
+    change = (shown.iloc[:, 1] - shown.iloc[:, 0]).map(signed).rename("Change")
+    return pd.concat([text, change], axis=1)
 
 
 def steps_table(study: Study) -> pd.DataFrame | None:
@@ -84,12 +113,13 @@ def limits_table(study: Study) -> pd.DataFrame:
     )
 
 
-def stress_table(study: Study) -> pd.DataFrame:
-    """Write what each portfolio would have returned in each stress test."""
-    text = reasons.stress_text(study.proposed.stress).rename(columns={"Return": "Proposed"})
-    if study.current is not None:
-        text["Current"] = reasons.stress_text(study.current.stress)["Return"]
-    return text
+def stress_table(explained: Mapping[str, Explanation]) -> Figures:
+    """Give each portfolio's return in each stress test, after the dates if any test has some."""
+    returns = pd.DataFrame({name: one.stress["return"] for name, one in explained.items()})
+    dates = reasons.stress_text(next(iter(explained.values())).stress)[["From", "To"]]
+    dates = dates.loc[:, (dates != "-").any()]
+    kinds = ["text"] * dates.shape[1] + ["signed"] * len(explained)
+    return Figures(pd.concat([dates, returns], axis=1).rename_axis("Test"), kinds)
 
 
 def yearly_tables(study: Study) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:

@@ -196,6 +196,8 @@ def test_a_proposal_s_figures_are_yearly(tmp_path):
     assert sheets["Weights"].loc["Cash", "Half"] == pytest.approx(0.6)
     assert sheets["Limits"].loc["Cap on each asset"].tolist()[:3] == ["40%", "45% BROKEN", "40% ✓"]
     assert sheets["Stress tests"]["Now"].item() == pytest.approx((1 + monthly["2008"]).prod() - 1)
+    np.testing.assert_allclose(sheets["Correlations"], STOCKS.corr())
+    assert "scaled from one month to a year" in page.html
     assert f"From Now to Best, yearly growth goes from {year['Growth a year']:.1%}" in page.html
 
 
@@ -209,3 +211,14 @@ def test_a_proposal_s_figures_are_yearly(tmp_path):
 )
 def test_a_proposal_s_first_screen(portfolios, words):
     assert words in oo.proposal(OUTLOOK, portfolios).html
+
+
+def test_a_proposal_shows_a_narrow_breach_in_plain_words():
+    held = {"Shares": 0.6002, "Bonds": 0.3998}
+    rules = [oo.Group(["Shares"], upper=0.6, name="Growth"), oo.MaxCVaR(0.05)]
+    page = oo.proposal(OUTLOOK, held, constraints=rules).html
+    assert "60.02% BROKEN" in page
+    assert "and the cap on the average loss in the worst 5% of years (" in page
+    assert "2. Bonds</bdi></th><td>0.10</td><td>1.00</td>" in page
+    assert "CVaR" not in page
+    assert "scaled from" not in page

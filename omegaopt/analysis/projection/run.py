@@ -1,5 +1,6 @@
 """`project`."""
 
+import inspect
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -24,6 +25,8 @@ from omegaopt.support.text import show_label
 from omegaopt.task import Task
 from omegaopt.version import __version__
 
+#: The options of `project` that say what happens to wealth, and how paths are drawn.
+TERMS = ("years", "start", "flows", "spend", "inflation", "goal", "draws", "block", "seed")
 _MOST_YEARS = 200
 #: Portfolios x paths x rows. This many take about a minute.
 _MOST_STEPS = 5e9
@@ -83,21 +86,20 @@ def project(
     >>> project(safe, {"Bonds": 1.0}, 2, start=100, flows=-10).summary()["median"].round(2).item()
     85.79
     """
-    options = options_among(locals())
-    task = prepare(returns, 0.0, (), options)
+    given = dict(locals())
+    task = prepare(returns, 0.0, (), options_among(given))
     held = {name: _weights(task, name, one) for name, one in by_name(weights).items()}
-    terms: dict[str, Any] = {"flows": flows, "spend": spend, "inflation": inflation, "goal": goal}
-    return project_task(
-        task, held, years, start=start, draws=draws, block=block, seed=seed, **terms
-    )
+    return project_task(task, held, {key: given[key] for key in TERMS})
+
+
+_DEFAULTS = {key: inspect.signature(project).parameters[key].default for key in TERMS}
 
 
 def by_name(given: Any) -> dict[Hashable, Any]:
     """Tell one portfolio from several, and give each point of a frontier a name."""
     if isinstance(given, Frontier):
-        names = given.weights.index if given._is_named else range(1, len(given.weights) + 1)
-        rows = (row for _, row in given.weights.iterrows())
-        return {n if given._is_named else f"Point {n}": w for n, w in zip(names, rows, strict=True)}
+        rows = enumerate(given.weights.iterrows(), 1)
+        return {name if given._is_named else f"Point {n}": row for n, (name, row) in rows}
     several = (Mapping, pd.Series, Portfolio, Frontier, Objective, list, tuple, np.ndarray)
     is_several = isinstance(given, pd.DataFrame) or (
         isinstance(given, Mapping) and any(isinstance(one, several) for one in given.values())
@@ -107,9 +109,8 @@ def by_name(given: Any) -> dict[Hashable, Any]:
     named: dict[Hashable, Any] = {}
     for name, one in given.items():
         for key, part in (by_name(one) if isinstance(one, Frontier) else {name: one}).items():
-            named[f"{name}: {key}" if key in named or (key in given and key != name) else key] = (
-                part
-            )
+            is_taken = key in named or (key in given and key != name)
+            named[f"{name}: {key}" if is_taken else key] = part
     return named
 
 
@@ -119,21 +120,10 @@ def _weights(task: Task, name: Hashable, given: Any) -> Floats:
     return task.weights_of(given, f"the weights of {show_label(name)}")
 
 
-def project_task(
-    task: Task,
-    held: Mapping[Any, Floats],
-    years: int,
-    *,
-    start: float = 1.0,
-    flows: float | Sequence[float] = 0.0,
-    spend: float = 0.0,
-    inflation: float = 0.0,
-    goal: float | None = None,
-    draws: int = 10_000,
-    block: float | None = None,
-    seed: int = 0,
-) -> Projection:
-    """Project checked weights on a task's rows."""
+def project_task(task: Task, held: Mapping[Any, Floats], terms: Mapping[str, Any]) -> Projection:
+    """Project checked weights on a task's rows. `terms` holds the years, and any other `TERMS`."""
+    given = (terms.get(key, _DEFAULTS[key]) for key in TERMS)
+    years, start, flows, spend, inflation, goal, draws, block, seed = given
     years = check_count(years, mention("years"), maximum=_MOST_YEARS)
     draws, seed = check_count(draws, mention("draws"), minimum=2), check_seed(seed, "seed")
     start = check_number(start, mention("start_wealth", "start"), above=0)
@@ -151,8 +141,8 @@ def project_task(
             OverfittingWarning,
         )
     wealth, first = np.full((len(held), draws, years + 1), start), 0
-    returns = panel.values @ np.array(list(held.values())).T
-    for growth in yearly_growth(panel, returns, years, draws, block, seed):
+    weights = np.column_stack(list(held.values()))
+    for growth in yearly_growth(panel, panel.values @ weights, years, draws, block, seed):
         paths, first = wealth[:, first : first + growth.shape[1]], first + growth.shape[1]
         for year, flow in enumerate(added):
             left = paths[..., year] * growth[..., year] / (1 + inflation) * (1 - spend)
@@ -161,7 +151,7 @@ def project_task(
     levels = np.hstack([np.quantile(one, PERCENTILES, axis=0).T for one in wealth])
     columns = pd.MultiIndex.from_product([names, PERCENTILES], names=["portfolio", "percentile"])
     return Projection(
-        weights=pd.DataFrame(np.array(list(held.values())).T, panel.assets, names),
+        weights=pd.DataFrame(weights, panel.assets, names),
         final=pd.DataFrame(wealth[..., -1].T.copy(), columns=names),
         percentiles=pd.DataFrame(levels, pd.RangeIndex(years + 1, name="year"), columns),
         start=start,
@@ -188,11 +178,8 @@ def _flows(flows: Any, years: int) -> Floats:
     what = mention("flows")
     if isinstance(flows, Mapping):
         raise InputError(what + " is one number, or a list with one for each year.")
-    each = (
-        list(flows)
-        if isinstance(flows, Iterable) and not isinstance(flows, str)
-        else [flows] * years
-    )
+    is_list = isinstance(flows, Iterable) and not isinstance(flows, str)
+    each = list(flows) if is_list else [flows] * years
     if len(each) != years:
         raise InputError(what + f" has {len(each)} numbers for {years} years", "give one for each.")
     return np.array([check_number(one, what) for one in each])
