@@ -1,15 +1,17 @@
-"""A TOML file, with errors that say where in it they lie."""
+"""A TOML file and the values in it, with errors that say where they lie."""
 
+import inspect
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.files.rates import read_rate, read_yearly
 from omegaopt.files.reader.source import decode
 
 _MOST_BYTES = 16_000_000
@@ -63,15 +65,25 @@ def within(place: str) -> Iterator[None]:
         raise error._at(place) from None
 
 
-def check_keys(table: Mapping[str, object], known: Collection[str]) -> None:
-    """Refuse an unknown key, and name the nearest known one."""
+def check_keys(
+    table: Collection[str], known: Collection[str], required: Iterable[str] = ()
+) -> None:
+    """Refuse an unknown key, naming the nearest known one, and the lack of a required one."""
     for key in table:
         if key not in known:
             nearest = get_close_matches(key.casefold(), known, n=1)
             remedy = (
                 f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(known) or 'none'}."
             )
-            raise InputError(f"unknown key {key!r}", f"{remedy}")
+            raise InputError(f"unknown key {key!r}", remedy)
+    if lacking := [key for key in required if key not in table]:
+        raise InputError(f"{lacking[0]} is missing", "add it.")
+
+
+def check_parameters(table: Collection[str], kind: type, but: Collection[str] = ()) -> None:
+    """Check a table's keys against the parameters of a class, `but` for some."""
+    known = {key: one for key, one in inspect.signature(kind).parameters.items() if key not in but}
+    check_keys(table, known, [key for key, one in known.items() if one.default is one.empty])
 
 
 class FromFile(NamedTuple):
@@ -85,3 +97,20 @@ def expect(value: Any, shape: type, what: str, wanted: str) -> Any:
     if not isinstance(value, shape):
         raise InputError(f"{what} must be {wanted}.")
     return value
+
+
+def read_number(what: str, value: Any) -> Any:
+    """Read a number, a percentage or a yearly rate."""
+    if isinstance(value, dict):
+        raise InputError(f"{what} holds a table", 'a name with a dot needs quotes, as in "BRK.B".')
+    if (number := read_yearly(str(value), what) or read_rate(str(value))) is None:
+        raise InputError(f"{what} is {value!r}", 'write a number, such as 0.3, "30%" or "7%/yr".')
+    return number
+
+
+def read_by_asset(key: str, value: Any, read: Callable[[str, Any], Any] = read_number) -> Any:
+    """Read numbers by asset, or pass on those of a file."""
+    if isinstance(value, FromFile):
+        return value.figures
+    numbers = expect(value, dict, key, "numbers by asset, such as { AAPL = 0.5 }")
+    return {asset: read(repr(asset), one) for asset, one in numbers.items()}

@@ -10,8 +10,7 @@ import pandas as pd
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.files.reader.figures import Wanted, read_figures
 from omegaopt.files.reader.options import Doubt
-from omegaopt.mandate.document import within
-from omegaopt.mandate.steps import read_number
+from omegaopt.mandate.document import read_number, within
 from omegaopt.support.text import list_labels
 
 _KEYS = ("coefficients", "weights", "means", "budgets")
@@ -26,15 +25,9 @@ def read_figure_file(path: str | os.PathLike[str], assets: Collection[str] = ())
                 warn(f"{path}: " + note, DataWarning)
         if isinstance(figures, pd.DataFrame):
             return figures.map(_number, na_action="ignore").infer_objects()
-        return _as_dict(figures)
-
-
-def _as_dict(figures: list[tuple[str, str]]) -> dict[str, Any]:
-    """Refuse an asset that has two figures."""
-    names = pd.Index([name for name, _ in figures])
-    if not names.is_unique:
-        raise InputError(f"{list_labels(names[names.duplicated()])} has two rows", "keep one")
-    return {name: _number(text) for name, text in figures}
+        if not (names := pd.Index([name for name, _ in figures])).is_unique:
+            raise InputError(f"{list_labels(names[names.duplicated()])} has two rows", "keep one")
+        return {name: _number(text) for name, text in figures}
 
 
 def files_named(document: dict[str, Any], path: str) -> Iterator[tuple[dict[str, Any], str, Path]]:

@@ -1,7 +1,7 @@
 """Objectives by name, as a mandate or a command gives them."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
@@ -9,10 +9,16 @@ import pandas as pd
 from omegaopt import objectives
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
-from omegaopt.mandate.document import FromFile, check_keys, expect, within
-from omegaopt.mandate.risks import find_risk, make_risk, plain_name
-from omegaopt.mandate.rules import take_benchmark
-from omegaopt.mandate.steps import read_number
+from omegaopt.mandate.document import (
+    check_keys,
+    check_parameters,
+    expect,
+    read_by_asset,
+    read_number,
+    within,
+)
+from omegaopt.mandate.risks import plain_name, with_risk
+from omegaopt.mandate.rules import THRESHOLD_KEYS, take_threshold
 from omegaopt.objectives import Objective, ThresholdObjective
 
 #: Spelt out, so that no renaming changes the format.
@@ -42,58 +48,27 @@ def read_objective(
     """Read the table ``[objective]``. A bare name and a threshold may also head the file."""
     with within(f"{path}, [objective]"):
         table = document.get("objective", {})
-        table = (
-            {"name": table}
-            if isinstance(table, str)
-            else dict(expect(table, dict, "it", "one table"))
-        )
-        if (
-            "threshold" in document
-            and table.setdefault("threshold", document["threshold"]) != document["threshold"]
-        ):
+        table = {"name": table} if isinstance(table, str) else table
+        head = {"threshold": document["threshold"]} if "threshold" in document else {}
+        table = head | expect(table, dict, "it", "one table")
+        if head and table["threshold"] != head["threshold"]:
             raise InputError("the threshold is given twice", "keep one.")
         if not table:
             return None, None
-        threshold = _take_threshold(table, benchmarks)
         name = expect(table.pop("name", "omega"), str, "name", 'in quotes, such as "sortino"')
-        known = {plain_name(key): key for key in OBJECTIVES}
-        check_keys({known.get(plain_name(name), name): None}, OBJECTIVES)
-        kind = OBJECTIVES[known[plain_name(name)]]
-        if threshold is not None and issubclass(kind, ThresholdObjective):
-            return kind(threshold=threshold, **_parameters(kind, table)), threshold
-        return kind(**_parameters(kind, table)), threshold
+        name = {plain_name(key): key for key in OBJECTIVES}.get(plain_name(name), name)
+        check_keys([name], OBJECTIVES)
+        kind = OBJECTIVES[name]
+        table = with_risk(table, [*(one.name for one in fields(kind)), *THRESHOLD_KEYS])
+        own = [key for key in table if key not in THRESHOLD_KEYS]
+        check_parameters(own, kind, but=("threshold", "groups"))
+        values = {key: _read_value(key, value) for key, value in table.items()}
+        threshold = take_threshold(values, benchmarks)
+        values |= threshold if issubclass(kind, ThresholdObjective) else {}
+        return kind(**values), threshold.get("threshold")
 
 
-def _take_threshold(table: dict[str, Any], benchmarks: pd.DataFrame | None) -> Threshold | None:
-    if len(given := [key for key in ("threshold", "column", "weights") if key in table]) > 1:
-        raise InputError("give only one of threshold, column and weights.")
-    if "weights" in given:
-        return _by_asset("weights", table.pop("weights"))
-    if "column" in given:
-        return take_benchmark(table, benchmarks)
-    return read_number("threshold", table.pop("threshold")) if given else None
-
-
-def _parameters(kind: type[Objective], table: dict[str, Any]) -> dict[str, Any]:
-    known = {one.name: one for one in fields(kind) if one.name not in ("threshold", "groups")}
-    if lacking := [
-        key for key, one in known.items() if one.default is MISSING and key not in table
-    ]:
-        raise InputError(f"{lacking[0]} is missing", "add it.")
-    values: dict[str, Any] = {}
-    if "risk" in known:  # The keys that are not the objective's are the risk's.
-        risk = find_risk(expect(table.pop("risk"), str, "risk", 'a name in quotes, such as "CVaR"'))
-        own = {key: table.pop(key) for key in list(table) if key not in known}
-        values["risk"] = make_risk(risk, own)
-    check_keys(table, known)
-    for key, value in table.items():
-        read = _by_asset if key == "budgets" else read_number
-        values[key] = value if key == "compound" else read(key, value)
-    return values
-
-
-def _by_asset(key: str, value: Any) -> Any:
-    if isinstance(value, FromFile):
-        return value.figures
-    numbers = expect(value, dict, key, "numbers by asset, such as { AAPL = 0.5 }")
-    return {asset: read_number(repr(asset), one) for asset, one in numbers.items()}
+def _read_value(key: str, value: Any) -> Any:
+    if key in ("budgets", "weights"):
+        return read_by_asset(key, value)
+    return value if key in ("risk", "column", "compound") else read_number(key, value)

@@ -2,13 +2,13 @@
 
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from omegaopt import risks
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate
-from omegaopt.mandate.document import check_keys
+from omegaopt.mandate.document import check_keys, check_parameters, expect
 from omegaopt.risks.base import Risk
 from omegaopt.support.messages import mention
 
@@ -39,14 +39,19 @@ def find_risk(name: str) -> type[Risk]:
 
 def make_risk(kind: type[Risk], given: Mapping[str, Any]) -> Risk:
     """Build a risk from its parameters. Text such as "95%" becomes a number."""
-    known = inspect.signature(kind).parameters
     values = {key.replace("-", "_"): _read(value) for key, value in given.items()}
-    check_keys(values, list(known))
-    if lacking := [
-        key for key, one in known.items() if one.default is one.empty and key not in values
-    ]:
-        raise InputError(f"{kind.__name__} needs {lacking[0]}", "add it.")
+    check_parameters(values, kind)
     return kind(**values)
+
+
+def with_risk(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """Build the risk that a table names, from the keys that are not among the table's own."""
+    if "risk" not in known or "risk" not in table:
+        return dict(table)
+    kind = find_risk(expect(table["risk"], str, "risk", 'a name in quotes, such as "CVaR"'))
+    check_keys(table, [*known, *inspect.signature(kind).parameters])
+    risk = make_risk(kind, {key: value for key, value in table.items() if key not in known})
+    return {key: table[key] for key in known if key in table} | {"risk": risk}
 
 
 def _read(value: Any) -> Any:

@@ -1,8 +1,8 @@
 """A mandate's constraints: a table for each, named and keyed as its class is."""
 
-import inspect
 import math
 from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -14,13 +14,13 @@ from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.files.rates import read_rate, read_yearly
-from omegaopt.mandate.document import FromFile, check_keys, expect, within
-from omegaopt.mandate.risks import find_risk, make_risk
+from omegaopt.mandate.document import FromFile, check_keys, expect, read_by_asset, within
+from omegaopt.mandate.risks import with_risk
 
 _NO_LIMIT = {"lower": -math.inf, "upper": math.inf}
 _DEFAULT_BOUNDS = {"lower": 0.0, "upper": 1.0}
 _MOST_RULES = 10_000
-
+THRESHOLD_KEYS = ("threshold", "column", "weights")
 
 #: Each kind of constraint that has a table, by the table's name.
 KINDS = {kind._table.name: kind for kind in kinds_of_constraint() if kind._table}
@@ -50,12 +50,10 @@ def read_rules(
             if name == "bounds":
                 found += _bounds(values, assets)
                 continue
-            if name == "max_risk" and {"column", "weights"} & set(values):
-                if "threshold" in values:
-                    raise InputError("give only one of threshold, column and weights.")
-                values["threshold"] = take_benchmark(values, benchmarks)
-            elif name != "max_risk" and "column" in TABLES[name].optional:
-                values["benchmark"] = take_benchmark(values, benchmarks)
+            if name == "max_risk":
+                values |= take_threshold(values, benchmarks)
+            elif "column" in TABLES[name].optional:
+                values["benchmark"] = _take_benchmark(values, benchmarks)
             found.append(KINDS[name](**values))
     return found
 
@@ -75,14 +73,8 @@ def _tables(name: str, value: Any) -> list[tuple[str, str, dict[str, Any]]]:
 
 def _read_table(table: dict[str, Any], kind: MandateTable) -> dict[str, Any]:
     known = kind.required + kind.optional
-    if "risk" in known and "risk" in table:  # The keys that are not the rule's are the risk's.
-        risk = find_risk(expect(table["risk"], str, "risk", 'a name in quotes, such as "CVaR"'))
-        check_keys(table, [*known, *inspect.signature(risk).parameters])
-        own = {key: value for key, value in table.items() if key not in known}
-        table = {key: table[key] for key in known if key in table} | {"risk": make_risk(risk, own)}
-    check_keys(table, known)
-    if lacking := [key for key in kind.required if key not in table]:
-        raise InputError(f"{lacking[0]} is missing", "add it.")
+    table = with_risk(table, known)
+    check_keys(table, known, kind.required)
     if not table:
         raise InputError("the table is empty", f"give it {' or '.join(known)}.")
     return {key: _read_value(key, value, kind) for key, value in table.items()}
@@ -97,8 +89,7 @@ def _read_value(key: str, value: Any, kind: MandateTable) -> Any:
         case "name" | "column" | "allow":
             return expect(value, str, key, "text in quotes")
         case "coefficients" | "weights":
-            numbers = expect(value, dict, key, "numbers by asset, such as { AAPL = 0.5 }")
-            return {asset: _number(repr(asset), one, kind) for asset, one in numbers.items()}
+            return read_by_asset(key, value, partial(_number, kind=kind))
         case "assets" if kind.name in ("group", "locked"):
             names = expect(value, list, key, 'a list, such as ["AAPL", "IBM"]')
             return [expect(name, str, f"the asset {name!r}", "in quotes") for name in names]
@@ -183,7 +174,16 @@ def _finite(limit: float) -> float | None:
     return limit if math.isfinite(limit) else None
 
 
-def take_benchmark(values: dict[str, Any], benchmarks: pd.DataFrame | None) -> Benchmark:
+def take_threshold(values: dict[str, Any], benchmarks: pd.DataFrame | None) -> dict[str, Any]:
+    """Remove any key that gives a threshold, and return that as a keyword."""
+    if len(given := values.keys() & THRESHOLD_KEYS) > 1:
+        raise InputError("give only one of threshold, column and weights.")
+    if "threshold" in given:
+        return {"threshold": values.pop("threshold")}
+    return {"threshold": _take_benchmark(values, benchmarks)} if given else {}
+
+
+def _take_benchmark(values: dict[str, Any], benchmarks: pd.DataFrame | None) -> Benchmark:
     """Remove the keys that give a benchmark, and return it."""
     if ("column" in values) == ("weights" in values):
         raise InputError("give the benchmark by exactly one of column and weights.")

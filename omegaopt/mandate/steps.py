@@ -1,13 +1,11 @@
 """A mandate's scenario steps: a table for each, keyed as its class is, and run in their order."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
 from typing import Any
 
 from omegaopt import scenarios
 from omegaopt.errors import InputError
-from omegaopt.files.rates import read_rate, read_yearly
-from omegaopt.mandate.document import FromFile, check_keys, expect, within
+from omegaopt.mandate.document import check_parameters, expect, read_by_asset, read_number, within
 from omegaopt.scenarios import Step, View, Views
 
 #: Spelt out, so that no renaming changes the format. Only ``view`` may repeat.
@@ -24,7 +22,8 @@ STEPS: dict[str, Any] = {
     "fitted": scenarios.Fitted,
     "horizon": scenarios.Horizon,
 }
-_WHOLE_NUMBERS = ("copies", "draws", "periods", "seed")
+#: Whole numbers and names, which are taken as they are.
+_LITERAL = ("copies", "draws", "periods", "seed", "assets", "proxies")
 
 
 def read_steps(document: Mapping[str, Any], path: str) -> tuple[Step, ...]:
@@ -49,10 +48,7 @@ def _views(tables: Any) -> Views:
 
 
 def _build(kind: Any, table: Any) -> Any:
-    check_keys(_as_table(table), [field.name for field in fields(kind)])
-    for field in fields(kind):
-        if field.default is MISSING and field.name not in table:
-            raise InputError(f"{field.name} is missing", "add it.")
+    check_parameters(_as_table(table), kind)
     return kind(**{key: _read_value(key, value) for key, value in table.items()})
 
 
@@ -61,25 +57,10 @@ def _as_table(table: Any) -> Mapping[str, Any]:
 
 
 def _read_value(key: str, value: Any) -> Any:
-    if isinstance(value, FromFile):
-        return value.figures
     if key == "target":
         columns = expect(value, dict, key, "a table by asset, such as { A = { A = 0.01 } }")
-        return {asset: _read_value("weights", column) for asset, column in columns.items()}
+        return {asset: read_by_asset(key, column) for asset, column in columns.items()}
     if key in ("means", "weights") or (key == "assets" and isinstance(value, dict)):
-        numbers = expect(value, dict, key, 'numbers by asset, such as { AAPL = "7%/yr" }')
-        return {asset: read_number(repr(asset), one) for asset, one in numbers.items()}
-    is_literal = key in (*_WHOLE_NUMBERS, "assets", "proxies") or (key, value) == (
-        "intensity",
-        "auto",
-    )
+        return read_by_asset(key, value)
+    is_literal = key in _LITERAL or (key, value) == ("intensity", "auto")
     return value if is_literal else read_number(key, value)
-
-
-def read_number(what: str, value: Any) -> Any:
-    """Read a number, a percentage or a yearly rate."""
-    if isinstance(value, dict):
-        raise InputError(f"{what} holds a table", 'a name with a dot needs quotes, as in "BRK.B".')
-    if (number := read_yearly(str(value), what) or read_rate(str(value))) is None:
-        raise InputError(f"{what} is {value!r}", 'write a number, such as 0.3, "30%" or "7%/yr".')
-    return number

@@ -13,7 +13,7 @@ from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.options.values import Stress, option, parse_rate, parse_step, parse_stress
 from omegaopt.cli.options.workers import Jobs, workers
 from omegaopt.errors import InputError, collecting
-from omegaopt.files.writing import check_target, whole_file
+from omegaopt.files.writing import check_target
 
 
 def report(
@@ -76,6 +76,5 @@ def report(
             periods_per_year=source.periods_per_year,
             time_limit=rules.time_limit,
         )
-    with whole_file(output, inputs=inputs) as draft:
-        draft.write_text(page.html, encoding="utf-8")
+    page.save(output)
     notice(f"Saved the report to {output}")
