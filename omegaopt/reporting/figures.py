@@ -8,7 +8,7 @@ import pandas as pd
 
 from omegaopt.analysis import Explanation, Projection
 from omegaopt.analysis.projection.paths import rows_in_year, yearly_growth
-from omegaopt.constraints import Group
+from omegaopt.constraints import Constraint, Group, MaxDrawdown, MaxRisk
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual
 from omegaopt.data.timeline.frequency import known_frequency, periods_in_year
@@ -204,7 +204,7 @@ def _limits(candidates: Candidates) -> Figures:
     per_period = tuple(
         one._subject()
         for one in candidates.task.constraints
-        if one._needs_returns and one._adjustable and "drawdown" not in one._subject()
+        if one._needs_returns and one._adjustable and not _is_on_path(one)
     )
     rows, places = [], rules["limit"].where(is_common, rules.index.to_series())
     for (name, _), same in rules.groupby([keys, places], sort=False):
@@ -217,6 +217,13 @@ def _limits(candidates: Candidates) -> Figures:
     table = pd.DataFrame(rows, columns=["Rule", "Limit", *candidates.explained])
     table = table.iloc[:, 1:].set_axis(pd.Index(table.iloc[:, 0], name="Rule"))
     return Figures(table, ["text"] * table.shape[1])
+
+
+def _is_on_path(rule: Constraint) -> bool:
+    """Tell whether a limit is on the whole run of returns, and so not for any one period."""
+    return isinstance(rule, MaxDrawdown) or (
+        isinstance(rule, MaxRisk) and rule.risk.needs_time_order
+    )
 
 
 def _standing(alike: pd.DataFrame) -> str:
@@ -232,7 +239,10 @@ def _standing(alike: pd.DataFrame) -> str:
 
 def _in_plain_words(rule: str, period: str) -> str:
     def tail(found: re.Match[str]) -> str:
-        return f"the average loss in the worst {100 - float(found[1]):g}% of {period}s"
+        worst = f"{100 - float(found[2]):g}%"
+        if found[1] == "CDaR":
+            return f"the average of the deepest {worst} of falls from a peak"
+        return f"the average loss in the worst {worst} of {period}s"
 
     rule = rule.replace("Target for the sum of the weights", "Share invested")
-    return re.sub(r"(?<= on )CVaR at ([\d.]+)%", tail, rule)
+    return re.sub(r"(?<= on )(CVaR|CDaR) at (\d\d(?:\.\d+)?)%", tail, rule)

@@ -136,7 +136,7 @@ def proposal(
         f"{name}: {doubt}"
         for name, one in chosen.items()
         if isinstance(one, Portfolio)
-        for doubt in one._doubts()
+        for doubt in filter(None, [*one._doubts(), one._missed_budgets()])
     ]
     heading = "Portfolio proposal" if title is None else str(title)
     page = _page(candidates, journal, heading, doubts, journal.notes(returns, notes))

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import omegaopt as oo
+from omegaopt.cli.options.planning import Future
 from omegaopt.scenarios import Horizon
 
 STOCKS = oo.datasets.stocks()
@@ -222,3 +223,23 @@ def test_a_proposal_shows_a_narrow_breach_in_plain_words():
     assert "2. Bonds</bdi></th><td>0.10</td><td>1.00</td>" in page
     assert "CVaR" not in page
     assert "scaled from" not in page
+
+
+def test_a_proposal_gives_a_drawdown_no_period_and_says_when_budgets_are_missed():
+    rules = [oo.MaxRisk(oo.risks.CDaR(0.9), 0.6), oo.Bounds(0, 0.15)]
+    page = oo.proposal(STOCKS, {"Parity": oo.RiskBudget(oo.risks.CVaR())}, 0, rules).html
+    assert "deepest 10% of falls from a peak</bdi></th><td>60%</td>" in page
+    assert "Parity: a limit or a cost keeps the shares of risk from their budgets" in page
+
+
+@pytest.mark.parametrize("terms", [{"flows": -4e6}, {"goal": 1e8}])
+def test_money_without_a_starting_wealth_is_doubted(terms):
+    with pytest.warns(oo.DataWarning, match="wealth starts at 1"):
+        oo.project(OUTLOOK, {"Shares": 1}, 5, **terms)
+
+
+def test_thousands_separators_are_not_flows_by_year():
+    assert Future(flows="100,200,300").terms()["flows"] == [100, 200, 300]
+    for text in ("-40,000", "-12,500", "4,000,000"):
+        with pytest.raises(oo.InputError, match="leave out the commas"):
+            Future(flows=text).terms()

@@ -12,7 +12,7 @@ from omegaopt.analysis.projection.paths import rows_in_year, yearly_growth
 from omegaopt.analysis.projection.result import PERCENTILES, Projection
 from omegaopt.data.checks import check_count, check_fits, check_number, check_seed
 from omegaopt.data.threshold import Annual
-from omegaopt.errors import InputError, OverfittingWarning, warn
+from omegaopt.errors import DataWarning, InputError, OverfittingWarning, warn
 from omegaopt.keywords import checks_keywords
 from omegaopt.objectives import Objective
 from omegaopt.optimization import options_among, prepare
@@ -30,6 +30,8 @@ TERMS = ("years", "start", "flows", "spend", "inflation", "goal", "draws", "bloc
 _MOST_YEARS = 200
 #: Portfolios x paths x rows. This many take about a minute.
 _MOST_STEPS = 5e9
+#: An amount of this many times the wealth is in other units.
+_IN_MONEY = 1000
 
 
 @checks_keywords
@@ -130,6 +132,13 @@ def project_task(task: Task, held: Mapping[Any, Floats], terms: Mapping[str, Any
     goal = start if goal is None else check_number(goal, mention("goal"), minimum=0)
     spend, inflation = _yearly(spend, "spend", minimum=0), _yearly(inflation, "inflation", above=-1)
     added, panel = _flows(flows, years), task.panel.first_year or task.panel
+    if start == 1 and max(goal, -added.min()) > _IN_MONEY * max(added.max(), 1):
+        warn(
+            "The goal or the flows look like money, but wealth starts at 1; pass "
+            + mention("start_wealth", "start")
+            + ".",
+            DataWarning,
+        )
     _check_size(len(held), draws, years, rows_in_year(panel))
     block = None if block is None else check_number(block, mention("block"), minimum=1)
     block = mean_block(panel, block, "A projection")

@@ -1,6 +1,7 @@
 """The options that name portfolios to look ahead with, and say what happens to their wealth."""
 
 import os
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -127,6 +128,11 @@ class Future:
 
     def terms(self) -> dict[str, Any]:
         """Return the options of `project`."""
+        if re.fullmatch(r"(-|(?=.*,0))\d{1,3}(,\d{3})+", self.flows):
+            raise InputError(
+                f"--flows {self.flows} would be a flow for each year",
+                "leave out the commas, or write each year's with a decimal point.",
+            )
         flows = [parse_amount(one, "--flows") for one in parse_list(self.flows)]
         return {
             "start": parse_amount(self.wealth, "--wealth"),
