@@ -204,6 +204,24 @@ def test_parity_of_uncorrelated_assets_is_inverse_volatility():
     np.testing.assert_allclose(best.weights, np.array([4, 2, 1]) / 7, atol=1e-10)
 
 
+class MeanDeviation(oo.Risk):
+    """Has kinks, and no subgradient."""
+
+    def value(self, excess, probabilities):
+        return float(probabilities @ np.abs(excess - probabilities @ excess))
+
+    def to_cvxpy(self, excess, probabilities):
+        return probabilities @ cp.abs(excess - probabilities @ excess)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_parity_in_a_user_s_risk_has_equal_shares_on_its_kinks(seed):
+    returns = pd.DataFrame(np.random.default_rng(seed).normal(0.01, 0.04, (60, 12)))
+    why = oo.explain(returns, oo.RiskBudget(MeanDeviation()))
+    np.testing.assert_allclose(why.portfolio.risk_shares["share"], 1 / 12, atol=1e-5)
+    np.testing.assert_allclose(why.assets["risk"] / why.assets["risk"].sum(), 1 / 12, atol=1e-5)
+
+
 def test_a_loose_budget_scales_parity_up_to_the_limits():
     parity = oo.optimize(STOCKS, PARITY)
     for rules, size in [
