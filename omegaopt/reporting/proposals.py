@@ -31,7 +31,7 @@ from omegaopt.reporting.words import span
 from omegaopt.results import Portfolio
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.pipeline import in_sentences
-from omegaopt.support.text import counted, money, show_label
+from omegaopt.support.text import counted, listed, money, show_label, signed
 from omegaopt.version import __version__
 
 _YEARS, _MOST_PORTFOLIOS = 10, 12
@@ -139,7 +139,8 @@ def proposal(
         for doubt in filter(None, [*one._doubts(), one._missed_budgets()])
     ]
     heading = "Portfolio proposal" if title is None else str(title)
-    page = _page(candidates, journal, heading, doubts, journal.notes(returns, notes))
+    remarks = [*_shocks(stress or {}), *journal.notes(returns, notes)]
+    page = _page(candidates, journal, heading, doubts, remarks)
     journal.issue()
     return page
 
@@ -244,3 +245,13 @@ def _assumptions(candidates: Candidates) -> list[str]:
         f"{span(history.index)}. A portfolio that was chosen on them is flattered"
     )
     return [f"{one}." for one in (source, *in_sentences(candidates.task.steps, unit))]
+
+
+def _shocks(stress: Mapping[Any, Any]) -> list[str]:
+    """State each stress test that is not history."""
+    return [
+        f"{name} takes returns of {listed([f'{signed(r)} for {one}' for one, r in shock.items()])}"
+        ", and of zero for any other asset."
+        for name, shock in stress.items()
+        if isinstance(shock, Mapping | pd.Series) and len(shock)
+    ]

@@ -217,7 +217,9 @@ def test_a_proposal_s_first_screen(portfolios, words):
 def test_a_proposal_shows_a_narrow_breach_in_plain_words():
     held = {"Shares": 0.6002, "Bonds": 0.3998}
     rules = [oo.Group(["Shares"], upper=0.6, name="Growth"), oo.MaxCVaR(0.05)]
-    page = oo.proposal(OUTLOOK, held, constraints=rules).html
+    page = oo.proposal(OUTLOOK, held, constraints=rules, stress={"Crash": {"Shares": -0.4}}).html
+    assert "Crash takes returns of -40.0% for Shares, and of zero for any other" in page
+    assert "Crash</bdi></th><td>-24.0%</td>" in page
     assert "60.02% BROKEN" in page
     assert "and the cap on the average loss in the worst 5% of years (" in page
     assert "2. Bonds</bdi></th><td>0.10</td><td>1.00</td>" in page
