@@ -5,14 +5,13 @@ left of the threshold, if the weights do not sum to 1, is shared by size. The pa
 excess, so by Euler's theorem a subgradient of a risk turns them into parts of that risk.
 """
 
-import math
 from contextlib import suppress
 
 import numpy as np
 
 from omegaopt.errors import SolverError
 from omegaopt.formulations.base.goal import MeanRiskGoal, RiskGoal
-from omegaopt.formulations.base.market import TOUCHING, Market, touching
+from omegaopt.formulations.base.market import Market
 from omegaopt.formulations.base.problem import Problem
 from omegaopt.numerics.functions import Loss
 from omegaopt.solvers.shadow_prices import multipliers
@@ -44,10 +43,6 @@ def risk_contributions(problem: Problem, goal: RiskGoal, weights: Floats) -> Flo
         with suppress(SolverError):
             by_scenario = multipliers(problem, goal, problem.rules, weights).by_scenario
             found = parts.under(goal.subgradient_from(sample, by_scenario))
-        # Failing that, the last that a solve used, which for cvxpy is the dual that proved it.
-        used = touching(goal._subgradients, excess)[-1:] if found is None else []
-        if used and math.isclose(used[0] @ excess, level, rel_tol=TOUCHING):
-            found = parts.under(used[0])
     if found is None and structure is not None:
         found = parts.under(risk.subgradient(excess, probabilities))
     if found is None:

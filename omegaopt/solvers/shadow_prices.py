@@ -111,6 +111,8 @@ class ShadowPrices:
         # Each unknown is scaled so that a value of 1 moves the gradient about as the goal does.
         sizes = np.maximum(np.abs(gradients), kinks).max(axis=1)
         self._unit = max(sizes[of_goal].max(), np.abs(shifts[own]).max() * market.magnitude / 100)
+        # A risk budget's terms cancel at its optimum, so one of them must set the scale.
+        self._unit = max(self._unit, np.abs(goal[0].gradient).max() / 10)
         if not 0 < self._unit < np.inf:
             raise SolverError("The goal is flat at its optimum.")
         self._scales = np.where(sizes > _NOTHING * self._unit, sizes, self._unit) / self._unit

@@ -222,6 +222,17 @@ def test_parity_in_a_user_s_risk_has_equal_shares_on_its_kinks(seed):
     np.testing.assert_allclose(why.assets["risk"] / why.assets["risk"].sum(), 1 / 12, atol=1e-5)
 
 
+def test_the_limits_of_volatility_parity_have_prices():
+    aim = oo.RiskBudget(risks.Volatility())
+    free, capped = (oo.explain(STOCKS, aim, [oo.Bounds(0, cap)]) for cap in (1, 0.17))
+    assert (free.unpriced, free.rules["price"].abs().max()) == ("", pytest.approx(0, abs=1e-7))
+    slope = (
+        oo.optimize(STOCKS, aim, [oo.Bounds(0, 0.17001)]).value - capped.portfolio.value
+    ) / 1e-5
+    caps = capped.rules[capped.rules["rule"].str.startswith("Cap")]
+    assert caps["price"].sum() == pytest.approx(slope, rel=0.01)
+
+
 def test_a_loose_budget_scales_parity_up_to_the_limits():
     parity = oo.optimize(STOCKS, PARITY)
     for rules, size in [
