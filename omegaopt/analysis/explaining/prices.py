@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from omegaopt.constraints.levels import Limit, with_limit_at
 from omegaopt.constraints.weights import with_defaults
@@ -36,14 +37,6 @@ class Price(NamedTuple):
     note: str = ""
     #: What loosening it gains per unit, which even a kink has.
     gain: float = 0.0
-
-
-class Move(NamedTuple):
-    """What solving again with one limit a little looser does to the optimal value."""
-
-    limit: Limit
-    to: float
-    change: float
 
 
 class Pricing(NamedTuple):
@@ -91,7 +84,7 @@ def _from_multipliers(
 
 def try_moves(
     task: Task, best: Portfolio, limits: Sequence[Limit], prices: Sequence[Price]
-) -> list[Move]:
+) -> pd.DataFrame:
     """Solve again with each of the dearest limits one round step looser, dearest first."""
     steps = [
         (priced.gain * _step(limit), limit)
@@ -105,8 +98,9 @@ def try_moves(
         with collecting(), suppress(OmegaOptError):  # Some limits can go no further.
             moved = with_limit_at(constraints, task.panel, task.problem, limit, to)
             other = replace(task, constraints=moved).best(best.objective, start=start)
-            moves.append(Move(limit, to, other.value - best.value))
-    return sorted(moves, key=lambda move: -abs(move.change))
+            moves.append((limit.words, limit.limit, to, other.value - best.value, limit.unit))
+    table = pd.DataFrame(moves, columns=["rule", "limit", "moved_to", "change", "unit"])
+    return table.sort_values("change", key=abs, ascending=False, kind="stable", ignore_index=True)
 
 
 def _obstacle(task: Task, best: Portfolio) -> str:

@@ -88,10 +88,6 @@ def explain_portfolio(task: Task, portfolio: Portfolio, history: Table, stress: 
         }
         for limit, priced in zip(limits, pricing.prices, strict=True)
     ]
-    moves = [
-        (move.limit.words, move.limit.limit, move.to, move.change, move.limit.unit)
-        for move in try_moves(task, portfolio, limits, pricing.prices)
-    ]
     assets = {"weight": weights, **gains_and_losses(problem, weights), "hurdle": pricing.hurdles}
     assets["risk"] = risk_contributions(problem, goal, weights)
     return Explanation(
@@ -99,7 +95,7 @@ def explain_portfolio(task: Task, portfolio: Portfolio, history: Table, stress: 
         rules=pd.DataFrame(rules),
         assets=pd.DataFrame(assets, portfolio.weights.index),
         stress=tested,
-        moves=pd.DataFrame(moves, columns=["rule", "limit", "moved_to", "change", "unit"]),
+        moves=try_moves(task, portfolio, limits, pricing.prices),
         unpriced=pricing.reason,
         _bounded=tuple(limit.asset is not None for limit in limits),
     )
