@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.analysis import Explanation, Projection
-from omegaopt.analysis.projection.paths import rows_in_year, yearly_growth
+from omegaopt.analysis.projection.run import rows_in_year, yearly_growth
 from omegaopt.constraints import Constraint, Group, MaxDrawdown, MaxRisk
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual

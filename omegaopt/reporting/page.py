@@ -39,12 +39,10 @@ def render(
     """Lay the whole page out."""
     with journal.section("Charts"):
         pictures = draw_all(study)
-    comparison, trial = study.comparison, study.trial
-    order, name = tables.in_order(study), study.settings.name
-    weights = comparison.weights[order].rename(columns=PORTFOLIO_LABELS)
-    explained = {"Proposed": study.proposed, CURRENT: study.current}
+    comparison, name = study.comparison, study.settings.name
+    weights = comparison.weights[tables.in_order(study)].rename(columns=PORTFOLIO_LABELS)
     pair = pd.DataFrame({CURRENT: weights.get(CURRENT, 0.0), "Proposed": weights[name]})
-    yearly, yearly_tested = tables.yearly_tables(study)
+    explained = {"Proposed": study.proposed} | ({CURRENT: study.current} if study.current else {})
     return TEMPLATES.get_template("page.html").render(
         title=title,
         source=source,
@@ -52,25 +50,16 @@ def render(
         study=study,
         comparison=comparison,
         words=words,
-        unit=words.unit(study),
-        name=name,
+        tables=tables,
         reasons=reasons,
-        changes=tables.changes_table(pair, MAX_ASSETS) if study.current else None,
-        steps=tables.steps_table(study),
-        limits=tables.limits_table(study),
-        stress=tables.stress_table({key: one for key, one in explained.items() if one}).text(),
-        yearly=yearly,
-        yearly_tested=yearly_tested,
+        name=name,
+        changes=tables.changes_table(pair, MAX_ASSETS),
+        stress=tables.stress_table(explained).text(),
         rules=describe_all(study.settings.constraints, words.fitted_unit(study)),
-        basis=words.basis(study),
-        assumptions=words.assumptions(study),
         bars=_bars(pair),
         weights=weights_text(weights, weights.index),
         long_list=len(weights) > MAX_ASSETS,
         largest=tables.largest_table(weights),
-        fitted=tables.fitted_table(comparison.measures.loc[order]),
-        tested=None if isinstance(trial, str) else tables.tested_table(trial, name),
-        assets=tables.assets_table(study),
         pictures=pictures,
         notes=notes,
         warnings=journal.in_words(),

@@ -10,9 +10,8 @@ import pandas as pd
 
 from omegaopt.analysis import Frontier
 from omegaopt.analysis.explaining.run import explain_portfolio
-from omegaopt.analysis.projection.paths import rows_in_year
 from omegaopt.analysis.projection.result import DOUBT
-from omegaopt.analysis.projection.run import TERMS, by_name, project_task
+from omegaopt.analysis.projection.run import TERMS, by_name, project_task, rows_in_year
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.base import as_constraints, for_first_purchase
 from omegaopt.data.checks import describe

@@ -87,11 +87,9 @@ def changes_table(pair: pd.DataFrame, most: int) -> pd.DataFrame:
     return pd.concat([text, change], axis=1)
 
 
-def steps_table(study: Study) -> pd.DataFrame | None:
+def steps_table(changes: pd.DataFrame) -> pd.DataFrame:
     """Write each asset's mean and volatility before and after the scenario steps."""
-    if study.changes is None:
-        return None
-    return study.changes.map(percent).rename(columns=lambda key: key.replace("_", " ").capitalize())
+    return changes.map(percent).rename(columns=lambda key: key.replace("_", " ").capitalize())
 
 
 def limits_table(study: Study) -> pd.DataFrame:
@@ -145,8 +143,9 @@ def yearly_tables(study: Study) -> tuple[pd.DataFrame | None, pd.DataFrame | Non
         return None, None
 
 
-def fitted_table(measures: pd.DataFrame) -> pd.DataFrame:
+def fitted_table(study: Study) -> pd.DataFrame:
     """Write each portfolio's measures per period."""
+    measures = study.comparison.measures.loc[in_order(study)]
     columns = {
         "Omega": measures["omega"].apply(ratio, digits=4),
         "Mean": measures["mean"].map(percent),

@@ -53,11 +53,6 @@ def fitted_unit(study: Study) -> str:
     return period_after(study.settings.scenarios, unit(study))
 
 
-def basis(study: Study) -> str:
-    """Say what the figures other than the backtest's describe."""
-    return "On scenarios" if study.is_assumed else "In sample"
-
-
 def assumptions(study: Study) -> list[str]:
     """Describe each step from history to the scenarios."""
     steps = [study.comparison.source, *in_sentences(study.settings.scenarios, unit(study))]

@@ -1,19 +1,22 @@
-"""`project`."""
+"""`project`: years of returns drawn from the rows, and the wealth that they make."""
 
 import inspect
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.frontiers.result import Frontier
-from omegaopt.analysis.projection.paths import rows_in_year, yearly_growth
 from omegaopt.analysis.projection.result import PERCENTILES, Projection
 from omegaopt.data.checks import check_count, check_fits, check_number, check_seed
+from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual
+from omegaopt.data.timeline.frequency import periods_in_year
+from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, OverfittingWarning, warn
 from omegaopt.keywords import checks_keywords
+from omegaopt.measures.inference.blocks import draw_weighted_rows
 from omegaopt.objectives import Objective
 from omegaopt.optimization import options_among, prepare
 from omegaopt.results import Portfolio
@@ -30,6 +33,8 @@ TERMS = ("years", "start", "flows", "spend", "inflation", "goal", "draws", "bloc
 _MOST_YEARS = 200
 #: Portfolios x paths x rows. This many take about a minute.
 _MOST_STEPS = 5e9
+#: Paths are drawn about so many rows at a time, which bounds the memory.
+_ROWS_AT_ONCE = 1 << 20
 #: An amount of this many times the wealth is in other units.
 _IN_MONEY = 1000
 
@@ -201,3 +206,30 @@ def _check_size(portfolios: int, draws: int, years: int, periods: float) -> None
         raise InputError(
             f"That is {steps:,.0f} returns to compound, and the limit is 5 billion", remedy
         )
+
+
+def rows_in_year(panel: Panel) -> float:
+    """Count the rows that make a year, if years can be made of them."""
+    periods = periods_in_year(panel.index, panel.periods_per_year)
+    if abs(periods - round(periods)) > periods / 50:
+        raise InputError(
+            f"A year is {periods:.3g} of these rows, so it cannot be made of whole ones",
+            "leave out Horizon, or give it periods that divide a year.",
+        )
+    return periods
+
+
+def yearly_growth(
+    panel: Panel, returns: Floats, years: int, draws: int, block: float, seed: int
+) -> Iterator[Floats]:
+    """Yield 1 + each year's return, as series by paths by years, for a few paths at a time.
+
+    `returns` has a row for each of the panel's, and all its columns share the draws.
+    """
+    ends = np.round(rows_in_year(panel) * np.arange(years + 1)).astype(int)
+    order, rng = time_order(panel.index), np.random.default_rng(seed)
+    factors, chances = np.maximum(1 + returns[order].T, 0), panel.probabilities[order]
+    at_once = max(_ROWS_AT_ONCE // ends[-1], 1)
+    for first in range(0, draws, at_once):
+        rows = draw_weighted_rows(rng, chances, block, min(at_once, draws - first), ends[-1])
+        yield np.array([np.multiply.reduceat(one[rows], ends[:-1], axis=1) for one in factors])
