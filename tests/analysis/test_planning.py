@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import omegaopt as oo
+from omegaopt.cli.options.planning import Future
 from omegaopt.scenarios import Horizon
 
 STOCKS = oo.datasets.stocks()
@@ -48,6 +49,20 @@ def test_portfolios_share_their_draws_and_rows_keep_their_probabilities():
     assert found.summary()["goal_chance"].tolist() == pytest.approx([0.8, 0.8], abs=0.015)
     assert json.loads(json.dumps(found.to_dict()))["draws"] == 10_000
     assert "leave out doubt" in " ".join(repr(pickle.loads(pickle.dumps(found))).split())
+
+
+def test_ruin_misses_even_a_goal_of_zero():
+    coin = pd.DataFrame({"A": [0.2, -0.1]})
+    found = oo.project(coin, {"A": 1}, 1, flows=-1, goal=0, periods_per_year=1, block=1)
+    assert found.summary().iloc[0, :2].tolist() == pytest.approx([0.5, 0.5], abs=0.015)
+
+
+def test_free_borrowing_and_idle_cash_are_stated_and_no_goal_is_certain():
+    found = oo.project(OUTLOOK, {"Geared": {"Shares": 1.5}, "Idle": {"Bonds": 0.9}}, 5, goal=0.5)
+    text = " ".join(repr(found).split())
+    assert "Geared borrows 50% of wealth, at no interest. Idle leaves 10% uninvested" in text
+    assert found.summary().loc["Idle", "goal_chance"] == 1
+    assert "Idle over 99%" in text
 
 
 def test_a_path_may_be_longer_than_the_history():
@@ -182,6 +197,8 @@ def test_a_proposal_s_figures_are_yearly(tmp_path):
     assert sheets["Weights"].loc["Cash", "Half"] == pytest.approx(0.6)
     assert sheets["Limits"].loc["Cap on each asset"].tolist()[:3] == ["40%", "45% BROKEN", "40% ✓"]
     assert sheets["Stress tests"]["Now"].item() == pytest.approx((1 + monthly["2008"]).prod() - 1)
+    np.testing.assert_allclose(sheets["Correlations"], STOCKS.corr())
+    assert "scaled from one month to a year" in page.html
     assert f"From Now to Best, yearly growth goes from {year['Growth a year']:.1%}" in page.html
 
 
@@ -195,3 +212,36 @@ def test_a_proposal_s_figures_are_yearly(tmp_path):
 )
 def test_a_proposal_s_first_screen(portfolios, words):
     assert words in oo.proposal(OUTLOOK, portfolios).html
+
+
+def test_a_proposal_shows_a_narrow_breach_in_plain_words():
+    held = {"Shares": 0.6002, "Bonds": 0.3998}
+    rules = [oo.Group(["Shares"], upper=0.6, name="Growth"), oo.MaxCVaR(0.05)]
+    page = oo.proposal(OUTLOOK, held, constraints=rules, stress={"Crash": {"Shares": -0.4}}).html
+    assert "Crash takes returns of -40.0% for Shares, and of zero for any other" in page
+    assert "Crash</bdi></th><td>-24.0%</td>" in page
+    assert "60.02% BROKEN" in page
+    assert "and the cap on the average loss in the worst 5% of years (" in page
+    assert "2. Bonds</bdi></th><td>0.10</td><td>1.00</td>" in page
+    assert "CVaR" not in page
+    assert "scaled from" not in page
+
+
+def test_a_proposal_gives_a_drawdown_no_period_and_says_when_budgets_are_missed():
+    rules = [oo.MaxRisk(oo.risks.CDaR(0.9), 0.6), oo.Bounds(0, 0.15)]
+    page = oo.proposal(STOCKS, {"Parity": oo.RiskBudget(oo.risks.CVaR())}, 0, rules).html
+    assert "deepest 10% of falls from a peak</bdi></th><td>60%</td>" in page
+    assert "Parity: a limit or a cost keeps the shares of risk from their budgets" in page
+
+
+@pytest.mark.parametrize("terms", [{"flows": -4e6}, {"goal": 1e8}])
+def test_money_without_a_starting_wealth_is_doubted(terms):
+    with pytest.warns(oo.DataWarning, match="wealth starts at 1"):
+        oo.project(OUTLOOK, {"Shares": 1}, 5, **terms)
+
+
+def test_thousands_separators_are_not_flows_by_year():
+    assert Future(flows="100,200,300").terms()["flows"] == [100, 200, 300]
+    for text in ("-40,000", "-12,500", "4,000,000"):
+        with pytest.raises(oo.InputError, match="leave out the commas"):
+            Future(flows=text).terms()

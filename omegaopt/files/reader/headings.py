@@ -81,7 +81,8 @@ COMPOUND = r"geom|compound|cagr"
 _QUALIFIERS = {"weight": "current|actual", "mean": rf"histor|trailing|past|prior|{COMPOUND}"}
 # The first that matches decides, so that "Price change" is no price and "Expected risk" no mean.
 _STATISTICS = (
-    ("other", r"sharpe|ratio\b|drawdown|beta|correl|\bvar(\b|ian)|shortfall|tracking"),
+    ("other", r"sharpe|ratio\b|drawdown|beta|correl|\bc?var(\b|ian)|shortfall|tracking"),
+    ("other", r"at.risk|risk.?free|downside|semi"),
     ("skew", r"skew|schiefe"),
     ("kurt", r"kurt"),
     ("volatility", r"volatil|\b(vol|sd|std)\b|risk|st(an)?d?(ard)?\.? ?dev|deviation|sigma"),
