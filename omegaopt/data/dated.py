@@ -64,7 +64,8 @@ def rows_in_force(
 ) -> Indices:
     """Find which of a table's `dates` is in force at each of these rows, which are in time order.
 
-    It is an error if none is, and a warning if one is over a year old and twice overdue.
+    It is an error if none is. One that is stale draws a warning: it is older than twelve of the
+    table's usual gaps and a month, or than two of them and a year.
     """
     when, now = _times(dates, rows, what)
     order = when.argsort()
@@ -76,10 +77,9 @@ def rows_in_force(
             "extend it back, or pass the one row that holds as a Series.",
         )
     year = np.timedelta64(_LONG_YEAR, "D") if when.dtype.kind == "M" else periods_per_year or 12
-    if len(old := np.flatnonzero(now - when[found] > year)):
-        gaps = np.diff(when)
-        old = old[(now - when[found])[old] > 2 * np.median(gaps)] if len(gaps) else old
-    if len(old):
+    gap = np.median(np.diff(when) / year) if len(when) > 1 else 0.5
+    patience = min(max(12 * gap, 1 / 12), max(2 * gap, 1))
+    if len(old := np.flatnonzero((now - when[found]) / year > patience)):
         warn(
             f"{what} uses a stale row, of {show_label(dates[order[found[old[0]]]])}, the last by "
             f"{show_label(rows[old[0]])}; add later rows, or pass that row alone if it still holds",

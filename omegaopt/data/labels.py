@@ -18,7 +18,8 @@ def check_labels(labels: Iterable[Hashable], known: pd.Index, what: str) -> None
     `what` names the argument that holds the labels, such as ``"Bounds"``.
     """
     # A set, because ``in`` on a date or multi-level index also accepts partial keys.
-    names = set(known)
+    names = set(known.tolist())
+    labels = labels.tolist() if isinstance(labels, pd.Index) else labels  # Far quicker to walk.
     unknown = [label for label in labels if label not in names]
     if not unknown:
         return

@@ -6,9 +6,8 @@ from typing import Any
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.measures.core import formulas
-from omegaopt.measures.core.direction import risk
 from omegaopt.measures.core.excess import Excess, Score
-from omegaopt.measures.core.scoring import measure, score
+from omegaopt.measures.core.scoring import measure, risk, score
 
 
 @risk

@@ -9,9 +9,8 @@ import numpy as np
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.measures.core import formulas
-from omegaopt.measures.core.direction import risk
 from omegaopt.measures.core.excess import Score
-from omegaopt.measures.core.scoring import score
+from omegaopt.measures.core.scoring import risk, score
 
 
 def call_price(

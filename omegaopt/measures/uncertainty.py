@@ -18,10 +18,13 @@ from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import Score
 from omegaopt.measures.core.scoring import checked_levels
 from omegaopt.measures.inference.blocks import choose_block, drivers
-from omegaopt.measures.inference.bootstrap import Bootstrap
-from omegaopt.measures.inference.differences import step_down
-from omegaopt.measures.inference.pairs import Pair, draw_together, read_pair
-from omegaopt.measures.inference.statistic import as_statistic, complete_rows, estimate_of
+from omegaopt.measures.inference.bootstrap import (
+    Bootstrap,
+    as_statistic,
+    complete_rows,
+    estimate_of,
+)
+from omegaopt.measures.inference.pairs import Pair, draw_together, read_pair, step_down
 
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 

@@ -9,7 +9,14 @@ from omegaopt.plots.curves import omega_curves
 from omegaopt.plots.efficient import frontier, frontiers, out_of_sample, overlay
 from omegaopt.plots.fans import fan
 from omegaopt.plots.heat import heat_map
-from omegaopt.plots.histories import backtest, calendar_years, drawdown, wealth, weights_over_time
+from omegaopt.plots.histories import (
+    backtest,
+    calendar_years,
+    contributions,
+    drawdown,
+    wealth,
+    weights_over_time,
+)
 from omegaopt.plots.holdings import allocation, composition, weight_ranges, weights
 from omegaopt.plots.panels import overview
 from omegaopt.plots.reasons import explanation, loss_sources
@@ -20,6 +27,7 @@ __all__ = [
     "backtest",
     "calendar_years",
     "composition",
+    "contributions",
     "drawdown",
     "explanation",
     "fan",

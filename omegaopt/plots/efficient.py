@@ -203,8 +203,10 @@ def out_of_sample(lines: Mapping[Any, Frontier], returns: Any, *, ax: Axes | Non
         Where to draw.
     """
     _check_comparable(lines, "loss")
+    is_assumed = any(line.scenarios or line.source for line in lines.values())
     ax = style.canvas(ax, "Omega along each frontier, in and out of sample")
     for at, (name, line) in enumerate(lines.items()):
+        line._warn_unless_later(returns)
         order = np.argsort(line.table["mean"].to_numpy())
         fitted, later = line.table.iloc[order], line.score(returns).iloc[order]
         means, colour = fitted["mean"], style.line_look(at)["color"]
@@ -212,7 +214,7 @@ def out_of_sample(lines: Mapping[Any, Frontier], returns: Any, *, ax: Axes | Non
         ax.plot(means, later["omega"], "o-", color=colour, markersize=3, label=style.plain(name))
         ax.fill_between(means, later["omega_low"], later["omega_high"], fc=colour, alpha=0.1)
     ax.axhline(1, color=style.GREY, linewidth=1, zorder=1)
-    ax.plot([], [], "--", color=style.INK, label="In sample")
+    ax.plot([], [], "--", color=style.INK, label="On scenarios" if is_assumed else "In sample")
     ax.plot([], [], "o-", color=style.INK, markersize=3, label="Out of sample")
     ax.fill_between([], [], fc=style.INK, alpha=0.15, label="Its 95% interval")
     ax.set(xlabel="Mean return per period, in sample", ylabel="Omega", yscale="log")

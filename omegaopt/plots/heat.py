@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
@@ -43,12 +42,13 @@ def heat_map(sweep: Sweep, measure: str = "omega", *, ax: Axes | None = None) ->
     ax : Axes, optional
         Where to draw.
     """
-    table = sweep._on_grid(pd.concat([one.summary() for one in sweep.backtests.values()]))
+    table = sweep._on_grid(sweep._summarise(sweep._baseline, ratios=()))
     table = table if measure in table else sweep.table  # That one takes a bootstrap.
     check_labels([measure], table.columns, "measure")
     grid = sweep.grid.to_frame(index=False).map(lambda value: style.plain(_short(value)))
     across = sweep.grid.get_level_values(-1).nunique()
     values = table[measure].to_numpy(float).reshape(-1, across)
+    failed = table["failed"].to_numpy(float).reshape(-1, across) > 0
     rows = [", ".join(row) for row in grid.iloc[::across, :-1].to_numpy()]
     name = measure.replace("_", " ").capitalize()
     doubt = "" if np.isnan(chance := sweep.overfitting) else f"; chance of overfitting {chance:.0%}"
@@ -63,7 +63,7 @@ def heat_map(sweep: Sweep, measure: str = "omega", *, ax: Axes | None = None) ->
                 if np.isfinite(value) and np.any(np.greater(image.norm(value), 0.6))
                 else style.INK
             )
-            text = "-" if np.isnan(value) else write(value)
+            text = "-" if np.isnan(value) else write(value) + "*" * int(failed[row, column])
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
     else:
         ax.figure.colorbar(image, ax=ax, format=lambda value, _: write(value))
@@ -81,7 +81,8 @@ def heat_map(sweep: Sweep, measure: str = "omega", *, ax: Axes | None = None) ->
     ax.tick_params("x", labelrotation=90 * (grid.iloc[:across, -1].str.len().sum() > 70))
     ax.spines[:].set_visible(False)
     names = [style.plain(one) for one in grid.columns]
-    ax.set(xlabel=names[-1], ylabel=", ".join(names[:-1]))
+    note = f"\n* Some windows failed, at {failed.sum()} of the points" * int(failed.any())
+    ax.set(xlabel=names[-1] + note, ylabel=", ".join(names[:-1]))
     return ax
 
 

@@ -85,6 +85,85 @@ def test_later_rows_never_change_an_earlier_weight(make, use, seed):
     assert not one.equals(other)
 
 
+@pytest.mark.filterwarnings("ignore::omegaopt.OmegaOptWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_nothing_after_a_close_changes_the_trade_at_it(seed):
+    """All the tables and the returns change together, and later rows come, go and turn blank."""
+
+    def inputs(seed):
+        returns, members = RETURNS * (1 + seed / 100), table(seed, 0, 1) > 0.15
+        returns.iloc[60 + seed % 30 :, 4] = np.nan
+        rates = (table(seed + at, 0, 0.005) for at in range(3))
+        tables = table(seed + 3, 0.4, 0.7), table(seed + 4, 0.5, 1.2), table(seed + 5, 0, 0.02)
+        return returns, members.assign(AAPL=True), *rates, *tables, mix(seed)
+
+    def run(returns, members, cost, impact, fee, caps, betas, means, index):
+        rules = [oo.Bounds(-0.1, caps), oo.Linear(betas, upper=1), oo.TrackingError(index, 0.05)]
+        rules += [oo.Turnover(0.5), oo.Locked("AAPL", allow="buy")] * (seed % 2)
+        terms = {"cost": cost, "impact": impact, "borrow_cost": fee, "horizon": 6}
+        options = {"universe": members, "scenarios": [Means(means)], "lag": seed % 3}
+        return oo.backtest(returns, oo.Omega(), rules, window=36, step=5, **terms, **options)
+
+    close, held = RETURNS.index[50 + 5 * seed : 52 + 5 * seed]
+    returns, *tables = inputs(seed + 20)
+    later = [returns.loc[held:], *(one.shift(1, "D").loc[close:].iloc[::2] for one in tables)]
+    later[5] = later[5].mask(later[5] > 0.65)
+    pairs = zip(inputs(seed), later, strict=True)
+    one, other = run(*inputs(seed)), run(*(pd.concat([old[:close], new]) for old, new in pairs))
+    assert one.turnover[:held].gt(0).sum() > 2
+    for field in ("weights", "trades", "costs"):
+        assert getattr(one, field)[:held].equals(getattr(other, field)[:held])
+    assert not one.weights.equals(other.weights)
+
+
+def test_a_daily_table_is_stale_after_a_month():
+    days = pd.bdate_range("2020", "2020-12-31")
+    returns = RETURNS.iloc[np.arange(len(days)) % 96].set_axis(days) / 5
+    caps = pd.DataFrame(0.5, days, RETURNS.columns)
+    oo.optimize(returns, oo.Omega(), [oo.Bounds(0, caps[:"2020-12-10"])])
+    with pytest.warns(oo.DataWarning, match="stale row, of 2020-11-20"):
+        oo.optimize(returns, oo.Omega(), [oo.Bounds(0, caps[:"2020-11-20"])])
+
+
+@pytest.mark.parametrize("strategy", [oo.equal_weight, dict.fromkeys(RETURNS, 0.2)])
+def test_weights_that_cannot_be_checked_are_held_with_a_warning(strategy):
+    late = [oo.Bounds(0, table(0, 0.3, 0.5).iloc[10:])]
+    with pytest.warns(oo.ConstraintWarning, match="unchecked.*no row dated by"):
+        result = oo.backtest(RETURNS, strategy, late, window=24)
+    assert np.allclose(result.returns, RETURNS.iloc[24:].mean(axis=1), 0, 1e-15)
+    with pytest.raises(oo.InputError, match="did you mean 'AAPL'"):
+        oo.backtest(RETURNS, strategy, [oo.Bounds(0, {"AAPK": 0.5})], window=24)
+
+
+def test_a_function_is_checked_net_of_the_cost_of_its_own_trades():
+    returns = pd.DataFrame({"A": 0.01, "B": 0.01}, RETURNS.index) + RETURNS.to_numpy()[:, :2] / 1e3
+    with pytest.warns(oo.ConstraintWarning, match="1 entry of kind 'breach'"):  # The purchase.
+        oo.backtest(
+            returns, oo.equal_weight, [oo.MinReturn(0.005)], window=24, cost=0.01, horizon=1
+        )
+
+
+def test_a_blank_cost_matters_only_when_it_is_charged():
+    returns, cost = RETURNS.copy(), table(0, 0, 0.01)
+    returns.iloc[:31, 0] = cost.iloc[:8, 0] = np.nan  # It lists before its first quote of a cost.
+    blank, filled = (
+        oo.backtest(returns, oo.equal_weight, window=24, cost=one)
+        for one in (cost, cost.fillna(0.5))
+    )
+    assert blank.returns.equals(filled.returns)
+    bought_at_listing = pd.DataFrame({"IBM": [1, 0], "AAPL": [0, 1]}, RETURNS.index[[5, 31]])
+    with pytest.raises(oo.InputError, match="cost has a blank for 'AAPL'"):
+        oo.backtest(returns, bought_at_listing, cost=cost)
+
+
+def test_a_dated_benchmark_has_a_return_in_the_first_row_but_does_not_look_into_it():
+    later = RETURNS.iloc[48:]
+    dates = [RETURNS.index[47], RETURNS.index[48] - pd.Timedelta(days=3)]
+    index = pd.DataFrame({"AAPL": [1.0, 0.0], "IBM": [0.0, 1.0]}, dates)
+    earned = [later["AAPL"].iloc[0], *later["IBM"].iloc[1:]]
+    assert oo.backtest(later, {"AMZN": 1}, threshold=index).threshold.tolist() == earned
+
+
 def test_early_blank_and_stale_rows():
     caps, weights = table(0, 0.3, 0.5), mix(0)
     with pytest.raises(oo.InputError, match="upper limit has no row dated by"):
@@ -196,6 +275,23 @@ def test_strategies_keep_their_own_options_and_share_dates():
         oo.Strategy(oo.Omega(), windw=3)
 
 
+def test_all_strategies_get_the_dates_of_an_iterator():
+    dates = RETURNS.index[48::12]
+    race = oo.backtest(RETURNS, dict.fromkeys("AB", oo.equal_weight), window=48, step=iter(dates))
+    assert race["B"].weights.index.tolist() == dates.tolist()
+
+
+def test_a_fact_sheet_names_the_largest_gains_and_losses():
+    means = [0.03, 0.02, *np.linspace(0.001, 0.008, 8), 0, 0, -0.01]
+    returns = pd.DataFrame([means] * 2, RETURNS.index[:2]).add_prefix("A")
+    sheet = oo.backtest(returns, dict.fromkeys(returns, 1 / 13)).fact_sheet()
+    ax, growth = oo.plots.contributions(sheet), 2 + np.mean(means)
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert names == [f"A{at}" for at in (0, 1, 9, 8, 7, 6, 5, 4, 3, 12)] + ["3 others"]
+    parts = [*sorted(means[:2] + means[3:10], reverse=True), -0.01, 0.001]
+    assert np.allclose([bar.get_width() for bar in ax.patches], np.multiply(parts, growth / 13))
+
+
 def capped(window, cap):
     return oo.Strategy(oo.Omega(), [oo.Bounds(0, cap)], window=window)
 
@@ -217,6 +313,32 @@ def test_a_sweep_is_its_backtests_and_outlives_bad_points():
     assert found.plot().get_ylabel() == "window"
     with pytest.raises(oo.InfeasibleError):
         oo.sweep(RETURNS, capped, {"window": [24], "cap": [0.1]}, step=24)
+
+
+def test_a_sweep_lends_its_baseline_a_window_and_finds_points_by_value():
+    grid = {"window": [pd.DateOffset(years=4)], "cap": [0.4, None]}
+    found = oo.sweep(RETURNS, capped, grid, step=12, baseline=oo.equal_weight)
+    assert found.baseline.returns.equals(
+        oo.backtest(RETURNS, oo.equal_weight, window=48, step=12).returns
+    )
+    assert np.array_equal(
+        found[pd.DateOffset(years=4), None].returns,
+        oo.backtest(RETURNS, oo.Omega(), window=48, step=12).returns,
+    )
+    with pytest.raises(oo.InputError, match="is a class"):
+        oo.sweep(RETURNS, capped, grid, baseline=oo.Omega)
+
+
+def test_a_sweep_shows_the_points_whose_windows_failed():
+    caps = pd.DataFrame(dict.fromkeys(RETURNS, (0.5, 0.1)), RETURNS.index[[40, 65]])
+
+    def make(scale):
+        return oo.Strategy(oo.Omega(), [oo.Bounds(0, scale * caps)])
+
+    with pytest.warns(oo.OmegaOptWarning, match="2 entries of kind 'failed'"):
+        found = oo.sweep(RETURNS, make, {"scale": [1, 3]}, window=48, step=12)
+    assert found._view().tables[0]["failed"].tolist() == ["2", "0"]
+    assert [text.get_text().endswith("*") for text in found.plot().texts] == [True, False]
 
 
 @pytest.mark.slow
@@ -271,6 +393,30 @@ def test_a_frontier_on_later_returns():
         line.score((1 + later).resample("YE").prod() - 1)
     with pytest.raises(oo.InputError, match="The frontier"):
         line.score(later.drop(columns=line.weights.iloc[0].idxmax()))
+
+
+def test_a_gap_in_an_asset_that_is_not_held_costs_a_score_no_rows():
+    line = oo.frontier(RETURNS[:48], oo.Omega(), [oo.Bounds(0, {"IBM": 0})], points=3)
+    later = RETURNS[48:].assign(IBM=RETURNS["IBM"][:60])
+    assert np.allclose(line.score(later)["omega"], measures.omega(RETURNS[48:] @ line.weights.T))
+
+
+def test_a_frontier_of_least_risk_takes_its_benchmark_to_later_returns():
+    index, later = RETURNS.mean(axis=1), RETURNS[48:]
+    line = oo.frontier(RETURNS[:48], oo.MinCVaR(), points=3, threshold=index)
+    excess = (later @ line.weights.T).sub(index[48:], axis=0)
+    assert np.allclose(line.score(later)["omega"], excess.clip(0).sum() / (-excess).clip(0).sum())
+
+
+def test_the_plot_out_of_sample_warns_of_rows_that_are_no_fair_test():
+    lines = {"Omega": oo.frontier(RETURNS[:48], points=2)}
+    with pytest.warns(oo.DataWarning, match="8 of the 56 later rows"):
+        oo.plots.out_of_sample(lines, RETURNS[40:])
+    with pytest.raises(oo.InputError, match="out of sample"):
+        oo.plots.out_of_sample(lines, oo.assumptions({"AAPL": 0.1}, {"AAPL": 0.2}, [[1]]))
+    quarterly = {"Omega": oo.frontier(RETURNS[:48], points=2, scenarios=[Horizon(3)])}
+    with pytest.warns(oo.DataWarning, match="periods of another length"):
+        oo.plots.out_of_sample(quarterly, RETURNS[48:])
 
 
 def test_dated_files_on_the_command_line(tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ from scipy import signal, stats
 import omegaopt as oo
 from omegaopt import measures as m
 from omegaopt.measures import confidence_interval, multiple_test, paired_test
-from omegaopt.measures.inference.differences import step_down
+from omegaopt.measures.inference.pairs import step_down
 from tests.support import factor_returns
 
 RETURNS = factor_returns(120, 3).set_axis(pd.date_range("2010-01-31", periods=120, freq="ME"))

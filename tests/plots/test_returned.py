@@ -62,6 +62,7 @@ def test_every_function_keeps_the_rule(results):
         "fan": results["odds"],
         "frontier": results["line"],
         "frontiers": results["comparison"],
+        "contributions": results["facts"],
         "heat_map": results["sweep"],
         "loss_sources": results["why"],
         "mixes": results["pair"],
@@ -72,7 +73,7 @@ def test_every_function_keeps_the_rule(results):
         "weights": results["portfolio"].weights,
         "weights_over_time": results["backtest"],
     }
-    assert plots.out_of_sample({"Omega": results["line"]}, RETURNS).figure
+    assert plots.out_of_sample({"Omega": results["line"]}, oo.datasets.stocks()[:48]).figure
     assert {*sheets, *panels, "out_of_sample"} == set(plots.__all__)
     for name, key in sheets.items():
         draw, figure = getattr(plots, name), Figure()
@@ -82,3 +83,4 @@ def test_every_function_keeps_the_rule(results):
         draw, ax = getattr(plots, name), Figure().add_subplot()
         assert isinstance(draw(given), Axes)
         assert draw(given, ax=ax) is ax
+        pyplot.close("all")

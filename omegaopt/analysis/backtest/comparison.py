@@ -1,6 +1,6 @@
 """Several strategies on the same dates, and whether their differences are more than luck."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -146,9 +146,9 @@ class BacktestComparison(Composite):
     def _usual_summary(self) -> pd.DataFrame:
         return self._summarise(self._baseline)
 
-    def _summarise(self, baseline: Backtest) -> pd.DataFrame:
+    def _summarise(self, baseline: Backtest, ratios: Sequence[str] = _TESTED) -> pd.DataFrame:
         scores = pd.concat([one.summary() for one in self.backtests.values()])
-        spans = [uncertainty(self, baseline, ratio).add_prefix(f"{ratio}_") for ratio in _TESTED]
+        spans = [uncertainty(self, baseline, ratio).add_prefix(f"{ratio}_") for ratio in ratios]
         return pd.concat([scores, *(one.set_axis(scores.index) for one in spans)], axis=1)
 
     def _side_by_side(self, field: str) -> pd.DataFrame:

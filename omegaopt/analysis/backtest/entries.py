@@ -187,15 +187,16 @@ def run_entries(
     constraints: Iterable[Constraint],
     options: Mapping[str, Any],
     failures: dict[Hashable, Exception] | None = None,
+    vital: Sequence[Hashable] = (),
 ) -> dict[Hashable, Backtest]:
-    """Backtest each entry on the same dates. Given `failures`, one that fails goes there."""
+    """Backtest the entries on the same dates. Any `failures` take the errors of those not vital."""
 
     @contextmanager
     def guarding(name: Hashable) -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            if failures is None:
+            if failures is None or name in vital:
                 raise
             failures[name] = error
 

@@ -22,7 +22,7 @@ from omegaopt.support.tolerances import DUST
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED = 5
+_MOST_NAMED = 10
 _RATIOS = ["sharpe", "sortino", "omega"]
 _PLAIN = [*_RATIOS, "calmar", "information_ratio", "beta"]
 _LABELS = {
@@ -72,7 +72,7 @@ class FactSheet(Result):
         return self.figures.copy()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the return of each calendar year."""
+        """Draw the return of each calendar year. `plots.contributions` draws it by asset."""
         from omegaopt import plots
 
         return plots.calendar_years(self, ax=ax)
@@ -91,9 +91,21 @@ class FactSheet(Result):
             tables.append(years.set_axis(self._year_labels()))
             notes += ["* Part of the year."] * bool(self.partial_years)
         if self.contributions is not None:
-            tables.append(_gains_and_losses(self.contributions.fillna(0)))
+            tables.append(self._gains_and_losses().map("{:z.1%}".format))
             notes.append("The last table splits the total return by asset.")
         return View(self.title, tables, [" ".join(notes), *self.notes], None)
+
+    def _gains_and_losses(self) -> pd.DataFrame:
+        """Return the largest `contributions`, from gains to losses, and the sum of the rest."""
+        if self.contributions is None:
+            raise InputError("This backtest was saved without contributions", "run it again.")
+        parts = self.contributions.fillna(0)
+        parts = parts.iloc[np.argsort(-parts.abs().max(axis=1).to_numpy(), kind="stable")]
+        count = _MOST_NAMED + (len(parts) == _MOST_NAMED + 1)
+        named, rest = parts.iloc[:count], parts.iloc[count:]
+        named = named.iloc[np.argsort(-named.mean(axis=1).to_numpy(), kind="stable")]
+        others = rest.sum().to_frame(f"{len(rest)} others").T
+        return pd.concat([named, others]) if len(rest) else named
 
     def _year_labels(self) -> list[str]:
         return [f"{year}{'*' * (year in self.partial_years)}" for year in self.years.index]
@@ -106,16 +118,6 @@ class FactSheet(Result):
             "notes": self.notes,
             "contributions": self.contributions,
         }
-
-
-def _gains_and_losses(parts: pd.DataFrame) -> pd.DataFrame:
-    """Write the largest gains and losses, and the sum of the rest."""
-    parts = parts.iloc[np.argsort(-parts.mean(axis=1).to_numpy(), kind="stable")]
-    if len(parts) > 2 * _MOST_NAMED + 1:
-        rest = parts.iloc[_MOST_NAMED:-_MOST_NAMED]
-        rest = rest.sum().to_frame(f"{len(rest)} others").T
-        parts = pd.concat([parts.iloc[:_MOST_NAMED], rest, parts.iloc[-_MOST_NAMED:]])
-    return parts.map("{:z.1%}".format)
 
 
 def compile_facts(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.analysis.backtest.comparison import BacktestComparison, describe_test
-from omegaopt.analysis.backtest.entries import BacktestOptions, Choice, run_entries
+from omegaopt.analysis.backtest.entries import BacktestOptions, Choice, Strategy, run_entries
 from omegaopt.analysis.backtest.result import Backtest, describe_log, describe_span
 from omegaopt.analysis.backtest.run import DEFAULTS
 from omegaopt.constraints import Constraint
@@ -23,7 +23,7 @@ from omegaopt.results.base import View
 from omegaopt.support.arrays import Floats
 from omegaopt.support.caching import cached_property
 from omegaopt.support.frozen import as_plain
-from omegaopt.support.text import listed, percent, show_label
+from omegaopt.support.text import listed, number, percent, show_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,6 +53,11 @@ class Sweep(BacktestComparison):
     grid: pd.Index
     failures: Mapping[Hashable, str] = field(default_factory=dict)
     baseline: Backtest | None = None
+
+    def __getitem__(self, name: Hashable) -> Backtest:
+        if isinstance(name, tuple) and self.grid.nlevels > 1:
+            return super().__getitem__(tuple(map(_label, name)))
+        return super().__getitem__(_label(name))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -86,9 +91,15 @@ class Sweep(BacktestComparison):
         return table.set_axis(ran).reindex(range(len(self.grid))).set_axis(self.grid)
 
     def _view(self) -> View:
-        table = self.table
+        table = self._on_grid(self._summarise(self._baseline, ["omega"]))
         text = measures_text(table[_SHOWN]).assign(turnover=table["turnover"].map(percent))
+        if table["failed"].any():  # Such a point stood still, which may well look good.
+            text["failed"] = table["failed"].map("{:.0f}".format, na_action="ignore").fillna("n/a")
         notes = [describe_test(self._baseline), *describe_log(self.log)]
+        if self.baseline:
+            notes[0] += (
+                f" The baseline's Omega is {number(self.baseline.summary()['omega'].item())}."
+            )
         if not math.isnan(self.overfitting):
             notes.insert(
                 0,
@@ -134,7 +145,8 @@ def sweep(
     grid : dict of name to list
         The values of each parameter of `make`. A dict in place of a list names its values.
     baseline : strategy, optional
-        What the p-values test against, such as `equal_weight`. By default the last point.
+        What the p-values test against, such as `equal_weight`. By default the last point. If only
+        the points have windows, it takes the first one's.
 
     Examples
     --------
@@ -158,12 +170,14 @@ def sweep(
     if not entries:
         raise errors[next(iter(points))]
     key = _BASELINE if _BASELINE not in points else f"the {_BASELINE}"
-    entries |= {} if baseline is None else {key: baseline}
+    if baseline is not None:
+        window = Strategy(next(iter(entries.values()))).options.get("window")
+        entries[key] = baseline if options.get("window") else Strategy(baseline, window=window)
     failed: dict[Hashable, Exception] = {}
-    results = run_entries(returns, entries, constraints, DEFAULTS | dict(options), failed)
+    results = run_entries(returns, entries, constraints, DEFAULTS | dict(options), failed, [key])
     against = results.pop(key, None)
-    if key in failed or not results:
-        raise failed.get(key) or next(iter(failed.values()))
+    if not results:
+        raise next(iter(failed.values()))
     errors |= failed
     failures = {
         one: f"{type(errors[one]).__name__}: {errors[one]}" for one in points if one in errors
@@ -209,7 +223,7 @@ def _points(grid: Any) -> dict[Hashable, dict[str, Any]]:
     axes = []
     for name, given in grid.items():
         values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
-        labels = [as_plain(one) if _is_label(one) else repr(one) for one in values]
+        labels = [_label(one) for one in values]
         if not labels or len(set(labels)) < len(labels):
             raise InputError(f"The grid's {name!r} must be a list of distinct values.")
         values = list(given.values()) if isinstance(given, Mapping) else values
@@ -223,6 +237,7 @@ def _points(grid: Any) -> dict[Hashable, dict[str, Any]]:
     return points
 
 
-def _is_label(value: object) -> bool:
-    """Tell whether an index keeps a value as it is. It would turn None into NaN."""
-    return isinstance(value, str | Real | np.generic) and not pd.isna(value)
+def _label(value: Any) -> Hashable:
+    """Write out a value that an index would not keep as it is: it turns None into NaN."""
+    is_kept = isinstance(value, str | Real | np.generic) and not pd.isna(value)
+    return as_plain(value) if is_kept else repr(value)

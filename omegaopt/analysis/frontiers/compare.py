@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.frontiers.result import Frontier
-from omegaopt.analysis.frontiers.scoring import score_weights, warn_of_regimes
+from omegaopt.analysis.frontiers.result import Frontier, score_weights, warn_of_regimes
 from omegaopt.analysis.frontiers.trace import trace_frontier
 from omegaopt.constraints import Constraint
 from omegaopt.constraints.levels import ROUNDED, read_limits

@@ -6,8 +6,13 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.frontiers.result import Frontier, tabulate
-from omegaopt.analysis.frontiers.scoring import as_frontier, in_blocks, warn_of_regimes
+from omegaopt.analysis.frontiers.result import (
+    Frontier,
+    as_frontier,
+    in_blocks,
+    tabulate,
+    warn_of_regimes,
+)
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError

@@ -1,6 +1,6 @@
-"""A family of portfolios: by mean, by threshold, or on a grid."""
+"""A family of portfolios, by mean, by threshold or on a grid, and how each is scored."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import cycle
@@ -14,27 +14,30 @@ from omegaopt import measures
 from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import prepare_panel
-from omegaopt.data.supplied import unpack
-from omegaopt.data.table import as_table, is_unlabelled
+from omegaopt.data.supplied import check_history, unpack
+from omegaopt.data.table import as_table, is_unlabelled, not_blank
 from omegaopt.data.threshold import Threshold, on_table
+from omegaopt.data.timeline.dates import read_dates
 from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.display.tables import describe_threshold, measures_text, name_risk, weights_text
-from omegaopt.errors import InputError, collecting
+from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.formulations.costs import compile_trading
-from omegaopt.objectives import Objective, ThresholdObjective
+from omegaopt.measures.core.excess import SampleExcess
+from omegaopt.objectives import Objective, ThresholdObjective, is_on_wealth, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.results.base import Composite, Recorded, View
-from omegaopt.results.scores import as_frame, scores_by_name, yearly
+from omegaopt.results.scores import as_frame, log_growth, score, scores_by_name, yearly
 from omegaopt.scenarios.pipeline import per_row_of_history, span_of
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import in_prose
-from omegaopt.task import Task
+from omegaopt.task import Task, warn_of_regime
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Kind: TypeAlias = Literal["mean", "threshold", "weights"]
+_CELLS_PER_BLOCK = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +70,7 @@ class Frontier(Composite):
     _marks: pd.DataFrame | None = None
     #: Figures measured on yearly returns, if a period is longer than a year.
     _yearly: pd.DataFrame | None = None
-    #: What each point pays in a period of the data, and its threshold if that varies.
+    #: What each point pays in a period of the data, and the thresholds as they were given.
     _costs: Floats | None = None
     _thresholds: tuple[Threshold, ...] | None = None
 
@@ -106,53 +109,73 @@ class Frontier(Composite):
         periods_per_year : float, optional
             Converts a yearly threshold, in place of the frequency of the dates.
         """
-        objective, count = self.best.objective, len(self.weights)
-        own = (
-            objective.threshold
-            if isinstance(objective, ThresholdObjective)
-            else self.best.threshold
-        )
+        objective = self.best.objective
+        has_threshold = isinstance(objective, ThresholdObjective)
+        own = threshold_of(objective) if has_threshold else self.best.threshold
         usual = self._thresholds or self.table.get("threshold", [own])
         levels = [per_row_of_history(one, self.scenarios) for one in usual]
-        levels = levels if threshold is None else [threshold]
         table, probabilities, periods = unpack(returns, None, periods_per_year)
-        if isinstance(table := from_other_library(table, "returns"), pd.DataFrame):
-            check_labels(self.weights.columns[self.weights.any()], table.columns, "The frontier")
-            levels = [on_table(one, as_table(table, "returns")) for one in levels]
-            table = table.reindex(columns=self.weights.columns, fill_value=0.0)
+        table, levels = self._matched(table, levels if threshold is None else [threshold])
         panel = prepare_panel(
             table, levels[0], probabilities=probabilities, periods_per_year=periods
         )
-        task = Task(
-            panel, levels[0], (), compile_trading(panel, None, 0.0, 1), SolverSettings("auto", 0)
-        )
-        if threshold is None:
-            self._check_period(task, usual)
-        weights = self.weights.to_numpy()
-        if weights.shape[1] != len(task.panel.assets):
-            raise InputError(f"returns must have the frontier's {weights.shape[1]} assets.")
-        rows, costs = [], np.zeros(count) if self._costs is None else self._costs
+        is_bare = threshold is None and any(isinstance(one, Real) and one for one in usual)
+        before, now = self._frequency, known_frequency(panel.index, panel.periods_per_year)
+        if is_bare and before and now and not np.isclose(before * span_of(self.scenarios), now):
+            raise InputError(
+                f"The frontier's threshold is for {before:g} periods a year, and these returns "
+                f"have {now:g}",
+                "pass a threshold for them.",
+            )
+        weights, free = self.weights.to_numpy(), compile_trading(panel, None, 0.0, 1)
+        task = Task(panel, levels[0], (), free, SolverSettings("auto", 0))
+        rows, costs = [], np.zeros(len(weights)) if self._costs is None else self._costs
         for point, level, cost in zip(weights, cycle(levels), costs):
-            later = replace(task, trading=replace(task.trading, forced_cost=cost))
             if isinstance(objective, ThresholdObjective):
                 objective = replace(objective, threshold=level)
-                later = later.at(objective)
+            later = replace(task, trading=replace(free, forced_cost=cost)).at(objective)
             rows.append(tabulate(later, objective, point[np.newaxis]).iloc[0].to_dict())
             rows[-1]["omega_low"], rows[-1]["omega_high"] = _omega_interval(later, point)
         scores = pd.DataFrame(rows, self.table.index)
         is_by_threshold = self.kind == "threshold" and threshold is None
         return self.table[["threshold"]].join(scores) if is_by_threshold else scores
 
-    def _check_period(self, later: Task, thresholds: Iterable[Threshold]) -> None:
-        """Refuse to take a bare threshold to periods of another length."""
-        before = known_frequency(self.best.returns.index, self.best.periods_per_year)
-        now = known_frequency(later.panel.index, later.panel.periods_per_year)
-        is_bare = any(isinstance(one, Real) and one for one in thresholds)
-        if is_bare and before and now and not np.isclose(before * span_of(self.scenarios), now):
-            raise InputError(
-                f"The frontier's threshold is for {before:g} periods a year, and these returns "
-                f"have {now:g}",
-                "pass a threshold for them.",
+    def _matched(self, returns: Any, levels: list[Threshold]) -> tuple[Any, list[Threshold]]:
+        """Give other returns the frontier's columns, and turn benchmarks' weights into returns."""
+        assets, is_held = self.weights.columns, self.weights.any().to_numpy()
+        table = as_table(returns := from_other_library(returns, "returns"), "returns")
+        if not isinstance(returns, pd.DataFrame):
+            if len(table.columns) != len(assets):
+                raise InputError(f"returns must have the frontier's {len(assets)} assets.")
+            return returns, levels
+        check_labels(assets[is_held], table.columns, "The frontier")
+        # A gap in an asset that no point holds must not cost the others their rows.
+        values = np.where(is_held, table.values[:, table.columns.get_indexer(assets)], 0.0)
+        values[~not_blank(table.values)] = np.nan
+        return pd.DataFrame(values, table.rows, assets), [on_table(one, table) for one in levels]
+
+    @property
+    def _frequency(self) -> float | None:
+        return known_frequency(self.best.returns.index, self.best.periods_per_year)
+
+    def _warn_unless_later(self, returns: Any) -> None:
+        """Warn if the `score` of these returns is no fair match for `table`."""
+        check_history(returns, "A test out of sample")
+        table, _, periods = unpack(returns, None, None)
+        rows = as_table(table, "returns").rows
+        fitted, dates = read_dates(self.best.returns.index), read_dates(rows)
+        if fitted is not None and dates is not None and (shared := dates.isin(fitted).sum()):
+            warn(
+                f"{shared} of the {len(rows)} later rows are among those that a frontier was "
+                "fitted to, so are not out of sample; leave them out.",
+                DataWarning,
+            )
+        before, now = self._frequency, known_frequency(rows, periods)
+        if not np.isclose(before, now) if before and now else span_of(self.scenarios) > 1:
+            warn(
+                "A frontier was fitted to periods of another length than the later rows', and "
+                "Omega grows with the period, so its two lines do not compare.",
+                DataWarning,
             )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -229,3 +252,51 @@ def describe_best(result: Frontier) -> str:
         f"Best {best.objective._title}, {describe_threshold(best.threshold)}: "
         f"{in_prose(best.value)} ({best.status})."
     )
+
+
+def score_weights(task: Task, weights: Floats) -> pd.DataFrame:
+    """Score each row of `weights` on the task's data, net of cost."""
+    return score(task.net_returns(weights), task.panel.threshold, task.panel.probabilities)
+
+
+def warn_of_regimes(portfolios: Iterable[Portfolio]) -> None:
+    """Warn once for each unusual regime, however many portfolios fall in it."""
+    for one in {(one.regime, is_on_wealth(one.objective)): one for one in portfolios}.values():
+        warn_of_regime(one.regime, one.objective)
+
+
+def marks(task: Task, objective: Objective, best: Portfolio) -> pd.DataFrame:
+    """Return the mean and the objective's risk of each asset, before costs, and then of `best`."""
+    (problem, goal), weights = task.posed(objective), best.weights.to_numpy()
+    size, threshold = max(1, _CELLS_PER_BLOCK // len(problem.returns)), problem.threshold
+    excesses = (
+        problem.returns[:, first : first + size] - np.reshape(threshold, (-1, 1))
+        for first in range(0, len(weights), size)
+    )
+    risks = [goal.frontier_risk(SampleExcess(one, problem.probabilities)) for one in excesses]
+    risks.append(goal.frontier_risk(problem.sample(weights[np.newaxis])))
+    means = np.append(problem.means, problem.net_mean(weights))
+    return pd.DataFrame(np.column_stack([means, np.concatenate(risks)]), columns=["mean", "risk"])
+
+
+def as_frontier(
+    task: Task, weights: Floats, table: pd.DataFrame, best: Portfolio, kind: Kind
+) -> Frontier:
+    """Label a row of weights for each row of the table."""
+    growth = [
+        log_growth(task.net_returns(block), task.panel.probabilities)
+        for block in in_blocks(task, weights)
+    ]
+    labelled = pd.DataFrame(weights, columns=task.panel.assets)
+    costs = np.broadcast_to(task.trading.cost(weights) / span_of(task.steps), len(weights))
+    line = Frontier(labelled, table, best, kind, np.concatenate(growth), _costs=costs.copy())
+    line = replace(line, _thresholds=(task.threshold,))
+    if best._yearly is None:
+        return line
+    return replace(line, _yearly=pd.concat(map(task.yearly_scores, in_blocks(task, weights))))
+
+
+def in_blocks(task: Task, weights: Floats) -> Iterator[Floats]:
+    """Yield a few rows of weights at a time, which bounds the memory that scoring them takes."""
+    size = max(1, _CELLS_PER_BLOCK // len(task.panel.index))
+    return (weights[first : first + size] for first in range(0, len(weights), size))

@@ -8,8 +8,13 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from omegaopt.analysis.frontiers.result import Frontier, tabulate
-from omegaopt.analysis.frontiers.scoring import as_frontier, marks, warn_of_regimes
+from omegaopt.analysis.frontiers.result import (
+    Frontier,
+    as_frontier,
+    marks,
+    tabulate,
+    warn_of_regimes,
+)
 from omegaopt.constraints import Constraint
 from omegaopt.data.checks import check_count, check_fits, check_number, describe
 from omegaopt.data.threshold import Annual, Threshold

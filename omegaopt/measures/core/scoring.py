@@ -1,7 +1,8 @@
 """From the caller's arguments to a formula, and back to a labelled answer."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ from omegaopt.support.arrays import Floats, Mask
 
 #: A threshold beyond this is not a decimal return per period.
 _OTHER_UNITS = 0.25
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Measure(Protocol):
@@ -168,3 +170,19 @@ def checked_levels(
     if not (level > _OTHER_UNITS and level >= lowest):
         warn_of_units(table, probabilities)
     return levels
+
+
+def risk(measure: Function) -> Function:
+    """Mark a measure for which less is better, so that `rank` puts its lowest score first."""
+    vars(measure)["_is_risk"] = True
+    return measure
+
+
+def is_risk(measure: Callable[..., Any]) -> bool:
+    """Tell whether a measure is marked as a `risk`, whatever its name."""
+    return getattr(unbound(measure), "_is_risk", False)
+
+
+def unbound(measure: Callable[..., Any]) -> Callable[..., Any]:
+    """Look through `functools.partial`."""
+    return measure.func if isinstance(measure, partial) else measure

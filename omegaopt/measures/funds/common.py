@@ -13,8 +13,8 @@ from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.units import warn_of_units
 from omegaopt.errors import InputError
-from omegaopt.measures.core.direction import unbound
 from omegaopt.measures.core.excess import Score
+from omegaopt.measures.core.scoring import unbound
 from omegaopt.support.arrays import Floats
 
 Measure: TypeAlias = Callable[..., Score]

@@ -13,9 +13,8 @@ from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.frequency import periods_by_column
 from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import InputError
-from omegaopt.measures.core.direction import risk
 from omegaopt.measures.core.excess import Excess, Score
-from omegaopt.measures.core.scoring import score
+from omegaopt.measures.core.scoring import risk, score
 from omegaopt.measures.funds.common import by_column, by_row, read_funds
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import show_label

@@ -14,7 +14,7 @@ from omegaopt.data.table import as_finite_table, as_table
 from omegaopt.data.threshold import Threshold
 from omegaopt.data.timeline.frequency import check_periods_per_year
 from omegaopt.errors import DataWarning, InputError, warn
-from omegaopt.measures.core.direction import is_risk
+from omegaopt.measures.core.scoring import is_risk
 from omegaopt.measures.funds.common import Measure, MeasureCall, name_of
 from omegaopt.measures.ratios import omega, sharpe
 from omegaopt.support.messages import option

@@ -9,9 +9,8 @@ from omegaopt.data.table import Table
 from omegaopt.data.units import warn_of_units
 from omegaopt.distributions import Distribution
 from omegaopt.errors import InputError
-from omegaopt.measures.core.direction import risk
 from omegaopt.measures.core.excess import SAME_MASS, Score, cutoff, tail_loss
-from omegaopt.measures.core.scoring import read_distribution, read_sample
+from omegaopt.measures.core.scoring import read_distribution, read_sample, risk
 from omegaopt.measures.funds.common import by_column
 from omegaopt.support.arrays import Floats
 

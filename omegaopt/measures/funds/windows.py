@@ -12,13 +12,15 @@ from omegaopt.data.threshold import Threshold, resolve_by_column
 from omegaopt.data.timeline.frequency import check_periods_per_year, periods_by_column
 from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import InputError, collecting
-from omegaopt.measures.core.direction import unbound
+from omegaopt.measures.core.excess import NEGLIGIBLE
+from omegaopt.measures.core.scoring import unbound
 from omegaopt.measures.funds.common import Measure, MeasureCall, by_row, name_of
-from omegaopt.measures.funds.sums import SUMMABLE, score_by_sums, window_sums
-from omegaopt.measures.ratios import utility_omega
+from omegaopt.measures.ratios import downside_deviation, omega, sharpe, sortino, utility_omega
 from omegaopt.support.arrays import Floats, Mask
 
 _BLOCK = 2**18  # values scored in one call, which bounds the memory in use
+SUMMABLE = (omega, sortino, sharpe, downside_deviation)
+_CANCELLED = 1e-4  # a difference below this share of its terms has lost too many digits
 
 
 class _Windows(NamedTuple):
@@ -191,3 +193,44 @@ def _score_row_by_row(
             rows = slice(max(0, row + 1 - window), row + 1)
             scores[row] = call(pd.DataFrame(values[rows]), pd.Series(levels[rows]))
     return np.where(wanted, scores, np.nan)
+
+
+def window_sums(values: Floats | Mask, window: int) -> Floats:
+    """Sum each row with the ``window - 1`` rows before it, or as many as there are.
+
+    A window is the end of one block of rows plus the start of the next. Unlike differences of a
+    running total, that keeps a sum of zeros at zero and forgets a huge value that has left.
+    """
+    rows, columns = values.shape
+    padded = np.zeros((rows + -rows % window, columns))
+    padded[:rows] = values
+    blocks = padded.reshape(-1, window, columns)
+    sums = blocks.cumsum(axis=1)
+    sums[1:, :-1] += blocks[:-1, :0:-1].cumsum(axis=1)[:, ::-1]
+    return sums.reshape(-1, columns)[:rows]
+
+
+def score_by_sums(
+    measure: Measure, excess: Floats, count: Floats, window: int
+) -> tuple[Floats, Mask]:
+    """Score each window, and mark those where rounding could set it apart from the measure."""
+    excess = np.nan_to_num(excess)
+    sizes = np.abs(excess)
+    dust = (sizes > 0) & (sizes < NEGLIGIBLE * sizes.max(axis=0))
+    doubtful = window_sums(dust, window) > 0 if dust.any() else np.zeros_like(dust)
+    losses = np.maximum(-excess, 0.0) + 0.0  # adding zero clears a negative zero
+    gain, loss = window_sums(excess + losses, window), window_sums(losses, window)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if measure is omega:
+            return gain / loss, doubtful
+        mean = (gain - loss) / count
+        if measure is sharpe:
+            squares = window_sums(excess**2, window)
+            spread = squares - count * mean**2
+            doubtful |= spread < _CANCELLED * squares
+            risk = np.sqrt(spread / (count - 1))
+        else:
+            risk = np.sqrt(window_sums(losses**2, window) / count)
+        if measure is downside_deviation:
+            return risk, doubtful
+        return mean / risk, doubtful | (np.abs(gain - loss) < _CANCELLED * (gain + loss))
