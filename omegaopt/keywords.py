@@ -1,7 +1,7 @@
-"""Unknown keywords, refused with the nearest that is known."""
+"""Keyword options: shown in signatures, and if unknown refused with the nearest that is known."""
 
 import inspect
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import get_close_matches
 from functools import wraps
 from typing import Any, TypeVar, cast, get_args
@@ -21,20 +21,34 @@ def check_keywords(given: Iterable[str], known: Collection[str], owner: str) -> 
 
 
 def checks_keywords(function: _Function) -> _Function:
-    """Apply `check_keywords` to each call. ``**options: Unpack[T]`` stands for the keys of T."""
-    known = [
-        name
-        for one in inspect.signature(function).parameters.values()
-        for name in (
-            get_args(one.annotation)[0].__annotations__
-            if one.kind is one.VAR_KEYWORD
-            else [one.name]
-        )
-    ]
+    """Apply `check_keywords` to each call."""
+    return takes_options({})(function)
 
-    @wraps(function)
-    def checked(*arguments: Any, **keywords: Any) -> Any:
-        check_keywords(keywords, known, function.__name__)
-        return function(*arguments, **keywords)
 
-    return cast(_Function, checked)
+def takes_options(defaults: Mapping[str, object]) -> Callable[[_Function], _Function]:
+    """Check keywords, and spell out ``**options: Unpack[T]`` for ``help()`` and tab completion.
+
+    The options are the keys of `defaults`, and T gives their types.
+    """
+
+    def decorate(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        *named, last = parameters = list(signature.parameters.values())
+        if last.kind is last.VAR_KEYWORD:
+            types = get_args(last.annotation)[0].__annotations__
+            parameters = named + [
+                inspect.Parameter(name, last.KEYWORD_ONLY, default=default, annotation=types[name])
+                for name, default in defaults.items()
+            ]
+        known = [one.name for one in parameters if one.name != "self"]
+        owner = function.__qualname__.removesuffix(".__init__")
+
+        @wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            check_keywords(keywords, known, owner)
+            return function(*arguments, **keywords)
+
+        vars(checked)["__signature__"] = signature.replace(parameters=parameters)
+        return cast(_Function, checked)
+
+    return decorate

@@ -158,7 +158,7 @@ def optimize(
     return task.best(objective, thorough=True)
 
 
-_DEFAULTS = options_among({n: p.default for n, p in inspect.signature(optimize).parameters.items()})
+DEFAULTS = options_among({n: p.default for n, p in inspect.signature(optimize).parameters.items()})
 
 
 def prepare(
@@ -169,7 +169,7 @@ def prepare(
     shrinkage: Intensity | None = None,
 ) -> Task:
     """Check the arguments of `optimize`, once for any number of solves."""
-    options = _DEFAULTS | options
+    options = DEFAULTS | options
     if (engine := options["engine"]) not in get_args(EngineName):
         raise InputError(f"engine={engine!r} is unknown", "use 'auto', 'fast' or 'cvxpy'.")
     seconds = check_number(options["time_limit"], _TIME_LIMIT, above=0)

@@ -46,6 +46,11 @@ def public_names():
 def arguments(function):
     """Describe each argument: ``2. name`` has a position, and ``name`` alone is keyword only."""
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    # A signature spells out its **options, which the source and the releases do not.
+    source = inspect.unwrap(function.__init__ if inspect.isclass(function) else function)
+    if inspect.isfunction(source):
+        written = inspect.signature(source).parameters.values()
+        parameters += [p for p in written if p.kind is p.VAR_KEYWORD and p not in parameters]
     for place, one in enumerate(parameters, 1):
         if one.kind is one.VAR_KEYWORD:
             yield "**"

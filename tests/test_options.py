@@ -1,4 +1,5 @@
 import inspect
+import pydoc
 
 import pytest
 
@@ -6,6 +7,7 @@ import omegaopt as oo
 from omegaopt.optimization import Options, prepare
 from omegaopt.sklearn import Optimizer
 from tests.support import factor_returns
+from tests.test_interface import public_names
 
 RETURNS = factor_returns(60, 3)
 CALLS = {
@@ -46,3 +48,28 @@ def test_a_task_solves_an_objective_at_its_own_threshold(threshold):
     assert best.value == pytest.approx(oo.optimize(RETURNS, objective).value, rel=1e-12)
     assert best.value == pytest.approx(oo.measures.sortino(best.returns, threshold), rel=1e-12)
     assert task.portfolio(objective, best.weights.to_numpy()).value == best.value
+
+
+def test_no_public_signature_hides_its_options():
+    things = [one for names in public_names().values() for one in names.values()]
+    for one in things:
+        if inspect.isfunction(one) or (inspect.isclass(one) and not issubclass(one, Exception)):
+            kinds = [part.kind for part in inspect.signature(one).parameters.values()]
+            assert inspect.Parameter.VAR_KEYWORD not in kinds, one
+
+
+@pytest.mark.parametrize(
+    ("function", "source"),
+    [
+        *((one, oo.optimize) for one in (oo.compare, oo.explain, oo.frontier, oo.resample)),
+        (oo.threshold_frontier, oo.optimize),
+        (oo.weight_grid, oo.optimize),
+        (oo.sweep, oo.backtest),
+    ],
+)
+def test_options_that_are_passed_on_show_their_real_defaults(function, source):
+    shown, text = inspect.signature(function).parameters, pydoc.render_doc(function)
+    for name, option in inspect.signature(source).parameters.items():
+        if option.kind is option.KEYWORD_ONLY:
+            assert shown[name] == option
+            assert f"{name}: " in text

@@ -29,11 +29,22 @@ MARGIN_LABEL = "Margin over the threshold series per period"
 _LONGEST_NAME, _LEGEND_ROWS = 26, 20
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook draws once, even if it is also the value of its cell."""
+
+    def _repr_mimebundle_(self, **_: object) -> None:
+        from matplotlib import pyplot
+
+        # It is being shown now, and the inline backend shows each open figure when a cell ends.
+        if pyplot.get_backend().endswith("inline"):
+            pyplot.close(self)
+
+
 def _new_figure(width: float, height: float) -> Figure:
     """Open a figure that pyplot will show; pyplot loads only when one is needed."""
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), layout="constrained")
+    return pyplot.figure(figsize=(width, height), layout="constrained", FigureClass=NotebookFigure)
 
 
 def sheet(figure: Figure | None, size: tuple[float, float]) -> Figure:

@@ -56,7 +56,7 @@ from omegaopt.errors import (
     warn,
 )
 from omegaopt.formulations.costs import compile_trading, warn_of_idle_horizon
-from omegaopt.keywords import check_keywords
+from omegaopt.keywords import takes_options
 from omegaopt.objectives import Objective, ThresholdObjective
 from omegaopt.optimization import checked_steps
 from omegaopt.scenarios.base import AnyStep
@@ -123,13 +123,13 @@ class Strategy:
     Strategy(Omega(threshold=0.0), window=36, step=3)
     """
 
+    @takes_options(dict.fromkeys(BacktestOptions.__annotations__, ...))
     def __init__(
         self,
         strategy: Any,
         constraints: Iterable[Constraint] | None = None,
         **options: Unpack[BacktestOptions],
     ) -> None:
-        check_keywords(options, BacktestOptions.__annotations__, "Strategy")
         if shared := [name for name in _FOR_ALL if name in options]:
             raise InputError(f"All strategies share one {shared[0]}", "give it to the backtest.")
         self.constraints: Any = _lasting(constraints)

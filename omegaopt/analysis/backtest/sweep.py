@@ -18,7 +18,7 @@ from omegaopt.constraints import Constraint
 from omegaopt.data.checks import describe
 from omegaopt.display.tables import measures_text
 from omegaopt.errors import InputError, OmegaOptWarning, warn
-from omegaopt.keywords import checks_keywords
+from omegaopt.keywords import takes_options
 from omegaopt.results.base import View
 from omegaopt.support.arrays import Floats
 from omegaopt.support.caching import cached_property
@@ -121,7 +121,7 @@ class Sweep(BacktestComparison):
         }
 
 
-@checks_keywords
+@takes_options(DEFAULTS)
 def sweep(
     returns: Any,
     make: Callable[..., Choice],

@@ -14,15 +14,15 @@ from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.by_asset import ByAsset, as_mapping, spread
 from omegaopt.data.supplied import unpack
 from omegaopt.data.table import Table, as_table
-from omegaopt.keywords import checks_keywords
+from omegaopt.keywords import takes_options
 from omegaopt.objectives import Objective, Omega, threshold_of
-from omegaopt.optimization import Options, prepare
+from omegaopt.optimization import DEFAULTS, Options, prepare
 from omegaopt.results import Portfolio
 from omegaopt.solvers.attribution import gains_and_losses, risk_contributions
 from omegaopt.task import Task
 
 
-@checks_keywords
+@takes_options(DEFAULTS)
 def explain(
     returns: Any,
     objective: Objective = Omega(),  # noqa: B008 - frozen, so safe to share

@@ -28,9 +28,9 @@ from omegaopt.display.tables import (
     weights_text,
 )
 from omegaopt.errors import InputError, collecting
-from omegaopt.keywords import checks_keywords
+from omegaopt.keywords import takes_options
 from omegaopt.objectives import MinVariance, Objective, Omega, goal_for, usual_objectives
-from omegaopt.optimization import Options, prepare
+from omegaopt.optimization import DEFAULTS, Options, prepare
 from omegaopt.results import Portfolio
 from omegaopt.results.base import Composite, Recorded, View
 from omegaopt.results.export import by_period
@@ -195,7 +195,7 @@ class Comparison(Composite):
         }
 
 
-@checks_keywords
+@takes_options(DEFAULTS)
 def compare(
     returns: pd.DataFrame,
     threshold: Threshold = 0.0,

@@ -16,16 +16,16 @@ from omegaopt.analysis.frontiers.result import (
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import InputError
-from omegaopt.keywords import checks_keywords
+from omegaopt.keywords import takes_options
 from omegaopt.objectives import Omega
-from omegaopt.optimization import Options, prepare
+from omegaopt.optimization import DEFAULTS, Options, prepare
 from omegaopt.support.arrays import Floats
 
 _MAX_POINTS = 200_000
 _TIE = 1e-12
 
 
-@checks_keywords
+@takes_options(DEFAULTS)
 def weight_grid(
     returns: pd.DataFrame,
     threshold: Threshold = 0.0,

@@ -21,9 +21,9 @@ from omegaopt.data.threshold import Annual, Threshold
 from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.errors import ConstraintWarning, InputError, UnboundedError, warn
 from omegaopt.formulations.base.goal import LeastRisk
-from omegaopt.keywords import checks_keywords
+from omegaopt.keywords import takes_options
 from omegaopt.objectives import Objective, Omega, ThresholdObjective, threshold_of
-from omegaopt.optimization import Options, prepare
+from omegaopt.optimization import DEFAULTS, Options, prepare
 from omegaopt.results import Portfolio
 from omegaopt.risks import Volatility
 from omegaopt.scenarios.rates import check_rate, per_period
@@ -38,7 +38,7 @@ _OMEGA = Omega()
 _MOST_POINTS = 100_000
 
 
-@checks_keywords
+@takes_options(DEFAULTS)
 def frontier(
     returns: pd.DataFrame,
     objective: Objective = _OMEGA,
@@ -109,7 +109,7 @@ def frontier(
     return trace_frontier(task, objective, None, points)
 
 
-@checks_keywords
+@takes_options(DEFAULTS)
 def threshold_frontier(
     returns: pd.DataFrame,
     objective: Objective,

@@ -24,11 +24,11 @@ from omegaopt.errors import (
     collecting,
     warn,
 )
-from omegaopt.keywords import checks_keywords
+from omegaopt.keywords import takes_options
 from omegaopt.measures.inference.blocks import check_rows, choose_block, draw_rows, drivers
 from omegaopt.measures.uncertainty import check_level
 from omegaopt.objectives import Objective, goal_for, threshold_of
-from omegaopt.optimization import Options, prepare
+from omegaopt.optimization import DEFAULTS, Options, prepare
 from omegaopt.scenarios.base import AnyStep
 from omegaopt.scenarios.shrink import Intensity, Shrink
 from omegaopt.support.arrays import Floats
@@ -43,7 +43,7 @@ _BATCH = 25
 _UNDRAWN = 1e-9
 
 
-@checks_keywords
+@takes_options(DEFAULTS)
 def resample(
     returns: Any,
     objective: Objective,
