@@ -7,6 +7,7 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -15,6 +16,7 @@ import pytest
 
 import omegaopt as oo
 from omegaopt import cli
+from tests.support import factor_returns
 from tests.test_interface import output_of, public_names
 
 ROOT = Path(__file__).parents[1]
@@ -72,6 +74,25 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def downloaded(monkeypatch):
+    """Stand in for yfinance, with a frame of its shape in which one fund lists late."""
+    returns = factor_returns(600, 3).set_axis(["GLD", "SPY", "TLT"], axis=1) / 5
+    close = 100 * (1 + returns.set_axis(pd.bdate_range("2010", periods=600, name="Date"))).cumprod()
+    close.iloc[:50, 0] = None
+    fields = {"Close": close, "High": close * 1.01, "Low": close * 0.99, "Open": close.shift()}
+    frame = pd.concat(fields | {"Volume": close.round() * 1e4}, axis=1, names=["Price", "Ticker"])
+    monkeypatch.setitem(sys.modules, "yfinance", SimpleNamespace(download=lambda *_, **__: frame))
+    return returns[51:]
+
+
+def test_the_recipe_for_yfinance_optimises_the_funds_returns(downloaded):
+    names = {"oo": oo}
+    exec(next(code for code in blocks_of(GUIDE["README"], "python") if "yfinance" in code), names)
+    wanted = oo.optimize(downloaded, oo.Sortino(1.03 ** (1 / 252) - 1), [oo.Bounds(0, 0.6)])
+    assert names["best"].weights.to_dict() == pytest.approx(wanted.weights.to_dict(), abs=1e-6)
 
 
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
@@ -167,6 +188,7 @@ def test_commands_run(page, command):
     """``prices.csv`` holds some built-in data, and ``mandate.toml`` the page's own TOML."""
     (1 + oo.datasets.stocks().iloc[-48:, :4]).cumprod().mul(100).to_csv("prices.csv")
     Path("mandate.toml").write_text("\n".join(blocks_of(page, "toml")))
+    shutil.copytree(ROOT / "examples", "examples")
     words = shlex.split(command)[1:]
     printed = output_of(*words)
     saved = [words[at + 1] for at, word in enumerate(words) if word in ("-o", "--plot")]
