@@ -111,10 +111,17 @@ def _start(
 ) -> Iterator[Answer]:
     import joblib
 
-    jobs = [joblib.delayed(function)(item) for item in items]
     backend, _ = joblib.parallel.get_active_backend()
+    if type(backend).__name__ == "DaskDistributedBackend":
+        # joblib would wait for ever on a task that Dask gives up, as it does if workers keep dying.
+        backend.effective_n_jobs(n_jobs)  # Raises if the cluster has no worker.
+        options = {**backend.submit_kwargs, "pure": False}
+        futures = [backend.client.submit(partial(function, item), **options) for item in items]
+        with backend.retrieval_context():
+            yield from (future.result() for future in futures)
+        return
     return_as = "generator" if backend.supports_return_generator else "list"
-    yield from joblib.Parallel(n_jobs=n_jobs, return_as=return_as)(jobs)
+    yield from joblib.Parallel(n_jobs, return_as=return_as)(map(joblib.delayed(function), items))
 
 
 def _is_watched() -> bool:

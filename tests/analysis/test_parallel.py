@@ -1,5 +1,6 @@
 import os
 import sys
+from contextlib import contextmanager
 
 import joblib
 import pandas as pd
@@ -59,9 +60,38 @@ def test_progress_shows_for_long_watched_runs(
     assert "Counting" in err if shown else not err
 
 
+@contextmanager
+def dask_cluster(tmp_path, **scheduler):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0", **scheduler},
+        local_directory=str(tmp_path),
+    )
+    with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        yield client
+
+
+@pytest.mark.slow
+def test_a_point_that_kills_every_dask_worker_costs_a_sweep_only_itself(tmp_path):
+    returns, home = factor_returns(40, 2), os.getpid()
+
+    def make(share):
+        return lambda past: os._exit(1) if share == 0.5 and os.getpid() != home else [share, 0]
+
+    with dask_cluster(tmp_path, allowed_failures=0):
+        found = oo.sweep(returns, make, {"share": [0.2, 0.5, 1]}, window=30)
+    assert list(found.failures) == [0.5]
+    assert "KilledWorker" in found.failures[0.5]
+    assert found.returns[0.2].tolist() == pytest.approx(0.2 * returns.iloc[30:, 0].to_numpy())
+
+
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_answer_though_a_worker_dies(tmp_path):
-    distributed = pytest.importorskip("distributed")
     victim, home = tmp_path / "victim", os.getpid()
 
     def fragile(past):
@@ -70,16 +100,7 @@ def test_a_dask_cluster_gives_the_same_answer_though_a_worker_dies(tmp_path):
             os._exit(1)
         return past.mean().rank() / 21
 
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=str(tmp_path),
-    )
-    with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
+    with dask_cluster(tmp_path) as client:
         workers = set(client.run(os.getpid).values())
         result = race(fragile, n_jobs=-1)
     assert int(victim.read_text()) in workers

@@ -15,9 +15,11 @@ from omegaopt.data.checks import describe
 from omegaopt.data.table import Table
 from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, collecting, warn
+from omegaopt.measures.core import formulas
+from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.measures.core.scoring import unbound
 from omegaopt.measures.inference.blocks import check_rows, draw_rows
-from omegaopt.measures.ratios import utility_omega
+from omegaopt.measures.ratios import omega, sharpe, sortino, utility_omega
 from omegaopt.support.arrays import Floats, Indices
 
 Statistic: TypeAlias = Callable[[Indices], Floats]
@@ -25,6 +27,12 @@ Statistic: TypeAlias = Callable[[Indices], Floats]
 
 _CELLS = 2**15  # row numbers held at once: few enough to stay in the processor's cache
 _JACKKNIFE_GROUPS = 250
+#: Every backtest resamples these, and checking each batch would take longer than scoring it.
+_FORMULAS: dict[Any, Any] = {
+    omega: formulas.omega,
+    sortino: formulas.sortino,
+    sharpe: formulas.sharpe,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,9 +144,13 @@ def as_statistic(
     measure = _taking_threshold(measure, level, periods) if is_ours else measure
     _check(measure)
 
+    formula, excess = _FORMULAS.get(measure) if is_ours else None, returns - level
+
     def batch(taken: Indices) -> Any:
+        if formula:
+            return formula(SampleExcess(excess[taken].T, None, 0.0 if np.ndim(level) else level))
         if isinstance(level, np.ndarray):
-            return measure((returns - level)[taken].T, threshold=0.0)
+            return measure(excess[taken].T, threshold=0.0)
         return measure(returns[taken].T, threshold=level)
 
     def singly(taken: Indices) -> Any:
