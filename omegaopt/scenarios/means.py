@@ -41,9 +41,8 @@ class Means(Step):
     means : mapping, Series, annual(Series) or DataFrame
         By asset, each per period or ``annual(...)``. A DataFrame holds forecasts by date: the last
         one dated no later than the last row of returns is used, and a blank in it is no opinion.
-        One that is over a year old, and twice as old as the usual gap between them, draws a
-        warning. For yearly forecasts pass ``table.map(annual)``. Only dated ones can be backtested
-        without hindsight.
+        A stale one draws a warning. For yearly forecasts pass ``table.map(annual)``. Only dated
+        ones can be backtested without hindsight.
     confidence : float
         The share of the way to go, from 0 to 1.
 

@@ -16,40 +16,43 @@ _LABEL = "Backtest"
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class Windows:
     """Consecutive windows of one strategy."""
 
     policy: Policy
     history: History
     rebalances: Sequence[Rebalance]
-    terms: Terms
-
-    def ledger(self) -> Ledger:
-        """Open the strategy's accounts."""
-        return Ledger(self.history, self.rebalances, self.terms)
 
     def decisions(self, ledger: Ledger | None = None) -> Iterator[Decision]:
-        """Decide each window of a chain. The caller posts it to `ledger` before the next."""
+        """Decide each in turn, as one chain. The caller posts it to `ledger` before the next."""
         chain, is_serial = Chain(), self.policy.needs_holdings
         for rebalance in self.rebalances:
             holdings = ledger.holdings if ledger and is_serial else None
             yield self.policy.decide(self.history, rebalance, holdings, chain)
 
-    def chains(self) -> Iterator["Job"]:
-        """Split into jobs that can run apart, each with only the rows that it needs."""
+
+@dataclass(frozen=True, eq=False)
+class Job(Windows):
+    """All the windows of one strategy, and the terms of its account."""
+
+    terms: Terms
+
+    def ledger(self) -> Ledger:
+        """Open the account."""
+        return Ledger(self.history, self.rebalances, self.terms)
+
+    def chains(self) -> Iterator[Windows]:
+        """Split into parts that can run apart, each with only the data that it needs."""
         if self.policy.needs_holdings:
             yield self
             return
         # Where each begins is fixed, as a start can change an answer's last digits.
-        count = len(self.rebalances)
+        count, policy = len(self.rebalances), replace(self.policy, cost=None)
         starts = [*range(0, min(count, 2 * _LONG), _SHORT), *range(2 * _LONG, count, _LONG)]
         for at, stop in pairwise([*starts, count]):
-            chain = self.rebalances[at:stop]
-            first = chain[0].first
-            shifted = [Rebalance(*(row - first for row in rebalance)) for rebalance in chain]
-            yield replace(
-                self, history=self.history.between(first, chain[-1].end), rebalances=shifted
-            )
+            first, end = self.rebalances[at].first, self.rebalances[stop - 1].end
+            shifted = [Rebalance(*(row - first for row in one)) for one in self.rebalances[at:stop]]
+            yield Windows(policy, self.history.between(first, end), shifted)
 
 
 def run_jobs(
@@ -84,5 +87,5 @@ def _ledger_of(job: Job) -> Ledger:
     return ledger
 
 
-def _run(job: Job) -> Ledger | list[Decision]:
-    return _ledger_of(job) if job.policy.needs_holdings else list(job.decisions())
+def _run(chain: Windows) -> Ledger | list[Decision]:
+    return _ledger_of(chain) if isinstance(chain, Job) else list(chain.decisions())
