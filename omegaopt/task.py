@@ -18,7 +18,7 @@ from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.by_asset import as_mapping, spread, warn_if_in_percent
 from omegaopt.data.deviation import over_a_year
 from omegaopt.data.panel import Panel
-from omegaopt.data.threshold import Threshold
+from omegaopt.data.threshold import Threshold, if_yearly
 from omegaopt.data.timeline.frequency import periods_in_year
 from omegaopt.errors import (
     BelowThresholdWarning,
@@ -269,6 +269,7 @@ class Task:
             probabilities=None if uniform else pd.Series(probabilities, panel.index),
             periods_per_year=panel.periods_per_year,
             _yearly=self.yearly_scores(weights[np.newaxis]),
+            _stated=if_yearly(self.threshold),
             scenarios=self.steps,
             constraints=self.constraints,
             version=__version__,

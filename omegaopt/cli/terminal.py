@@ -1,6 +1,7 @@
 """Text and tables for people, on standard output. Nothing in them is ever markup."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -10,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from omegaopt.cli.messages import printable
+from omegaopt.display.periods import Period
 from omegaopt.display.tables import measures_text
 from omegaopt.results.base import View
 from omegaopt.support.text import TEXT_WIDTH, blocks
@@ -20,9 +22,9 @@ _WIDEST_WORD = 16
 _GAP = 2
 
 
-def heading(annual: bool) -> str:
+def heading(period: Period) -> str:
     """Head a table of measures."""
-    return "Per year" if annual else "Per period"
+    return period.per.capitalize()
 
 
 def label(measure: str) -> str:
@@ -30,9 +32,19 @@ def label(measure: str) -> str:
     return _LABELS.get(measure, measure[0].upper() + measure[1:].replace("_", " "))
 
 
-def labelled(measures: pd.DataFrame) -> pd.DataFrame:
+def labelled(measures: pd.DataFrame, period: Period) -> pd.DataFrame:
     """Write a table with one measure per column as text, under labels for people."""
-    return measures_text(measures).rename(columns=label)
+    return measures_text(measures).rename(columns=lambda name: label(period.heading(name)))
+
+
+def print_measures(
+    result: Any, annual: bool, names: Sequence[object], above: Mapping[str, pd.DataFrame]
+) -> None:
+    """Print the measures of portfolios by these names, under any other tables of them."""
+    period = result._period.shown(annual)
+    measures = labelled(result.summary(annual=annual), period).set_axis(names)
+    print_table({**above, heading(period): measures.T})
+    print_paragraphs(*period.sums())
 
 
 def print_title(text: str) -> None:

@@ -189,6 +189,11 @@ def is_dated(threshold: Threshold) -> bool:
     )
 
 
+def if_yearly(threshold: object) -> Annual | None:
+    """Return a threshold if it was stated by the year."""
+    return threshold if isinstance(threshold, Annual) else None
+
+
 def in_words(rate: float | Annual, period: str) -> str:
     """Write a rate within a sentence. `period` names one, such as "month"."""
     return rate.name if isinstance(rate, Annual) else f"{share(rate)} a {period}"

@@ -5,7 +5,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from omegaopt import objectives
-from omegaopt.data.labels import SCENARIO
 from omegaopt.risks.moments import Volatility
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import listed, number, percent
@@ -33,20 +32,6 @@ _RATES = {
     "annual_volatility",
 }
 _HEADINGS = {"gain": "average gain", "loss": "average loss"}
-
-
-def describe_threshold(threshold: float | pd.Series) -> str:
-    """Name a per-period threshold within a sentence."""
-    if isinstance(threshold, pd.Series):
-        name = "a series" if threshold.name is None else threshold.name
-        return f"threshold set by {name}"
-    return f"threshold {100 * threshold:.4g}% a period"
-
-
-def count_rows(returns: pd.Series | pd.DataFrame) -> str:
-    """Count a result's rows, which are not periods of history if they were drawn."""
-    is_drawn = returns.index.name == SCENARIO
-    return f"{len(returns):,} scenarios" if is_drawn else f"{len(returns)} periods"
 
 
 def round_to_total(weights: ArrayLike, decimals: int) -> Floats:
@@ -125,7 +110,7 @@ def measures_text(measures: pd.DataFrame) -> pd.DataFrame:
     return measures.apply(write).rename(columns=_HEADINGS)
 
 
-LOSS_LABEL = "Average loss below the threshold per period"
+LOSS_LABEL = "Average loss below the threshold"
 
 
 def name_risk(objective: objectives.Objective, threshold: object) -> tuple[str, str]:
@@ -147,16 +132,16 @@ def name_risk(objective: objectives.Objective, threshold: object) -> tuple[str, 
         case objectives.WorstCaseOmega():
             return "worst-case average loss", f"Worst-case {LOSS_LABEL.lower()}"
         case objectives.MinCVaR(level=level):
-            return "CVaR", f"Mean loss in the worst {100 * (1 - level):g}% of periods (CVaR)"
+            return "CVaR", f"Mean loss in the worst {100 * (1 - level):g}% (CVaR)"
         case objectives.Stutzer():
-            label = "Volatility of a normal distribution with the same mean and Stutzer index"
+            label = "Normal volatility with the same mean and Stutzer index"
             return "equivalent volatility", label
         case objectives.Sharpe() if isinstance(threshold, pd.Series):
             return "tracking error", "Volatility of the excess over the threshold series"
         case _:
-            return "volatility", "Volatility per period"
+            return "volatility", "Volatility"
     if order == 1:
         return "average loss", LOSS_LABEL
     if order == 2:
-        return "downside deviation", "Downside deviation per period"
+        return "downside deviation", "Downside deviation"
     return f"root of LPM {order:g}", f"Root of the lower partial moment of order {order:g}"

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from omegaopt.data.supplied import unpack
 from omegaopt.data.table import as_table
+from omegaopt.data.timeline.frequency import check_periods_per_year
+from omegaopt.display.periods import Period, frequencies
 from omegaopt.measures import omega_curve
 from omegaopt.plots import style
 from omegaopt.support.arrays import Floats
@@ -19,14 +21,13 @@ MOST_NAMED = 14
 _WIDEST = 100
 
 
-def middle_thresholds(returns: Any, including: Sequence[float] = ()) -> Floats | None:
+def middle_thresholds(returns: Any, period: Period, including: Sequence[float] = ()) -> Floats:
     """Span the middle 80% of the returns. The far tails rest on a handful of periods."""
-    if not isinstance(
-        returns := unpack(returns)[0], pd.Series | pd.DataFrame | np.ndarray | list | dict
-    ):
-        return None
-    ends = [*np.nanquantile(as_table(returns, "returns").values, [0.1, 0.9]), *including]
-    return np.linspace(min(ends) - 1e-6, max(ends) + 1e-6, 101)
+    values = as_table(returns, "returns").values
+    ends = np.nanquantile(values, [0.1, 0.9])
+    if period.factor > 1:  # A year's average varies less, and a good day's rate compounds absurdly.
+        ends = np.nanmean(values) + (ends - np.nanmean(values)) / period.factor**0.5
+    return np.linspace(min(*ends, *including) - 1e-6, max(*ends, *including) + 1e-6, 101)
 
 
 def omega_curves(
@@ -35,17 +36,43 @@ def omega_curves(
     *,
     probabilities: ArrayLike | None = None,
     ax: Axes | None = None,
+    annual: bool = False,
+    periods_per_year: float | None = None,
 ) -> Axes:
     """Draw each column's Omega against the threshold, on a log scale.
 
     A curve crosses 1 at its mean, and is left out where Omega is 0 or infinite. The first 14
     columns are named and the rest are grey. The arguments are those of `measures.omega_curve`, but
-    by default only the middle 80% of the returns is drawn.
+    by default only the middle 80% of the returns is drawn. With `annual`, the axis gives each
+    threshold per year, by the dates or `periods_per_year`.
     """
+    rows, _, given = unpack(returns, None, periods_per_year)
+    is_sample = isinstance(rows, pd.Series | pd.DataFrame | np.ndarray | list | dict)
+    counts = (
+        frequencies(as_table(rows, "returns"), given)
+        if is_sample
+        else [check_periods_per_year(given)]
+    )
+    # Columns of several frequencies share no period, but they do share the year.
+    period = Period(counts[0] if annual or len(set(counts)) == 1 else None).shown(annual)
     is_chosen = thresholds is not None
-    thresholds = thresholds if is_chosen else middle_thresholds(returns)
+    thresholds = middle_thresholds(rows, period) if is_sample and not is_chosen else thresholds
     curves = pd.DataFrame(omega_curve(returns, thresholds, probabilities=probabilities))
+    for count in set(counts) - {period.count} if annual else ():
+        levels = (1 + period.rate(curves.index)) ** (1 / Period(count).shown(annual).factor) - 1
+        own = omega_curve(returns, levels, probabilities=probabilities).to_numpy()
+        curves = curves.mask(np.broadcast_to([one == count for one in counts], own.shape), own)
+    ax = draw_curves(curves, period, ax)
+    if not is_chosen:  # A calm asset's curve is so steep that it would flatten all the others.
+        low, high = ax.get_ylim()
+        ax.set_ylim(max(low, 1 / _WIDEST), min(high, _WIDEST) if low < _WIDEST else high)
+    return ax
+
+
+def draw_curves(curves: pd.DataFrame, period: Period, ax: Axes | None) -> Axes:
+    """Draw a table of Omega, by threshold per period."""
     curves = curves.where(np.isfinite(curves) & (curves > 0)).sort_index()
+    curves = curves.set_axis(period.rate(curves.index))
     ax = style.canvas(ax, "Omega at every threshold")
     named, rest = curves.iloc[:, :MOST_NAMED], curves.iloc[:, MOST_NAMED:]
     for at, (name, curve) in enumerate(named.items()):
@@ -54,10 +81,7 @@ def omega_curves(
         lines = ax.plot(rest.index, rest.to_numpy(), color=style.GREY, linewidth=0.5, zorder=1)
         lines[0].set_label(f"{len(lines)} more")
     ax.axhline(1, color=style.INK, linewidth=0.6)
-    ax.set(xlabel="Threshold return per period", ylabel="Omega (log scale)", yscale="log")
-    if not is_chosen:  # A calm asset's curve is so steep that it would flatten all the others.
-        low, high = ax.get_ylim()
-        ax.set_ylim(max(low, 1 / _WIDEST), min(high, _WIDEST) if low < _WIDEST else high)
+    ax.set(xlabel=f"Threshold return {period.per}", ylabel="Omega (log scale)", yscale="log")
     ax.yaxis.set_major_formatter(FuncFormatter(lambda omega, _: f"{omega:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
     style.in_percent(ax.xaxis)

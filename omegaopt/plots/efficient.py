@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
+from omegaopt.display.periods import Period
 from omegaopt.display.tables import LOSS_LABEL, PORTFOLIO_LABELS, name_risk
 from omegaopt.errors import InputError
 from omegaopt.plots import style
@@ -19,10 +20,9 @@ from omegaopt.support.text import number, show_label
 if TYPE_CHECKING:
     from omegaopt.analysis import Comparison, Frontier
 
-_MEAN_LABEL = "Mean return per period"
 _PLANES = {
-    "volatility": ("Risk as Markowitz sees it", "Volatility per period"),
-    "loss": ("Risk as Omega sees it", LOSS_LABEL),
+    "volatility": ("Risk as Markowitz sees it", ("volatility", "Volatility")),
+    "loss": ("Risk as Omega sees it", ("average loss", LOSS_LABEL)),
 }
 _MARKERS = {
     "omega": ("o", style.BLUE),
@@ -40,7 +40,11 @@ _MOST_NAMED = 15
 
 
 def frontiers(
-    comparison: Comparison, risk: Literal["loss", "volatility"] = "loss", *, ax: Axes | None = None
+    comparison: Comparison,
+    risk: Literal["loss", "volatility"] = "loss",
+    *,
+    ax: Axes | None = None,
+    annual: bool = False,
 ) -> Axes:
     """Overlay the Omega and Markowitz frontiers, and mark the compared portfolios.
 
@@ -55,41 +59,55 @@ def frontiers(
         E[max(threshold - return, 0)].
     ax : Axes, optional
         Where to draw.
+    annual : bool
+        Give the axes per year.
     """
-    title, risk_label = _plane(risk)
+    (title, names), period = _plane(risk), comparison._period.shown(annual)
+    compared, label = _points(comparison, risk, names, period)
     ax = style.canvas(ax, style.titled(title, comparison))
     for name, colour, dashes in (("omega", style.BLUE, "-"), ("markowitz", style.VERMILION, "--")):
-        table = comparison.frontiers[name].table
-        ax.plot(table[risk], table["mean"], dashes, color=colour, label=f"{name.title()} frontier")
+        table = _points(comparison.frontiers[name], risk, names, period)[0]
+        ax.plot(
+            table["risk"], table["mean"], dashes, color=colour, label=f"{name.title()} frontier"
+        )
     more = cycle(_MORE_MARKERS)
     for first, *others in _coinciding(comparison):
         marker, colour = _MARKERS.get(first) or next(more)
-        names = ",\n".join(style.plain(PORTFOLIO_LABELS.get(one, one)) for one in (first, *others))
+        shared = ",\n".join(style.plain(PORTFOLIO_LABELS.get(one, one)) for one in (first, *others))
         ax.plot(
-            *comparison.measures.loc[first, [risk, "mean"]],
+            *compared.loc[first],
             marker,
             color=colour,
             markersize=8,
             markeredgecolor=style.INK,
             markeredgewidth=0.6,
-            label=names,
+            label=shared,
         )
-    return _finish(ax, risk_label)
+    return _finish(ax, label, period)
 
 
-def frontier(result: Frontier, *, ax: Axes | None = None) -> Axes:
+def frontier(result: Frontier, *, ax: Axes | None = None, annual: bool = False) -> Axes:
     """Draw a frontier's mean against its objective's own risk, with the optimum and the assets.
 
     To put several frontiers on the same axes, use `overlay`.
     """
-    best, table, marks = result.best, result.table.sort_values("mean"), result._marks
+    best, marks, period = result.best, result._marks, result._period.shown(annual)
+    names = name_risk(best.objective, best.threshold)
+    table, risk_label = _points(result, "risk", names, period)
+    table = table.sort_values("mean")
+    if getattr(getattr(best.objective, "risk", None), "needs_time_order", False):
+        risk_label = names[1]  # A drawdown lasts for any number of periods.
     name = best.objective._title
     ax = style.canvas(ax, style.titled(f"{name} frontier", best))
     ax.plot(table["risk"], table["mean"], "o-", color=style.BLUE, markersize=3, label="Frontier")
-    mean = best.summary()["mean"].iloc[0]
-    risk = (
-        np.interp(mean, table["mean"], table["risk"]) if marks is None else marks["risk"].iloc[-1]
-    )
+    mean = period.rate(best.summary()["mean"].iloc[0])
+    if _is_measured(names, period):
+        marks, risk = None, _points(best, "risk", names, period)[0]["risk"].item()
+    elif marks is None:
+        risk = np.interp(mean, table["mean"], table["risk"])
+    else:
+        marks = _scaled(marks, "risk", names, period)[0]
+        risk = marks["risk"].iloc[-1]
     star: dict[str, Any] = {"markersize": 14, "markeredgecolor": "white", "zorder": 3}
     ax.plot(risk, mean, "*", color=style.VERMILION, label=f"Best: {number(best.value)}", **star)
     if result._is_named:
@@ -111,7 +129,31 @@ def frontier(result: Frontier, *, ax: Axes | None = None) -> Axes:
         _name_points(
             ax, assets[near].iloc[np.argsort(-result.weights.abs().mean().to_numpy()[near])]
         )
-    return _finish(ax, name_risk(best.objective, best.threshold)[1])
+    return _finish(ax, risk_label, period)
+
+
+def _is_measured(names: tuple[str, str], period: Period) -> bool:
+    """Tell whether a risk is a yearly volatility, which no scaling gives from longer periods."""
+    return names[0] == "volatility" and period.factor < 1
+
+
+def _points(
+    result: Any, column: str, names: tuple[str, str], period: Period
+) -> tuple[pd.DataFrame, str]:
+    """Return the ``risk`` and ``mean`` of a result's portfolios as drawn, and the risk's label."""
+    if not _is_measured(names, period):
+        return _scaled(result.summary(), column, names, period)
+    points = _scaled(result.summary(), "volatility", names, period)[0]
+    return points.assign(
+        risk=result.summary(annual=True)["annual_volatility"]
+    ), "Volatility per year"
+
+
+def _scaled(
+    table: pd.DataFrame, column: str, names: tuple[str, str], period: Period
+) -> tuple[pd.DataFrame, str]:
+    factor, label = period.risk(*names)
+    return pd.DataFrame({"risk": table[column] * factor, "mean": period.rate(table["mean"])}), label
 
 
 def _name_points(ax: Axes, points: pd.DataFrame) -> None:
@@ -162,6 +204,7 @@ def overlay(
     risk: Literal["loss", "volatility"] = "loss",
     *,
     ax: Axes | None = None,
+    annual: bool = False,
 ) -> Axes:
     """Draw several frontiers against one measure of risk, and mark each one's optimum.
 
@@ -176,21 +219,32 @@ def overlay(
         same threshold.
     ax : Axes, optional
         Where to draw.
+    annual : bool
+        Give the axes per year.
     """
-    title, risk_label = _plane(risk)
+    title, names = _plane(risk)
     _check_comparable(lines, risk)
     assumed = max(lines.values(), key=lambda line: len(line.scenarios))
     ax = style.canvas(ax, style.titled(title, assumed))
+    labels = {}
     for at, (name, line) in enumerate(lines.items()):
-        points = line.table.sort_values(line.kind, kind="stable")
-        look, best = style.line_look(at, overlapping=True), line.best.summary().iloc[0]
-        ax.plot(points[risk], points["mean"], label=style.plain(name), **look)
-        ax.plot(best[risk], best["mean"], "o", color=look["color"], fillstyle="none")
+        period, look = line._period.shown(annual), style.line_look(at, overlapping=True)
+        points, label = _points(line, risk, names, period)
+        points = points.iloc[np.argsort(line.table[line.kind].to_numpy(), kind="stable")]
+        ax.plot(points["risk"], points["mean"], label=style.plain(name), **look)
+        best = _points(line.best, risk, names, period)[0].iloc[0]
+        ax.plot(*best, "o", color=look["color"], fillstyle="none")
+        labels[label] = period
     ax.plot([], [], "o", color=style.INK, fillstyle="none", label="Optimum")
-    return _finish(ax, risk_label)
+    if len(labels) > 1:  # The frontiers' periods differ.
+        label = f"{names[1]} per {'year' if annual else 'period'}"
+        period = period if annual else Period()
+    return _finish(ax, label, period)
 
 
-def out_of_sample(lines: Mapping[Any, Frontier], returns: Any, *, ax: Axes | None = None) -> Axes:
+def out_of_sample(
+    lines: Mapping[Any, Frontier], returns: Any, *, ax: Axes | None = None, annual: bool = False
+) -> Axes:
     """Draw Omega along several frontiers, in sample and on later returns with 95% bands.
 
     Parameters
@@ -201,6 +255,8 @@ def out_of_sample(lines: Mapping[Any, Frontier], returns: Any, *, ax: Axes | Non
         The later returns, as for `Frontier.score`.
     ax : Axes, optional
         Where to draw.
+    annual : bool
+        Give the axes per year.
     """
     _check_comparable(lines, "loss")
     is_assumed = any(line.scenarios or line.source for line in lines.values())
@@ -209,7 +265,8 @@ def out_of_sample(lines: Mapping[Any, Frontier], returns: Any, *, ax: Axes | Non
         line._warn_unless_later(returns)
         order = np.argsort(line.table["mean"].to_numpy())
         fitted, later = line.table.iloc[order], line.score(returns).iloc[order]
-        means, colour = fitted["mean"], style.line_look(at)["color"]
+        period = line._period.shown(annual)
+        means, colour = period.rate(fitted["mean"]), style.line_look(at)["color"]
         ax.plot(means, fitted["omega"], "--", color=colour, linewidth=1.2)
         ax.plot(means, later["omega"], "o-", color=colour, markersize=3, label=style.plain(name))
         ax.fill_between(means, later["omega_low"], later["omega_high"], fc=colour, alpha=0.1)
@@ -217,7 +274,7 @@ def out_of_sample(lines: Mapping[Any, Frontier], returns: Any, *, ax: Axes | Non
     ax.plot([], [], "--", color=style.INK, label="On scenarios" if is_assumed else "In sample")
     ax.plot([], [], "o-", color=style.INK, markersize=3, label="Out of sample")
     ax.fill_between([], [], fc=style.INK, alpha=0.15, label="Its 95% interval")
-    ax.set(xlabel="Mean return per period, in sample", ylabel="Omega", yscale="log")
+    ax.set(xlabel=f"Mean return {period.per}, in sample", ylabel="Omega", yscale="log")
     ax.yaxis.set(major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)), minor_locator=NullLocator())
     ax.yaxis.set_major_formatter("{x:g}")
     style.in_percent(ax.xaxis)
@@ -241,14 +298,17 @@ def _check_comparable(lines: Mapping[Any, Frontier], risk: str) -> None:
             )
 
 
-def _plane(risk: str) -> tuple[str, str]:
+def _plane(risk: str) -> tuple[str, tuple[str, str]]:
     if risk not in _PLANES:
         raise InputError(f"risk is {risk!r}", "use 'loss' or 'volatility'.")
     return _PLANES[risk]
 
 
-def _finish(ax: Axes, risk_label: str) -> Axes:
-    ax.set(xlabel=risk_label, ylabel=_MEAN_LABEL)
+def _finish(ax: Axes, risk_label: str, period: Period) -> Axes:
+    ax.set(
+        xlabel=risk_label,
+        ylabel=f"{'Arithmetic mean' if period.annual else 'Mean'} return {period.per}",
+    )
     style.in_percent(ax.xaxis, ax.yaxis)
     style.legend(ax)
     return ax

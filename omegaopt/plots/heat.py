@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _SHARES = (
     "mean",
     "volatility",
+    "annual_return",
+    "annual_volatility",
     "gain",
     "loss",
     "total_return",
@@ -28,7 +30,9 @@ _SHARES = (
 _MOST_WRITTEN, _MOST_TICKS = (30, 14), 30
 
 
-def heat_map(sweep: Sweep, measure: str = "omega", *, ax: Axes | None = None) -> Axes:
+def heat_map(
+    sweep: Sweep, measure: str = "omega", *, ax: Axes | None = None, annual: bool = False
+) -> Axes:
     """Colour each point of a sweep by a measure. The point with the best Omega is outlined.
 
     The grid's last parameter runs across, and the others down, in blocks.
@@ -41,16 +45,21 @@ def heat_map(sweep: Sweep, measure: str = "omega", *, ax: Axes | None = None) ->
         A column of its `table`.
     ax : Axes, optional
         Where to draw.
+    annual : bool
+        Take the column from ``summary(annual=True)``.
     """
-    table = sweep._on_grid(sweep._summarise(sweep._baseline, ratios=()))
-    table = table if measure in table else sweep.table  # That one takes a bootstrap.
+    period, table = sweep._period.shown(annual), sweep._summarise(sweep._baseline, ratios=())
+    is_tested = measure.startswith(("omega_", "sortino_", "sharpe_"))  # These take a bootstrap.
+    table = sweep.summary() if is_tested else table
+    table = sweep._on_grid(sweep._yearly(table, None) if annual else table)
     check_labels([measure], table.columns, "measure")
     grid = sweep.grid.to_frame(index=False).map(lambda value: style.plain(_short(value)))
     across = sweep.grid.get_level_values(-1).nunique()
     values = table[measure].to_numpy(float).reshape(-1, across)
     failed = table["failed"].to_numpy(float).reshape(-1, across) > 0
     rows = [", ".join(row) for row in grid.iloc[::across, :-1].to_numpy()]
-    name = measure.replace("_", " ").capitalize()
+    name = period.heading({"gain": "average gain", "loss": "average loss"}.get(measure, measure))
+    name = name.replace("_", " ").capitalize()
     doubt = "" if np.isnan(chance := sweep.overfitting) else f"; chance of overfitting {chance:.0%}"
     ax = style.canvas(ax, f"{name} out of sample{doubt}", (8.0, min(1.6 + 0.38 * len(rows), 10)))
     ax.grid(visible=False)

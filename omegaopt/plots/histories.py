@@ -102,10 +102,13 @@ def _bars(draw: Callable[..., Any], table: pd.DataFrame) -> Indices:
     return places
 
 
-def backtest(result: Backtest | BacktestComparison, *, figure: Figure | None = None) -> Figure:
+def backtest(
+    result: Backtest | BacktestComparison, *, figure: Figure | None = None, annual: bool = False
+) -> Figure:
     """Draw wealth, drawdown, the Omega curves and each strategy's weights.
 
-    `figure` is an empty figure to resize and draw on; a bare ``Figure()`` avoids pyplot.
+    `figure` is an empty figure to resize and draw on; a bare ``Figure()`` avoids pyplot. With
+    `annual`, the curves' thresholds are per year.
     """
     members = list(_members(result).values())
     size = (13.0, 6.0 + 2.1 * len(members))
@@ -115,7 +118,7 @@ def backtest(result: Backtest | BacktestComparison, *, figure: Figure | None = N
     axes = upper.subplot_mosaic([["wealth", "curves"], ["drawdown", "curves"]], width_ratios=[3, 2])
     wealth(result, ax=axes["wealth"])
     drawdown(result, ax=axes["drawdown"])
-    _curves(members, axes["curves"])
+    _curves(members, axes["curves"], annual)
     # An asset has the same colour in every strategy, so one legend serves them all.
     colours = colours_for(pd.concat([one.weights for one in members]).T)
     keys: dict[str, Any] = {}
@@ -186,15 +189,16 @@ def _stack(result: Backtest, colours: dict[Any, str], ax: Axes | None) -> Axes:
     return ax
 
 
-def _curves(members: list[Backtest], ax: Axes) -> None:
+def _curves(members: list[Backtest], ax: Axes, annual: bool) -> None:
     returns = pd.DataFrame({one.name: one.returns for one in members})
     threshold = members[0].threshold
     relative = isinstance(threshold, pd.Series)
     if relative:
         returns = returns.sub(threshold, axis=0)
-    omega_curves(returns, ax=ax)
+    period = members[0]._period.shown(annual)
+    omega_curves(returns, ax=ax, annual=annual, periods_per_year=period.count)
     for at, line in enumerate(ax.lines[: min(len(members), MOST_NAMED)]):  # As for their wealth.
         line.set(**style.line_look(at))
     style.legend(ax)
     if relative:
-        ax.set_xlabel(style.MARGIN_LABEL)
+        ax.set_xlabel(f"{style.MARGIN_LABEL} {period.per}")

@@ -94,7 +94,7 @@ def weights(held: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def composition(result: Frontier, *, ax: Axes | None = None) -> Axes:
+def composition(result: Frontier, *, ax: Axes | None = None, annual: bool = False) -> Axes:
     """Stack the weights along a frontier, by mean or by threshold; shorts hang below zero.
 
     The 14 largest holdings are named, and the rest are pale.
@@ -103,7 +103,8 @@ def composition(result: Frontier, *, ax: Axes | None = None) -> Axes:
         raise InputError(
             "A weight grid has no single path to follow", "draw it with plots.mixes()."
         )
-    along = result.table[result.kind].sort_values(kind="stable")
+    period = result._period.shown(annual)
+    along = period.rate(result.table[result.kind]).sort_values(kind="stable")
     held = result.weights.loc[along.index].T
 
     name = type(result.best.objective).__name__
@@ -115,8 +116,8 @@ def composition(result: Frontier, *, ax: Axes | None = None) -> Axes:
         ax.set_title(f"{name} weights at a single {result.kind}", loc="left")
     handles = stack(ax, x, held, colours_for(held), edgecolor="white", linewidth=0.3)
     if result.kind == "threshold":
-        _mark_regimes(ax, result.table)
-    ax.set(xlabel=f"{result.kind.title()} return per period", ylabel="Weight")
+        _mark_regimes(ax, result.table.assign(threshold=along))
+    ax.set(xlabel=f"{result.kind.title()} return {period.per}", ylabel="Weight")
     ax.margins(0)
     style.in_percent(ax.xaxis, ax.yaxis)
     style.legend(ax, [*handles, *ax.lines])

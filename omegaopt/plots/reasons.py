@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from omegaopt.display import explanations as words
 from omegaopt.display.tables import fold_others
+from omegaopt.objectives import Omega
 from omegaopt.plots import style
 from omegaopt.support.text import percent, signed
 
@@ -37,10 +38,13 @@ def loss_sources(result: Explanation, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def explanation(result: Explanation, *, figure: Figure | None = None) -> Figure:
+def explanation(
+    result: Explanation, *, figure: Figure | None = None, annual: bool = False
+) -> Figure:
     """Draw the sources of loss and, where there are any, dear limits, hurdles and stress tests.
 
-    `figure` is an empty figure to resize and draw on; a bare ``Figure()`` avoids pyplot.
+    `figure` is an empty figure to resize and draw on; a bare ``Figure()`` avoids pyplot. Hurdles
+    are per year wherever the year is known, so `annual` changes nothing.
     """
     panels = {
         _limits: 1.5 * len(result.moves),
@@ -66,11 +70,12 @@ def _limits(result: Explanation, *, ax: Axes) -> None:
     texts = [words.write_change(objective, change) for change in moves["change"]]
     _bars(ax, moves["change"].abs(), labels, texts, style.BLUE)
     verb = "Rise" if moves["change"].iloc[0] > 0 else "Fall"
-    ax.set_xlabel(f"{verb} in {words.name_of_value(objective)}")
+    unit = "" if isinstance(objective, Omega) else f", {result._period.per}"
+    ax.set_xlabel(f"{verb} in {words.name_of_value(objective)}{unit}")
 
 
 def _hurdles(result: Explanation, *, ax: Axes) -> None:
-    hurdles, periods = result.assets["hurdle"], result._periods_per_year
+    hurdles, periods = result.assets["hurdle"], result._period.count
     nearest = hurdles[np.isfinite(hurdles)].nsmallest(_MOST_ROWS) * (periods or 1)
     style.canvas(ax, "Why an asset is left out")
     names = [style.plain(asset) for asset in nearest.index]

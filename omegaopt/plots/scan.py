@@ -20,20 +20,21 @@ _LOG_SPAN = 30
 _CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, np.sqrt(3) / 2]])
 
 
-def mixes(result: Frontier, *, ax: Axes | None = None) -> Axes:
+def mixes(result: Frontier, *, ax: Axes | None = None, annual: bool = False) -> Axes:
     """Draw a `weight_grid`: Omega and Sharpe by weight for two assets, a triangle for three."""
     if result.kind != "weights":
         raise InputError(
             f"This frontier runs by {result.kind}", "pass the result of weight_grid()."
         )
-    return _pair(result, ax) if result.weights.shape[1] == 2 else _triangle(result, ax)
+    return _pair(result, ax, annual) if result.weights.shape[1] == 2 else _triangle(result, ax)
 
 
-def _pair(result: Frontier, ax: Axes | None) -> Axes:
+def _pair(result: Frontier, ax: Axes | None, annual: bool) -> Axes:
     first, second = (style.plain(asset) for asset in result.weights.columns)
     ax = style.canvas(ax, "Omega and Sharpe of each mix")
     share = result.weights.iloc[:, 0]
-    finite = result.table.replace([np.inf, -np.inf], np.nan)
+    period = result._period.shown(annual)
+    finite = result.summary(annual=annual).replace([np.inf, -np.inf], np.nan)
     ax.set_yscale(_scale(finite["omega"].to_numpy()))
     twin = ax.twinx()
     twin.spines[["top", "left"]].set_visible(False)
@@ -42,7 +43,7 @@ def _pair(result: Frontier, ax: Axes | None) -> Axes:
         (twin, "Sharpe", style.VERMILION, "--"),
     ):
         side.plot(share, finite[name.lower()], dashes, color=colour, label=name)
-        side.set_ylabel(name, color=colour)
+        side.set_ylabel(name if side is ax else f"{name}, {period.per}", color=colour)
         side.margins(y=0.1)
     lossless = share[np.isinf(result.table["omega"])]
     if len(lossless):

@@ -25,7 +25,7 @@ STACK_COLOURS = (*PALETTE, "#882255", "#44AA99", "#999933", "#332288", "#AA4499"
 PALE_COLOURS = ("#C6DBEF", "#FDD0A2", "#C7E9C0", "#DADAEB", "#D9D9D9", "#F6E8C3")
 _MARKS = ("", "o", "s", "^")
 
-MARGIN_LABEL = "Margin over the threshold series per period"
+MARGIN_LABEL = "Margin over the threshold series"
 _LONGEST_NAME, _LEGEND_ROWS = 26, 20
 
 

@@ -17,11 +17,10 @@ from omegaopt.display.tables import fold_others, largest_holdings, weights_text,
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess, cutoff
 from omegaopt.reporting.tables import Figures, changes_table, stress_table
-from omegaopt.reporting.words import UNITS
 from omegaopt.results.scores import log_growth
 from omegaopt.scenarios.pipeline import period_after
 from omegaopt.support.arrays import Floats
-from omegaopt.support.text import listed, write_figure
+from omegaopt.support.text import listed, period_name, write_figure
 from omegaopt.task import Task
 
 _MOST_ASSETS, _MOST_CHANGES, _MOST_CORRELATED, _YEARS_DRAWN = 30, 6, 12, 40_000
@@ -62,7 +61,7 @@ class Candidates:
     def unit(self) -> str:
         """The name of one row of the data."""
         history = self.task.panel.history
-        return UNITS.get(known_frequency(history.index, history.periods_per_year), "period")
+        return period_name(known_frequency(history.index, history.periods_per_year))
 
     @property
     def period(self) -> str:

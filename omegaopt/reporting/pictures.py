@@ -130,7 +130,7 @@ def _sweep(sweep: Frontier, threshold: float | pd.Series, ax: Axes) -> None:
     marker = ax.plot(here, 1.025, "v", color=style.INK, transform=ax.get_xaxis_transform())[0]
     marker.set_clip_on(False)
     if relative:
-        ax.set_xlabel(style.MARGIN_LABEL)
+        ax.set_xlabel(f"{style.MARGIN_LABEL} {sweep._period.per}")
 
 
 def _intervals(trial: Trial, ax: Axes) -> None:

@@ -9,16 +9,8 @@ from omegaopt.objectives import Ratio, is_on_wealth
 from omegaopt.reporting.study import CURRENT, Study, Trial
 from omegaopt.results.portfolio import regime_note
 from omegaopt.scenarios.pipeline import in_sentences, period_after
-from omegaopt.support.text import counted, percent, ratio, show_label
+from omegaopt.support.text import counted, percent, period_name, ratio, show_label
 
-UNITS: dict[float | None, str] = {
-    365: "day",
-    252: "trading day",
-    52: "week",
-    12: "month",
-    4: "quarter",
-    1: "year",
-}
 _LEVEL = 0.05
 _CONCENTRATED = 2 / 3
 _REGIMES = {
@@ -45,7 +37,7 @@ _EVENTS = {
 
 def unit(study: Study) -> str:
     """Name one period."""
-    return UNITS.get(study.periods_per_year, "period")
+    return period_name(study.periods_per_year)
 
 
 def fitted_unit(study: Study) -> str:

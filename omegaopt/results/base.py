@@ -1,16 +1,25 @@
 """What all results share: how they print and export, and what they record of their inputs."""
 
+import os
 import pickle
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from html import escape
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from omegaopt.results.export import FORMAT_VERSION, json_ready
+from omegaopt.data.threshold import Annual
+from omegaopt.data.timeline.frequency import known_frequency
+from omegaopt.display.periods import Period
+from omegaopt.errors import InputError
+from omegaopt.files.writing import check_target
+from omegaopt.results.export import FORMAT_VERSION, json_ready, save_workbook
+from omegaopt.results.tables import Tables
 from omegaopt.scenarios.own import name_of
 from omegaopt.scenarios.pipeline import in_sentences
 from omegaopt.support.text import TEXT_WIDTH, table_text
@@ -52,12 +61,14 @@ class View:
 class Result(ABC):
     """Base of all results. Subclasses are dataclasses with ``frozen=True, repr=False``."""
 
+    _TABLES: ClassVar[Tables]
+
     @abstractmethod
     def summary(self) -> pd.DataFrame:
         """Return the main figures as a table of numbers, one row per portfolio."""
 
     @abstractmethod
-    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes | Figure":
         """Draw the result, and show or save nothing.
 
         One rule holds for every result and all of `omegaopt.plots`. A picture of one panel, or any
@@ -67,6 +78,9 @@ class Result(ABC):
         The sheets are the plots of `Comparison`, `Backtest`, `BacktestComparison` and
         `Explanation`, which draw their main panel alone on an `ax`, and the functions behind them:
         `plots.overview`, `plots.backtest` and `plots.explanation`, which take ``figure=`` instead.
+
+        With `annual`, means, thresholds and risks are per year, as `omegaopt.plots` describes. A
+        picture that has none, such as one of weights, stays as it is.
         """
 
     @abstractmethod
@@ -98,9 +112,31 @@ class Result(ABC):
         header = {"format_version": FORMAT_VERSION, "type": type(self).__name__}
         return json_ready({**header, **self._contents()}) | self._inputs()
 
-    def _full_view(self) -> View:
+    def save(self, path: str | os.PathLike[str], *, annual: bool = False) -> None:
+        """Write an ``.xlsx`` workbook, whole or not at all: a sheet for each table, and notes.
+
+        The sheets are those of the commands' ``--output``. With `annual`, the measures are per
+        year, as for `summary`. A table that cannot be made, such as yearly figures of rows with no
+        dates, is left out with a warning.
+        """
+        check_target(path)
+        if Path(path).suffix.lower() != ".xlsx":
+            raise InputError(f"A result is saved as a workbook, not {path}", "end it in .xlsx.")
+        tables = {name: partial(table, self, annual) for name, table in self._TABLES.items()}
+        save_workbook(tables, self._notes(annual), path)
+
+    def _units(self, annual: bool) -> list[str]:
+        """Say what period the measures are for, if there are any and that is known."""
+        return []
+
+    def _notes(self, annual: bool) -> list[str]:
+        """Say what a reader of the saved tables must know."""
+        view = self._full_view(annual)
+        return [view.title, *view.notes]
+
+    def _full_view(self, annual: bool = False) -> View:
         view = self._view()
-        return replace(view, notes=[*self._assumptions(), *view.notes])
+        return replace(view, notes=[*self._units(annual), *self._assumptions(), *view.notes])
 
     def __repr__(self) -> str:
         return self._full_view().text()
@@ -128,9 +164,43 @@ class Recorded(Result):
     def _inputs(self) -> dict[str, Any]:
         return json_ready({key: getattr(self, key) for key in Recorded.__annotations__})
 
+    @property
+    def _period(self) -> Period:
+        return Period()
+
     def _assumptions(self) -> list[str]:
-        steps = ". ".join(filter(None, [self.source, *in_sentences(self.scenarios)]))
-        return [f"These figures are for scenarios, not history. {steps}."] if steps else []
+        steps = [self.source, *in_sentences(self.scenarios, self._period.of_history)]
+        story = ". ".join(filter(None, steps))
+        return [f"These figures are for scenarios, not history. {story}."] if story else []
+
+
+class _Series:
+    """What a `Scored` result has. Each lists these as its own fields, to keep their order."""
+
+    returns: pd.Series
+    threshold: float | pd.Series
+    periods_per_year: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Scored(Recorded, _Series):
+    """A series of returns, measured against a threshold."""
+
+    #: The threshold as it was given, if that was yearly.
+    _stated: Annual | None = None
+
+    @property
+    def _period(self) -> Period:
+        return Period(known_frequency(self.returns.index, self.periods_per_year), self.scenarios)
+
+    def _threshold_words(self) -> str:
+        return self._period.threshold(self.threshold, self._stated)
+
+    def _units(self, annual: bool) -> list[str]:
+        if not self._period.count:
+            return []
+        period = self._period.shown(annual)
+        return [f"Measures are {period.per}.", *period.sums()]
 
 
 class Composite(Result):
@@ -138,7 +208,7 @@ class Composite(Result):
 
     @property
     @abstractmethod
-    def _part(self) -> Recorded:
+    def _part(self) -> Scored:
         """The part whose inputs stand for those of all."""
 
     @property
@@ -160,6 +230,16 @@ class Composite(Result):
     def version(self) -> str:
         """The version of omegaopt that made the result."""
         return self._part.version
+
+    @property
+    def _period(self) -> Period:
+        return self._part._period
+
+    def _threshold_words(self) -> str:
+        return self._part._threshold_words()
+
+    def _units(self, annual: bool) -> list[str]:
+        return self._part._units(annual)
 
     def _inputs(self) -> dict[str, Any]:
         return self._part._inputs()

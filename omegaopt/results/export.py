@@ -3,8 +3,9 @@
 import dataclasses
 import datetime
 import math
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from omegaopt.display.tables import round_to_total
-from omegaopt.errors import InputError
-from omegaopt.files.workbook import Sheet
+from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.files.workbook import Sheet, write_workbook
+from omegaopt.files.writing import whole_file
 from omegaopt.risks.base import Risk
+from omegaopt.support.messages import message_of
+from omegaopt.version import __version__
 
 FORMAT_VERSION = 1
 _WEIGHT_DECIMALS = 6
 _FORMULA = r"'*(?:\s*[=+\-@]|[\t\r\n])"
 #: Tables that hold nothing but shares and returns, and the columns of others that are such.
-_ALL_PERCENT = {"weights", "targets", "returns", "years"}
+_ALL_PERCENT = {"weights", "targets", "returns", "years", "draws"}
 _PERCENT = re.compile(
     r"(annual_|total_|excess_)?(return|volatility)|mean|threshold|risk|gain|loss|weight( .*)?|"
     r"hurdle|target|max_drawdown|turnover|costs|tracking_error|distance|.*value_at_risk"
@@ -80,6 +84,24 @@ def _label(label: object) -> str:
     if isinstance(label, datetime.date):
         return label.isoformat().removesuffix("T00:00:00")
     return str(label)
+
+
+def save_workbook(
+    tables: Mapping[str, Callable[[], pd.DataFrame]],
+    notes: Sequence[str],
+    path: str | os.PathLike[str],
+) -> None:
+    """Write a sheet for each table that can be made, and one of notes."""
+    sheets, about = {}, [*notes, f"Made with omegaopt {__version__}."]
+    for name, table in tables.items():
+        try:
+            sheets[name] = as_sheet(name, table())
+        except InputError as error:  # Such as yearly figures, of rows that have no dates.
+            about.append(f"Left out the table {name}: " + message_of(error))
+            warn(about[-1], DataWarning)
+    sheets["notes"] = as_sheet("notes", pd.DataFrame(index=pd.Index(about, name="notes")))
+    with whole_file(path) as draft:
+        write_workbook(sheets, draft)
 
 
 def as_sheet(name: str, table: pd.DataFrame) -> Sheet:

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from omegaopt.display.tables import describe_threshold, measures_text, not_held, weights_text
+from omegaopt.display.tables import measures_text, not_held, weights_text
 from omegaopt.objectives import Objective, Ratio, is_on_wealth
-from omegaopt.results.base import Recorded, View
+from omegaopt.results.base import Scored, View
 from omegaopt.results.export import by_period
 from omegaopt.results.scores import checked_periods, log_growth, score, yearly
+from omegaopt.results.tables import PORTFOLIO
 from omegaopt.support.text import in_prose, number
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def regime_note(regime: str | None, objective: Objective) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Portfolio(Recorded):
+class Portfolio(Scored):
     """Weights, with what they achieve and how sure that is.
 
     Attributes
@@ -95,6 +96,7 @@ class Portfolio(Recorded):
     #: Figures measured on yearly returns, if a period is longer than a year.
     _yearly: pd.DataFrame | None = None
     risk_shares: pd.DataFrame | None = None
+    _TABLES = PORTFOLIO
 
     def summary(
         self, *, annual: bool = False, periods_per_year: float | None = None
@@ -126,7 +128,7 @@ class Portfolio(Recorded):
             table = yearly(table, growth, self._periods(periods_per_year), self._yearly)
         return table.set_axis([type(self.objective).__name__])
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes":
         """Draw the weights as bars, and return the axes."""
         from omegaopt import plots
 
@@ -145,6 +147,11 @@ class Portfolio(Recorded):
     def _periods(self, periods_per_year: float | None) -> float:
         given = self.periods_per_year if periods_per_year is None else periods_per_year
         return checked_periods(self.returns, given)
+
+    def _threshold_words(self) -> str:
+        # A result from an earlier release has it only in its objective.
+        stated = self._stated or getattr(self.objective, "threshold", None)
+        return self._period.threshold(self.threshold, stated)
 
     def _doubts(self) -> list[str]:
         notes = [note] if (note := regime_note(self.regime, self.objective)) else []
@@ -175,7 +182,7 @@ class Portfolio(Recorded):
 
     def _view(self) -> View:
         title = (
-            f"{self.objective._title} portfolio, {describe_threshold(self.threshold)}: "
+            f"{self.objective._title} portfolio, {self._threshold_words()}: "
             f"value {number(self.value)} ({self.status})"
         )
         weights, notes = self._holdings()

@@ -16,6 +16,7 @@ _BILLION = 1e9
 _LISTED = 6
 _GAP = 2
 _LONGEST_NAME, _LONGEST_WORD = 40, 16
+_PERIODS = {365.0: "day", 252: "trading day", 52: "week", 12: "month", 4: "quarter", 1: "year"}
 
 
 def share(rate: float) -> str:
@@ -189,6 +190,15 @@ def signed(rate: float) -> str:
 def counted(amount: int, noun: str) -> str:
     """Write a number of things."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def period_name(periods_per_year: float | None) -> str:
+    """Name the period of which so many make a year.
+
+    >>> period_name(12), period_name(13), period_name(None)
+    ('month', 'period', 'period')
+    """
+    return _PERIODS.get(round(periods_per_year or 0.0, 9), "period")
 
 
 def chance(odds: float) -> str:

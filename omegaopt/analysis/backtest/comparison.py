@@ -17,9 +17,9 @@ from omegaopt.analysis.backtest.result import (
     fact_sheet,
     summary_text,
 )
-from omegaopt.display.tables import describe_threshold
 from omegaopt.errors import DataWarning, InputError, collecting, warn
-from omegaopt.results.base import Composite, Recorded, View
+from omegaopt.results.base import Composite, Scored, View
+from omegaopt.results.tables import BACKTEST
 from omegaopt.support.caching import cached_property
 from omegaopt.support.text import list_labels, show_label
 from omegaopt.support.tolerances import DUST
@@ -46,6 +46,7 @@ class BacktestComparison(Composite):
     """
 
     backtests: Mapping[Hashable, Backtest]
+    _TABLES = BACKTEST
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "backtests", _aligned(self.backtests))
@@ -121,8 +122,9 @@ class BacktestComparison(Composite):
         is not finite.
         """
         table = self._usual_summary.copy() if baseline is None else self._summarise(self[baseline])
-        if not annual:
-            return table
+        return self._yearly(table, periods_per_year) if annual else table
+
+    def _yearly(self, table: pd.DataFrame, periods_per_year: float | None) -> pd.DataFrame:
         members = enumerate(self.backtests.values())
         return pd.concat([one._yearly(table.iloc[[at]], periods_per_year) for at, one in members])
 
@@ -132,11 +134,11 @@ class BacktestComparison(Composite):
         """Put every strategy on one `Backtest.fact_sheet`."""
         return fact_sheet(list(self.backtests.values()), benchmark, periods_per_year)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes | Figure":
         """Return a figure of wealth, drawdown, Omega curves and weights; on `ax`, only wealth."""
         from omegaopt import plots
 
-        return plots.backtest(self) if ax is None else plots.wealth(self, ax=ax)
+        return plots.backtest(self, annual=annual) if ax is None else plots.wealth(self, ax=ax)
 
     @property
     def _baseline(self) -> Backtest:
@@ -158,7 +160,7 @@ class BacktestComparison(Composite):
         return table.iloc[dates.get_indexer(table.index).argsort()]
 
     @property
-    def _part(self) -> Recorded:
+    def _part(self) -> Scored:
         return max(self.backtests.values(), key=lambda one: len(one.scenarios))
 
     def _view(self) -> View:
@@ -195,11 +197,12 @@ def _aligned(given: Any) -> dict[Hashable, Backtest]:
     if not all(np.allclose(one.threshold, first.threshold, 0, DUST) for one in others):
         warn(
             "The backtests have different thresholds, so all are scored against the first's "
-            f"({describe_threshold(first.threshold)}).",
+            f"{first._threshold_words()}.",
             DataWarning,
         )
+    shared: dict[str, Any] = {"threshold": first.threshold, "_stated": first._stated}
     return {
-        name: replace(one, name=name, returns=one.returns.rename(name), threshold=first.threshold)
+        name: replace(one, name=name, returns=one.returns.rename(name), **shared)
         for name, one in zip(given, (first, *others), strict=True)
     }
 

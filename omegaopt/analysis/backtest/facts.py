@@ -16,6 +16,7 @@ from omegaopt.data.timeline.spacing import DAY, SLACK_DAYS
 from omegaopt.errors import InputError
 from omegaopt.results.base import Result, View
 from omegaopt.results.scores import log_growth, score, yearly
+from omegaopt.results.tables import FACTS
 from omegaopt.support.text import number, percent
 from omegaopt.support.tolerances import DUST
 
@@ -66,12 +67,13 @@ class FactSheet(Result):
     title: str
     notes: tuple[str, ...]
     contributions: pd.DataFrame | None = None
+    _TABLES = FACTS
 
     def summary(self) -> pd.DataFrame:
         """Return the `figures`."""
         return self.figures.copy()
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes":
         """Draw the return of each calendar year. `plots.contributions` draws it by asset."""
         from omegaopt import plots
 

@@ -13,11 +13,13 @@ from omegaopt.analysis.backtest.schedule import AT_CLOSE
 from omegaopt.data.dated import close_before
 from omegaopt.data.labels import SCENARIO
 from omegaopt.data.timeline.frequency import periods_in_year
-from omegaopt.display.tables import describe_threshold, measures_text
+from omegaopt.display.periods import Period
+from omegaopt.display.tables import measures_text
 from omegaopt.errors import InputError
-from omegaopt.results.base import Recorded, View
+from omegaopt.results.base import Scored, View
 from omegaopt.results.export import by_period
 from omegaopt.results.scores import log_growth, score, yearly
+from omegaopt.results.tables import BACKTEST
 from omegaopt.scenarios.pipeline import in_sentences, undated_beliefs
 from omegaopt.support.text import listed, percent, show_label
 from omegaopt.support.tolerances import DUST
@@ -30,7 +32,7 @@ _SHARES = ["total_return", "max_drawdown", "turnover", "costs"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Recorded):
+class Backtest(Scored):
     """What a strategy held, traded and earned.
 
     Attributes
@@ -92,6 +94,7 @@ class Backtest(Recorded):
     benchmark: pd.Series | None = None
     trades: pd.DataFrame | None = None
     contributions: pd.DataFrame | None = None
+    _TABLES = BACKTEST
 
     @property
     def wealth(self) -> pd.Series:
@@ -158,11 +161,11 @@ class Backtest(Recorded):
         targets.attrs = {AT_CLOSE: True}
         return targets
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes | Figure":
         """Return a figure of wealth, drawdown, Omega curve and weights; on `ax`, only wealth."""
         from omegaopt import plots
 
-        return plots.backtest(self) if ax is None else plots.wealth(self, ax=ax)
+        return plots.backtest(self, annual=annual) if ax is None else plots.wealth(self, ax=ax)
 
     def _within(self, dates: pd.Index) -> "Backtest":
         """Keep a stretch of the dates, and the trades and events in it."""
@@ -175,6 +178,10 @@ class Backtest(Recorded):
         log = self.log[self.log["date"].isin(dates)].reset_index(drop=True)
         opened = self.returns.index[first - 1] if first else self.opened
         return replace(self, **dated, log=log, opened=opened)
+
+    @property
+    def _period(self) -> Period:
+        return replace(super()._period, steps=())  # Whatever the steps, the returns are history's.
 
     def _periods(self, periods_per_year: float | None) -> float:
         given = self.periods_per_year if periods_per_year is None else periods_per_year
@@ -194,7 +201,7 @@ class Backtest(Recorded):
             return []
         notes = [
             "The returns are real, and the weights were chosen on scenarios made from each window. "
-            f"{'. '.join(in_sentences(self.scenarios))}."
+            f"{'. '.join(in_sentences(self.scenarios, self._period.name))}."
         ]
         if beliefs := undated_beliefs(self.scenarios):
             notes.append(
@@ -249,8 +256,8 @@ def describe_span(result: Backtest) -> str:
     """Say which periods were tested, and against what."""
     dates = result.returns.index
     return (
-        f"{len(dates)} periods from {show_label(dates[0])} to {show_label(dates[-1])}, "
-        f"after costs, {describe_threshold(result.threshold)}"
+        f"{result._period.rows(result.returns)} from {show_label(dates[0])} to "
+        f"{show_label(dates[-1])}, after costs, {result._threshold_words()}"
     )
 
 

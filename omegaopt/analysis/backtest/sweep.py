@@ -20,6 +20,7 @@ from omegaopt.display.tables import measures_text
 from omegaopt.errors import InputError, OmegaOptWarning, warn
 from omegaopt.keywords import takes_options
 from omegaopt.results.base import View
+from omegaopt.results.tables import SWEEP
 from omegaopt.support.arrays import Floats
 from omegaopt.support.caching import cached_property
 from omegaopt.support.frozen import as_plain
@@ -53,6 +54,7 @@ class Sweep(BacktestComparison):
     grid: pd.Index
     failures: Mapping[Hashable, str] = field(default_factory=dict)
     baseline: Backtest | None = None
+    _TABLES = SWEEP
 
     def __getitem__(self, name: Hashable) -> Backtest:
         if isinstance(name, tuple) and self.grid.nlevels > 1:
@@ -76,11 +78,11 @@ class Sweep(BacktestComparison):
         returns = self.returns.fillna(-1.0).to_numpy()
         return chance_of_overfitting(returns - np.reshape(self._baseline.threshold, (-1, 1)))
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes":
         """Draw a heat map of Omega. `plots.heat_map` draws any other column of `table`."""
         from omegaopt import plots
 
-        return plots.heat_map(self, ax=ax)
+        return plots.heat_map(self, ax=ax, annual=annual)
 
     @property
     def _baseline(self) -> Backtest:

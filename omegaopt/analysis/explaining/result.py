@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from omegaopt.analysis.explaining.prices import KINK
-from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.display import explanations as words
-from omegaopt.display.tables import describe_threshold
 from omegaopt.results import Portfolio
-from omegaopt.results.base import Composite, Recorded, View
+from omegaopt.results.base import Composite, Scored, View
+from omegaopt.results.tables import EXPLANATION
 from omegaopt.support.text import in_prose, listed
 
 if TYPE_CHECKING:
@@ -76,6 +75,7 @@ class Explanation(Composite):
     unpriced: str
     #: Which of the rules are on a single weight.
     _bounded: tuple[bool, ...]
+    _TABLES = EXPLANATION
 
     def summary(
         self, *, annual: bool = False, periods_per_year: float | None = None
@@ -84,23 +84,19 @@ class Explanation(Composite):
         scores = self.portfolio.summary(annual=annual, periods_per_year=periods_per_year)
         return scores.assign(**self.rules[["binding", "broken"]].sum())
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes | Figure":
         """Return a figure of all that there is to show; on `ax`, only the sources of loss."""
         from omegaopt import plots
 
         return plots.explanation(self) if ax is None else plots.loss_sources(self, ax=ax)
 
     @property
-    def _part(self) -> Recorded:
+    def _part(self) -> Scored:
         return self.portfolio
 
     @property
     def _is_given(self) -> bool:
         return self.portfolio.engine == "given"
-
-    @property
-    def _periods_per_year(self) -> float | None:
-        return known_frequency(self.portfolio.returns.index, self.portfolio.periods_per_year)
 
     def _notable_rules(self) -> tuple[pd.DataFrame, list[str]]:
         """Return the limits to show, and a note of those left out. Most floors of zero are."""
@@ -128,12 +124,12 @@ class Explanation(Composite):
         return notes
 
     def _hurdle_notes(self) -> list[str]:
-        return list(filter(None, [words.describe_hurdles(self.assets, self._periods_per_year)]))
+        return list(filter(None, [words.describe_hurdles(self.assets, self._period.count)]))
 
     def _view(self) -> View:
         best, name = self.portfolio, words.name_of_value(self.portfolio.objective)
         whose = "The given portfolio" if self._is_given else "The best portfolio"
-        title = f"{whose}, {describe_threshold(best.threshold)}: {name} is {in_prose(best.value)}"
+        title = f"{whose}, {self._threshold_words()}: {name} is {in_prose(best.value)}"
         rules, left_out = self._notable_rules()
         tables = [words.rules_text(rules), words.sources_text(self.assets, best.objective)]
         notes = [*self._price_notes(), *left_out, *self._hurdle_notes()]

@@ -21,8 +21,6 @@ from omegaopt.data.threshold import Threshold, as_threshold
 from omegaopt.display.tables import (
     MAX_ASSETS,
     PORTFOLIO_LABELS,
-    count_rows,
-    describe_threshold,
     largest_holdings,
     measures_text,
     weights_text,
@@ -32,10 +30,11 @@ from omegaopt.keywords import takes_options
 from omegaopt.objectives import MinVariance, Objective, Omega, goal_for, usual_objectives
 from omegaopt.optimization import DEFAULTS, Options, prepare
 from omegaopt.results import Portfolio
-from omegaopt.results.base import Composite, Recorded, View
+from omegaopt.results.base import Composite, Scored, View
 from omegaopt.results.export import by_period
 from omegaopt.results.portfolio import regime_note
 from omegaopt.results.scores import log_growth, yearly
+from omegaopt.results.tables import COMPARISON
 from omegaopt.support.arrays import Floats
 from omegaopt.support.caching import cached_property
 from omegaopt.support.migration import arguments_of_released_task
@@ -102,6 +101,7 @@ class Comparison(Composite):
     _breaking: tuple[Hashable, ...] = ()
     #: Figures measured on yearly returns, if a period is longer than a year.
     _yearly: pd.DataFrame | None = None
+    _TABLES = COMPARISON
 
     @cached_property
     def frontiers(self) -> Mapping[str, Frontier]:
@@ -134,7 +134,8 @@ class Comparison(Composite):
 
         It sets ``omega`` against ``markowitz_same_mean``, or against ``sharpe`` if those agree.
         """
-        return omega_against_markowitz(self.weights, self.measures, self.portfolios["omega"].regime)
+        regime = self.portfolios["omega"].regime
+        return omega_against_markowitz(self.weights, self.measures, regime, self._period.name)
 
     def caveats(self) -> list[str]:
         """List the portfolios that are not proved best, miss their budgets or break a limit."""
@@ -154,7 +155,7 @@ class Comparison(Composite):
             f"The {name} portfolio breaks the constraints." for name in self._breaking
         ]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes | Figure":
         """Return a figure of the frontiers, weights and Omega curves.
 
         Unlimited short positions leave the frontiers no end, and raise `UnboundedError`.
@@ -162,16 +163,18 @@ class Comparison(Composite):
         """
         from omegaopt import plots
 
-        return plots.overview(self) if ax is None else plots.frontiers(self, ax=ax)
+        if ax is None:
+            return plots.overview(self, annual=annual)
+        return plots.frontiers(self, ax=ax, annual=annual)
 
     @property
-    def _part(self) -> Recorded:
+    def _part(self) -> Scored:
         return self.portfolios["omega"]
 
     def _view(self) -> View:
         title = (
-            f"Omega against Markowitz: {len(self.weights)} assets, {count_rows(self.returns)}, "
-            f"{describe_threshold(self.portfolios['omega'].threshold)}"
+            f"Omega against Markowitz: {len(self.weights)} assets, "
+            f"{self._period.rows(self.returns)}, {self._threshold_words()}"
         )
         chosen = self.weights.drop(columns="equal_weight")
         weights = weights_text(self.weights, largest_holdings(chosen, MAX_ASSETS))
@@ -293,14 +296,14 @@ def _snapshot(data: Any) -> Any:
 
 
 def omega_against_markowitz(
-    weights: pd.DataFrame, measures: pd.DataFrame, regime: str | None
+    weights: pd.DataFrame, measures: pd.DataFrame, regime: str | None, period: str = "period"
 ) -> str:
     """Describe ``omega`` relative to ``markowitz_same_mean``, or to ``sharpe`` if those agree."""
     ours, theirs = measures.loc[["omega", "markowitz_same_mean"], "mean"]
     if math.isclose(ours, theirs, rel_tol=1e-6) or percent(ours) == percent(theirs):
-        opening = f"At the same mean return ({percent(ours)} a period)"
+        opening = f"At the same mean return ({percent(ours)} a {period})"
     else:
-        opening = f"At mean returns of {percent(ours)} and {percent(theirs)} a period"
+        opening = f"At mean returns of {percent(ours)} and {percent(theirs)} a {period}"
 
     def differs(rival: str) -> bool:
         return bool((weights["omega"] - weights[rival]).abs().max() >= _SAME_WEIGHT)

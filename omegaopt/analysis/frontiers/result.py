@@ -16,17 +16,18 @@ from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.supplied import check_history, unpack
 from omegaopt.data.table import as_table, is_unlabelled, not_blank
-from omegaopt.data.threshold import Threshold, on_table
+from omegaopt.data.threshold import Annual, Threshold, on_table
 from omegaopt.data.timeline.dates import read_dates
 from omegaopt.data.timeline.frequency import known_frequency
-from omegaopt.display.tables import describe_threshold, measures_text, name_risk, weights_text
+from omegaopt.display.tables import measures_text, name_risk, weights_text
 from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.formulations.costs import compile_trading
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.objectives import Objective, ThresholdObjective, is_on_wealth, threshold_of
 from omegaopt.results import Portfolio
-from omegaopt.results.base import Composite, Recorded, View
+from omegaopt.results.base import Composite, Scored, View
 from omegaopt.results.scores import as_frame, log_growth, score, scores_by_name, yearly
+from omegaopt.results.tables import FRONTIER
 from omegaopt.scenarios.pipeline import per_row_of_history, span_of
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.support.arrays import Floats
@@ -73,6 +74,7 @@ class Frontier(Composite):
     #: What each point pays in a period of the data, and the thresholds as they were given.
     _costs: Floats | None = None
     _thresholds: tuple[Threshold, ...] | None = None
+    _TABLES = FRONTIER
 
     def summary(
         self, *, annual: bool = False, periods_per_year: float | None = None
@@ -120,7 +122,7 @@ class Frontier(Composite):
             table, levels[0], probabilities=probabilities, periods_per_year=periods
         )
         is_bare = threshold is None and any(isinstance(one, Real) and one for one in usual)
-        before, now = self._frequency, known_frequency(panel.index, panel.periods_per_year)
+        before, now = self._period.count, known_frequency(panel.index, panel.periods_per_year)
         if is_bare and before and now and not np.isclose(before * span_of(self.scenarios), now):
             raise InputError(
                 f"The frontier's threshold is for {before:g} periods a year, and these returns "
@@ -154,10 +156,6 @@ class Frontier(Composite):
         values[~not_blank(table.values)] = np.nan
         return pd.DataFrame(values, table.rows, assets), [on_table(one, table) for one in levels]
 
-    @property
-    def _frequency(self) -> float | None:
-        return known_frequency(self.best.returns.index, self.best.periods_per_year)
-
     def _warn_unless_later(self, returns: Any) -> None:
         """Warn if the `score` of these returns is no fair match for `table`."""
         check_history(returns, "A test out of sample")
@@ -170,7 +168,7 @@ class Frontier(Composite):
                 "fitted to, so are not out of sample; leave them out.",
                 DataWarning,
             )
-        before, now = self._frequency, known_frequency(rows, periods)
+        before, now = self._period.count, known_frequency(rows, periods)
         if not np.isclose(before, now) if before and now else span_of(self.scenarios) > 1:
             warn(
                 "A frontier was fitted to periods of another length than the later rows', and "
@@ -178,24 +176,34 @@ class Frontier(Composite):
                 DataWarning,
             )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes":
         """Draw mean against risk, weights against threshold, or the scan of mixes, by `kind`."""
         from omegaopt import plots
 
         draw = {"mean": plots.frontier, "threshold": plots.composition, "weights": plots.mixes}
-        return draw[self.kind](self, ax=ax)
+        return draw[self.kind](self, ax=ax, annual=annual)
 
     @property
-    def _part(self) -> Recorded:
+    def _part(self) -> Scored:
         return self.best
 
     @property
     def _is_named(self) -> bool:
         return not is_unlabelled(self.table.index)
 
+    def _text(self, annual: bool = False) -> pd.DataFrame:
+        """Write the `summary`, with each yearly threshold as it was given."""
+        text = measures_text(self.summary(annual=annual))
+        if self.kind == "threshold" and self._thresholds and not annual:
+            both = zip(self._thresholds, text["threshold"], strict=True)
+            text["threshold"] = [
+                one.name if isinstance(one, Annual) else cell for one, cell in both
+            ]
+        return text
+
     def _view(self) -> View:
         name = self.best.objective._title
-        table = measures_text(self.table)
+        table = self._text()
         if self.kind == "threshold":
             table = table[["threshold", "value", "regime", "status", "mean", "volatility"]]
         elif self.kind == "weights":
@@ -249,7 +257,7 @@ def describe_best(result: Frontier) -> str:
     """Give the optimum's value and status in a sentence."""
     best = result.best
     return (
-        f"Best {best.objective._title}, {describe_threshold(best.threshold)}: "
+        f"Best {best.objective._title}, {best._threshold_words()}: "
         f"{in_prose(best.value)} ({best.status})."
     )
 

@@ -9,6 +9,7 @@ import pandas as pd
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess
 from omegaopt.results.base import Recorded, View
+from omegaopt.results.tables import PROJECTION
 from omegaopt.support.text import chance, counted, money, ratio, share
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class Projection(Recorded):
     spend: float
     inflation: float
     block: float
+    _TABLES = PROJECTION
 
     def summary(self) -> pd.DataFrame:
         """Give each portfolio's odds in a row.
@@ -75,7 +77,7 @@ class Projection(Recorded):
         }
         return pd.DataFrame(figures, final.columns)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes":
         """Draw the fan of wealth, and return the axes."""
         from omegaopt import plots
 

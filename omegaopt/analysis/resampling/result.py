@@ -10,7 +10,8 @@ import pandas as pd
 from omegaopt.constraints import Constraint
 from omegaopt.display.tables import MAX_ASSETS, largest_holdings, not_held, weights_text
 from omegaopt.results import Portfolio
-from omegaopt.results.base import Composite, Recorded, View
+from omegaopt.results.base import Composite, Scored, View
+from omegaopt.results.tables import RESAMPLED
 from omegaopt.support.text import in_prose
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ class Resampled(Composite):
     broken: tuple[Constraint, ...]
     level: float
     block: float
+    _TABLES = RESAMPLED
 
     def summary(self) -> pd.DataFrame:
         """Return the value, its optimism, and counts of the draws that went wrong, in one row.
@@ -89,20 +91,20 @@ class Resampled(Composite):
             {"best": self.best.weights, "average": self.weights, "low": self.low, "high": self.high}
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes":
         """Draw each weight's range over the draws, and return the axes."""
         from omegaopt import plots
 
         return plots.weight_ranges(self, ax=ax)
 
     @property
-    def _part(self) -> Recorded:
+    def _part(self) -> Scored:
         return self.best
 
     def _view(self) -> View:
         title = (
             f"{self.best.objective._title} portfolio over {len(self.log)} resamples, "
-            f"with {100 * self.level:g}% ranges"
+            f"{self._threshold_words()}, with {100 * self.level:g}% ranges"
         )
         notes = [
             f"The value is {in_prose(self.value)} in sample, and {in_prose(self.adjusted)} without "

@@ -8,6 +8,7 @@ import pandas as pd
 
 from omegaopt.display.tables import weights_text
 from omegaopt.results.base import Result, View
+from omegaopt.results.tables import ALLOCATION
 from omegaopt.support.text import listed, percent, price_text
 
 if TYPE_CHECKING:
@@ -59,6 +60,7 @@ class Allocation(Result):
     broken: tuple[str, ...] = ()
     unchecked: tuple[str, ...] = ()
     in_money: tuple[Hashable, ...] = ()
+    _TABLES = ALLOCATION
 
     def summary(self) -> pd.DataFrame:
         """Return the wealth, cash left, fees, number of trades and distance, in one row."""
@@ -67,7 +69,7 @@ class Allocation(Result):
             {**figures, "trades": len(self.trades), "distance": self.distance}, index=["Allocation"]
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes":
         """Draw the achieved weights as bars with the targets marked, and return the axes."""
         from omegaopt import plots
 

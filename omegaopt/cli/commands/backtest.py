@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import pandas as pd
 import typer
@@ -14,7 +14,7 @@ from omegaopt.analysis.backtest.result import describe_log, describe_span, summa
 from omegaopt.cli import terminal
 from omegaopt.cli.options.constraints import ConstraintFlags
 from omegaopt.cli.options.objectives import HELP, parse_objectives
-from omegaopt.cli.options.output import Output, by_date, on_axes
+from omegaopt.cli.options.output import Output
 from omegaopt.cli.options.pairs import by_asset_or_date, names_file
 from omegaopt.cli.options.plan import Plan
 from omegaopt.cli.options.scenarios import ScenarioFlags
@@ -24,11 +24,7 @@ from omegaopt.cli.options.workers import Jobs, workers
 from omegaopt.data.supplied import check_history
 from omegaopt.files.reader.figures import Wanted
 from omegaopt.objectives import ThresholdObjective, usual_objectives
-from omegaopt.results.export import rounded
 from omegaopt.scenarios.pipeline import per_row_of_history
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _USUAL = [name for name, one in usual_objectives(0).items() if isinstance(one, ThresholdObjective)]
 _EQUAL = "equal-weight"
@@ -49,18 +45,7 @@ _SECTIONS = {
     ],
     "Per rebalance": ["turnover", "costs"],
 }
-_YEARLY_TITLES = {"Per period": "Per year", "Per rebalance": "Trades a year"}
-_TABLES = {
-    "returns": lambda result, annual: by_date(result.returns),
-    "measures": lambda result, annual: result.summary(annual=annual).rename_axis("strategy"),
-    "facts": lambda result, annual: result.fact_sheet().figures.rename_axis("strategy"),
-    "years": lambda result, annual: result.fact_sheet().years,
-    "weights": lambda result, annual: _stacked(result, lambda one: one.weights),
-    "targets": lambda result, annual: _stacked(result, analysis.Backtest.targets),
-    "trades": lambda result, annual: _stacked(result, lambda one: one.trades),
-    "contributions": lambda result, annual: result.fact_sheet().contributions.rename_axis("asset"),
-    "log": lambda result, annual: result.log.set_index("strategy"),
-}
+_TABLES = analysis.Backtest._TABLES
 
 
 def backtest(
@@ -128,24 +113,15 @@ def backtest(
             **options,
         )
     if not fact_sheet:
-        output.deliver(result, _TABLES, _show, _draw)
+        output.deliver(result, _TABLES, _show, "backtest")
         return
     sheet = result.fact_sheet()
     tables = {name: _of(result, table) for name, table in _TABLES.items()}
-    replace(output, annual=False).deliver(
-        sheet, {"facts": tables["facts"]} | tables, _show_facts, on_axes
-    )
+    replace(output, annual=False).deliver(sheet, {"facts": tables["facts"]} | tables, _show_facts)
 
 
 def _of(result: Any, table: Callable[[Any, bool], pd.DataFrame]) -> Callable[..., pd.DataFrame]:
     return lambda *_: table(result, True)
-
-
-def _stacked(
-    result: analysis.BacktestComparison, table: Callable[[analysis.Backtest], pd.DataFrame]
-) -> pd.DataFrame:
-    parts = {name: by_date(rounded(table(one).T).T) for name, one in result.backtests.items()}
-    return pd.concat(parts, names=["strategy"])
 
 
 def _strategies(names: list[str], weights: object, baseline: str, data: Data) -> dict[str, Any]:
@@ -163,7 +139,8 @@ def _strategies(names: list[str], weights: object, baseline: str, data: Data) ->
 def _show(result: analysis.BacktestComparison, annual: bool) -> None:
     text = summary_text(result.summary(annual=annual))
     terminal.print_title(describe_span(result._baseline))
-    titles = _YEARLY_TITLES if annual else {}
+    titles = {"Per period": terminal.heading(result._period.shown(annual))}
+    titles |= {"Per rebalance": "Trades a year"} if annual else {}
     terminal.print_table(
         {
             titles.get(title, title): text.filter(rows, axis=0).rename(_label)
@@ -185,9 +162,3 @@ def _show_facts(sheet: analysis.FactSheet, annual: bool) -> None:
 def _label(measure: str) -> str:
     part = measure.partition("_")[2]
     return f"  {_PARTS[part]}" if part in _PARTS else terminal.label(measure)
-
-
-def _draw(result: analysis.BacktestComparison, figure: "Figure") -> None:
-    from omegaopt import plots
-
-    plots.backtest(result, figure=figure)

@@ -1,7 +1,7 @@
 """``omegaopt explain``."""
 
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -20,16 +20,7 @@ from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.options.values import Stress, parse_stress
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_TABLES = {
-    "rules": lambda result, annual: result.rules.set_index("rule"),
-    "moves": lambda result, annual: result.moves.set_index("rule"),
-    "assets": lambda result, annual: result.assets.rename_axis("asset"),
-    "stress": lambda result, annual: result.stress,
-    "measures": lambda result, annual: result.summary(annual=annual).rename_axis("portfolio"),
-}
+_TABLES = analysis.Explanation._TABLES
 
 
 def explain(
@@ -65,18 +56,11 @@ def explain(
     result = analysis.explain(
         data.returns, goal, constraints, weights=weights, stress=parse_stress(stress), **options
     )
-    output.deliver(result, _TABLES, _show, _draw)
+    output.deliver(result, _TABLES, _show, "explanation")
     if result.rules["broken"].any():
         raise typer.Exit(BREACH)
 
 
 def _show(result: analysis.Explanation, annual: bool) -> None:
     terminal.print_view(result._view())
-    scores = terminal.labelled(result.portfolio.summary(annual=annual)).T
-    terminal.print_table({terminal.heading(annual): scores.set_axis(["Portfolio"], axis=1)})
-
-
-def _draw(result: analysis.Explanation, figure: "Figure") -> None:
-    from omegaopt import plots
-
-    plots.explanation(result, figure=figure)
+    terminal.print_measures(result.portfolio, annual, ["Portfolio"], {})

@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-import pandas as pd
-
 from omegaopt import analysis
 from omegaopt.analysis.frontiers.result import describe_best, with_risk_named
 from omegaopt.cli import terminal
@@ -13,16 +11,15 @@ from omegaopt.cli.options.objectives import (
     check_threshold_is_used,
     parse_objective,
 )
-from omegaopt.cli.options.output import Output, on_axes
+from omegaopt.cli.options.output import Output
 from omegaopt.cli.options.planning import Ladder
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.options.values import option, parse_list, parse_threshold
-from omegaopt.data.table import is_unlabelled
-from omegaopt.display.tables import count_rows, largest_holdings, measures_text, weights_text
+from omegaopt.display.tables import largest_holdings, weights_text
 from omegaopt.errors import InputError
 from omegaopt.objectives import ThresholdObjective
-from omegaopt.results.export import rounded
+from omegaopt.results.tables import numbered
 
 _POINTS = 15
 _NAMED_ASSETS = 7
@@ -31,13 +28,7 @@ _SHOWN = {
     "mean": [*_MOMENTS, "risk", "omega", "sortino", "stutzer", "sharpe"],
     "threshold": ["threshold", "value", *_MOMENTS, "regime", "status"],
 }
-_TABLES = {
-    "points": lambda result, annual: _numbered(
-        result.summary(annual=annual).join(_weights(result).add_prefix("weight "))
-    ),
-    "weights": lambda result, annual: _numbered(_weights(result)),
-    "measures": lambda result, annual: _numbered(result.summary(annual=annual)),
-}
+_TABLES = analysis.Frontier._TABLES
 
 
 def frontier(
@@ -83,30 +74,20 @@ def frontier(
                 "and no --points."
             )
         result = analysis.threshold_frontier(data.returns, goal, levels, constraints, **options)
-    output.deliver(result, _TABLES, _show, on_axes)
+    output.deliver(result, _TABLES, _show)
 
 
 def _show(result: analysis.Frontier, annual: bool) -> None:
     best, weights = result.best, result.weights.T
+    period = result._period.shown(annual)
     name = best.objective._title
     terminal.print_title(
-        f"{name} by {result.kind}: {len(weights)} assets, {count_rows(best.returns)}"
+        f"{name} by {result.kind}: {len(weights)} assets, {period.rows(best.returns)}"
     )
-    table = result.summary(annual=annual)
-    shown = measures_text(table.filter(_SHOWN[result.kind]))
+    shown = result._text(annual).filter(_SHOWN[result.kind])
     measures = with_risk_named(shown, best).rename(columns=terminal.label)
-    terminal.print_table({terminal.heading(annual): _numbered(measures)})
+    terminal.print_table({terminal.heading(period): numbered(measures)})
     held = weights[weights.any(axis=1)] if weights.any(axis=None) else weights
     text = weights_text(held, largest_holdings(held, _NAMED_ASSETS))
-    terminal.print_table({"Weights": _numbered(text.T)})
+    terminal.print_table({"Weights": numbered(text.T)})
     terminal.print_paragraphs(describe_best(result))
-
-
-def _weights(result: analysis.Frontier) -> pd.DataFrame:
-    return rounded(result.weights.T).T
-
-
-def _numbered(table: pd.DataFrame) -> pd.DataFrame:
-    if not is_unlabelled(table.index):
-        return table.rename_axis("point")
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="point"))

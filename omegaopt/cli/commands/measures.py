@@ -11,22 +11,23 @@ import typer
 from omegaopt import measures as library
 from omegaopt.cli import terminal
 from omegaopt.cli.messages import caution
-from omegaopt.cli.options.output import Output, by_date
+from omegaopt.cli.options.output import Output
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.data.supplied import unpack
 from omegaopt.data.table import as_table
 from omegaopt.data.threshold import resolve_by_column, resolve_threshold
 from omegaopt.data.timeline.frequency import check_periods_per_year
-from omegaopt.display.tables import describe_threshold
+from omegaopt.display.periods import Period, frequencies
 from omegaopt.errors import InputError, once_each
 from omegaopt.measures.funds.ranking import on_shared_dates
 from omegaopt.results.export import FORMAT_VERSION, by_period, json_ready
 from omegaopt.results.scores import checked_periods, log_growth, yearly
+from omegaopt.results.tables import by_date
 from omegaopt.support.arrays import Floats
 from omegaopt.support.text import list_labels, percent
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
 
 _RATIOS: dict[str, Callable[..., Any]] = {
     "omega": library.omega,
@@ -51,6 +52,7 @@ class _Scores:
     threshold: float | pd.Series
     table: pd.DataFrame
     periods_per_year: float | None
+    stated: object
 
     def summary(self, *, annual: bool) -> pd.DataFrame:
         if not annual:
@@ -61,6 +63,13 @@ class _Scores:
             periods = checked_periods(returns, self.periods_per_year)
             rows.append(yearly(self.table.loc[[asset]], log_growth(returns.to_numpy()), periods))
         return pd.concat(rows)
+
+    def plot(self, ax: "Axes", *, annual: bool) -> None:
+        from omegaopt import plots
+
+        plots.omega_curves(
+            self.returns, ax=ax, annual=annual, periods_per_year=self.periods_per_year
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return json_ready(
@@ -115,7 +124,7 @@ def measures(
             }
             | {name: risk(returns) for name, risk in risks.items()}
         )
-    output.deliver(_Scores(returns, level, scores, periods), _TABLES, _show, _draw)
+    output.deliver(_Scores(returns, level, scores, periods, data.threshold), _TABLES, _show)
 
 
 def _with_threshold(returns: pd.DataFrame, levels: Floats) -> pd.DataFrame:
@@ -138,24 +147,17 @@ def _with_returns(returns: pd.DataFrame) -> pd.DataFrame:
 
 def _show(result: _Scores, annual: bool) -> None:
     table = result.summary(annual=annual)
-    terminal.print_title(f"{len(table)} assets, {describe_threshold(result.threshold)}")
-    terminal.print_table(
-        {
-            terminal.heading(annual): terminal.labelled(
-                table.drop(columns=list(_RISKS), errors="ignore")
-            )
-        }
+    counts = frequencies(as_table(result.returns, "returns"), result.periods_per_year)
+    period = Period(counts[0] if len(set(counts)) == 1 else None, annual=annual)
+    terminal.print_title(
+        f"{len(table)} assets, {period.threshold(result.threshold, result.stated)}"
     )
+    measures = table.drop(columns=list(_RISKS), errors="ignore")
+    terminal.print_table({terminal.heading(period): terminal.labelled(measures, period)})
     terminal.print_table(
         {"Losses": table.filter(_RISKS).map(percent).rename(columns=terminal.label)}
     )
     terminal.print_paragraphs(
-        "Value at risk is the loss exceeded in the worst 5% of periods, and the conditional value "
-        "is the mean loss in those."
+        f"Value at risk is the loss exceeded in the worst 5% of {period.name}s, and the "
+        "conditional value is the mean loss in those."
     )
-
-
-def _draw(result: _Scores, figure: "Figure") -> None:
-    from omegaopt import plots
-
-    plots.omega_curves(result.returns, ax=figure.add_subplot())

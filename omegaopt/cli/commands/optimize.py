@@ -8,22 +8,15 @@ from omegaopt.cli.options.objectives import (
     check_threshold_is_used,
     parse_objective,
 )
-from omegaopt.cli.options.output import Output, by_date, on_axes
+from omegaopt.cli.options.output import Output
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
-from omegaopt.display.tables import count_rows, describe_threshold, weights_text
+from omegaopt.display.tables import weights_text
 from omegaopt.results import Portfolio
-from omegaopt.results.export import rounded
 from omegaopt.results.portfolio import regime_note
 from omegaopt.support.text import in_prose
 
-_TABLES = {
-    "weights": lambda result, annual: rounded(result.weights.to_frame("weight")).rename_axis(
-        "asset"
-    ),
-    "measures": lambda result, annual: result.summary(annual=annual).rename_axis("portfolio"),
-    "returns": lambda result, annual: by_date(result.returns.to_frame("return")),
-}
+_TABLES = Portfolio._TABLES
 
 
 def optimize(
@@ -45,7 +38,7 @@ def optimize(
     check_threshold_is_used(goal, data)
     options = trading.options(data, source.periods_per_year, rules.time_limit)
     result = optimization.optimize(data.returns, goal, constraints, **options)
-    output.deliver(result, _TABLES, _show, on_axes)
+    output.deliver(result, _TABLES, _show)
 
 
 def _show(result: Portfolio, annual: bool) -> None:
@@ -54,15 +47,9 @@ def _show(result: Portfolio, annual: bool) -> None:
     weights = weights.rename(columns={"weight": name})
     held = weights.index[result.weights != 0]
     terminal.print_title(
-        f"{len(weights)} assets, {count_rows(result.returns)}, "
-        f"{describe_threshold(result.threshold)}"
+        f"{len(weights)} assets, {result._period.rows(result.returns)}, {result._threshold_words()}"
     )
-    terminal.print_table(
-        {
-            "Weights": weights_text(weights, held),
-            terminal.heading(annual): terminal.labelled(result.summary(annual=annual)).T,
-        }
-    )
+    terminal.print_measures(result, annual, [name], {"Weights": weights_text(weights, held)})
     terminal.print_paragraphs(*notes)
     if result.status == "optimal":
         value = in_prose(result.value)

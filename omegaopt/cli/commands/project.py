@@ -3,20 +3,13 @@
 from omegaopt import analysis
 from omegaopt.cli import terminal
 from omegaopt.cli.options.constraints import ConstraintFlags, Missing, parse_missing
-from omegaopt.cli.options.output import Delivery, on_axes
+from omegaopt.cli.options.output import Delivery
 from omegaopt.cli.options.planning import Choices, Future
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.optimization import Options
-from omegaopt.results.export import rounded
 
-_TABLES = {
-    "odds": lambda result, annual: result.summary().rename_axis("portfolio"),
-    "percentiles": lambda result, annual: result.percentiles.set_axis(
-        [f"{name} {level:.0%}" for name, level in result.percentiles], axis=1
-    ),
-    "weights": lambda result, annual: rounded(result.weights).rename_axis("asset"),
-}
+_TABLES = analysis.Projection._TABLES
 
 
 def project(
@@ -45,4 +38,4 @@ def project(
     )
     portfolios = choices.portfolios(data, constraints, rows | {"time_limit": rules.time_limit})
     result = analysis.project(data.returns, portfolios, **terms, **rows)  # type: ignore[misc]
-    output.deliver(result, _TABLES, lambda odds, _: terminal.print_view(odds._view()), on_axes)
+    output.deliver(result, _TABLES, lambda odds, _: terminal.print_view(odds._view()))

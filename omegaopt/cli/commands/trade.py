@@ -15,7 +15,7 @@ from omegaopt.cli.options.objectives import (
     check_threshold_is_used,
     parse_objective,
 )
-from omegaopt.cli.options.output import Delivery, on_axes
+from omegaopt.cli.options.output import Delivery
 from omegaopt.cli.options.pairs import by_asset, names_file
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data, Source, files_read
@@ -25,13 +25,7 @@ from omegaopt.constraints.base import for_first_purchase
 from omegaopt.data.labels import check_labels
 from omegaopt.files.reader.figures import Wanted
 
-_TABLES = {
-    "trades": lambda result, annual: result.trades,
-    "positions": lambda result, annual: pd.concat(
-        [result.shares, result.weights, result.target], axis=1
-    ).rename_axis("asset"),
-    "account": lambda result, annual: result.summary().rename_axis("account"),
-}
+_TABLES = analysis.Allocation._TABLES
 
 
 def trade(
@@ -95,7 +89,7 @@ def trade(
         if account.holdings and not (source.files or account.prices):
             terms["amounts"] = dict.fromkeys(target, 0.0) | terms["amounts"]
     result = analysis.allocate(target, prices, constraints=constraints, **terms)
-    output.deliver(result, _TABLES, lambda plan, _: terminal.print_view(plan._view()), on_axes)
+    output.deliver(result, _TABLES, lambda plan, _: terminal.print_view(plan._view()))
     if result.broken:
         raise typer.Exit(BREACH)
 

@@ -3,25 +3,20 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, Literal
 
-import pandas as pd
 import typer
 
-from omegaopt.cli.messages import caution, notice
+from omegaopt.cli.messages import notice
 from omegaopt.cli.options.values import choose, option
 from omegaopt.cli.terminal import print_paragraphs
 from omegaopt.errors import InputError
-from omegaopt.files.workbook import write_workbook
 from omegaopt.files.writing import check_target, whole_file
 from omegaopt.results import Result
-from omegaopt.results.export import as_csv, as_sheet, json_ready
-from omegaopt.support.messages import message_of
-from omegaopt.version import __version__
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from omegaopt.results.export import as_csv, json_ready, save_workbook
+from omegaopt.results.tables import Tables
 
 _STANDARD_OUTPUT = Path("-")
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
@@ -69,24 +64,35 @@ class Delivery:
     def deliver(
         self,
         result: Any,
-        tables: Mapping[str, Callable[[Any, bool], pd.DataFrame]],
+        tables: Tables,
         show: Callable[[Any, bool], None],
-        draw: Callable[[Any, "Figure"], object],
+        sheet: Literal["overview", "backtest", "explanation"] | None = None,
     ) -> None:
-        """Save the files that `check` allowed, then print. The first table is the default."""
+        """Save the files that `check` allowed, then print. The first table is the default.
+
+        The picture is the `sheet` of panels in `omegaopt.plots`, or else the result's own.
+        """
         if annual := getattr(self, "annual", False):
             result.summary(annual=True)  # If the dates cannot give a year, fail before any output.
         if self.plot is not None:
             from matplotlib.figure import Figure
 
+            from omegaopt import plots
+
             figure = Figure(figsize=(8, 5), layout="constrained")  # Needs no display.
-            draw(result, figure)
+            if sheet is None:
+                result.plot(figure.add_subplot(), annual=annual)
+            else:
+                getattr(plots, sheet)(result, figure=figure, annual=annual)
             with whole_file(self.plot) as draft:
                 figure.savefig(draft, dpi=130)
             notice(f"Saved the plot to {self.plot}")
         names = list(tables) if self.export is None else [choose(self.export, tables, "--export")]
         if self.output is not None and self.output.suffix.lower() == ".xlsx":
-            _save_workbook(result, {name: tables[name] for name in names}, annual, self.output)
+            sheets = {name: partial(tables[name], result, annual) for name in names}
+            notes = result._notes(annual) if isinstance(result, Result) else []
+            save_workbook(sheets, notes, self.output)
+            notice(f"Saved the tables to {self.output}")
         elif self.output is not None:
             text = as_csv(tables[names[0]](result, annual))
             if self.output == _STANDARD_OUTPUT:
@@ -111,35 +117,6 @@ class Delivery:
 class Output(Delivery):
     """The same, for a result that has measures."""
 
-    annual: Annotated[bool, typer.Option("--annual", help="Show measures per year.")] = False
-
-
-def _save_workbook(
-    result: Any, tables: Mapping[str, Callable[[Any, bool], pd.DataFrame]], annual: bool, path: Path
-) -> None:
-    sheets, about = {}, [f"Made with omegaopt {__version__}."]
-    for name, table in tables.items():
-        try:
-            sheets[name] = as_sheet(name, table(result, annual))
-        except InputError as error:  # Such as yearly figures, of rows that have no dates.
-            about.append(f"Left out the table {name}: " + message_of(error))
-            caution(about[-1])
-    if isinstance(result, Result):
-        view = result._full_view()
-        about = [view.title, *view.notes, *about]
-    sheets["notes"] = as_sheet("notes", pd.DataFrame(index=pd.Index(about, name="notes")))
-    with whole_file(path) as draft:
-        write_workbook(sheets, draft)
-    notice(f"Saved the tables to {path}")
-
-
-def on_axes(result: Any, figure: "Figure") -> None:
-    """Draw a result that needs a single panel."""
-    result.plot(figure.add_subplot())
-
-
-def by_date(table: pd.DataFrame) -> pd.DataFrame:
-    """Head the column of row labels."""
-    if table.index.name == "scenario":
-        return table
-    return table.rename_axis("date" if isinstance(table.index, pd.DatetimeIndex) else "row")
+    annual: Annotated[bool, typer.Option("--annual", help="Show measures and plots per year.")] = (
+        False
+    )
