@@ -68,6 +68,13 @@ nav:
   - Reference:
       - reference/omegaopt.md
       - reference/results.md
+      - reference/files.md
+      - reference/dates.md
+      - reference/mandates.md
+      - reference/commands.md
+      - reference/backtests.md
+      - reference/explaining.md
+      - reference/solving.md
       - reference/risks.md
       - reference/scenarios.md
       - reference/measures.md
