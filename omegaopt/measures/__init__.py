@@ -35,23 +35,22 @@ also does if one falls below 1e-300, as at 37 standard deviations of a normal: a
 0, ``inf`` or NaN.
 """
 
-from omegaopt.measures.funds import (
+from omegaopt.measures.funds.descriptive import (
     PrincipalComponents,
-    Ranking,
+    describe,
+    principal_components,
+    two_sample_tests,
+)
+from omegaopt.measures.funds.performance import (
     annual_return,
     annual_volatility,
-    conditional_value_at_risk,
-    cumulative,
-    describe,
     drawdowns,
     max_drawdown,
-    principal_components,
-    rank,
-    rolling,
     tracking_error,
-    two_sample_tests,
-    value_at_risk,
 )
+from omegaopt.measures.funds.ranking import Ranking, rank
+from omegaopt.measures.funds.tail import conditional_value_at_risk, value_at_risk
+from omegaopt.measures.funds.windows import cumulative, rolling
 from omegaopt.measures.indices import (
     hodges,
     nagot_bonnet,

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
-from itertools import cycle
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from omegaopt.errors import InputError
 from omegaopt.plots import style
 from omegaopt.plots.curves import MOST_NAMED, omega_curves
 from omegaopt.plots.holdings import colours_for, stack
-from omegaopt.support.arrays import Indices
 
 if TYPE_CHECKING:
     from omegaopt.analysis import Backtest, BacktestComparison, FactSheet
@@ -67,7 +65,8 @@ def calendar_years(sheet: FactSheet, *, ax: Axes | None = None) -> Axes:
             "Years are drawn from the fact_sheet() of a backtest whose rows have dates."
         )
     ax = style.canvas(ax, "Return by calendar year, after costs", (10, 4.8))
-    places = _bars(ax.bar, sheet.years)
+    style.grouped_bars(ax.bar, sheet.years, style.STACK_COLOURS)
+    places = range(len(sheet.years))
     every = -(-len(places) // _MOST_YEARS)
     ax.set_xticks(places[::every], sheet._year_labels()[::every])
     ax.axhline(0, color=style.INK, linewidth=0.8)
@@ -84,22 +83,12 @@ def contributions(sheet: FactSheet, *, ax: Axes | None = None) -> Axes:
         raise InputError("Contributions are drawn from the fact_sheet() of a backtest.")
     parts = sheet._gains_and_losses()
     ax = style.canvas(ax, "Parts of the total return, after costs", style.size_for_rows(len(parts)))
-    ax.set_yticks(_bars(ax.barh, parts), [style.plain(name) for name in parts.index])
-    ax.invert_yaxis()
+    style.grouped_bars(ax.barh, parts, style.STACK_COLOURS)
+    style.name_rows(ax, parts.index)
     ax.axvline(0, color=style.INK, linewidth=0.8)
-    ax.grid(False, axis="y")
     style.in_percent(ax.xaxis)
     style.legend(ax)
     return ax
-
-
-def _bars(draw: Callable[..., Any], table: pd.DataFrame) -> Indices:
-    """Draw a group of bars for each row, and return where the groups are."""
-    places, width = np.arange(len(table)), 0.8 / table.shape[1]
-    for at, ((name, column), colour) in enumerate(zip(table.items(), cycle(style.STACK_COLOURS))):
-        edges = places - 0.4 + at * width
-        draw(edges, column, width, align="edge", color=colour, label=style.plain(name))
-    return places
 
 
 def backtest(result: Backtest | BacktestComparison, *, figure: Figure | None = None) -> Figure:

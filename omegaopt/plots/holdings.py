@@ -23,6 +23,9 @@ from omegaopt.display.tables import (
 from omegaopt.errors import InputError
 from omegaopt.plots import style
 
+if TYPE_CHECKING:
+    from omegaopt.analysis import Allocation, Frontier, Resampled
+
 #: Beyond this many, the assets without a name share bands.
 _MOST_BANDS = 60
 
@@ -66,10 +69,6 @@ def stack(
     return [*drawn[0][: len(labels)][::-1]]
 
 
-if TYPE_CHECKING:
-    from omegaopt.analysis import Frontier
-
-
 def weights(held: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Draw one portfolio as bars, or several (assets by portfolios) as a shaded table.
 
@@ -90,7 +89,7 @@ def weights(held: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         _bars(ax, folded.iloc[:, 0], text.iloc[:, 0])
     else:
         _shaded_table(ax, folded, text, frame.abs().to_numpy().max() or 1.0)
-    ax.set_yticks(range(len(folded)), [style.plain(asset) for asset in folded.index])
+    style.name_rows(ax, folded.index)
     return ax
 
 
@@ -137,9 +136,8 @@ def _bars(ax: Axes, held: pd.Series, text: pd.Series) -> None:
     colours = [style.BLUE if weight >= 0 else style.VERMILION for weight in held]
     bars = ax.barh(range(len(held)), held, color=colours)
     ax.bar_label(bars, list(text), padding=3, fontsize="small")
-    ax.set(xlabel="Weight", ylim=(len(held) - 0.4, -0.6))
+    ax.set_xlabel("Weight")
     ax.margins(x=0.12)
-    ax.grid(visible=False, axis="y")
     style.in_percent(ax.xaxis)
 
 
@@ -153,10 +151,6 @@ def _shaded_table(ax: Axes, held: pd.DataFrame, text: pd.DataFrame, largest: flo
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     ax.grid(visible=False)
-
-
-if TYPE_CHECKING:
-    from omegaopt.analysis import Resampled
 
 
 def weight_ranges(result: Resampled, *, ax: Axes | None = None) -> Axes:
@@ -178,16 +172,9 @@ def weight_ranges(result: Resampled, *, ax: Axes | None = None) -> Axes:
     ax.scatter(
         table["best"], rows, color=style.VERMILION, marker="D", s=30, zorder=3, label="On all rows"
     )
-    ax.set_yticks(rows, [style.plain(asset) for asset in table.index])
-    ax.set_xlabel("Weight")
-    ax.grid(visible=False, axis="y")
-    style.in_percent(ax.xaxis)
-    style.legend(ax)
-    return ax
-
-
-if TYPE_CHECKING:
-    from omegaopt.analysis import Allocation
+    style.name_rows(ax, table.index)
+    ax.invert_yaxis()
+    return _along_weights(ax)
 
 
 def allocation(result: Allocation, *, ax: Axes | None = None) -> Axes:
@@ -201,10 +188,12 @@ def allocation(result: Allocation, *, ax: Axes | None = None) -> Axes:
     ax = style.canvas(ax, title, style.size_for_rows(len(both)))
     ax.barh(rows, both["achieved"], color=style.SKY, label="Achieved")
     ax.scatter(both["target"], rows, color=style.INK, marker="D", s=20, label="Target")
-    ax.set_yticks(rows, [style.plain(asset) for asset in both.index])
+    style.name_rows(ax, both.index)
+    return _along_weights(ax)
+
+
+def _along_weights(ax: Axes) -> Axes:
     ax.set_xlabel("Weight")
-    ax.invert_yaxis()
-    ax.grid(visible=False, axis="y")
     style.in_percent(ax.xaxis)
     style.legend(ax)
     return ax

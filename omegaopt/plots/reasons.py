@@ -27,11 +27,8 @@ def loss_sources(result: Explanation, *, ax: Axes | None = None) -> Axes:
     shares = fold_others(shares, shares.index[:_MOST_ROWS])
     title = style.titled("Where the losses come from", result)
     ax = style.canvas(ax, title, style.size_for_rows(len(shares) + 2))
-    height, colours = 0.8 / max(shares.shape[1], 2), (style.SKY, style.VERMILION, style.GREEN)
-    for at, (label, column) in enumerate(shares.items()):
-        rows = np.arange(len(shares)) - 0.4 + (at + 0.5) * height
-        ax.barh(rows, column, height, color=colours[at], label=label)
-    _name_rows(ax, [style.plain(asset) for asset in shares.index])
+    style.grouped_bars(ax.barh, shares, (style.SKY, style.VERMILION, style.GREEN))
+    style.name_rows(ax, shares.index)
     style.in_percent(ax.xaxis)
     style.legend(ax)
     return ax
@@ -96,10 +93,6 @@ def _bars(
     bars = ax.barh(range(len(names)), np.asarray(lengths), 0.7, color=colour)
     ax.bar_label(bars, list(texts), padding=3, fontsize="small")
     ax.margins(x=0.12)
-    _name_rows(ax, names)
-
-
-def _name_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.set_yticks(range(len(names)), names, fontsize="small")
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
     ax.grid(visible=False, axis="y")

@@ -1,9 +1,12 @@
 """The look that all plots share. It is set per axes, so the caller's rcParams stay untouched."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import cycle
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -63,6 +66,22 @@ def canvas(ax: Axes | None, title: str, size: tuple[float, float] = (9.0, 4.8)) 
 def titled(title: str, result: Any) -> str:
     """Add to a title that a result's figures are not history, if they are not."""
     return f"{title}, on scenarios" if result.scenarios or result.source else title
+
+
+def name_rows(ax: Axes, names: Iterable[object]) -> None:
+    """Label a chart that has a row for each name, from the top down."""
+    labels = [plain(name) for name in names]
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
+    ax.grid(visible=False, axis="y")
+
+
+def grouped_bars(draw: Callable[..., Any], table: pd.DataFrame, colours: Sequence[str]) -> None:
+    """Draw a group of bars for each row, by an Axes' ``bar`` or ``barh``."""
+    width = 0.8 / table.shape[1]
+    for at, ((name, column), colour) in enumerate(zip(table.items(), cycle(colours))):
+        edges = np.arange(len(table)) - 0.4 + at * width
+        draw(edges, column, width, align="edge", color=colour, label=plain(name))
 
 
 def in_percent(*axes: Axis) -> None:
