@@ -165,7 +165,10 @@ ROLLING = {rows: ((1 + STOCKS).rolling(rows).apply(np.prod) - 1).dropna() for ro
         (lambda: oo.optimize(STOCKS, constraints=[oo.MaxVolatility(0.08)]), "allows 28% a year"),
         (lambda: oo.optimize(STOCKS / 4, constraints=[oo.MaxVolatility(0.04)]), "14% a year"),
         (lambda: oo.optimize(STOCKS, constraints=[oo.TrackingError(NASDAQ, 0.05)]), "17% a year"),
-        (lambda: oo.optimize(DAILY, constraints=[oo.MaxCVaR(0.15)]), r"one period.*Horizon\(252"),
+        (
+            lambda: oo.optimize(DAILY, constraints=[oo.MaxCVaR(0.15)]),
+            r"one trading day.*Horizon\(252",
+        ),
         (lambda: m.omega(ROLLING[12], oo.annual(0.05)), "overlap"),
         (lambda: m.annual_volatility(ROLLING[3]), "overlap"),
         (

@@ -16,6 +16,7 @@ from omegaopt.data.timeline.frequency import known_frequency, periods_in_year
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.support.arrays import Floats
 from omegaopt.support.messages import mention
+from omegaopt.support.text import period_name
 
 #: A limit beyond this is no mistake: it is meant never to bind.
 _NO_LIMIT = 0.5
@@ -89,8 +90,8 @@ def warn_if_yearly(
     yearly = limit * periods**0.5
     if yearly > high or all(limit > np.std(column - benchmark) for column in values.T):
         warn(
-            f"{what} of {100 * limit:g}% is per period, which allows {yearly:.0%} a year; for "
-            f"{100 * limit:g}% a year write " + spell_annual(limit),
+            f"{what} of {100 * limit:g}% is per {period_name(periods)}, which allows "
+            f"{yearly:.0%} a year; for {100 * limit:g}% a year write " + spell_annual(limit),
             ConstraintWarning,
             YEARLY,
         )
@@ -104,8 +105,8 @@ def warn_if_yearly_loss(
     is_huge = limit * periods**0.5 > 1 and limit > 3 * typical
     if periods > 1 and _NO_LIMIT >= limit > (1 if is_huge else 2) * losses.max() > 0:
         warn(
-            f"{kind}'s limit of {100 * limit:g}% is for one period, over which equal weights have "
-            f"a CVaR of only {typical:.1%}; to limit a year's loss, use "
+            f"{kind}'s limit of {100 * limit:g}% is for one {period_name(periods)}, over which "
+            f"equal weights have a CVaR of only {typical:.1%}; to limit a year's loss, use "
             + mention("holding_period", f"scenarios=[Horizon({periods:g})]"),
             ConstraintWarning,
             YEARLY,

@@ -13,6 +13,7 @@ from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, warn
 from omegaopt.support.arrays import Floats, Mask
 from omegaopt.support.messages import option
+from omegaopt.support.text import period_name
 
 #: The topic of warnings that a backtest gives once for its history, not for each window.
 YEARLY = "yearly"
@@ -121,8 +122,8 @@ def warn_if_yearly_mean(mean: float, periods: float | None, what: str) -> None:
         warn(f"{what} is {mean:.0%} a period; for {mean:g}% write {mean / 100:g}", DataWarning)
     elif periods and periods > 1 and (yearly := _yearly(abs(mean), periods)) > _HIGH_TARGET:
         warn(
-            f"{what} is {mean:g} a period, a rate of {yearly:,.0%} a year; for {100 * mean:g}% a "
-            "year write " + spell_annual(mean),
+            f"{what} is {mean:g} a {period_name(periods)}, a rate of {yearly:,.0%} a year; for "
+            f"{100 * mean:g}% a year write " + spell_annual(mean),
             DataWarning,
         )
 
@@ -132,8 +133,8 @@ def warn_if_yearly_interest(rate: float, periods: float | None, what: str) -> No
     if (yearly := _yearly(abs(rate), periods or 1)) > _HIGH_CASH:
         size = f"{yearly:,.0%} a year" if periods else f"{rate:.0%}"
         warn(
-            what + f" is about {rate:.3g} a period, which is {size}; give a decimal per period, or "
-            "a yearly rate as " + spell_annual(0.03),
+            what + f" is about {rate:.3g} a {period_name(periods)}, which is {size}; give a "
+            "decimal per period, or a yearly rate as " + spell_annual(0.03),
             DataWarning,
         )
 
@@ -148,7 +149,7 @@ def _warn_if_high(threshold: float, table: Table, periods: float | None) -> None
     means = np.nansum(table.values, axis=0) / np.maximum((~np.isnan(table.values)).sum(axis=0), 1)
     if threshold > np.quantile(means, 0.9):
         warn(
-            f"a threshold of {threshold:g} a period is {yearly:,.0%} a year; for "
+            f"a threshold of {threshold:g} a {period_name(periods)} is {yearly:,.0%} a year; for "
             f"{100 * threshold:g}% a year write " + spell_annual(threshold),
             DataWarning,
             YEARLY,
@@ -173,8 +174,9 @@ def _warn_of_series(series: pd.Series, largest: float, periods: float | None = N
         limit = _HIGH_CASH if np.ptp(values) else _HIGH_TARGET
         if periods > 1 and (yearly := _yearly(typical, periods)) > limit:
             warn(
-                f"the threshold Series averages {typical:.4g} a period, which is {yearly:,.0%} a "
-                "year; if it holds yearly rates, such as yields, write annual(series)",
+                f"the threshold Series averages {typical:.4g} a {period_name(periods)}, which is "
+                f"{yearly:,.0%} a year; if it holds yearly rates, such as yields, write "
+                "annual(series)",
                 DataWarning,
                 YEARLY,
             )

@@ -99,7 +99,7 @@ class Period:
 
     @property
     def _times(self) -> str:
-        return "" if self.factor == 1 else f" x {self.factor:g}"
+        return "" if self.factor == 1 else f" x{self.factor:g}"
 
 
 def frequencies(table: Table, given: float | None) -> list[float | None]:

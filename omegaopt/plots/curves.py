@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
+from omegaopt.data.frames import from_other_library
 from omegaopt.data.supplied import unpack
 from omegaopt.data.table import as_table
 from omegaopt.data.timeline.frequency import check_periods_per_year
@@ -47,6 +48,7 @@ def omega_curves(
     threshold per year, by the dates or `periods_per_year`.
     """
     rows, _, given = unpack(returns, None, periods_per_year)
+    rows = from_other_library(rows, "returns")
     is_sample = isinstance(rows, pd.Series | pd.DataFrame | np.ndarray | list | dict)
     counts = (
         frequencies(as_table(rows, "returns"), given)
@@ -56,13 +58,18 @@ def omega_curves(
     # Columns of several frequencies share no period, but they do share the year.
     period = Period(counts[0] if annual or len(set(counts)) == 1 else None).shown(annual)
     is_chosen = thresholds is not None
-    thresholds = middle_thresholds(rows, period) if is_sample and not is_chosen else thresholds
+    if is_sample and not is_chosen:
+        alike = [not annual or one == period.count for one in counts]
+        values = as_table(rows, "returns").values
+        thresholds = middle_thresholds(values if all(alike) else values[:, alike], period)
     curves = pd.DataFrame(omega_curve(returns, thresholds, probabilities=probabilities))
     for count in set(counts) - {period.count} if annual else ():
         levels = (1 + period.rate(curves.index)) ** (1 / Period(count).shown(annual).factor) - 1
         own = omega_curve(returns, levels, probabilities=probabilities).to_numpy()
         curves = curves.mask(np.broadcast_to([one == count for one in counts], own.shape), own)
     ax = draw_curves(curves, period, ax)
+    if len(set(counts)) > 1:
+        ax.set_ylabel("Omega per period of each (log scale)")
     if not is_chosen:  # A calm asset's curve is so steep that it would flatten all the others.
         low, high = ax.get_ylim()
         ax.set_ylim(max(low, 1 / _WIDEST), min(high, _WIDEST) if low < _WIDEST else high)
@@ -81,7 +88,11 @@ def draw_curves(curves: pd.DataFrame, period: Period, ax: Axes | None) -> Axes:
         lines = ax.plot(rest.index, rest.to_numpy(), color=style.GREY, linewidth=0.5, zorder=1)
         lines[0].set_label(f"{len(lines)} more")
     ax.axhline(1, color=style.INK, linewidth=0.6)
-    ax.set(xlabel=f"Threshold return {period.per}", ylabel="Omega (log scale)", yscale="log")
+    # Only the threshold is restated: the Omega of yearly returns is another figure.
+    omega = f"Omega per {period.name}" if period.annual else "Omega"
+    ax.set(xlabel=f"Threshold return {period.per}", ylabel=f"{omega} (log scale)", yscale="log")
+    if np.divide(*ax.get_ylim()) > 1 / _WIDEST:  # Powers of ten would leave one label.
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda omega, _: f"{omega:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
     style.in_percent(ax.xaxis)

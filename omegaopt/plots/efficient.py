@@ -89,7 +89,8 @@ def frontiers(
 def frontier(result: Frontier, *, ax: Axes | None = None, annual: bool = False) -> Axes:
     """Draw a frontier's mean against its objective's own risk, with the optimum and the assets.
 
-    To put several frontiers on the same axes, use `overlay`.
+    To put several frontiers on the same axes, use `overlay`. If a period is longer than a year,
+    the assets have no yearly volatility to hand, so `annual` leaves them out.
     """
     best, marks, period = result.best, result._marks, result._period.shown(annual)
     names = name_risk(best.objective, best.threshold)
@@ -109,7 +110,8 @@ def frontier(result: Frontier, *, ax: Axes | None = None, annual: bool = False) 
         marks = _scaled(marks, "risk", names, period)[0]
         risk = marks["risk"].iloc[-1]
     star: dict[str, Any] = {"markersize": 14, "markeredgecolor": "white", "zorder": 3}
-    ax.plot(risk, mean, "*", color=style.VERMILION, label=f"Best: {number(best.value)}", **star)
+    value = number(best.value) + f"\nper {period.name}" * (period.factor != 1)
+    ax.plot(risk, mean, "*", color=style.VERMILION, label=f"Best: {value}", **star)
     if result._is_named:
         _name_points(ax, table)
     elif marks is not None:
@@ -274,7 +276,7 @@ def out_of_sample(
     ax.plot([], [], "--", color=style.INK, label="On scenarios" if is_assumed else "In sample")
     ax.plot([], [], "o-", color=style.INK, markersize=3, label="Out of sample")
     ax.fill_between([], [], fc=style.INK, alpha=0.15, label="Its 95% interval")
-    ax.set(xlabel=f"Mean return {period.per}, in sample", ylabel="Omega", yscale="log")
+    ax.set(xlabel=f"{_mean_label(period)}, in sample", ylabel="Omega", yscale="log")
     ax.yaxis.set(major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)), minor_locator=NullLocator())
     ax.yaxis.set_major_formatter("{x:g}")
     style.in_percent(ax.xaxis)
@@ -304,11 +306,12 @@ def _plane(risk: str) -> tuple[str, tuple[str, str]]:
     return _PLANES[risk]
 
 
+def _mean_label(period: Period) -> str:
+    return f"{'Arithmetic mean' if period.annual else 'Mean'} return {period.per}"
+
+
 def _finish(ax: Axes, risk_label: str, period: Period) -> Axes:
-    ax.set(
-        xlabel=risk_label,
-        ylabel=f"{'Arithmetic mean' if period.annual else 'Mean'} return {period.per}",
-    )
+    ax.set(xlabel=risk_label, ylabel=_mean_label(period))
     style.in_percent(ax.xaxis, ax.yaxis)
     style.legend(ax)
     return ax

@@ -30,7 +30,6 @@ _LABELS = {
     "annual_return": "Return a year",
     "annual_volatility": "Volatility a year",
     "max_drawdown": "Worst drawdown",
-    "drawdown_length": "  its length, periods",
     "turnover": "Turnover a year",
     "costs": "Costs a year",
     "excess_return": "Return over benchmark",
@@ -67,6 +66,7 @@ class FactSheet(Result):
     title: str
     notes: tuple[str, ...]
     contributions: pd.DataFrame | None = None
+    _period_name: str = "period"
     _TABLES = FACTS
 
     def summary(self) -> pd.DataFrame:
@@ -85,7 +85,8 @@ class FactSheet(Result):
         length = figures["drawdown_length"].astype(str)
         text["drawdown_length"] = length.where(self.figures["recovered"], length + "+")
         text = text.mask(figures.isna(), "-").T
-        tables = [text.rename(lambda key: _LABELS.get(key, key.replace("_", " ").capitalize()))]
+        labels = _LABELS | {"drawdown_length": f"  its length, {self._period_name}s"}
+        tables = [text.rename(lambda key: labels.get(key, key.replace("_", " ").capitalize()))]
         notes = ["Sharpe, Sortino and Omega are about the threshold."]
         notes += ["+ The drawdown is not over."] * (not self.figures["recovered"].all())
         if len(self.years):

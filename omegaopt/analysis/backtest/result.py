@@ -249,7 +249,8 @@ def fact_sheet(
         if one.contributions is not None
     }
     title = f"Backtest: {describe_span(first)}"
-    return FactSheet(*facts, title, (*notes, *events), pd.DataFrame(parts) if parts else None)
+    by_asset = pd.DataFrame(parts) if parts else None
+    return FactSheet(*facts, title, (*notes, *events), by_asset, first._period.name)
 
 
 def describe_span(result: Backtest) -> str:
