@@ -9,11 +9,10 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from omegaopt.constraints import Constraint
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.supplied import WeightedRows, unpack
-from omegaopt.data.table import as_table, as_vector, is_unlabelled, not_blank
+from omegaopt.data.table import as_table, as_vector, from_other_library, is_unlabelled, not_blank
 from omegaopt.data.threshold import on_table
 from omegaopt.data.timeline.alignment import looked_up
 from omegaopt.errors import DataWarning, InputError, OverfittingWarning, warn

@@ -20,7 +20,7 @@ from omegaopt.data.deviation import (
 )
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual, Threshold, as_threshold, by_label, in_words, is_dated
-from omegaopt.data.timeline.order import check_time_order
+from omegaopt.data.timeline.dates import check_time_order
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.risk_limits import DeviationCap, risk_cap

@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.by_asset import as_mapping
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import SCENARIO
-from omegaopt.data.table import as_series, as_table
-from omegaopt.data.timeline.dates import Timeline, read_dates
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.table import as_series, as_table, from_other_library
+from omegaopt.data.timeline.dates import Timeline, read_dates, time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Indices
 from omegaopt.support.text import list_labels, show_label

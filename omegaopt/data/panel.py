@@ -11,7 +11,6 @@ import pandas as pd
 from omegaopt.data.by_asset import spread, warn_if_in_percent
 from omegaopt.data.checks import check_fits
 from omegaopt.data.dated import row_in_force
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import SCENARIO, check_labels
 from omegaopt.data.missing import (
     FEWEST_ROWS,
@@ -20,10 +19,10 @@ from omegaopt.data.missing import (
     fillable_part,
     rows_with_threshold,
 )
-from omegaopt.data.plausibility import warn_of_threshold
+from omegaopt.data.plausibility import check_units, warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.supplied import WeightedRows, check_order_of, unpack
-from omegaopt.data.table import Table, as_table, not_blank, reject_infinities
+from omegaopt.data.table import Table, as_table, from_other_library, not_blank, reject_infinities
 from omegaopt.data.threshold import (
     Annual,
     Threshold,
@@ -33,9 +32,8 @@ from omegaopt.data.threshold import (
     resolve_threshold,
     weights_in,
 )
+from omegaopt.data.timeline.dates import warn_of_repeats
 from omegaopt.data.timeline.frequency import check_periods_per_year, frequency_despite_holes
-from omegaopt.data.timeline.order import warn_of_repeats
-from omegaopt.data.units import check_units
 from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.support.arrays import Floats, Indices, Mask, all_of, any_of
 from omegaopt.support.text import list_labels, show_label

@@ -1,4 +1,4 @@
-"""Whatever the caller passed, as a labelled table of floats."""
+"""Whatever the caller passed, a polars or Arrow frame included, as a labelled table of floats."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -9,16 +9,62 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import describe
-from omegaopt.data.frames import from_other_library, holds_dates
 from omegaopt.data.supplied import WeightedRows, equally_likely
 from omegaopt.data.timeline.alignment import over_periods
-from omegaopt.data.timeline.order import warn_of_repeats
+from omegaopt.data.timeline.dates import read_dates, warn_of_repeats
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Floats, Mask
 from omegaopt.support.text import list_labels, show_label
 
+_NATIVE = (pd.DataFrame, pd.Series, np.ndarray, list, tuple, dict, str, float, int, type(None))
+_UNNAMED = "__index_level_"
+
 _EARLIEST_DAY = 18_000_000
 _POSITION = "position"
+
+
+def from_other_library(data: Any, what: str) -> Any:
+    """Convert a table or a column that narwhals knows, and return anything else as it is."""
+    if isinstance(data, _NATIVE):
+        return data
+    import narwhals.stable.v2 as nw
+
+    if type(data).__module__.startswith("dask"):  # narwhals is dropping it.
+        data = data.compute()
+        if not isinstance(data, pd.DataFrame):
+            return data
+    table = nw.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(table, nw.Series):
+        return pd.Series(table.to_numpy(), name=table.name or None)
+    if isinstance(table, nw.LazyFrame):
+        table = table.collect()
+    if not isinstance(table, nw.DataFrame):
+        return data
+    columns = {}
+    for column in table.iter_columns():
+        if isinstance(column.dtype, nw.Datetime):
+            column = column.dt.replace_time_zone(None)  # NumPy would convert it to UTC.
+        columns[column.name] = column.to_numpy()
+    frame = pd.DataFrame(columns, nw.maybe_get_index(table))
+    # A table that was once pandas's keeps its index among its columns.
+    saved = getattr(getattr(table.to_native(), "schema", None), "pandas_metadata", None) or {}
+    labels = [
+        n for n in frame if n in saved.get("index_columns", ()) or str(n).startswith(_UNNAMED)
+    ]
+    if labels := [name for name in labels if not holds_dates(frame[name])]:
+        frame = frame.set_index(labels).rename_axis([None] * len(labels))
+    dated = [name for name in frame if holds_dates(frame[name])]
+    if len(dated) > 1:
+        raise InputError(f"{what} have dates in {list_labels(dated)}", "keep one column of dates")
+    return frame.set_index(dated[0]) if dated else frame
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Tell whether a column is of dates: as such, as text, or as integers like 20191231."""
+    if column.dtype.kind == "f":
+        return False
+    labels = pd.Index(column)
+    return any(read_dates(labels, dayfirst) is not None for dayfirst in (False, True))
 
 
 class Table(NamedTuple):

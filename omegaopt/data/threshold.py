@@ -15,8 +15,8 @@ from omegaopt.data.dated import as_series_or_weights, known_at_open
 from omegaopt.data.labels import check_labels
 from omegaopt.data.table import Table, align, as_series, as_vector, is_unlabelled, on_rows
 from omegaopt.data.timeline.alignment import UnmatchedError, over_periods
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.data.timeline.frequency import own_rows, periods_in_year
-from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Mask
 from omegaopt.support.frozen import ByValue, as_plain

@@ -10,8 +10,14 @@ import scipy
 from numpy.typing import ArrayLike
 
 from omegaopt.distributions.base import LOWER, UPPER, Distribution, Moments
-from omegaopt.distributions.quadrature import Curve, log_integral, log_sum
-from omegaopt.distributions.tails import FARTHEST, Tail, read_tail
+from omegaopt.distributions.quadrature import (
+    FARTHEST,
+    Curve,
+    Tail,
+    log_integral,
+    log_sum,
+    read_tail,
+)
 from omegaopt.distributions.transformed import SCORE_EDGES, log_bell
 from omegaopt.errors import InputError
 from omegaopt.support.arrays import Floats

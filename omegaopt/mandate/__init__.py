@@ -8,8 +8,14 @@ import pandas as pd
 from omegaopt.constraints import Constraint
 from omegaopt.data.threshold import Threshold
 from omegaopt.errors import ConstraintWarning, InputError, warn
-from omegaopt.mandate.document import FromFile, check_keys, load, within
-from omegaopt.mandate.files import files_named, read_figure_file
+from omegaopt.mandate.document import (
+    FromFile,
+    check_keys,
+    files_named,
+    load,
+    read_figure_file,
+    within,
+)
 from omegaopt.mandate.objectives import read_objective
 from omegaopt.mandate.rules import TABLES, read_rules
 from omegaopt.mandate.steps import STEPS, read_steps

@@ -10,8 +10,8 @@ import pandas as pd
 from omegaopt.constraints.base import Constraint, MandateTable, kinds_of_constraint
 from omegaopt.constraints.weights import Bounds, Group
 from omegaopt.data.benchmark import Benchmark
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
+from omegaopt.data.table import from_other_library
 from omegaopt.errors import ConstraintWarning, InputError, warn
 from omegaopt.files.rates import read_rate, read_yearly
 from omegaopt.mandate.document import FromFile, check_keys, expect, read_by_asset, within

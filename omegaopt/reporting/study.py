@@ -38,8 +38,8 @@ from omegaopt.data.plausibility import YEARLY
 from omegaopt.data.supplied import unpack
 from omegaopt.data.table import as_table, not_blank
 from omegaopt.data.threshold import Threshold, by_label, on_table, resolve_threshold
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.data.timeline.frequency import known_frequency
-from omegaopt.data.timeline.order import time_order
 from omegaopt.display.tables import PORTFOLIO_LABELS
 from omegaopt.errors import InputError, OmegaOptError, OmegaOptWarning, collecting, warn
 from omegaopt.objectives import (

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from omegaopt.results.export import FORMAT_VERSION, json_ready
-from omegaopt.scenarios.own import name_of
-from omegaopt.scenarios.pipeline import in_sentences
+from omegaopt.scenarios.pipeline import in_sentences, name_of
 from omegaopt.support.text import TEXT_WIDTH, table_text
 
 MAX_ROWS = 40

@@ -9,7 +9,7 @@ import numpy as np
 from omegaopt.data.supplied import check_order_of, unpack
 from omegaopt.data.table import as_finite_table
 from omegaopt.data.threshold import Threshold
-from omegaopt.data.timeline.order import check_time_order
+from omegaopt.data.timeline.dates import check_time_order
 from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import SampleExcess, Score
 from omegaopt.measures.core.scoring import read_distribution, score

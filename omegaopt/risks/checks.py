@@ -8,7 +8,7 @@ import numpy as np
 
 from omegaopt.data.checks import check_number, describe
 from omegaopt.data.panel import Panel
-from omegaopt.data.timeline.order import check_time_order
+from omegaopt.data.timeline.dates import check_time_order
 from omegaopt.errors import InputError, OmegaOptError
 from omegaopt.numerics.modelling import as_pair, attempts, cp, run
 from omegaopt.risks.base import Risk

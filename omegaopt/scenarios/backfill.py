@@ -10,7 +10,7 @@ import scipy
 from omegaopt.data.labels import check_labels
 from omegaopt.data.missing import FEWEST_TO_FILL
 from omegaopt.data.panel import Panel
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.errors import InputError
 from omegaopt.scenarios.base import Stage, Step, as_names
 from omegaopt.support.arrays import Floats, Mask

@@ -6,7 +6,7 @@ import numpy as np
 
 from omegaopt.data.checks import check_number
 from omegaopt.data.panel import Panel
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.errors import OverfittingWarning, warn
 from omegaopt.scenarios.base import Stage, Step
 from omegaopt.scenarios.changes import Intent

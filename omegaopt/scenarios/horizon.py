@@ -9,7 +9,7 @@ from omegaopt.data.checks import check_count, check_number, check_seed
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import smoothed_columns
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.errors import InputError, OverfittingWarning, warn
 from omegaopt.measures.inference.blocks import check_rows, choose_block, draw_weighted_rows, drivers
 from omegaopt.scenarios.base import Stage, Step

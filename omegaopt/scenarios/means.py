@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.dated import as_dated, row_in_force
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import Panel
+from omegaopt.data.table import from_other_library
 from omegaopt.data.threshold import Annual, in_words
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.scenarios.base import Stage, Step

@@ -9,7 +9,7 @@ from omegaopt.data.labels import check_labels
 from omegaopt.data.missing import FEWEST_ROWS
 from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import first_autocorrelation
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.scenarios.base import Stage, Step, as_names
 from omegaopt.scenarios.changes import Intent

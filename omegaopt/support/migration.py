@@ -15,6 +15,7 @@ import pandas as pd
 _MOVED = {
     "analysis.shrinkage": "scenarios.shrink",
     "data.reader": "files.reader",
+    "distributions.tails": "distributions.quadrature",
     "files.reader.notes": "files.reader.options",
     "measures.comparison": "measures.omega_function.comparison",
     "measures.curve": "measures.omega_function.curve",

@@ -149,7 +149,7 @@ def test_a_dask_cluster_does_the_work_and_changes_nothing(cli_json):
 
 def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("omegaopt.cli.options.workers._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("omegaopt.cli.options.plan._CONNECT_SECONDS", 0.2)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"

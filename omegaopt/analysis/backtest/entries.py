@@ -31,10 +31,9 @@ from omegaopt.data.benchmark import benchmark_returns
 from omegaopt.data.by_asset import ByAsset, Figures
 from omegaopt.data.checks import check_count, check_number, describe
 from omegaopt.data.dated import close_before
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.supplied import check_history, unpack
-from omegaopt.data.table import Table, as_table
+from omegaopt.data.table import Table, as_table, from_other_library
 from omegaopt.data.threshold import (
     Annual,
     Threshold,

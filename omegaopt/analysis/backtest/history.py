@@ -9,17 +9,15 @@ import pandas as pd
 from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.data.checks import describe
 from omegaopt.data.dated import as_dated, last_known
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.data.membership import from_spans, span_columns
 from omegaopt.data.missing import FEWEST_TO_FILL
 from omegaopt.data.panel import Panel, panel_of
-from omegaopt.data.plausibility import warn_of_threshold
+from omegaopt.data.plausibility import check_units, warn_of_threshold
 from omegaopt.data.probabilities import resolve_probabilities
-from omegaopt.data.table import Table, not_blank, reject_infinities
+from omegaopt.data.table import Table, from_other_library, not_blank, reject_infinities
 from omegaopt.data.threshold import Threshold, describe_gaps, resolve_threshold
-from omegaopt.data.timeline.order import check_time_order
-from omegaopt.data.units import check_units
+from omegaopt.data.timeline.dates import check_time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Floats, Mask
 from omegaopt.support.caching import cached_property

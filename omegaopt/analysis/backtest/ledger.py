@@ -11,14 +11,13 @@ from omegaopt.analysis.backtest.history import Admitted, History
 from omegaopt.analysis.backtest.schedule import Rebalance
 from omegaopt.data.checks import check_number
 from omegaopt.data.dated import as_dated, as_figures, rows_in_force
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import Panel
 from omegaopt.data.plausibility import warn_if_yearly_interest
+from omegaopt.data.table import from_other_library
 from omegaopt.data.threshold import Annual, by_label
-from omegaopt.data.timeline.dates import read_dates
+from omegaopt.data.timeline.dates import read_dates, time_order
 from omegaopt.data.timeline.frequency import known_frequency
-from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, OmegaOptWarning, warn
 from omegaopt.formulations.costs import check_cost, cost_rates
 from omegaopt.scenarios.rates import check_rate, rates_by_asset

@@ -25,7 +25,7 @@ from omegaopt.data.checks import required_parameters
 from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import panel_of
 from omegaopt.data.table import Table, as_finite_table, as_vector
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.errors import (
     ConstraintWarning,
     DataWarning,

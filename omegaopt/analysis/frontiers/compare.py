@@ -16,7 +16,7 @@ from omegaopt.constraints import Constraint
 from omegaopt.constraints.levels import ROUNDED, read_limits
 from omegaopt.constraints.weights import with_defaults
 from omegaopt.data.checks import describe
-from omegaopt.data.frames import from_other_library
+from omegaopt.data.table import from_other_library
 from omegaopt.data.threshold import Threshold, as_threshold
 from omegaopt.display.tables import (
     MAX_ASSETS,

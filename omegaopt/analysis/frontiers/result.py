@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from omegaopt import measures
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.supplied import check_history, unpack
-from omegaopt.data.table import as_table, is_unlabelled, not_blank
+from omegaopt.data.table import as_table, from_other_library, is_unlabelled, not_blank
 from omegaopt.data.threshold import Threshold, on_table
 from omegaopt.data.timeline.dates import read_dates
 from omegaopt.data.timeline.frequency import known_frequency

@@ -12,8 +12,8 @@ from omegaopt.analysis.projection.result import PERCENTILES, Projection
 from omegaopt.data.checks import check_count, check_fits, check_number, check_seed
 from omegaopt.data.panel import Panel
 from omegaopt.data.threshold import Annual
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.data.timeline.frequency import periods_in_year
-from omegaopt.data.timeline.order import time_order
 from omegaopt.errors import DataWarning, InputError, OverfittingWarning, warn
 from omegaopt.keywords import checks_keywords
 from omegaopt.measures.inference.blocks import draw_weighted_rows

@@ -13,7 +13,7 @@ from omegaopt.analysis.parallel import run_all
 from omegaopt.analysis.resampling.result import Resampled, describe_breaches, describe_failures
 from omegaopt.constraints import Constraint
 from omegaopt.data.checks import check_count
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import (
     ConstraintWarning,

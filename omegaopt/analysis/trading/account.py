@@ -8,8 +8,8 @@ import pandas as pd
 
 from omegaopt.data.by_asset import ByAsset, as_mapping
 from omegaopt.data.checks import check_number, describe
-from omegaopt.data.frames import from_other_library
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.table import from_other_library
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.errors import InputError
 from omegaopt.support.messages import mention, option
 from omegaopt.support.text import list_labels, show_label

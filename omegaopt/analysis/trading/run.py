@@ -10,8 +10,7 @@ import pandas as pd
 
 from omegaopt.analysis.trading.account import check_prices, exact, last_prices, wealth_of
 from omegaopt.analysis.trading.compliance import Compliance, Lines
-from omegaopt.analysis.trading.lots import TOLERANCE, Choice, closest
-from omegaopt.analysis.trading.orders import FINEST, Line
+from omegaopt.analysis.trading.lots import FINEST, TOLERANCE, Choice, Line, closest
 from omegaopt.analysis.trading.result import Allocation
 from omegaopt.constraints import Constraint, Locked
 from omegaopt.constraints.base import as_constraints

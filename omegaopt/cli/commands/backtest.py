@@ -15,12 +15,17 @@ from omegaopt.cli import terminal
 from omegaopt.cli.options.constraints import ConstraintFlags
 from omegaopt.cli.options.objectives import HELP, parse_objectives
 from omegaopt.cli.options.output import Output, by_date, on_axes
-from omegaopt.cli.options.pairs import by_asset_or_date, names_file
-from omegaopt.cli.options.plan import Plan
+from omegaopt.cli.options.plan import Jobs, Plan, workers
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data, Source, files_read
-from omegaopt.cli.options.values import choose, column_option, option, parse_rate
-from omegaopt.cli.options.workers import Jobs, workers
+from omegaopt.cli.options.values import (
+    by_asset_or_date,
+    choose,
+    column_option,
+    names_file,
+    option,
+    parse_rate,
+)
 from omegaopt.data.supplied import check_history
 from omegaopt.files.reader.figures import Wanted
 from omegaopt.objectives import ThresholdObjective, usual_objectives

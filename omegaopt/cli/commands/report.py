@@ -8,10 +8,10 @@ from omegaopt.cli.messages import caution, notice
 from omegaopt.cli.options.account import Account, Held
 from omegaopt.cli.options.constraints import ConstraintFlags, Missing, parse_missing
 from omegaopt.cli.options.objectives import ObjectiveOption, parse_objective
+from omegaopt.cli.options.plan import Jobs, workers
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Source, files_read
 from omegaopt.cli.options.values import Stress, option, parse_rate, parse_step, parse_stress
-from omegaopt.cli.options.workers import Jobs, workers
 from omegaopt.errors import InputError, collecting
 from omegaopt.files.writing import check_target
 

@@ -16,10 +16,9 @@ from omegaopt.cli.options.objectives import (
     parse_objective,
 )
 from omegaopt.cli.options.output import Delivery, on_axes
-from omegaopt.cli.options.pairs import by_asset, names_file
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data, Source, files_read
-from omegaopt.cli.options.values import column_option, option, parse_rate
+from omegaopt.cli.options.values import by_asset, column_option, names_file, option, parse_rate
 from omegaopt.constraints import Constraint, Turnover
 from omegaopt.constraints.base import for_first_purchase
 from omegaopt.data.labels import check_labels

@@ -8,17 +8,19 @@ import typer
 
 from omegaopt import analysis
 from omegaopt.cli.messages import caution, notice
-from omegaopt.cli.options.pairs import by_asset, names_file, reading
 from omegaopt.cli.options.source import Source
 from omegaopt.cli.options.values import (
     Cost,
+    by_asset,
     column_option,
+    names_file,
     option,
     parse_amount,
     parse_cost,
     parse_pairs,
     parse_rate,
     rates_by_asset,
+    reading,
 )
 from omegaopt.errors import InputError
 from omegaopt.files.reader.figures import MOST_WEIGHT, Wanted, as_weights, cash_among

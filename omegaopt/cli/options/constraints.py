@@ -11,13 +11,14 @@ import pandas as pd
 
 from omegaopt.cli.messages import notice
 from omegaopt.cli.options.account import Held
-from omegaopt.cli.options.pairs import by_asset_or_date, names_file
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data
 from omegaopt.cli.options.values import (
     Cost,
+    by_asset_or_date,
     choose,
     column_option,
+    names_file,
     option,
     parse_cost,
     parse_pairs,
@@ -30,8 +31,7 @@ from omegaopt.errors import InputError, collecting
 from omegaopt.files.rates import read_rate
 from omegaopt.files.reader.figures import Wanted
 from omegaopt.mandate import Mandate, read_mandate
-from omegaopt.mandate.document import load
-from omegaopt.mandate.files import files_named
+from omegaopt.mandate.document import files_named, load
 from omegaopt.mandate.rules import KINDS, TABLES
 from omegaopt.objectives import RiskBudget, ThresholdObjective
 from omegaopt.optimization import TIME_LIMIT, Options

@@ -8,10 +8,11 @@ from typing import Annotated, Any
 from omegaopt import analysis
 from omegaopt.cli.options.account import Held
 from omegaopt.cli.options.objectives import ObjectiveOption, parse_objective
-from omegaopt.cli.options.pairs import by_asset, names_file
 from omegaopt.cli.options.source import Data
 from omegaopt.cli.options.values import (
+    by_asset,
     column_option,
+    names_file,
     option,
     parse_amount,
     parse_list,

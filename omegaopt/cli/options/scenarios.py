@@ -7,8 +7,14 @@ from typing import Annotated
 import pandas as pd
 
 from omegaopt.cli.messages import notice
-from omegaopt.cli.options.pairs import by_asset_or_date, names_file
-from omegaopt.cli.options.values import column_option, option, parse_rate, parse_threshold
+from omegaopt.cli.options.values import (
+    by_asset_or_date,
+    column_option,
+    names_file,
+    option,
+    parse_rate,
+    parse_threshold,
+)
 from omegaopt.data.threshold import Annual
 from omegaopt.files.reader.figures import Wanted
 from omegaopt.scenarios import Horizon, Means, Shrink, Step

@@ -1,23 +1,32 @@
-"""How an option is declared, and how its text becomes a value."""
+"""How an option is declared, and how its text or file becomes a value, or one for each asset."""
 
 import csv
 import os
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Annotated, Any, TypeVar
 
 import pandas as pd
 import typer
 
+from omegaopt.cli.messages import caution, notice
 from omegaopt.data.checks import check_number
 from omegaopt.data.threshold import Annual
 from omegaopt.errors import InputError
 from omegaopt.files.rates import read_rate, read_yearly
-from omegaopt.mandate.files import read_figure_file
+from omegaopt.files.reader.figures import KEYWORDS, Wanted, read_figures
+from omegaopt.files.reader.options import Doubt
+from omegaopt.mandate.document import read_figure_file
 from omegaopt.mandate.risks import plain_name
+from omegaopt.results.export import inert, original_name
+from omegaopt.support.messages import mention
 
 _Rate = TypeVar("_Rate")
+
+_Figure = TypeVar("_Figure")
 
 
 def option(flags: str, metavar: str, text: str) -> Any:
@@ -155,3 +164,49 @@ def dates_of(returns: pd.DataFrame, what: str) -> pd.DatetimeIndex:
     if not isinstance(returns.index, pd.DatetimeIndex):
         raise InputError(f"{what} needs dates, and the data has none", "add a column of dates.")
     return returns.index
+
+
+def names_file(text: str | None, flag: str, wanted: Wanted) -> bool:
+    """Tell a path from ``A=60%,B=40%``, and refuse choices within a file where there is none."""
+    if text is not None and ("=" not in text or os.path.exists(text)):
+        return True
+    if wanted.column is not None or wanted.account is not None:
+        keyword = "account" if wanted.column is None else KEYWORDS[wanted.kind]
+        raise InputError(mention(keyword) + f" chooses within a file, and {flag} names none.")
+    return False
+
+
+@contextmanager
+def reading(text: str, flag: str) -> Iterator[list[str]]:
+    """Collect the reader's notes, and show them and its errors under the flag's name."""
+    notes: list[str] = []
+    try:
+        yield notes
+    except InputError as error:
+        raise error._at(f"Cannot read {flag} {text}") from None
+    for note in dict.fromkeys(notes):
+        (caution if isinstance(note, Doubt) else notice)(f"{flag}: " + note)
+
+
+def by_asset_or_date(
+    text: str, flag: str, wanted: Wanted, parse: Callable[[str, str], _Figure]
+) -> dict[str, _Figure] | pd.DataFrame:
+    """Read ``A=60%,B=40%``, or the file that `text` names."""
+    if not names_file(text, flag, wanted):
+        return rates_by_asset(parse_pairs(text, flag), flag, parse)
+    spellings = {spelling for name in wanted.assets for spelling in (name, str(inert(name)))}
+    with reading(text, flag) as notes:
+        figures = read_figures(text, replace(wanted, assets=spellings), notes)
+    if isinstance(figures, pd.DataFrame):
+        table = figures.map(lambda cell: parse(cell, flag) if isinstance(cell, str) else cell)
+        return table.rename(columns=original_name)
+    return rates_by_asset(((original_name(name), one) for name, one in figures), flag, parse)
+
+
+def by_asset(
+    text: str, flag: str, wanted: Wanted, parse: Callable[[str, str], _Figure]
+) -> dict[str, _Figure]:
+    """Read one figure for each asset."""
+    if isinstance(figures := by_asset_or_date(text, flag, wanted, parse), pd.DataFrame):
+        raise InputError(f"{flag} {text} has a row for each date", "give one for each asset.")
+    return figures

@@ -1,4 +1,4 @@
-"""Row labels as dates, however they are spelt, and the stretch of time that each row covers."""
+"""Row labels as dates, however they are spelt: the time that each covers, and their order."""
 
 import re
 from contextlib import suppress
@@ -20,14 +20,18 @@ from omegaopt.data.timeline.spacing import (
     weekdays,
 )
 from omegaopt.data.timeline.text import is_written_date, parse_dates
-from omegaopt.errors import InputError
+from omegaopt.errors import DataWarning, InputError, warn
+from omegaopt.support.arrays import Indices
 from omegaopt.support.caching import cached_property
+from omegaopt.support.text import list_labels, show_label
 
 _DIGITS = re.compile(r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _OFFSET = r"(:\d\d(?:\.\d+)?)(?:Z|[+-]\d\d:?\d\d)$"
 _SHORTEST_MONTH = 26
 _THURSDAY, _FRIDAY = 3, 4
+
+_YEARS = r"(1[89]|2[01])\d\d"
 
 
 def read_dates(rows: pd.Index, dayfirst: bool | None = None) -> pd.DatetimeIndex | None:
@@ -160,3 +164,51 @@ def next_trading_day(days: Days, direction: int) -> Days:
     return np.busday_offset(
         days, direction, "backward" if direction > 0 else "forward", holidays=holidays
     )
+
+
+def check_time_order(rows: pd.Index, *, or_reversed: bool = False) -> None:
+    """Refuse dates that do not run forwards. Other labels are taken in the order given."""
+    readings = _readings(rows)
+    if not readings or any(
+        dates.is_monotonic_increasing or (or_reversed and dates.is_monotonic_decreasing)
+        for dates in readings
+    ):
+        return
+    at = int(np.argmin(readings[0][1:] >= readings[0][:-1]))
+    remedy = "sort the returns with sort_index()"
+    if rows.inferred_type == "string" and not rows[readings[0].argsort()].is_monotonic_increasing:
+        remedy = "put the oldest row first (sorting dates as text does not)"
+    raise InputError(
+        f"the dates are out of order: {show_label(rows[at + 1])} follows {show_label(rows[at])}",
+        remedy,
+    )
+
+
+def time_order(rows: pd.Index) -> Indices:
+    """Return the rows' positions from the oldest on, or as they are if they have no dates."""
+    readings = _readings(rows)
+    return np.argsort(readings[0].to_numpy(), kind="stable") if readings else np.arange(len(rows))
+
+
+def warn_of_repeats(rows: pd.Index) -> None:
+    """Warn of dates that repeat. It is no error, since resampled rows repeat on purpose."""
+    if not rows.is_unique and _readings(rows):
+        warn(
+            f"the returns repeat the dates {list_labels(rows[rows.duplicated()].unique())}, and "
+            "each row counts as a whole period; unless they were resampled on purpose, keep or "
+            "compound one row for each date",
+            DataWarning,
+        )
+
+
+def _readings(rows: pd.Index) -> list[pd.Index]:
+    """List the ways to read the labels as times: two where the day or the month may lead."""
+    if isinstance(rows, pd.DatetimeIndex):
+        return [rows]  # Local times can run backwards when the clocks change.
+    if (dates := read_dates(rows)) is not None:
+        return [dates]
+    either = [read_dates(rows, dayfirst) for dayfirst in (False, True)]
+    # Bare years could be row numbers, so they count only when they plainly run backwards.
+    if len(rows) > 1 and rows.nlevels == 1 and rows.is_monotonic_decreasing:
+        either += [rows] * bool(rows.astype(str).str.fullmatch(_YEARS).all())
+    return [dates for dates in either if dates is not None]

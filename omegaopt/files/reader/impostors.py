@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from omegaopt.data.plausibility import moves_like_prices
 from omegaopt.data.timeline.text import is_digit_date, month_number
-from omegaopt.data.units import moves_like_prices
 from omegaopt.errors import InputError
 from omegaopt.files.reader.numbers import currency_of
 from omegaopt.files.reader.options import Doubt

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from omegaopt.data.plausibility import moves_like_prices
 from omegaopt.data.timeline.spacing import frequency_of
-from omegaopt.data.units import moves_like_prices
 from omegaopt.errors import InputError
 from omegaopt.files.reader.headings import names_cash, names_log_return, names_price, names_yield
 from omegaopt.files.reader.impostors import without_amounts

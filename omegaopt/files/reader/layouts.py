@@ -10,7 +10,6 @@ from omegaopt.data.timeline.text import is_written_date, parse_dates
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.grids import Grid
-from omegaopt.files.reader.header import Columns, gather_date_parts, name_columns
 from omegaopt.files.reader.impostors import reject_quotes, without_dates, without_money
 from omegaopt.files.reader.numbers import (
     currency_of,
@@ -22,7 +21,7 @@ from omegaopt.files.reader.numbers import (
 )
 from omegaopt.files.reader.options import Doubt, ReadOptions, choose
 from omegaopt.files.reader.prices import payout_columns, total_return_levels
-from omegaopt.files.reader.tables import find_table
+from omegaopt.files.reader.tables import Columns, find_table, gather_date_parts, name_columns
 from omegaopt.support.messages import option
 from omegaopt.support.text import list_labels
 

@@ -17,12 +17,11 @@ from omegaopt.data.timeline.text import is_date, parse_dates
 from omegaopt.errors import InputError
 from omegaopt.files.reader import headings
 from omegaopt.files.reader.grids import read_grids
-from omegaopt.files.reader.header import gather_date_parts, name_columns
 from omegaopt.files.reader.layouts import Values, arranged, read_values, select
 from omegaopt.files.reader.numbers import LARGEST, MISSING, BadCellError, blank_codes, find_decimal
 from omegaopt.files.reader.options import ReadOptions
 from omegaopt.files.reader.source import MAX_CELLS, check_size
-from omegaopt.files.reader.tables import find_table
+from omegaopt.files.reader.tables import find_table, gather_date_parts, name_columns
 from omegaopt.support.arrays import Floats
 
 #: Before version 3, pandas's default parser can be wrong in the last digit.

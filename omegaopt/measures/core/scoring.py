@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import check_number
-from omegaopt.data.plausibility import warn_of_threshold
+from omegaopt.data.plausibility import warn_of_threshold, warn_of_units
 from omegaopt.data.probabilities import resolve_probabilities
 from omegaopt.data.supplied import unpack
 from omegaopt.data.table import Table, as_finite_table, not_blank
@@ -22,7 +22,6 @@ from omegaopt.data.threshold import (
     resolve_threshold,
 )
 from omegaopt.data.timeline.frequency import check_periods_per_year
-from omegaopt.data.units import warn_of_units
 from omegaopt.distributions import Distribution, as_distribution
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.distributions import DistributionExcess

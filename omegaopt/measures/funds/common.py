@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.checks import describe
+from omegaopt.data.plausibility import warn_of_units
 from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold
-from omegaopt.data.units import warn_of_units
 from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import Score
 from omegaopt.measures.core.scoring import unbound

@@ -8,7 +8,7 @@ import pandas as pd
 from omegaopt.data.checks import check_count
 from omegaopt.data.labels import check_labels
 from omegaopt.data.table import as_table, as_vector
-from omegaopt.data.timeline.order import check_time_order
+from omegaopt.data.timeline.dates import check_time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.excess import NEGLIGIBLE
 from omegaopt.measures.funds.common import read_funds

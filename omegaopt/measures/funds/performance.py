@@ -10,8 +10,8 @@ from omegaopt.data.plausibility import warn_of_overlap
 from omegaopt.data.supplied import takes_frequency
 from omegaopt.data.table import Table, as_table
 from omegaopt.data.threshold import Threshold
+from omegaopt.data.timeline.dates import check_time_order
 from omegaopt.data.timeline.frequency import periods_by_column
-from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import Excess, Score
 from omegaopt.measures.core.scoring import risk, score

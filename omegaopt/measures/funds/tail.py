@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from omegaopt.data.checks import check_number
+from omegaopt.data.plausibility import warn_of_units
 from omegaopt.data.table import Table
-from omegaopt.data.units import warn_of_units
 from omegaopt.distributions import Distribution
 from omegaopt.errors import InputError
 from omegaopt.measures.core.excess import SAME_MASS, Score, cutoff, tail_loss

@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from omegaopt.data.checks import check_count
 from omegaopt.data.table import Table, as_finite_table
 from omegaopt.data.threshold import Threshold, resolve_by_column
+from omegaopt.data.timeline.dates import check_time_order
 from omegaopt.data.timeline.frequency import check_periods_per_year, periods_by_column
-from omegaopt.data.timeline.order import check_time_order
 from omegaopt.errors import InputError, collecting
 from omegaopt.measures.core.excess import NEGLIGIBLE
 from omegaopt.measures.core.scoring import unbound

@@ -13,7 +13,7 @@ import scipy
 
 from omegaopt.data.checks import describe
 from omegaopt.data.table import Table
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.measures.core import formulas
 from omegaopt.measures.core.excess import SampleExcess

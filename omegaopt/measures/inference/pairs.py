@@ -11,12 +11,12 @@ import scipy
 
 from omegaopt.data.table import Table, align, as_finite_table, as_series
 from omegaopt.data.threshold import Threshold
+from omegaopt.data.timeline.dates import time_order
 from omegaopt.data.timeline.frequency import (
     check_periods_per_year,
     known_frequency,
     own_rows,
 )
-from omegaopt.data.timeline.order import time_order
 from omegaopt.distributions.checks import Seed, generator
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.measures.core.scoring import checked_levels
