@@ -135,8 +135,9 @@ class RiskBudget(ThresholdObjective, _OfBudgets):
     """Make each asset bear its budget's share of any `Risk` of X - t. By default that is parity.
 
     The value, which is minimised, is the risk over the product of weight^budget. Where a limit
-    binds, that comes as near to the shares as the limit allows, and `Portfolio.risk_shares` has
-    those that were reached. The portfolio is long only. The threshold t is as for any `Objective`.
+    binds it is still that ratio which is least, not the gap from the budgets, and
+    `Portfolio.risk_shares` has the shares that were reached. The portfolio is long only. The
+    threshold t is as for any `Objective`.
 
     Parameters
     ----------

@@ -12,8 +12,9 @@ import pandas as pd
 
 from omegaopt.constraints.base import CAP, FLOOR, LIMIT, AdjustableLimit, Constraint, MandateTable
 from omegaopt.data.checks import check_count, check_number, required_parameters
-from omegaopt.data.dated import as_figures
+from omegaopt.data.dated import as_dated_series, as_figures, row_in_force
 from omegaopt.data.panel import Panel
+from omegaopt.data.table import as_series
 from omegaopt.errors import InputError
 from omegaopt.formulations.base.market import Trading
 from omegaopt.formulations.base.rule import Box, Rows, Rule
@@ -25,13 +26,14 @@ from omegaopt.support.text import between, listed, plain, share, shorten
 Bound: TypeAlias = float | Mapping[Any, float | None] | pd.DataFrame | None
 
 _UNLIMITED = {"lower": -math.inf, "upper": math.inf}
+_DATED = "within limits that change by date"
 
 
 @dataclass(frozen=True, eq=False)
 class Bounds(Constraint):
     """Keep each weight between `lower` and `upper`. Several `Bounds` intersect.
 
-    So a second one brings its own floor of zero: to cap one asset in a book with shorts, write
+    So a second one brings its own floor of zero: to cap one asset in a portfolio with shorts, write
     ``Bounds(None, {"AAPL": 0.2})``.
 
     Parameters
@@ -79,7 +81,7 @@ class Bounds(Constraint):
 
     def _describe(self, period: str, tighter: Iterable["Group"] = ()) -> str:
         if any(isinstance(side, pd.DataFrame) for side in (self.lower, self.upper)):
-            return "Each weight: within limits that change by date"
+            return f"Each weight: {_DATED}"
         (lows, low), (highs, high) = self._own_and_common("lower"), self._own_and_common("upper")
         for group in tighter:
             (asset,) = group.assets
@@ -161,7 +163,8 @@ class Budget(Constraint):
 class Group(Constraint):
     """Keep the summed weight of `assets` between `lower` and `upper`.
 
-    Give either limit or both. `name` stands for the group in messages and tables.
+    Give either limit or both, as a number or a Series by date. `name` stands for the group in
+    messages and tables.
 
     Examples
     --------
@@ -170,8 +173,8 @@ class Group(Constraint):
     """
 
     assets: Iterable[Hashable]
-    lower: float | None = None
-    upper: float | None = None
+    lower: Any = None
+    upper: Any = None
     name: str | None = None
 
     _table = MandateTable("group", ("assets",), ("lower", "upper", "name"), 2, repeats=True)
@@ -179,14 +182,18 @@ class Group(Constraint):
 
     def _check(self) -> None:
         self._keep("assets", _as_names(self.assets, "A Group"))
-        _check_range(self.name or "Group", self.lower, self.upper)
+        _check_sum(self)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
         row = panel.spread(dict.fromkeys(self.assets, 1), self.name or "Group")
         return Rows.single(row, self.lower, self.upper)
 
+    def _as_of(self, panel: Panel) -> Self:
+        limits = _limits_in_force(self, panel)
+        return replace(self, **limits) if limits else self
+
     def _describe(self, period: str) -> str:
-        return f"{self._subject()}: {between(self.lower, self.upper)}"
+        return f"{self._subject()}: {_DATED if _dated(self) else between(self.lower, self.upper)}"
 
     @classmethod
     def _own_bound(cls, asset: Hashable, side: str, limit: float | None) -> Self:
@@ -217,12 +224,13 @@ class Linear(Constraint):
 
     `coefficients` maps assets to numbers, such as factor exposures; the others count as zero. If
     the returns are an array, it may be one too. A DataFrame holds them by date and asset. Give
-    either limit or both. `name` stands for the sum in messages and tables.
+    either limit or both, as a number or a Series by date. `name` stands for the sum in messages
+    and tables.
     """
 
     coefficients: Any
-    lower: float | None = None
-    upper: float | None = None
+    lower: Any = None
+    upper: Any = None
     name: str | None = None
 
     _table = MandateTable("linear", ("coefficients",), ("lower", "upper", "name"), repeats=True)
@@ -231,7 +239,7 @@ class Linear(Constraint):
     def _check(self) -> None:
         coefficients = as_figures(self.coefficients, "Linear's coefficients")
         self._keep("coefficients", coefficients)
-        _check_range(self.name or "Linear", self.lower, self.upper)
+        _check_sum(self)
 
     def _formulate(self, panel: Panel, trading: Trading) -> Rule:
         row = panel.spread(self.coefficients, self.name or "Linear")
@@ -239,10 +247,13 @@ class Linear(Constraint):
 
     def _as_of(self, panel: Panel) -> Self:
         row = panel.in_force(self.coefficients, self.name or "Linear")
-        return self if row is self.coefficients else replace(self, coefficients=row)
+        if (limits := _limits_in_force(self, panel)) or row is not self.coefficients:
+            return replace(self, coefficients=row, **limits)
+        return self
 
     def _describe(self, period: str) -> str:
-        return f"{self.name or 'A weighted sum'}: {between(self.lower, self.upper, plain)}"
+        limits = _DATED if _dated(self) else between(self.lower, self.upper, plain)
+        return f"{self.name or 'A weighted sum'}: {limits}"
 
     def _subject(self) -> str:
         return self.name or f"a weighted sum of {listed(list(self.coefficients))}"
@@ -519,7 +530,33 @@ def _label_sum(rule: Group | Linear, members: Iterable[Hashable]) -> str:
     return f"{type(rule).__name__} {repr(rule.name) if rule.name else shorten(str(list(members)))}"
 
 
+def _dated(rule: Group | Linear) -> dict[str, pd.Series]:
+    return {side: one for side in _UNLIMITED if isinstance(one := getattr(rule, side), pd.Series)}
+
+
+def _check_sum(rule: Group | Linear) -> None:
+    name = rule.name or type(rule).__name__
+    for side in _UNLIMITED:
+        what = f"The {side} limit of {name}"
+        if isinstance(limit := as_series(getattr(rule, side), what), pd.Series):
+            rule._keep(side, as_dated_series(limit, what))
+    if not _dated(rule):
+        _check_range(name, rule.lower, rule.upper)
+
+
+def _limits_in_force(rule: Group | Linear, panel: Panel) -> dict[str, Any]:
+    past, name = panel.history, rule.name or type(rule).__name__
+    return {
+        side: row_in_force(
+            one.to_frame(), past.index, f"The {side} limit of {name}", past.periods_per_year
+        ).item()
+        for side, one in _dated(rule).items()
+    }
+
+
 def _cite_sum(rule: Group | Linear) -> str:
+    if _dated(rule):
+        return f"{rule._label()} ({_DATED})"
     limits = [
         f"{word} {adjustable.write(limit)}"
         for word, adjustable in zip(("at least", "at most"), rule._adjustable, strict=True)

@@ -34,6 +34,16 @@ def as_dated(table: pd.DataFrame, what: str) -> pd.DataFrame:
     return table.copy()
 
 
+def as_dated_series(series: pd.Series, what: str) -> pd.Series:
+    """Check one figure by date, and copy it."""
+    if series.empty or (read_dates(series.index) is None and series.index.dtype.kind not in "iu"):
+        raise InputError(f"{what} is a Series with no dates", "give a number, or one by date.")
+    figures = as_figures(series.to_frame("limit"), what).iloc[:, 0]
+    if len(blank := figures.index[~np.isfinite(figures)]):
+        raise InputError(f"{what} has no number at {list_labels(blank)}", "fill or drop that row.")
+    return figures
+
+
 def as_figures(given: object, what: str, *, allow_none: bool = False) -> Any:
     """Check numbers by asset, which become a dict, or by date and asset."""
     if not isinstance(table := from_other_library(given, what), pd.DataFrame):

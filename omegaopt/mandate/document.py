@@ -141,7 +141,7 @@ def files_named(document: dict[str, Any], path: str) -> Iterator[tuple[dict[str,
     """Find each key whose value is a file's name, which is relative to the mandate's folder."""
     for name, tables in document.items():
         for table in tables if isinstance(tables, list) else [tables]:
-            for key in ("lower", "upper") if name == "bounds" else _KEYS:
+            for key in ("lower", "upper") * (name in ("bounds", "group", "linear")) + _KEYS:
                 text = table.get(key) if isinstance(table, dict) else None
                 if isinstance(text, str) and Path(text).suffix[1:2].isalpha():
                     yield table, key, Path(path).expanduser().parent / text

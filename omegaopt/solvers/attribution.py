@@ -39,7 +39,8 @@ def risk_contributions(problem: Problem, goal: RiskGoal, weights: Floats) -> Flo
     risk, sample, parts = goal.risk, problem.sample(weights), _Parts(problem, weights)
     excess, probabilities = sample.values, problem.probabilities
     structure, level, found = risk._structure(probabilities), risk._score(sample), None
-    if isinstance(goal, MeanRiskGoal) and level and not isinstance(structure, Loss):
+    has_kinks = level and not isinstance(structure, Loss)
+    if isinstance(goal, MeanRiskGoal) and has_kinks and np.isfinite(goal.value(sample)):
         with suppress(SolverError):
             by_scenario = multipliers(problem, goal, problem.rules, weights).by_scenario
             found = parts.under(goal.subgradient_from(sample, by_scenario))

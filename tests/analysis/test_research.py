@@ -36,6 +36,14 @@ def mix(seed):
 USES = {
     "caps": (lambda seed: table(seed, 0.22, 0.4), lambda t: (oo.Omega(), [oo.Bounds(0, t)], {})),
     "floors": (lambda seed: table(seed, 0, 0.15), lambda t: (oo.Sortino(), [oo.Bounds(t)], {})),
+    "group's cap": (
+        lambda seed: table(seed, 0.1, 0.3),
+        lambda t: (oo.Omega(), [oo.Group(["AAPL", "ADBE", "AMZN"], upper=t["IBM"])], {}),
+    ),
+    "floor on a sum": (
+        lambda seed: table(seed, 0.2, 0.5),
+        lambda t: (oo.Omega(), [oo.Linear({"IBM": 2, "GOOGL": 1}, lower=t["IBM"])], {}),
+    ),
     "betas": (
         lambda seed: table(seed, 0.5, 1.5),
         lambda t: (oo.Omega(), [oo.Bounds(-2, 2), oo.Linear(t, 0.9, 0.9)], {}),
@@ -114,6 +122,47 @@ def test_nothing_after_a_close_changes_the_trade_at_it(seed):
     for field in ("weights", "trades", "costs"):
         assert getattr(one, field)[:held].equals(getattr(other, field)[:held])
     assert not one.weights.equals(other.weights)
+
+
+def test_a_groups_cap_by_date_from_a_mandate_holds_in_each_window(tmp_path):
+    caps, tech = table(0, 0.1, 0.3)["IBM"], ["AAPL", "ADBE", "AMZN", "GOOGL"]
+    caps.rename_axis("Date").rename("Cap").to_csv(tmp_path / "caps.csv")
+    path = tmp_path / "mandate.toml"
+    path.write_text(f'[[group]]\nassets = {tech}\nupper = "caps.csv"')
+    rules = oo.read_mandate(path)
+    result = oo.backtest(RETURNS, oo.MaxReturn(), rules, window=48, step=7)
+    known = caps.reindex(RETURNS.index).ffill().shift()[result.weights.index]
+    assert result.weights[tech].sum(axis=1).to_numpy() == pytest.approx(known, abs=1e-9)
+    assert json.dumps(result.to_dict())
+    with pytest.warns(oo.ConstraintWarning, match="for Equal weight"):
+        page = oo.report(RETURNS, constraints=rules, window=48, step=24).html
+    assert f"at most {100 * caps.iloc[-1]:.4g}%" in page
+
+
+@pytest.mark.parametrize(
+    ("limit", "cause"),
+    [
+        (RETURNS.mean(), "a Series with no dates"),
+        (table(0, 0.1, 0.3)["IBM"].shift(), "has no number at 2014-07-31"),
+        (table(0, 0.1, 0.3), "5 columns"),
+    ],
+)
+def test_a_groups_limit_is_one_number_by_date(limit, cause):
+    with pytest.raises(oo.InputError, match=cause):
+        oo.Group(["IBM"], upper=limit)
+
+
+def test_shared_constraints_that_every_strategy_replaces_are_warned_of():
+    own = oo.Strategy(oo.Omega(), [oo.Group(["IBM"], lower=0.1)])
+    with pytest.warns(oo.ConstraintWarning, match="Bounds applies to no objective"):
+        oo.backtest(RETURNS, own, [oo.Bounds(0, 0.3)], window=60, step=24)
+    oo.backtest(RETURNS, {"own": own, "usual": oo.Omega()}, [oo.Bounds(0, 0.3)], window=60, step=24)
+
+
+def test_a_portfolio_that_lacks_a_budgeted_asset_is_explained_in_silence():
+    held = {"AAPL": 0.5, "IBM": 0.5}
+    parts = oo.explain(RETURNS, oo.RiskBudget(CVaR()), weights=held).assets["risk"]
+    assert parts.sum() == pytest.approx(CVaR()(RETURNS[list(held)].mean(axis=1)))
 
 
 def test_a_daily_table_is_stale_after_a_month():

@@ -222,6 +222,7 @@ def run_entries(
                     rules = constraints if own.constraints is None else own.constraints
                     setups[name] = _Setup(table, rules, {**options, **own.options})
                 policies[name] = setups[name].bind(own.strategy)
+        _warn_if_unused(constraints, [Strategy(entries[name]) for name in survivors()])
         # All begin together, once the last of them can, and count their steps from there.
         opening = max(setups[name].schedule.opening for name in survivors())
         rows = {}
@@ -271,6 +272,20 @@ def run_entries(
     survivors()
     warn_once(ledgers, history.dates)
     return results
+
+
+def _warn_if_unused(shared: Iterable[Constraint], entries: Sequence[Strategy]) -> None:
+    """Warn of a constraint that was given for all, and that no objective is left under."""
+    own = [one.constraints for one in entries if isinstance(one.strategy, Objective)]
+    if not own or any(one is None for one in own):
+        return
+    kept = [rule for one in own for rule in as_constraints(one)]
+    if unused := [rule._label() for rule in as_constraints(shared) if rule not in kept]:
+        warn(
+            f"{unused[0]} applies to no objective, since a Strategy's own constraints replace the "
+            "shared ones; add it to each Strategy's list",
+            ConstraintWarning,
+        )
 
 
 class _Setup:
