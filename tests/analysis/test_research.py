@@ -136,7 +136,7 @@ def test_a_groups_cap_by_date_from_a_mandate_holds_in_each_window(tmp_path):
     assert json.dumps(result.to_dict())
     with pytest.warns(oo.ConstraintWarning, match="for Equal weight"):
         page = oo.report(RETURNS, constraints=rules, window=48, step=24).html
-    assert f"at most {100 * caps.iloc[-1]:.4g}%" in page
+    assert "within limits that change by date" in page
 
 
 @pytest.mark.parametrize(
