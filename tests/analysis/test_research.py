@@ -408,6 +408,16 @@ def test_a_frontier_of_least_risk_takes_its_benchmark_to_later_returns():
     assert np.allclose(line.score(later)["omega"], excess.clip(0).sum() / (-excess).clip(0).sum())
 
 
+def test_groups_reach_later_rows_by_label_and_never_by_position():
+    groups, later = pd.Series(RETURNS.index.year % 2, RETURNS.index), RETURNS[48:]
+    line = oo.frontier(RETURNS[:48], oo.WorstCaseOmega(groups=groups), points=2)
+    losses = (-later @ line.weights.T).clip(0).groupby(groups[48:]).mean()
+    assert np.allclose(line.score(later)["risk"], losses.max())
+    line = oo.frontier(RETURNS[:48], oo.WorstCaseOmega(groups=groups[:48].tolist()), points=2)
+    with pytest.raises(oo.InputError, match="only the rows that it was fitted to"):
+        line.score(later)
+
+
 def test_the_plot_out_of_sample_warns_of_rows_that_are_no_fair_test():
     lines = {"Omega": oo.frontier(RETURNS[:48], points=2)}
     with pytest.warns(oo.DataWarning, match="8 of the 56 later rows"):

@@ -110,6 +110,11 @@ class Frontier(Composite):
             Converts a yearly threshold, in place of the frequency of the dates.
         """
         objective = self.best.objective
+        if isinstance(getattr(objective, "groups", None), tuple):
+            raise InputError(
+                "The frontier's groups label only the rows that it was fitted to",
+                "trace it with groups as a Series that covers the later rows too.",
+            )
         has_threshold = isinstance(objective, ThresholdObjective)
         own = threshold_of(objective) if has_threshold else self.best.threshold
         usual = self._thresholds or self.table.get("threshold", [own])
