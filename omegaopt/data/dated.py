@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 
 from omegaopt.data.by_asset import as_mapping
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import SCENARIO
-from omegaopt.data.table import as_series, as_table
-from omegaopt.data.timeline.dates import Timeline, read_dates
-from omegaopt.data.timeline.order import time_order
+from omegaopt.data.table import as_series, as_table, from_other_library
+from omegaopt.data.timeline.dates import Timeline, read_dates, time_order
 from omegaopt.errors import DataWarning, InputError, warn
 from omegaopt.support.arrays import Indices
 from omegaopt.support.text import list_labels, show_label
@@ -34,6 +32,16 @@ def as_dated(table: pd.DataFrame, what: str) -> pd.DataFrame:
             "for one figure by asset, pass its column.",
         )
     return table.copy()
+
+
+def as_dated_series(series: pd.Series, what: str) -> pd.Series:
+    """Check one figure by date, and copy it."""
+    if series.empty or (read_dates(series.index) is None and series.index.dtype.kind not in "iu"):
+        raise InputError(f"{what} is a Series with no dates", "give a number, or one by date.")
+    figures = as_figures(series.to_frame("limit"), what).iloc[:, 0]
+    if len(blank := figures.index[~np.isfinite(figures)]):
+        raise InputError(f"{what} has no number at {list_labels(blank)}", "fill or drop that row.")
+    return figures
 
 
 def as_figures(given: object, what: str, *, allow_none: bool = False) -> Any:

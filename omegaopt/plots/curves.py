@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.supplied import unpack
-from omegaopt.data.table import as_table
+from omegaopt.data.table import as_table, from_other_library
 from omegaopt.data.timeline.frequency import check_periods_per_year
 from omegaopt.display.periods import Period, frequencies
 from omegaopt.measures import omega_curve

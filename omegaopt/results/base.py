@@ -20,8 +20,7 @@ from omegaopt.errors import InputError
 from omegaopt.files.writing import check_target
 from omegaopt.results.export import FORMAT_VERSION, json_ready, save_workbook
 from omegaopt.results.tables import Tables
-from omegaopt.scenarios.own import name_of
-from omegaopt.scenarios.pipeline import in_sentences
+from omegaopt.scenarios.pipeline import in_sentences, name_of
 from omegaopt.support.text import TEXT_WIDTH, table_text
 
 MAX_ROWS = 40

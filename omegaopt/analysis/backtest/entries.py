@@ -31,10 +31,9 @@ from omegaopt.data.benchmark import benchmark_returns
 from omegaopt.data.by_asset import ByAsset, Figures
 from omegaopt.data.checks import check_count, check_number, describe
 from omegaopt.data.dated import close_before
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.supplied import check_history, unpack
-from omegaopt.data.table import Table, as_table
+from omegaopt.data.table import Table, as_table, from_other_library
 from omegaopt.data.threshold import (
     Annual,
     Threshold,
@@ -224,6 +223,7 @@ def run_entries(
                     rules = constraints if own.constraints is None else own.constraints
                     setups[name] = _Setup(table, rules, {**options, **own.options})
                 policies[name] = setups[name].bind(own.strategy)
+        _warn_if_unused(constraints, [Strategy(entries[name]) for name in survivors()])
         # All begin together, once the last of them can, and count their steps from there.
         opening = max(setups[name].schedule.opening for name in survivors())
         rows = {}
@@ -274,6 +274,20 @@ def run_entries(
     survivors()
     warn_once(ledgers, history.dates)
     return results
+
+
+def _warn_if_unused(shared: Iterable[Constraint], entries: Sequence[Strategy]) -> None:
+    """Warn of a constraint that was given for all, and that no objective is left under."""
+    own = [one.constraints for one in entries if isinstance(one.strategy, Objective)]
+    if not own or any(one is None for one in own):
+        return
+    kept = [rule for one in own for rule in as_constraints(one)]
+    if unused := [rule._label() for rule in as_constraints(shared) if rule not in kept]:
+        warn(
+            f"{unused[0]} applies to no objective, since a Strategy's own constraints replace the "
+            "shared ones; add it to each Strategy's list",
+            ConstraintWarning,
+        )
 
 
 class _Setup:

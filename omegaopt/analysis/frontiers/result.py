@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from omegaopt import measures
-from omegaopt.data.frames import from_other_library
 from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.supplied import check_history, unpack
-from omegaopt.data.table import as_table, is_unlabelled, not_blank
+from omegaopt.data.table import as_table, from_other_library, is_unlabelled, not_blank
 from omegaopt.data.threshold import Annual, Threshold, on_table
 from omegaopt.data.timeline.dates import read_dates
 from omegaopt.data.timeline.frequency import known_frequency
@@ -112,6 +111,11 @@ class Frontier(Composite):
             Converts a yearly threshold, in place of the frequency of the dates.
         """
         objective = self.best.objective
+        if isinstance(getattr(objective, "groups", None), tuple):
+            raise InputError(
+                "The frontier's groups label only the rows that it was fitted to",
+                "trace it with groups as a Series that covers the later rows too.",
+            )
         has_threshold = isinstance(objective, ThresholdObjective)
         own = threshold_of(objective) if has_threshold else self.best.threshold
         usual = self._thresholds or self.table.get("threshold", [own])
