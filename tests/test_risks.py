@@ -424,7 +424,7 @@ def test_a_risk_that_a_cost_can_lower_is_refused_on_any_returns(mean):
 
 def test_a_limit_in_the_wrong_units_draws_the_warning_of_its_special_case():
     for cap in (oo.MaxCVaR(0.25), oo.MaxRisk(risks.CVaR(), 0.25)):
-        words = f"{type(cap).__name__}'s limit of 25% is for one period"
+        words = f"{type(cap).__name__}'s limit of 25% is for one month"
         with pytest.warns(oo.ConstraintWarning, match=words):
             oo.optimize(RETURNS / 5, oo.Omega(), [cap])
 
