@@ -11,10 +11,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
+from omegaopt.data.supplied import unpack
+from omegaopt.data.table import as_table
+from omegaopt.data.timeline.frequency import known_frequency
 from omegaopt.display.periods import Period
 from omegaopt.display.tables import LOSS_LABEL, PORTFOLIO_LABELS, name_risk
 from omegaopt.errors import InputError
+from omegaopt.objectives import MinRisk
 from omegaopt.plots import style
+from omegaopt.risks import Risk
 from omegaopt.support.text import number, show_label
 
 if TYPE_CHECKING:
@@ -203,8 +208,9 @@ def _coinciding(comparison: Comparison) -> list[list[Any]]:
 
 def overlay(
     lines: Mapping[Any, Frontier],
-    risk: Literal["loss", "volatility"] = "loss",
+    risk: Literal["loss", "volatility"] | Risk = "loss",
     *,
+    returns: Any = None,
     ax: Axes | None = None,
     annual: bool = False,
 ) -> Axes:
@@ -216,14 +222,18 @@ def overlay(
     ----------
     lines : dict of name to Frontier
         From `frontier` or `threshold_frontier`.
-    risk : {"loss", "volatility"}
-        The horizontal axis. ``"loss"``, the average loss, needs every point to be scored at the
-        same threshold.
+    risk : {"loss", "volatility"} or Risk
+        The horizontal axis. Any but ``"volatility"`` needs every point to be scored at the same
+        threshold, and a `Risk` needs `returns`.
+    returns : DataFrame, optional
+        Draw the points as `Frontier.score` finds them on these returns, earlier or later.
     ax : Axes, optional
         Where to draw.
     annual : bool
         Give the axes per year.
     """
+    if returns is not None or isinstance(risk, Risk):
+        return _overlay_on(returns, lines, risk, ax, annual)
     title, names = _plane(risk)
     _check_comparable(lines, risk)
     assumed = max(lines.values(), key=lambda line: len(line.scenarios))
@@ -242,6 +252,25 @@ def overlay(
         label = f"{names[1]} per {'year' if annual else 'period'}"
         period = period if annual else Period()
     return _finish(ax, label, period)
+
+
+def _overlay_on(
+    returns: Any, lines: Mapping[Any, Frontier], risk: str | Risk, ax: Axes | None, annual: bool
+) -> Axes:
+    if returns is None:
+        raise InputError(f"{risk!r} needs returns to measure", "pass them as returns=.")
+    own, column = (risk, "risk") if isinstance(risk, Risk) else (None, risk)
+    names = _plane(column)[1] if own is None else name_risk(MinRisk(own), 0.0)
+    _check_comparable(lines, "volatility" if column == "volatility" else "loss")
+    table, _, periods = unpack(returns, None, None)
+    period = Period(known_frequency(as_table(table, "returns").rows, periods)).shown(annual)
+    ax = style.canvas(ax, "The frontiers' portfolios on the same returns")
+    for at, (name, line) in enumerate(lines.items()):
+        scores = line.score(returns, risk=own).iloc[line.table[line.kind].to_numpy().argsort()]
+        points, label = _scaled(scores, column, names, period)
+        look = style.line_look(at, overlapping=True)
+        ax.plot(points["risk"], points["mean"], marker=".", label=style.plain(name), **look)
+    return _finish(ax, names[1] if own and own.needs_time_order else label, period)
 
 
 def out_of_sample(

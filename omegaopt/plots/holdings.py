@@ -106,7 +106,7 @@ def composition(result: Frontier, *, ax: Axes | None = None, annual: bool = Fals
     along = period.rate(result.table[result.kind]).sort_values(kind="stable")
     held = result.weights.loc[along.index].T
 
-    name = type(result.best.objective).__name__
+    name = result.best.objective._title
     ax = style.canvas(ax, style.titled(f"{name} weights as the {result.kind} rises", result))
     x = along.to_numpy()
     if np.ptp(x) < 1e-12:
@@ -160,7 +160,7 @@ def weight_ranges(result: Resampled, *, ax: Axes | None = None) -> Axes:
     Beyond 20 assets, those with the largest positions are drawn.
     """
     table = result.table
-    title = f"{type(result.best.objective).__name__} weights over {len(result.log)} resamples"
+    title = f"{result.best.objective._title} weights over {len(result.log)} resamples"
     if len(table) > MAX_ASSETS:
         table = table.loc[largest_holdings(table[["average"]], MAX_ASSETS)]
         title += f", largest {len(table)} of {len(result.weights)}"

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy.stats import rankdata
 from typer.testing import CliRunner
 
@@ -442,6 +443,19 @@ def test_a_frontier_on_later_returns():
         line.score((1 + later).resample("YE").prod() - 1)
     with pytest.raises(oo.InputError, match="The frontier"):
         line.score(later.drop(columns=line.weights.iloc[0].idxmax()))
+
+
+def test_any_frontier_is_scored_and_drawn_by_any_risk():
+    past, later, risk = RETURNS[:60], RETURNS[60:], oo.risks.CDaR(1)
+    line = oo.frontier(past, oo.Omega(0.005), points=4, cost=0.01, horizon=10)
+    summed = (later @ line.weights.T - 0.001 - 0.005).cumsum()
+    deepest = (summed.cummax().clip(lower=0) - summed).max().to_numpy()
+    assert line.score(later, risk=risk)["risk"].to_numpy() == pytest.approx(deepest)
+    drawn = oo.plots.overlay({"Omega": line}, risk, returns=later, ax=Figure().subplots()).lines[0]
+    assert np.asarray(drawn.get_xdata()) == pytest.approx(deepest)
+    assert np.asarray(drawn.get_ydata()) == pytest.approx((later @ line.weights.T).mean() - 0.001)
+    with pytest.raises(oo.InputError, match="needs returns"):
+        oo.plots.overlay({"Omega": line}, risk)
 
 
 def test_a_gap_in_an_asset_that_is_not_held_costs_a_score_no_rows():

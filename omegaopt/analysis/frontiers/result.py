@@ -22,11 +22,12 @@ from omegaopt.display.tables import measures_text, name_risk, weights_text
 from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.formulations.costs import compile_trading
 from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.objectives import Objective, ThresholdObjective, is_on_wealth, threshold_of
+from omegaopt.objectives import MinRisk, Objective, ThresholdObjective, is_on_wealth, threshold_of
 from omegaopt.results import Portfolio
 from omegaopt.results.base import Composite, Scored, View
 from omegaopt.results.scores import as_frame, log_growth, score, scores_by_name, yearly
 from omegaopt.results.tables import FRONTIER
+from omegaopt.risks import Risk
 from omegaopt.scenarios.pipeline import per_row_of_history, span_of
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.support.arrays import Floats
@@ -94,6 +95,7 @@ class Frontier(Composite):
         threshold: Threshold | None = None,
         *,
         periods_per_year: float | None = None,
+        risk: Risk | None = None,
     ) -> pd.DataFrame:
         """Give `table` again on other returns, with a 95% interval for Omega.
 
@@ -109,6 +111,9 @@ class Frontier(Composite):
             By default the frontier's own.
         periods_per_year : float, optional
             Converts a yearly threshold, in place of the frequency of the dates.
+        risk : Risk, optional
+            What the column ``risk`` measures, about the threshold. By default it is the objective's
+            own, which does not compare with another objective's.
         """
         objective = self.best.objective
         if isinstance(getattr(objective, "groups", None), tuple):
@@ -141,6 +146,8 @@ class Frontier(Composite):
                 objective = replace(objective, threshold=level)
             later = replace(task, trading=replace(free, forced_cost=cost)).at(objective)
             rows.append(tabulate(later, objective, point[np.newaxis]).iloc[0].to_dict())
+            if risk is not None:
+                rows[-1]["risk"] = later.risk(MinRisk(risk, level), point[np.newaxis]).item()
             rows[-1]["omega_low"], rows[-1]["omega_high"] = _omega_interval(later, point)
         scores = pd.DataFrame(rows, self.table.index)
         is_by_threshold = self.kind == "threshold" and threshold is None
@@ -259,9 +266,9 @@ def with_risk_named(text: pd.DataFrame, best: Portfolio) -> pd.DataFrame:
 
 def describe_best(result: Frontier) -> str:
     """Give the optimum's value and status in a sentence."""
-    best = result.best
+    best, title = result.best, result.best.objective._title
     return (
-        f"Best {best.objective._title}, {best._threshold_words()}: "
+        f"{'' if title.startswith(('Least', 'Highest')) else 'Best '}{title}, {best._threshold_words()}: "
         f"{in_prose(best.value)} ({best.status})."
     )
 
