@@ -109,6 +109,12 @@ def assumptions(
     made = Scenarios(pd.DataFrame(values, numbered(draws), assets), None, 1)
     notes += _missed_skews(skews, made.returns.loc[:, risky].skew())
     source = f"{draws:,} years were drawn from assumptions on {counted(len(assets), 'asset')}"
+    if plain := int(skews.isna().sum()):
+        source += (
+            f". Returns are lognormal for the {plain} with no stated skewness, so they lean to the "
+            "right, and bad years are milder than with normal returns. To change that, give the "
+            "assumptions a skewness: 0 is normal, and below 0 deepens bad years"
+        )
     return made._set(source=source, notes=tuple(notes))
 
 

@@ -12,6 +12,8 @@ _LONGEST, _MOST_LISTED = 70, 12
 
 TEXT_WIDTH = 80
 _MAX_DECIMALS = 8
+#: A smaller figure is rounding error, as when a mean equals the threshold.
+_NOISE = 1e-12
 _BILLION = 1e9
 _LISTED = 6
 _GAP = 2
@@ -101,7 +103,8 @@ def number(value: float, digits: int = 4) -> str:
     >>> number(2.5), number(float("inf")), number(float("nan"))
     ('2.500', 'inf', 'n/a')
     """
-    return "n/a" if math.isnan(value) else f"{value + 0.0:#.{digits}g}".removesuffix(".")
+    value = 0.0 if abs(value) < _NOISE else value
+    return "n/a" if math.isnan(value) else f"{value:#.{digits}g}".removesuffix(".")
 
 
 def ratio(value: float, digits: int = 3) -> str:

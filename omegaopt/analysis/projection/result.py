@@ -110,7 +110,11 @@ class Projection(Recorded):
             f"Wealth after {counted(len(self.flows), 'year')}, in today's money, against a goal "
             f"of {money(self.goal)}: {len(self.final):,} paths"
         )
-        notes = [f"{self._terms()} One path in 20 ends below low, and one above high.", DOUBT]
+        key = (
+            "One path in 20 ends below low, and one above high. Omega here is of final wealth, not "
+            "of yearly returns: the average surplus over the goal for each 1 of average shortfall."
+        )
+        notes = [f"{self._terms()} {key}", DOUBT]
         return View(title, [pd.DataFrame(text)], notes)
 
     def _contents(self) -> Mapping[str, object]:
