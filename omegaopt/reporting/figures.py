@@ -206,17 +206,23 @@ def _limits(candidates: Candidates) -> Figures:
         for one in candidates.task.constraints
         if one._needs_returns and one._adjustable and not _is_on_path(one)
     )
-    rows, places = [], rules["limit"].where(is_common, rules.index.to_series())
+    rows, numbers, formats = [], [], []
+    places = rules["limit"].where(is_common, rules.index.to_series())
     for (name, _), same in rules.groupby([keys, places], sort=False):
         limit, unit, side = same.iloc[0][["limit", "unit", "side"]]
         unit += f" a {period}" * (unit == "%" and name.endswith(per_period))
-        cells = [_standing(one.rules.loc[same.index]) for one in candidates.explained.values()]
+        own = {who: one.rules.loc[same.index] for who, one in candidates.explained.items()}
+        cells = [_standing(one) for one in own.values()]
+        breakers = [who for who, one in own.items() if one["broken"].any()]
         is_idle = same["is_bound"].all() and (side, limit) == ("Cap", 1)
-        if not is_idle or any("BROKEN" in cell for cell in cells):
+        if not is_idle or breakers:
             rows.append((_in_plain_words(name, period), write_figure(limit, unit), *cells))
+            numbers.append((limit, *map(_worst, own.values()), ", ".join(breakers) or None))
+            formats.append(f'0.00%"{unit[1:]}"'.removesuffix('""') if unit else "0.00")
     table = pd.DataFrame(rows, columns=["Rule", "Limit", *candidates.explained])
     table = table.iloc[:, 1:].set_axis(pd.Index(table.iloc[:, 0], name="Rule"))
-    return Figures(table, ["text"] * table.shape[1])
+    values = pd.DataFrame(numbers, table.index, [*table.columns, "Broken by"])
+    return Figures(values, ["text"] * values.shape[1], table, formats)
 
 
 def _is_on_path(rule: Constraint) -> bool:
@@ -226,10 +232,14 @@ def _is_on_path(rule: Constraint) -> bool:
     )
 
 
+def _worst(alike: pd.DataFrame) -> float:
+    is_floor = alike["rule"].iloc[0].startswith("Floor")
+    return float(alike["level"].min() if is_floor else alike["level"].max())
+
+
 def _standing(alike: pd.DataFrame) -> str:
     """Write the worst level under some like limits, with the digits that show any breach."""
-    rule, limit, unit = alike.iloc[0][["rule", "limit", "unit"]]
-    level = alike["level"].min() if rule.startswith("Floor") else alike["level"].max()
+    (limit, unit), level = alike.iloc[0][["limit", "unit"]], _worst(alike)
     places, is_broken = 3 if unit else 2, alike["broken"].any()
     while is_broken and level != limit and round(level, places) == round(limit, places):
         places += 1

@@ -53,6 +53,8 @@ class Figures(NamedTuple):
     values: pd.DataFrame
     kinds: Sequence[str]
     written: pd.DataFrame | None = None
+    #: A workbook's format for each row, where rows differ in their unit.
+    row_formats: Sequence[str] = ()
 
     def text(self) -> pd.DataFrame:
         """Write the table for a page."""
@@ -64,6 +66,7 @@ class Figures(NamedTuple):
     def sheet(self) -> Sheet:
         """Format the table for a workbook."""
         formats = [[_KINDS[kind][1] for kind in self.kinds]] * len(self.values)
+        formats = [[one] * len(self.kinds) for one in self.row_formats] or formats
         return Sheet(self.values, pd.DataFrame(formats))
 
 

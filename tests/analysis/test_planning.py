@@ -195,7 +195,11 @@ def test_a_proposal_s_figures_are_yearly(tmp_path):
     assert sheets["Wealth"].loc["Now", "Chance of the goal"] == odds
     assert sheets["Groups"].loc["=Hardware", "Now"] == pytest.approx(0.75)
     assert sheets["Weights"].loc["Cash", "Half"] == pytest.approx(0.6)
-    assert sheets["Limits"].loc["Cap on each asset"].tolist()[:3] == ["40%", "45% BROKEN", "40% ✓"]
+    cap = sheets["Limits"].loc["Cap on each asset"].tolist()
+    assert cap == pytest.approx([0.4, 0.45, 0.4, 0.4, "Now"])
+    assert "<td>40%</td><td>45% BROKEN</td><td>40% ✓</td>" in re.sub(
+        r"<td [^>]*>", "<td>", page.html
+    )
     assert sheets["Stress tests"]["Now"].item() == pytest.approx((1 + monthly["2008"]).prod() - 1)
     np.testing.assert_allclose(sheets["Correlations"], STOCKS.corr())
     assert "scaled from one month to a year" in page.html
