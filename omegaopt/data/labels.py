@@ -29,8 +29,10 @@ def check_labels(labels: Iterable[Hashable], known: pd.Index, what: str) -> None
         remedy = f"did you mean {show_label(spellings[nearest[0]])}?"
     else:
         remedy = f"choose from {list_labels(known)}"
-        if what == "holdings":
+        if what.endswith("holdings"):
             remedy += ", or to sell an asset, keep its returns and cap it at zero"
+    if what.endswith("holdings") and (len(unknown) > 1 or not nearest):
+        remedy = f"for funds, add a column with each one's asset class; otherwise {remedy}"
     raise InputError(f"{what} names {list_labels(unknown)}, which the returns lack", remedy)
 
 

@@ -44,6 +44,8 @@ class Allocation(Result):
         The limits that the portfolio breaks after trading, and those that need returns to check.
     in_money : tuple
         The funds that have no share price. Their "shares" are money, at a price of 1.
+    locked : tuple
+        The assets that are not traded because they are `Locked`.
     """
 
     shares: pd.Series
@@ -59,6 +61,7 @@ class Allocation(Result):
     broken: tuple[str, ...] = ()
     unchecked: tuple[str, ...] = ()
     in_money: tuple[Hashable, ...] = ()
+    locked: tuple[Hashable, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """Return the wealth, cash left, fees, number of trades and distance, in one row."""
@@ -74,9 +77,10 @@ class Allocation(Result):
         return plots.allocation(self, ax=ax)
 
     def _view(self) -> View:
+        verdict = "in breach" if self.broken else self.status
         title = (
             f"Allocation of {self.wealth:,.2f}: cash left {self.cash:,.2f}, fees {self.fees:,.2f}, "
-            f"distance {percent(self.distance)} ({self.status})"
+            f"distance {percent(self.distance)} ({verdict})"
         )
         tables = [weights_text(pd.DataFrame({"target": self.target, "achieved": self.weights}))]
         notes = []
@@ -96,6 +100,8 @@ class Allocation(Result):
             tables.insert(0, trades.loc[:, (trades != "-").any()])
         if self.status != "optimal":
             notes.append(f"Not proved closest: the bound on the distance is {percent(self.bound)}.")
+        if self.locked:
+            notes.append(f"Not traded because of a lock: {listed(list(self.locked))}.")
         if self.broken:
             notes.append(f"It breaks {listed(self.broken)}.")
         if self.unchecked:

@@ -14,6 +14,7 @@ from omegaopt.analysis.trading.lots import FINEST, TOLERANCE, Choice, Line, clos
 from omegaopt.analysis.trading.result import Allocation
 from omegaopt.constraints import Constraint, Locked
 from omegaopt.constraints.base import as_constraints
+from omegaopt.constraints.levels import ROUNDED
 from omegaopt.data.by_asset import ByAsset, as_mapping
 from omegaopt.data.checks import check_flag, check_number
 from omegaopt.data.labels import check_labels
@@ -126,13 +127,16 @@ def allocate(
         )
         for a in active
     }
-    rules = as_constraints(constraints)
+    rules, barred = as_constraints(constraints), set[Hashable]()
     for lock in (one for one in rules if isinstance(one, Locked)):
         check_labels(lock.assets, pd.Index(known, tupleize_cols=False), "Locked")
         for asset in filter(lines.__contains__, lock.assets):
             buy = lines[asset].may_buy and lock.allow == "buy"
             sell = lines[asset].may_sell and lock.allow == "sell"
             lines[asset] = replace(lines[asset], may_buy=buy, may_sell=sell)
+            gap = lines[asset].weight - float(lines[asset].held * price[asset] / wealth)
+            if lock.allow != ("buy" if gap > 0 else "sell") or abs(gap) <= ROUNDED:
+                barred.add(asset)
     everything = pd.Series({a: target.get(a, 0.0) for a in {**target, **held}}, name="target")
     funds = money / wealth + _credit(wanted, borrow)
     if not rules:
@@ -146,7 +150,8 @@ def allocate(
     if broken:
         warn(f"After these trades the portfolio breaks {listed(broken)}.", ConstraintWarning)
     unchecked = tuple(rule._subject() for rule in rules if rule._needs_returns)
-    return replace(plan, broken=broken, unchecked=unchecked, in_money=tuple(unpriced))
+    kept = tuple(a for a in lines if a in barred and a not in plan.trades.index)
+    return replace(plan, broken=broken, unchecked=unchecked, in_money=tuple(unpriced), locked=kept)
 
 
 def _trade(

@@ -36,13 +36,16 @@ def project(
     Tables for --export: odds (the default), percentiles, weights.
     """
     output.check(_TABLES, files_read(source, *rules.files, beliefs.means, *choices.files))
-    terms = future.terms()
     data, constraints = rules.apply(source.load(), beliefs)
+    held, worth = choices.valued(data.names)
+    terms = future.terms(worth)
     rows = Options(
         scenarios=data.scenarios,
         missing=parse_missing(missing),
         periods_per_year=source.periods_per_year,
     )
-    portfolios = choices.portfolios(data, constraints, rows | {"time_limit": rules.time_limit})
+    portfolios = choices.portfolios(
+        held, data, constraints, rows | {"time_limit": rules.time_limit}
+    )
     result = analysis.project(data.returns, portfolios, **terms, **rows)  # type: ignore[misc]
     output.deliver(result, _TABLES, lambda odds, _: terminal.print_view(odds._view()), on_axes)

@@ -39,16 +39,18 @@ def proposal(
     check_target(output, files_read(source, *rules.files, beliefs.means, *choices.files))
     if output.suffix.lower() not in (".html", ".htm", ".xlsx"):
         raise InputError(f"Cannot tell the format of {output}", "end it in .html or .xlsx.")
-    terms, data = future.terms(), source.load()
+    data = source.load()
     with collecting() as cautions:
         data, constraints = rules.apply(data, beliefs)
+        held, worth = choices.valued(data.names)
+        terms = future.terms(worth)
         options = Options(
             scenarios=data.scenarios,
             missing=parse_missing(missing),
             periods_per_year=source.periods_per_year,
             time_limit=rules.time_limit,
         )
-        portfolios = choices.portfolios(data, constraints, options.copy())
+        portfolios = choices.portfolios(held, data, constraints, options.copy())
     doubts = list(dict.fromkeys(one.message for one in cautions))
     for doubt in doubts:
         caution(doubt)

@@ -50,14 +50,21 @@ class Held:
 
     def held(self, assets: Collection[str]) -> dict[str, float] | None:
         """Read the weights from the option itself, or from the file that it names."""
+        return self.valued(assets)[0]
+
+    def valued(self, assets: Collection[str]) -> tuple[dict[str, float] | None, float | None]:
+        """Return the weights, and their total if they were given in money."""
         wanted = Wanted("holding", assets, self.holdings_column, self.account)
+        return self._read(wanted), next(iter(wanted.totals), None)
+
+    def _read(self, wanted: Wanted) -> dict[str, float] | None:
         is_file = names_file(self.holdings, "--holdings", wanted)
         if self.holdings is None:
             return None
         weights = by_asset(self.holdings, "--holdings", wanted, parse_rate)
         if (total := sum(map(abs, weights.values()))) > MOST_WEIGHT and not is_file:
             with reading(self.holdings, "--holdings") as notes:
-                return as_weights(weights, notes)
+                return as_weights(weights, wanted, notes)
         if total >= _SUSPECT_HOLDINGS:
             caution(f"--holdings come to {total:.0%} of the portfolio; write shares as 0.4 or 40%.")
         return weights

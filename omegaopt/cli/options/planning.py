@@ -71,11 +71,15 @@ class Choices(Ladder, Held):
         return [self.holdings, *(_named(text)[1] for text in self.weights or ())]
 
     def portfolios(
-        self, data: Data, constraints: list[Constraint], options: Options
+        self,
+        held: dict[str, float] | None,
+        data: Data,
+        constraints: list[Constraint],
+        options: Options,
     ) -> dict[str, Any]:
         """Return each by name. Weights take the place of the optimum, unless it is asked for."""
         found: dict[str, Any] = {}
-        if (held := self.held(data.names)) is not None:
+        if held is not None:
             found["Today"] = options["holdings"] = held
         goal = parse_objective(self.objective, data)
         if self.objective or not self.weights:
@@ -107,7 +111,10 @@ class Future:
     """What happens to wealth besides its returns."""
 
     years: Annotated[int, option("--years", "N", "How far to look ahead.")] = 10
-    wealth: Annotated[str, option("--wealth", "X", "What there is now, such as 100e6.")] = "1"
+    wealth: Annotated[
+        str | None,
+        option("--wealth", "X", "What there is now: 100e6. Default: money in --holdings, or 1."),
+    ] = None
     goal: Annotated[
         str | None,
         option("--goal", "X", "Wealth wanted at the end, in today's money. Default: --wealth."),
@@ -127,8 +134,8 @@ class Future:
     ] = None
     seed: Annotated[int, option("--seed", "N", "Fixes the paths.")] = 0
 
-    def terms(self) -> dict[str, Any]:
-        """Return the options of `project`."""
+    def terms(self, worth: float | None = None) -> dict[str, Any]:
+        """Return the options of `project`. `worth` is the money that is held, if that is known."""
         if re.fullmatch(r"(-|(?=.*,0))\d{1,3}(,\d{3})+", self.flows):
             raise InputError(
                 f"--flows {self.flows} would be a flow for each year",
@@ -136,7 +143,9 @@ class Future:
             )
         flows = [parse_amount(one, "--flows") for one in parse_list(self.flows)]
         return {
-            "start": parse_amount(self.wealth, "--wealth"),
+            "start": (worth or 1.0)
+            if self.wealth is None
+            else parse_amount(self.wealth, "--wealth"),
             "goal": None if self.goal is None else parse_amount(self.goal, "--goal"),
             "spend": parse_threshold(self.spend, "--spend"),
             "inflation": parse_threshold(self.inflation, "--inflation"),

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,8 @@ class Wanted:
     assets: Collection[str] = ()
     column: str | None = None
     account: str | None = None
+    #: Receives the total of any money that is turned into weights.
+    totals: list[float] = field(default_factory=list, compare=False)
 
     @property
     def noun(self) -> str:
@@ -73,6 +75,8 @@ def read_figures(
     grids = read_sheets(source, notes)
     if len(grids) == 1 and (dated := _dated_rows(grids[0], wanted.assets)):
         return _by_date(grids[0], dated, notes)
+    if wanted.kind in _PORTFOLIOS and (row := _chosen_row(grids, wanted)):
+        grids, wanted = [row], replace(wanted, column=None)
     listings = [one for grid in grids for one in find_listings(grid, wanted.assets)]
     if wanted.kind == "membership" and len(listings) == 1 and span_columns(listings[0].cells):
         return _spans(listings[0], notes)
@@ -313,7 +317,8 @@ def _by_asset(
     is_money |= headings.figure_kind(chosen[0][1]) == "value" and chosen[0][1].casefold() != "value"
     if not rows["amount"].hasnans and (is_money or rows["amount"].abs().sum() > MOST_WEIGHT):
         warn_of_adding(rows, notes)
-        weights = as_weights(rows.groupby("name", sort=False)["amount"].sum().to_dict(), notes)
+        amounts = rows.groupby("name", sort=False)["amount"].sum().to_dict()
+        weights = as_weights(amounts, wanted, notes)
         rows = pd.DataFrame({"name": list(weights), "figure": map(repr, weights.values())})
     elif len(accounts := rows["account"].unique()) > 1 and not _is_whole(*chosen[0]):
         raise InputError(
@@ -331,12 +336,39 @@ def cash_among(names: Iterable[str], assets: Collection[str]) -> list[str]:
     return [name for name in names if headings.names_cash_row(name) and name not in assets]
 
 
-def as_weights(values: dict[str, float], notes: list[str]) -> dict[str, float]:
+def as_weights(values: dict[str, float], wanted: Wanted, notes: list[str]) -> dict[str, float]:
     """Divide amounts of money by their total."""
     if (total := sum(values.values())) <= 0:
         raise InputError(f"the amounts of money come to {total:,.2f}", "give weights, such as 40%")
     notes.append(f"Took the figures as money, and divided them by their total of {total:,.2f}.")
+    wanted.totals.append(total)
     return {name: value / total for name, value in values.items()}
+
+
+def _chosen_row(grids: list[Grid], wanted: Wanted) -> Grid | None:
+    """Turn one row of a table of portfolios by assets into a list of weights, if it is that."""
+    named = [one for one in grids if any({*row} & {*wanted.assets} for row in one.rows.values())]
+    if len(named := named or grids) > 1:
+        return None
+    header, *body = [row for row in named[0].rows.values() if len(row) > 1] or [[]]
+    names, keyword = [row[0] for row in body], KEYWORDS[wanted.kind]
+    if not body or any(map(is_figure, header[1:])) or {*header[:1], *names} & {*wanted.assets}:
+        return None
+    is_named = wanted.column in names and wanted.column not in header
+    is_numeric = all(is_figure(text) or is_missing(text) for row in body for text in row[1:])
+    if not (
+        is_numeric and (is_named or 2 * sum(one in wanted.assets for one in header) >= len(header))
+    ):
+        return None
+    if wanted.column is None and len(body) > 1:
+        raise InputError(
+            f"it has a row for each of the portfolios {list_labels(names)}",
+            "choose one, as in " + option(keyword, names[0]),
+        )
+    row = body[choose(wanted.column or 1, names, keyword)]
+    pairs = [[cell_of(header, at), cell_of(row, at)] for at in range(1, max(len(header), len(row)))]
+    # The row's own name, such as "Value" or "7%", would be read as a unit.
+    return replace(named[0], rows=dict(enumerate([["Asset", "Weight"], *pairs], 1)))
 
 
 def _is_dated(row: list[str], grid: Grid) -> bool:
