@@ -256,13 +256,13 @@ class _Tableau:
             sign = 1.0 if falls[edge] > 0 else -1.0
             moves = tableau[:, edge] * sign
             bends = sides * moves
-            ahead = (bends[:last] > DUST / 20).nonzero()[0]
-            ahead = ahead.take((residuals.take(ahead) / moves.take(ahead)).argsort()[::-1])
-            stop = np.add.accumulate(bends.take(ahead)).searchsorted(gain / 2)
-            if stop == len(ahead):
-                raise SolverError("The simplex method found an unbounded edge.")
-            entering, crossed = ahead[stop], ahead[:stop]
-            sides[crossed] = -sides[crossed]
+            # Cross breakpoints, nearest first, until the edge stops falling.
+            nearness, left = bends[:last] / (np.abs(residuals[:last]) + DUST), gain / 2
+            while (bend := bends[entering := nearness.argmax()]) < left:
+                if nearness[entering] <= 0:
+                    raise SolverError("The simplex method found an unbounded edge.")
+                sides[entering], nearness[entering] = -sides[entering], -np.inf
+                left -= bend
             sides[basis[edge]], sides[entering], sides[-1] = -sign / 2, 0, 1
             basis[edge], costs[edge] = entering, 0.5 + DUST
             row = table[entering].copy()
@@ -270,7 +270,7 @@ class _Tableau:
             row[edge] = pivot - 1
             lengths[edge] /= abs(pivot)
             # In place; BLAS's own rank-one update starts threads, which costs more than it saves.
-            dgemm(-sign / pivot, moves[:, None], row[None], 1.0, table, 0, 0, 1)
+            dgemm(-sign / pivot, moves[:, None], row[None], 1.0, table, overwrite_c=True)
         return None
 
     def vertex(self, rows: Floats, limits: Floats) -> Floats:
