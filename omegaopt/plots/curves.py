@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from omegaopt.data.supplied import unpack
@@ -90,8 +90,10 @@ def draw_curves(curves: pd.DataFrame, period: Period, ax: Axes | None) -> Axes:
     # Only the threshold is restated: the Omega of yearly returns is another figure.
     omega = f"Omega per {period.name}" if period.annual else "Omega"
     ax.set(xlabel=f"Threshold return {period.per}", ylabel=f"{omega} (log scale)", yscale="log")
-    if np.divide(*ax.get_ylim()) > 1 / _WIDEST:  # Powers of ten would leave one label.
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    low, high = ax.get_ylim()
+    if high < _WIDEST * low:  # Powers of ten would leave one label.
+        steps = LogLocator(subs=(1, 1.5, 2, 3, 5, 7))
+        ax.yaxis.set_major_locator(steps if high > 3 * low else AutoLocator())
     ax.yaxis.set_major_formatter(FuncFormatter(lambda omega, _: f"{omega:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
     style.in_percent(ax.xaxis)

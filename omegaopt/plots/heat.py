@@ -27,6 +27,7 @@ _SHARES = (
     "turnover",
     "costs",
 )
+_BY_PERIOD = ("mean", "volatility", "sortino", "stutzer", "sharpe")
 _MOST_WRITTEN, _MOST_TICKS = (30, 14), 30
 
 
@@ -59,7 +60,7 @@ def heat_map(
     failed = table["failed"].to_numpy(float).reshape(-1, across) > 0
     rows = [", ".join(row) for row in grid.iloc[::across, :-1].to_numpy()]
     name = period.heading({"gain": "average gain", "loss": "average loss"}.get(measure, measure))
-    name = name.replace("_", " ").capitalize()
+    name = name.replace("_", " ").capitalize() + f" {period.per}," * (measure in _BY_PERIOD)
     doubt = "" if np.isnan(chance := sweep.overfitting) else f"; chance of overfitting {chance:.0%}"
     ax = style.canvas(ax, f"{name} out of sample{doubt}", (8.0, min(1.6 + 0.38 * len(rows), 10)))
     ax.grid(visible=False)

@@ -183,6 +183,9 @@ def test_other_axes_follow_the_year(results):
     )
     sharpe = line(results["grid"].plot(axes(), annual=True).figure.axes[1], "Sharpe")[:, 1]
     assert sharpe == pytest.approx(results["grid"].table["sharpe"].to_numpy() * 12**0.5)
+    assert "Sharpe per month" in plots.heat_map(results["sweep"], "sharpe", ax=axes()).get_title(
+        "left"
+    )
     ax = plots.heat_map(results["sweep"], "annual_volatility", ax=axes(), annual=True)
     assert ax.images[0].get_array()[0].tolist() == pytest.approx(
         (results["sweep"].returns.std() * 12**0.5).tolist()
@@ -198,6 +201,12 @@ def test_a_yearly_omega_curve_converts_each_column_at_its_own_frequency():
         for rate, omega in line(ax, name)[::25]:
             assert omega == pytest.approx(oo.measures.omega(column.dropna(), oo.annual(rate)))
     assert plots.omega_curves(table, ax=axes()).get_xlabel() == "Threshold return per period"
+
+
+def test_a_flat_omega_curve_still_has_a_scale():
+    ax = plots.omega_curves(DAILY, ax=axes(), annual=True)
+    low, high = ax.get_ylim()
+    assert sum(low <= tick <= high for tick in ax.get_yticks()) >= 3
 
 
 def test_every_plot_takes_annual(results, unscored):
