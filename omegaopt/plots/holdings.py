@@ -93,7 +93,7 @@ def weights(held: pd.Series | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def composition(result: Frontier, *, ax: Axes | None = None) -> Axes:
+def composition(result: Frontier, *, ax: Axes | None = None, annual: bool = False) -> Axes:
     """Stack the weights along a frontier, by mean or by threshold; shorts hang below zero.
 
     The 14 largest holdings are named, and the rest are pale.
@@ -102,10 +102,11 @@ def composition(result: Frontier, *, ax: Axes | None = None) -> Axes:
         raise InputError(
             "A weight grid has no single path to follow", "draw it with plots.mixes()."
         )
-    along = result.table[result.kind].sort_values(kind="stable")
+    period = result._period.shown(annual)
+    along = period.rate(result.table[result.kind]).sort_values(kind="stable")
     held = result.weights.loc[along.index].T
 
-    name = type(result.best.objective).__name__
+    name = result.best.objective._title
     ax = style.canvas(ax, style.titled(f"{name} weights as the {result.kind} rises", result))
     x = along.to_numpy()
     if np.ptp(x) < 1e-12:
@@ -114,8 +115,8 @@ def composition(result: Frontier, *, ax: Axes | None = None) -> Axes:
         ax.set_title(f"{name} weights at a single {result.kind}", loc="left")
     handles = stack(ax, x, held, colours_for(held), edgecolor="white", linewidth=0.3)
     if result.kind == "threshold":
-        _mark_regimes(ax, result.table)
-    ax.set(xlabel=f"{result.kind.title()} return per period", ylabel="Weight")
+        _mark_regimes(ax, result.table.assign(threshold=along))
+    ax.set(xlabel=f"{result.kind.title()} return {period.per}", ylabel="Weight")
     ax.margins(0)
     style.in_percent(ax.xaxis, ax.yaxis)
     style.legend(ax, [*handles, *ax.lines])
@@ -159,7 +160,7 @@ def weight_ranges(result: Resampled, *, ax: Axes | None = None) -> Axes:
     Beyond 20 assets, those with the largest positions are drawn.
     """
     table = result.table
-    title = f"{type(result.best.objective).__name__} weights over {len(result.log)} resamples"
+    title = f"{result.best.objective._title} weights over {len(result.log)} resamples"
     if len(table) > MAX_ASSETS:
         table = table.loc[largest_holdings(table[["average"]], MAX_ASSETS)]
         title += f", largest {len(table)} of {len(result.weights)}"

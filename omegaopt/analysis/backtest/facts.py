@@ -16,6 +16,7 @@ from omegaopt.data.timeline.spacing import DAY, SLACK_DAYS
 from omegaopt.errors import InputError
 from omegaopt.results.base import Result, View
 from omegaopt.results.scores import log_growth, score, yearly
+from omegaopt.results.tables import FACTS
 from omegaopt.support.text import number, percent
 from omegaopt.support.tolerances import DUST
 
@@ -29,7 +30,6 @@ _LABELS = {
     "annual_return": "Return a year",
     "annual_volatility": "Volatility a year",
     "max_drawdown": "Worst drawdown",
-    "drawdown_length": "  its length, periods",
     "turnover": "Turnover a year",
     "costs": "Costs a year",
     "excess_return": "Return over benchmark",
@@ -66,12 +66,14 @@ class FactSheet(Result):
     title: str
     notes: tuple[str, ...]
     contributions: pd.DataFrame | None = None
+    _period_name: str = "period"
+    _TABLES = FACTS
 
     def summary(self) -> pd.DataFrame:
         """Return the `figures`."""
         return self.figures.copy()
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes":
         """Draw the return of each calendar year. `plots.contributions` draws it by asset."""
         from omegaopt import plots
 
@@ -83,7 +85,8 @@ class FactSheet(Result):
         length = figures["drawdown_length"].astype(str)
         text["drawdown_length"] = length.where(self.figures["recovered"], length + "+")
         text = text.mask(figures.isna(), "-").T
-        tables = [text.rename(lambda key: _LABELS.get(key, key.replace("_", " ").capitalize()))]
+        labels = _LABELS | {"drawdown_length": f"  its length, {self._period_name}s"}
+        tables = [text.rename(lambda key: labels.get(key, key.replace("_", " ").capitalize()))]
         notes = ["Sharpe, Sortino and Omega are about the threshold."]
         notes += ["+ The drawdown is not over."] * (not self.figures["recovered"].all())
         if len(self.years):

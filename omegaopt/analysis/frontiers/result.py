@@ -15,17 +15,19 @@ from omegaopt.data.labels import check_labels
 from omegaopt.data.panel import prepare_panel
 from omegaopt.data.supplied import check_history, unpack
 from omegaopt.data.table import as_table, from_other_library, is_unlabelled, not_blank
-from omegaopt.data.threshold import Threshold, on_table
+from omegaopt.data.threshold import Annual, Threshold, on_table
 from omegaopt.data.timeline.dates import read_dates
 from omegaopt.data.timeline.frequency import known_frequency
-from omegaopt.display.tables import describe_threshold, measures_text, name_risk, weights_text
+from omegaopt.display.tables import measures_text, name_risk, weights_text
 from omegaopt.errors import DataWarning, InputError, collecting, warn
 from omegaopt.formulations.costs import compile_trading
 from omegaopt.measures.core.excess import SampleExcess
-from omegaopt.objectives import Objective, ThresholdObjective, is_on_wealth, threshold_of
+from omegaopt.objectives import MinRisk, Objective, ThresholdObjective, is_on_wealth, threshold_of
 from omegaopt.results import Portfolio
-from omegaopt.results.base import Composite, Recorded, View
+from omegaopt.results.base import Composite, Scored, View
 from omegaopt.results.scores import as_frame, log_growth, score, scores_by_name, yearly
+from omegaopt.results.tables import FRONTIER
+from omegaopt.risks import Risk
 from omegaopt.scenarios.pipeline import per_row_of_history, span_of
 from omegaopt.solvers.engine import SolverSettings
 from omegaopt.support.arrays import Floats
@@ -72,6 +74,7 @@ class Frontier(Composite):
     #: What each point pays in a period of the data, and the thresholds as they were given.
     _costs: Floats | None = None
     _thresholds: tuple[Threshold, ...] | None = None
+    _TABLES = FRONTIER
 
     def summary(
         self, *, annual: bool = False, periods_per_year: float | None = None
@@ -92,6 +95,7 @@ class Frontier(Composite):
         threshold: Threshold | None = None,
         *,
         periods_per_year: float | None = None,
+        risk: Risk | None = None,
     ) -> pd.DataFrame:
         """Give `table` again on other returns, with a 95% interval for Omega.
 
@@ -107,6 +111,9 @@ class Frontier(Composite):
             By default the frontier's own.
         periods_per_year : float, optional
             Converts a yearly threshold, in place of the frequency of the dates.
+        risk : Risk, optional
+            What the column ``risk`` measures, about the threshold. By default it is the objective's
+            own, which does not compare with another objective's.
         """
         objective = self.best.objective
         if isinstance(getattr(objective, "groups", None), tuple):
@@ -124,7 +131,7 @@ class Frontier(Composite):
             table, levels[0], probabilities=probabilities, periods_per_year=periods
         )
         is_bare = threshold is None and any(isinstance(one, Real) and one for one in usual)
-        before, now = self._frequency, known_frequency(panel.index, panel.periods_per_year)
+        before, now = self._period.count, known_frequency(panel.index, panel.periods_per_year)
         if is_bare and before and now and not np.isclose(before * span_of(self.scenarios), now):
             raise InputError(
                 f"The frontier's threshold is for {before:g} periods a year, and these returns "
@@ -139,6 +146,8 @@ class Frontier(Composite):
                 objective = replace(objective, threshold=level)
             later = replace(task, trading=replace(free, forced_cost=cost)).at(objective)
             rows.append(tabulate(later, objective, point[np.newaxis]).iloc[0].to_dict())
+            if risk is not None:
+                rows[-1]["risk"] = later.risk(MinRisk(risk, level), point[np.newaxis]).item()
             rows[-1]["omega_low"], rows[-1]["omega_high"] = _omega_interval(later, point)
         scores = pd.DataFrame(rows, self.table.index)
         is_by_threshold = self.kind == "threshold" and threshold is None
@@ -158,10 +167,6 @@ class Frontier(Composite):
         values[~not_blank(table.values)] = np.nan
         return pd.DataFrame(values, table.rows, assets), [on_table(one, table) for one in levels]
 
-    @property
-    def _frequency(self) -> float | None:
-        return known_frequency(self.best.returns.index, self.best.periods_per_year)
-
     def _warn_unless_later(self, returns: Any) -> None:
         """Warn if the `score` of these returns is no fair match for `table`."""
         check_history(returns, "A test out of sample")
@@ -174,7 +179,7 @@ class Frontier(Composite):
                 "fitted to, so are not out of sample; leave them out.",
                 DataWarning,
             )
-        before, now = self._frequency, known_frequency(rows, periods)
+        before, now = self._period.count, known_frequency(rows, periods)
         if not np.isclose(before, now) if before and now else span_of(self.scenarios) > 1:
             warn(
                 "A frontier was fitted to periods of another length than the later rows', and "
@@ -182,24 +187,34 @@ class Frontier(Composite):
                 DataWarning,
             )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, annual: bool = False) -> "Axes":
         """Draw mean against risk, weights against threshold, or the scan of mixes, by `kind`."""
         from omegaopt import plots
 
         draw = {"mean": plots.frontier, "threshold": plots.composition, "weights": plots.mixes}
-        return draw[self.kind](self, ax=ax)
+        return draw[self.kind](self, ax=ax, annual=annual)
 
     @property
-    def _part(self) -> Recorded:
+    def _part(self) -> Scored:
         return self.best
 
     @property
     def _is_named(self) -> bool:
         return not is_unlabelled(self.table.index)
 
+    def _text(self, annual: bool = False) -> pd.DataFrame:
+        """Write the `summary`, with each yearly threshold as it was given."""
+        text = measures_text(self.summary(annual=annual))
+        if self.kind == "threshold" and self._thresholds and not annual:
+            both = zip(self._thresholds, text["threshold"], strict=True)
+            text["threshold"] = [
+                one.name if isinstance(one, Annual) else cell for one, cell in both
+            ]
+        return text
+
     def _view(self) -> View:
         name = self.best.objective._title
-        table = measures_text(self.table)
+        table = self._text()
         if self.kind == "threshold":
             table = table[["threshold", "value", "regime", "status", "mean", "volatility"]]
         elif self.kind == "weights":
@@ -251,9 +266,9 @@ def with_risk_named(text: pd.DataFrame, best: Portfolio) -> pd.DataFrame:
 
 def describe_best(result: Frontier) -> str:
     """Give the optimum's value and status in a sentence."""
-    best = result.best
+    best, title = result.best, result.best.objective._title
     return (
-        f"Best {best.objective._title}, {describe_threshold(best.threshold)}: "
+        f"{'' if title.startswith(('Least', 'Highest')) else 'Best '}{title}, {best._threshold_words()}: "
         f"{in_prose(best.value)} ({best.status})."
     )
 

@@ -16,7 +16,7 @@ from omegaopt.cli.options.objectives import (
     check_threshold_is_used,
     parse_objective,
 )
-from omegaopt.cli.options.output import Delivery, on_axes
+from omegaopt.cli.options.output import Delivery
 from omegaopt.cli.options.scenarios import ScenarioFlags
 from omegaopt.cli.options.source import Data, Source, files_read
 from omegaopt.cli.options.values import by_asset, column_option, names_file, option, parse_rate
@@ -28,13 +28,7 @@ from omegaopt.files.reader.figures import Wanted
 from omegaopt.objectives import threshold_of
 from omegaopt.support.text import list_labels
 
-_TABLES = {
-    "trades": lambda result, annual: result.trades,
-    "positions": lambda result, annual: pd.concat(
-        [result.shares, result.weights, result.target], axis=1
-    ).rename_axis("asset"),
-    "account": lambda result, annual: result.summary().rename_axis("account"),
-}
+_TABLES = analysis.Allocation._TABLES
 
 
 def trade(
@@ -125,7 +119,7 @@ def trade(
             result = checked_on_returns(result, task, unrounded, skips=terms["min_trade"] > 0)
         except InputError as error:  # Given weights can be traded with prices alone.
             caution("Could not check the limits on returns: " + error.cause + ".")
-    output.deliver(result, _TABLES, lambda plan, _: terminal.print_view(plan._view()), on_axes)
+    output.deliver(result, _TABLES, lambda plan, _: terminal.print_view(plan._view()))
     if result.broken:
         raise typer.Exit(BREACH)
 
