@@ -267,10 +267,8 @@ def with_risk_named(text: pd.DataFrame, best: Portfolio) -> pd.DataFrame:
 def describe_best(result: Frontier) -> str:
     """Give the optimum's value and status in a sentence."""
     best, title = result.best, result.best.objective._title
-    return (
-        f"{'' if title.startswith(('Least', 'Highest')) else 'Best '}{title}, {best._threshold_words()}: "
-        f"{in_prose(best.value)} ({best.status})."
-    )
+    title = title if title.startswith(("Least", "Highest")) else f"Best {title}"
+    return f"{title}, {best._threshold_words()}: {in_prose(best.value)} ({best.status})."
 
 
 def score_weights(task: Task, weights: Floats) -> pd.DataFrame:
