@@ -93,7 +93,7 @@ def job(name: str) -> tuple[Any, Fits, np.ndarray | None]:
         return call, Fits("omega", returns.to_numpy(), rows, np.ones((200, 50), bool)), None
     shape, window, step = {
         "monthly": ((2520, 100), 252, 21),
-        "index": ((2520, 500), 504, "ME"),
+        "index": ((1260, 500), 504, "ME"),
     }.get(name, ((756, 50), 252, 1))
     returns, ratio = factor_returns(*shape), "sortino" if "sortino" in name else "omega"
     returns.index = pd.bdate_range("2015", periods=len(returns))

@@ -270,17 +270,16 @@ class _Tableau:
             row[edge] = pivot - 1
             lengths[edge] /= abs(pivot)
             # In place; BLAS's own rank-one update starts threads, which costs more than it saves.
-            dgemm(-sign / pivot, moves[:, None], row[None], 1.0, table, overwrite_c=True)
+            dgemm(-sign / pivot, moves, row, 1.0, table, trans_b=True, overwrite_c=True)
         return None
 
     def vertex(self, rows: Floats, limits: Floats) -> Floats:
         """Return the point of this basis, after one step of iterative refinement."""
-        floors, basis = slice(self._count, self._count + self._width), self.basis()
+        floors = slice(self._count, self._count + self._width)
         edges = self._table[floors]
         point = limits[self._numbers[floors]] + edges[:, -1] / _PENALTY
-        errors = np.zeros(self._width + 1)
-        errors[(self._basis < len(self._numbers)).nonzero()] = rows[basis] @ point - limits[basis]
-        return point - edges @ errors
+        errors = np.concatenate([(rows @ point - limits)[self.near], [0]])[self._basis]
+        return point - edges[:, :-1] @ errors
 
     def basis(self) -> Indices:
         """Return the basic rows, by their numbers in the whole program."""

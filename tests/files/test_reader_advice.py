@@ -301,6 +301,7 @@ CASES = [
         "choose another",
         {"weights_column": "weight"},
     ),
+    (weights, "name,A,B / Steady,0.6,0.4 / Bold,0.9,0.1", {}, "choose one", AS_SUGGESTED),
     (weights, "account,asset,weight / P,A,0.6 / P,B,0.4 / Q,A,1", {}, "choose one", AS_SUGGESTED),
     (
         weights,

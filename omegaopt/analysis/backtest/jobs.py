@@ -11,7 +11,7 @@ from omegaopt.analysis.backtest.strategies import Chain, Policy
 from omegaopt.analysis.parallel import check_jobs, collect, run_all, run_each
 
 #: Windows in a chain of warm starts. The first chains are short, so that few can be shared out too.
-_SHORT, _LONG = 12, 48
+_SHORT, _LONG = 12, 96
 _LABEL = "Backtest"
 
 
@@ -48,7 +48,7 @@ class Job(Windows):
             return
         # Where each begins is fixed, as a start can change an answer's last digits.
         count, policy = len(self.rebalances), replace(self.policy, cost=None)
-        starts = [*range(0, min(count, 2 * _LONG), _SHORT), *range(2 * _LONG, count, _LONG)]
+        starts = [*range(0, min(count, _LONG), _SHORT), *range(_LONG, count, _LONG)]
         for at, stop in pairwise([*starts, count]):
             first, end = self.rebalances[at].first, self.rebalances[stop - 1].end
             shifted = [Rebalance(*(row - first for row in one)) for one in self.rebalances[at:stop]]
