@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self, cast
 
-import numpy as np
 import pandas as pd
 
 from omegaopt.constraints.base import DEVIATION, LIMIT, AdjustableLimit, Constraint, MandateTable
@@ -405,15 +404,17 @@ def _warn_of_units(
         return
     values, probabilities = panel.possible(panel.values), panel.possible(panel.probabilities)
 
-    def of(returns: Floats) -> Floats:
-        return np.asarray(risk._score(SampleExcess((returns.T - threshold).T, probabilities)))
+    def of(returns: Floats) -> float:
+        return float(risk._score(SampleExcess(returns - threshold, probabilities)))
 
+    # One asset at a time and only on demand: all at once would take several copies of the table.
+    of_assets = map(of, values.T)
     # A sum along a path can well pass 100%.
-    if limit >= 1 and not (risk.needs_time_order and limit <= of(values).max()):
+    if limit >= 1 and not (risk.needs_time_order and limit <= max(of_assets)):
         meant = f"for {limit:g}% write {limit / 100:g}"
         warn(f"{kind}'s limit of {limit:g} is {limit:.0%}; {meant}", ConstraintWarning)
-    if type(risk) is CVaR and limit > 2 * (typical := float(of(values.mean(axis=1)))):
-        warn_if_yearly_loss(kind, limit, of(values), typical, panel)
+    if type(risk) is CVaR and limit > 2 * (typical := of(values.mean(axis=1))):
+        warn_if_yearly_loss(kind, limit, of_assets, typical, panel)
 
 
 def _name_of(benchmark: object) -> str:

@@ -4,6 +4,7 @@ Over up to a year it grows with the root of time. Over longer periods compoundin
 much faster, so a yearly figure is measured on yearly returns instead.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -98,12 +99,12 @@ def warn_if_yearly(
 
 
 def warn_if_yearly_loss(
-    kind: str, limit: float, losses: Floats, typical: float, panel: Panel
+    kind: str, limit: float, losses: Iterable[float], typical: float, panel: Panel
 ) -> None:
     """Warn of a CVaR limit that is above each asset's CVaR, and far above them or huge."""
     periods = known_frequency(panel.index, panel.periods_per_year) or 1
     is_huge = limit * periods**0.5 > 1 and limit > 3 * typical
-    if periods > 1 and _NO_LIMIT >= limit > (1 if is_huge else 2) * losses.max() > 0:
+    if periods > 1 and _NO_LIMIT >= limit > (1 if is_huge else 2) * max(losses) > 0:
         warn(
             f"{kind}'s limit of {100 * limit:g}% is for one {period_name(periods)}, over which "
             f"equal weights have a CVaR of only {typical:.1%}; to limit a year's loss, use "
