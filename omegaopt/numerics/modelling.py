@@ -43,11 +43,12 @@ _HIGHS = {
 }
 #: At these tolerances the simplex method can cycle. Clarabel then takes over.
 _STEPS_PER_ROW = 50
-#: Tried in turn. Shorter steps get Clarabel through the cones where it otherwise stalls.
+#: Tried in turn. Shorter steps, or no rescaling, get Clarabel through cones where it stalls.
 _CONIC = (
     _clarabel(1e-11),
     _clarabel(1e-9, max_step_fraction=0.9),
     _clarabel(1e-8, max_step_fraction=0.7),
+    _clarabel(1e-8, max_step_fraction=0.7, equilibrate_enable=False),
     _clarabel(1e-8, max_step_fraction=0.7, static_regularization_constant=1e-10),
 )
 

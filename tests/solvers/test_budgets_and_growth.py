@@ -109,7 +109,7 @@ def seeded(seed):
     return found, expected
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", [*range(36), 922])  # On 922, Clarabel stalls if it rescales.
 def test_seeded_mandates_match_a_separate_statement(seed):
     found, expected = seeded(seed)
     assert found.status == "optimal"
