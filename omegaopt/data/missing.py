@@ -69,7 +69,7 @@ def fillable_part(table: Table, rows: Mask, missing: str) -> tuple[Mask, Mask]:
     counts = (~np.isnan(table.values[rows])).sum(axis=0)
     if mixed := _mixed_frequencies(table):
         raise InputError(f"the gaps cannot be filled{mixed}")
-    if (short := counts < min(FEWEST_TO_FILL, rows.sum())).any():
+    if (short := counts < min(FEWEST_TO_FILL, int(rows.sum()))).any():
         cause = (
             f"too little overlap to backfill {list_labels(table.columns[short])}, with at most "
             f"{counts[short].max()} returns where {FEWEST_TO_FILL} are needed"

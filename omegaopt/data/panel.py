@@ -285,7 +285,7 @@ def prepare_panel(
         None if probabilities is None else resolve_probabilities(probabilities, table.rows, rows)
     )
     level = 0.0 if rows is not None else resolve_threshold(threshold, table.rows, periods_per_year)
-    if rows is not None or any_of(np.isnan(level)):
+    if rows is not None or any_of(np.asarray(np.isnan(level))):
         rows, columns, level = _without_gaps(table, threshold, periods_per_year, missing, keep_gaps)
         values = table.values[np.ix_(rows, columns)]
         table = Table(values, table.rows[rows], all_assets[columns], table.is_vector)

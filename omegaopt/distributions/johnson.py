@@ -238,7 +238,8 @@ class Johnson(Transformed):
             truncated = [np.power(self.lam, j) * exponential(j) for j in range(order + 1)]
             return binomial_terms(shift, truncated, side)
         # Powers of sinh are expanded too, so that their cancellation shows among the terms.
-        factors = binomial_terms(shift, [np.power(self.lam / 2, j) for j in range(order + 1)], side)
+        powers = [np.asarray(np.power(self.lam / 2, j)) for j in range(order + 1)]
+        factors = binomial_terms(shift, powers, side)
         return [
             factor * (-1) ** i * math.comb(j, i) * exponential(j - 2 * i)
             for j, factor in enumerate(factors)

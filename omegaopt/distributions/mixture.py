@@ -186,7 +186,7 @@ def _pearson(a: float, b: float, c: float) -> _Candidates:
             )
     for product, total in zip(products, totals, strict=True):
         if math.isfinite(total):
-            offsets = np.sort(np.roots([1, -total, product]))
+            offsets = np.sort(np.roots([1, -total, product]).real)
             first = offsets[1] / (offsets[1] - offsets[0])
             yield (
                 [first, 1 - first],
@@ -207,6 +207,6 @@ def _concentric(kurt: float, sixth: float) -> _Candidates:
         )
     # The components' variances have mean 1, mean square kurt / 3 and mean cube sixth / 15.
     spread = kurt / 3 - 1
-    gaps = np.sort(np.roots([1, -(sixth / 15 - 1 - 3 * spread) / spread, -spread]))
+    gaps = np.sort(np.roots([1, -(sixth / 15 - 1 - 3 * spread) / spread, -spread]).real)
     first = gaps[1] / (gaps[1] - gaps[0])
     yield [first, 1 - first], np.zeros(2), 1 + gaps

@@ -127,7 +127,7 @@ def _flat_directions(
     subspace: WorkingSet, loss: Loss | None, sides: Floats, slope: Floats | None
 ) -> Floats:
     """Return, as columns, the directions in z that change no fixed residual and no equation."""
-    fixed = (sides == 0) / max(np.count_nonzero(sides == 0), 1)
+    fixed = (sides == 0) / (np.count_nonzero(sides == 0) or 1)
     gram = subspace.gram(fixed, loss)
     reference = float(subspace.y @ subspace.y) / len(sides) or 1.0
     scales = unit_scales(gram, reference)

@@ -70,7 +70,7 @@ def heat_map(
         for (row, column), value in np.ndenumerate(values):
             colour = (
                 "white"
-                if np.isfinite(value) and np.any(np.greater(image.norm(value), 0.6))
+                if np.isfinite(value) and np.any(np.asarray(image.norm(value)) > 0.6)
                 else style.INK
             )
             text = "-" if np.isnan(value) else write(value) + "*" * int(failed[row, column])

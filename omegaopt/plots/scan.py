@@ -79,9 +79,9 @@ def _triangle(result: Frontier, ax: Axes | None) -> Axes:
     if sharpe.notna().any():
         ring: dict[str, Any] = {"markersize": 17, "fillstyle": "none", "markeredgewidth": 1.6}
         ax.plot(*places[sharpe.argmax()], "o", color="black", label="Best Sharpe", **ring)
-    for asset, corner, rise in zip(result.weights.columns, _CORNERS, (-20, -20, 20), strict=True):
+    for asset, (x, y), rise in zip(result.weights.columns, _CORNERS, (-20, -20, 20), strict=True):
         label = f"100% {style.plain(asset)}"
-        ax.annotate(label, corner, (0, rise), textcoords="offset points", ha="center", va="center")
+        ax.annotate(label, (x, y), (0, rise), textcoords="offset points", ha="center", va="center")
     ax.set(aspect="equal", xlim=(-0.2, 1.2), ylim=(-0.12, 1.0))
     ax.set_axis_off()
     _legend_below(ax, ax.get_legend_handles_labels()[0], 0.0)

@@ -13,7 +13,7 @@ from omegaopt.data.panel import Panel
 from omegaopt.data.timeline.dates import time_order
 from omegaopt.errors import InputError
 from omegaopt.scenarios.base import Stage, Step, as_names
-from omegaopt.support.arrays import Floats, Mask
+from omegaopt.support.arrays import Floats, Indices, Mask
 from omegaopt.support.text import list_labels, listed
 
 #: With fewer shared rows than this for each longer history, their main components stand for them.
@@ -67,7 +67,7 @@ class Backfill(Step):
             key = missing[:, at].tobytes(), proxies.get(panel.assets[at])
             groups.setdefault(key, []).append(at)
         for (_, named), members in groups.items():
-            short = np.array(members)
+            short: Indices = np.array(members)
             if not (gaps := missing[:, short[0]]).any():
                 continue
             lacking = np.isnan(values)

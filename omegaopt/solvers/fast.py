@@ -166,7 +166,7 @@ class FastEngine(Engine):
         problem = self.problem
         if isinstance(goal, BudgetGoal) or np.count_nonzero(start) > DENSE:
             return False
-        threshold = (problem.probabilities * problem.threshold).sum()
+        threshold = float((problem.probabilities * problem.threshold).sum())
         lead, most = problem.net_mean(start) - threshold, largest_size(problem.means - threshold)
         is_ahead = not goal.is_ratio or lead > max(most / 10, problem.noise(start))
         return is_ahead and self.polytope.is_bounded and problem.allows(start, 10 * ROUNDING)

@@ -131,7 +131,7 @@ def _figures(
     if "kurt" in columns:
         heading = block.headings[columns["kurt"]]
         figures["kurt"] += 3 * ("excess" in heading.casefold())
-        if figures["kurt"].median() < 3:
+        if figures["kurt"].dropna().median() < 3:
             advice = "if it is the excess over a normal's 3, head it 'Excess kurtosis'"
             notes.append(Doubt(f"{heading!r} gives most assets thin tails; {advice}."))
     return figures

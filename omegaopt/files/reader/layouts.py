@@ -269,7 +269,7 @@ def _counts_rows(column: pd.Series) -> bool:
     name = str(column.name).casefold()
     if name in ("", "#", "no", "no.", "nr", "row", "unnamed: 0") or headings.names_date(name):
         return True
-    return set(np.diff(numbers)) in ({1}, {-1}) and (numbers.min() <= 1 or len(numbers) > 9)
+    return set(np.diff(numbers)) in ({1}, {-1}) and (int(numbers.min()) <= 1 or len(numbers) > 9)
 
 
 def _by_date(frame: pd.DataFrame, owners: pd.Series | None, notes: list[str]) -> pd.DataFrame:

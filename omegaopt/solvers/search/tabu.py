@@ -69,7 +69,7 @@ class TabuSearch:
         costs[is_tabu[held]], costs[:, is_tabu] = np.inf, np.inf
         tries = found = 0
         for at in np.argsort(costs, axis=None)[: np.count_nonzero(costs < np.inf)]:
-            row, bought = divmod(at, len(choice))
+            row, bought = divmod(int(at), len(choice))
             other = choice.copy()
             other[held[row]], other[bought] = 0, sides[row, bought]
             if (key := other[:-1].tobytes()) in self._seen:
