@@ -218,8 +218,8 @@ class Continuous(Distribution):
         if not self._has_pole:
             return self._over_density(log_function, lower, upper)
         # Floats cannot resolve a pole, so the bulk is integrated over probability instead.
-        ends = np.array(self._support)
-        low, high = np.where(np.isinf(ends), self._at_scores(np.array([-3.0, 3.0])), ends)
+        support = np.array(self._support)
+        low, high = np.where(np.isinf(support), self._at_scores(np.array([-3.0, 3.0])), support)
         ends = np.clip([lower, upper], low, high)
         below, above = _call(self.law, "cdf", ends), _call(self.law, "sf", ends)
         # At a pole, a rounding error in the end of the support would lose real probability.
